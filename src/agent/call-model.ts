@@ -1,0 +1,104 @@
+import type { LanguageModelV4, LanguageModelV4Prompt, SharedV4ProviderMetadata } from "@ai-sdk/provider";
+import { chooseModel } from "../models/choose-model.ts";
+import { ModelFault } from "../models/model-fault.ts";
+import { logError } from "../models/redact.ts";
+import { type Finish, streamModel, usageOf } from "../models/stream-model.ts";
+import { withRetries } from "../models/with-retries.ts";
+import { PerdureError } from "../protocol/errors.ts";
+import { countSteps } from "../protocol/messages.ts";
+import { announceCall } from "./announce-calls.ts";
+import type { StepOverrides } from "./define-agent.ts";
+import type { NoteOf } from "./entry.ts";
+import { askForRepair, OutputReader } from "./output.ts";
+import { askPrepareStep, prepareCall } from "./prepare-call.ts";
+import { estimateTokens } from "./prompt/estimate.ts";
+import { Relay } from "./relay.ts";
+import type { Run } from "./run.ts";
+import type { Toolbox } from "./toolbox.ts";
+
+const maxRepairs = 2;
+const maxShrinks = 4;
+
+interface Answer {
+  model: LanguageModelV4;
+  relay: Relay;
+  finish: Finish;
+  tools: Toolbox;
+  output?: OutputReader;
+}
+
+/** Fills the open step with one good answer of the model's, and commits it together with its calls. */
+export async function callModel(run: Run): Promise<void> {
+  const { host, agent, source } = run;
+  const overrides = await askPrepareStep(run);
+  const models = [overrides.model ?? run.model, ...run.fallbackModels].map((model) => chooseModel(model, source));
+  const withdraw = (fault: ModelFault) => {
+    logError("A model call failed", fault.message, source.env);
+    return host.withdraw();
+  };
+  const retry = { signal: host.signal, maxRetries: agent.maxRetries, withdraw };
+  const repairs: LanguageModelV4Prompt = [];
+  for (let failures = 0; ; failures++) {
+    const answer = await withRetries(models, retry, (model) => ask(run, model, overrides, repairs));
+    const problem = answer.relay.calls.length === 0 ? await answer.output?.finish(answer.relay.text) : undefined;
+    if (problem === undefined) return commitStep(run, answer);
+    const canRepair = host.withdraw() && failures < maxRepairs;
+    host.commit([], [{ type: "usage", usage: usageOf(answer.finish) }]);
+    if (!canRepair) throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
+    repairs.push(...askForRepair(answer.relay.text, problem));
+  }
+}
+
+/** One attempt, made again with less if the provider refuses the prompt for its size or its files. */
+async function ask(run: Run, model: LanguageModelV4, overrides: StepOverrides, tail: LanguageModelV4Prompt): Promise<Answer> {
+  const { host, agent, source } = run;
+  for (let shrinks = 0; ; shrinks++) {
+    const { call, tools, callIds } = await prepareCall(run, model, overrides, tail);
+    const relay = new Relay(run, tools, callIds);
+    const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
+    try {
+      const finish = await streamModel(model, call, {
+        env: source.env,
+        signal: host.signal,
+        timeout: agent.timeout,
+        onPart(part) {
+          relay.take(part);
+          return part.type === "text-delta" ? output?.read(relay.text) : undefined;
+        },
+      });
+      relay.close();
+      return { model, relay, finish, tools, output };
+    } catch (fault) {
+      if (shrinks >= maxShrinks || !shrinkPrompt(run, call.prompt, fault) || !host.withdraw()) throw fault;
+    }
+  }
+}
+
+/** Looks for a smaller prompt that the provider might take, so that one bad turn does not block all later ones. */
+function shrinkPrompt(run: Run, prompt: LanguageModelV4Prompt, fault: unknown): boolean {
+  const code = fault instanceof ModelFault ? fault.code : undefined;
+  if (code === "CONTEXT_TOO_LONG") {
+    run.promptTokens = Math.floor(Math.min(run.promptTokens, estimateTokens(prompt)) / 2);
+    return true;
+  }
+  const earlier = prompt.slice(0, prompt.findLastIndex(({ role }) => role === "user"));
+  const hasFiles = earlier.some(({ role, content }) => role === "user" && content.some(({ type }) => type === "file"));
+  if (code !== "MODEL_REJECTED" || !hasFiles || run.hidesEarlierFiles) return false;
+  run.hidesEarlierFiles = true;
+  return true;
+}
+
+async function commitStep(run: Run, { model, relay, finish, tools }: Answer): Promise<void> {
+  const announced = await Promise.all(relay.calls.map((call) => announceCall(run, tools, call)));
+  const note: NoteOf<"step"> = {
+    type: "step",
+    step: countSteps(run.host.reply.message) - 1,
+    provider: model.provider,
+    modelId: model.modelId,
+    finishReason: finish.finishReason,
+    usage: usageOf(finish),
+    reasoning: relay.hiddenReasoning.length > 0 ? relay.hiddenReasoning : undefined,
+    echo: finish.providerMetadata?.perdure?.echo as SharedV4ProviderMetadata | undefined,
+  };
+  run.host.commit([...announced.flat(), { type: "finish-step" }], [note]);
+}

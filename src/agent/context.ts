@@ -1,0 +1,31 @@
+import type { UIDataTypes } from "ai";
+import type { Env } from "../models/settings.ts";
+import type { Chunk } from "../protocol/events.ts";
+import type { User } from "../protocol/messages.ts";
+
+export type MaybePromise<T> = T | PromiseLike<T>;
+
+/** What an agent's functions know about the turn. */
+export interface AgentContext {
+  env: Env;
+  user: User;
+  chatId: string;
+  /** What the client sent with the message. Anyone can forge it, so it must never grant a privilege. */
+  context: Record<string, unknown>;
+}
+
+/** A value, or a function that works it out for each turn. */
+export type FromContext<T> = T | ((context: AgentContext) => MaybePromise<T>);
+
+/** A data part or a source. A data part replaces the one with its `id`; a `transient` one is not stored. */
+export type Emitted<DATA extends UIDataTypes = UIDataTypes> =
+  | { [NAME in keyof DATA & string]: { type: `data-${NAME}`; data: DATA[NAME] } & DataOptions }[keyof DATA & string]
+  | WithOptionalId<Extract<Chunk, { type: "source-url" }>>
+  | WithOptionalId<Extract<Chunk, { type: "source-document" }>>;
+
+type DataOptions = { id?: string; transient?: boolean };
+type WithOptionalId<SOURCE> = Omit<SOURCE, "sourceId"> & { sourceId?: string };
+
+export async function fromContext<T>(value: FromContext<T>, context: AgentContext): Promise<T> {
+  return typeof value === "function" ? (value as (context: AgentContext) => MaybePromise<T>)(context) : value;
+}

@@ -1,0 +1,41 @@
+import * as z from "zod";
+import type { Chunk } from "../protocol/events.ts";
+import { newId } from "../protocol/ids.ts";
+import type { Emitted } from "./context.ts";
+import type { Agent } from "./define-agent.ts";
+import { toJson } from "./values.ts";
+
+const source = {
+  sourceId: z.string().default(() => newId("src")),
+  providerMetadata: z.record(z.string(), z.record(z.string(), z.json())).optional(),
+};
+
+const emittedSchema = z.union([
+  z.object({
+    type: z.string().regex(/^data-./),
+    id: z.string().optional(),
+    data: z.unknown().default(null),
+    transient: z.boolean().optional(),
+  }),
+  z.object({ type: z.literal("source-url"), url: z.string(), title: z.string().optional(), ...source }),
+  z.object({
+    type: z.literal("source-document"),
+    mediaType: z.string(),
+    title: z.string(),
+    filename: z.string().optional(),
+    ...source,
+  }),
+]);
+
+/** Checks what a tool or a hook emits: one malformed chunk would make stock clients drop the whole stream. */
+export function toChunk(agent: Agent, part: Emitted): Chunk {
+  const chunk = emittedSchema.safeParse(toJson(part)).data;
+  if (!chunk) throw new TypeError('emit takes a "data-NAME", "source-url" or "source-document" part.');
+  const schema = agent.dataSchemas?.[chunk.type.slice("data-".length)];
+  if ("data" in chunk && schema && "~standard" in schema) {
+    const result = schema["~standard"].validate(chunk.data);
+    const issue = "issues" in result ? result.issues?.[0] : undefined;
+    if (issue) throw new TypeError(`The ${chunk.type} part does not fit its schema: ${issue.message}`);
+  }
+  return chunk as Chunk;
+}

@@ -1,0 +1,103 @@
+import type { FinishReason } from "ai";
+import type { Chunk } from "../protocol/events.ts";
+import {
+  isSettled,
+  isToolPart,
+  lastStepOf,
+  type MessageMetadata,
+  type StopReason,
+  type ToolPart,
+  toolNameOf,
+} from "../protocol/messages.ts";
+import { type Entry, hasOpenStep, lastCallsOf, notesOf, usageIn } from "./entry.ts";
+import type { Ending } from "./run.ts";
+import { isClientCall } from "./toolbox.ts";
+
+const finishReasons: Record<StopReason, FinishReason> = {
+  end_turn: "stop",
+  stop_sequence: "stop",
+  tool_use: "tool-calls",
+  max_steps: "tool-calls",
+  max_tokens: "length",
+  content_filter: "content-filter",
+  refusal: "content-filter",
+  error: "error",
+  unknown: "other",
+};
+
+/** The chunks that end a reply wherever it stands, and leave nothing in it half done. */
+export function endReply(reply: Entry, ending: Ending): Chunk[] {
+  const { status, stopReason, error } = ending;
+  const chunks: Chunk[] = [];
+  const isOver = status === "completed" || status === "stopped";
+  if (hasOpenStep(reply)) chunks.push(...(isOver ? closeStep(reply) : withdrawStep(reply)));
+  else if (isOver || status === "failed") chunks.push(...lastCallsOf(reply).flatMap(closeCall));
+  // A stock client that finds settled calls in the last step posts again, for ever. An empty step stops that.
+  if (isOver && lastCallsOf(reply).length > 0) chunks.push({ type: "start-step" }, { type: "finish-step" });
+
+  const messageMetadata = endMetadata(reply, ending);
+  const finish: Chunk = { type: "finish", finishReason: finishReasons[stopReason], messageMetadata };
+  if (!error) return [...chunks, finish];
+  // Stock clients read nothing after an error.
+  return [...chunks, { type: "message-metadata", messageMetadata }, { type: "error", errorText: error.error }, finish];
+}
+
+export function endMetadata(reply: Entry, { status, stopReason, error }: Ending): MessageMetadata {
+  const model = notesOf(reply, "step").at(-1)?.modelId;
+  const usage = usageIn(reply.notes);
+  return { status, stopReason, finishedAt: Date.now(), usage, ...(model && { model }), ...(error && { error }) };
+}
+
+/** Takes a paused or failed reply up again. */
+export function reopenReply({ message }: Entry): Chunk {
+  const cleared = message.metadata?.error ? { error: null } : {};
+  const messageMetadata = { status: "running", stopReason: null, finishedAt: null, ...cleared } as const;
+  return { type: "start", messageId: message.id, messageMetadata };
+}
+
+export function withdrawStep({ message }: Entry): Chunk[] {
+  return lastStepOf(message).length > 0 ? [{ type: "reset-step" }] : [];
+}
+
+/** Keeps what a broken-off model call has said so far. */
+function closeStep({ message }: Entry): Chunk[] {
+  const chunks = message.parts.flatMap((part, index): Chunk[] => {
+    if (part.type === "text" || part.type === "reasoning") {
+      return part.state === "streaming" ? [{ type: `${part.type}-end`, id: String(index) }] : [];
+    }
+    if (!isToolPart(part) || isSettled(part)) return [];
+    const call = { toolCallId: part.toolCallId, toolName: toolNameOf(part), input: part.input ?? {} };
+    const dynamic = part.type === "dynamic-tool" ? { dynamic: true } : {};
+    return [{ type: "tool-input-error", ...call, ...dynamic, errorText: "The reply was stopped before this call ran." }];
+  });
+  return [...chunks, { type: "finish-step" }];
+}
+
+function closeCall(call: ToolPart): Chunk[] {
+  if (isSettled(call)) return [];
+  const denied: Chunk = { type: "tool-output-denied", toolCallId: call.toolCallId };
+  if (call.state === "approval-requested") {
+    const reason = "The call was not approved: the conversation went on without an answer.";
+    return [approvalChunk({ approvalId: call.approval.id, approved: false, reason }), denied];
+  }
+  if (call.approval?.approved === false) return [denied];
+  const errorText = isClientCall(call)
+    ? "The call was interrupted: the client gave no result."
+    : "The call was interrupted before it finished. It may or may not have had its effect.";
+  return [resultChunk(call.toolCallId, { errorText })];
+}
+
+// A replay marks a settled call as run by the provider, so that `onToolCall` stays quiet. These undo the mark.
+const ours = { providerExecuted: false };
+
+export function approvalChunk(answer: { approvalId: string; approved: boolean; reason?: string }): Chunk {
+  const { approvalId, approved, reason } = answer;
+  return { type: "tool-approval-response", approvalId, approved, ...(reason ? { reason } : {}), ...ours };
+}
+
+export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {
+  const { output = null, errorText } = result;
+  return errorText === undefined
+    ? { type: "tool-output-available", toolCallId, output, ...ours }
+    : { type: "tool-output-error", toolCallId, errorText, ...ours };
+}

@@ -1,0 +1,63 @@
+import type {
+  LanguageModelV4Message,
+  LanguageModelV4Prompt,
+  LanguageModelV4ToolCallPart,
+  LanguageModelV4ToolResultPart,
+} from "@ai-sdk/provider";
+import { isRecord } from "../../protocol/apply-chunk.ts";
+import { takeUniqueId } from "../values.ts";
+
+type Assistant = Extract<LanguageModelV4Message, { role: "assistant" }>;
+
+const noResult = { type: "error-text", value: "Error: the call was interrupted and has no result." } as const;
+
+/**
+ * Makes a prompt one that strict providers take: no empty message, each call with a unique id, an object for
+ * arguments and exactly one result right after it, no reasoning that leads nowhere, and a user's message first.
+ */
+export function repair(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
+  const repaired: LanguageModelV4Prompt = [];
+  const takenIds = new Set<string>();
+  for (const [index, message] of prompt.entries()) {
+    if (message.role === "system") repaired.push(message);
+    if (message.role === "user") {
+      const content = message.content.filter(saysSomething);
+      if (content.length > 0) repaired.push({ ...message, content });
+    }
+    if (message.role !== "assistant") continue;
+    const step = repairStep(message, resultsAfter(prompt, index), takenIds);
+    if (step.length > 0 && !repaired.some(({ role }) => role === "user")) {
+      repaired.push({ role: "user", content: [{ type: "text", text: "(The conversation begins.)" }] });
+    }
+    repaired.push(...step);
+  }
+  return repaired;
+}
+
+function saysSomething(part: { type: string; text?: string }): boolean {
+  return part.type !== "text" || Boolean(part.text?.trim());
+}
+
+function resultsAfter(prompt: LanguageModelV4Prompt, index: number): LanguageModelV4ToolResultPart[] {
+  const next = prompt[index + 1];
+  if (next?.role !== "tool") return [];
+  return [...next.content.filter((part) => part.type === "tool-result"), ...resultsAfter(prompt, index + 1)];
+}
+
+function repairStep(message: Assistant, given: LanguageModelV4ToolResultPart[], takenIds: Set<string>): LanguageModelV4Prompt {
+  const results: LanguageModelV4ToolResultPart[] = [];
+  const pair = (call: LanguageModelV4ToolCallPart): LanguageModelV4ToolCallPart => {
+    const toolCallId = takeUniqueId(call.toolCallId, takenIds);
+    const toolName = call.toolName.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
+    const position = given.findIndex((result) => result.toolCallId === call.toolCallId);
+    const [result] = position < 0 ? [] : given.splice(position, 1);
+    results.push({ type: "tool-result", output: noResult, ...result, toolCallId, toolName });
+    return { ...call, toolCallId, toolName, input: isRecord(call.input) ? call.input : {} };
+  };
+  const content = message.content
+    .filter(saysSomething)
+    .map((part) => (part.type === "tool-call" && !part.providerExecuted ? pair(part) : part));
+  while (content.at(-1)?.type === "reasoning") content.pop();
+  if (content.length === 0) return [];
+  return [{ ...message, content }, ...(results.length > 0 ? [{ role: "tool" as const, content: results }] : [])];
+}

@@ -1,0 +1,69 @@
+import type {
+  JSONValue,
+  LanguageModelV4Message,
+  LanguageModelV4Prompt,
+  LanguageModelV4ToolResultOutput,
+  LanguageModelV4ToolResultPart,
+} from "@ai-sdk/provider";
+import { isSettled, isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { type Entry, resultNoteOf } from "../entry.ts";
+import { outcomeOf, type StoredStep, splitSteps } from "../steps.ts";
+import { type Rendering, toUserMessage } from "./user-message.ts";
+
+type Said = Extract<LanguageModelV4Message, { role: "assistant" }>["content"];
+
+/** A reply as a model reads it: for each step what was said, the calls' results, and any steering after them. */
+export function toReplyMessages(rendering: Rendering, reply: Entry): LanguageModelV4Prompt {
+  return splitSteps(reply).flatMap((step) => [
+    ...toStepMessages(rendering, reply, step),
+    ...step.parts.flatMap(([, part]) => (part.type === "steering-message" ? toUserMessage(rendering, reply, part) : [])),
+  ]);
+}
+
+function toStepMessages({ model }: Rendering, reply: Entry, { parts, note }: StoredStep): LanguageModelV4Prompt {
+  // Signatures and item ids mean something only to the model that made them, and only if it finished.
+  const isOwn = note !== undefined && note.provider === model?.provider && note.modelId === model.modelId;
+  const own = <T>(providerOptions: T | undefined) => (isOwn && providerOptions ? { providerOptions } : {});
+  const hidden = isOwn ? [...(note.reasoning ?? [])] : [];
+  const said: Said = [];
+  const results: LanguageModelV4ToolResultPart[] = [];
+
+  for (const [index, part] of parts) {
+    while (hidden[0] && hidden[0].before <= index) {
+      said.push({ type: "reasoning", text: hidden[0].text, ...own(hidden[0].providerMetadata) });
+      hidden.shift();
+    }
+    if (part.type === "text" || (part.type === "reasoning" && isOwn)) {
+      said.push({ type: part.type, text: part.text, ...own(part.providerMetadata) });
+    } else if (part.type === "custom" && isOwn) {
+      said.push({ type: "custom", kind: part.kind, ...own(part.providerMetadata) });
+    } else if (part.type === "file") {
+      said.push({ type: "text", text: `[A file of type ${part.mediaType} was shown to the user here.]` });
+    } else if (isToolPart(part) && note && (!part.providerExecuted || (isOwn && isSettled(part)))) {
+      const toolCallId = isOwn ? part.toolCallId : part.toolCallId.replace(/[^\w-]/g, "_").slice(-40);
+      const ids = { toolCallId, toolName: toolNameOf(part) };
+      const { input, providerExecuted, callProviderMetadata } = part;
+      said.push({ type: "tool-call", ...ids, input, ...(providerExecuted && { providerExecuted }), ...own(callProviderMetadata) });
+      if (!isSettled(part)) continue;
+      const result = { type: "tool-result" as const, ...ids, output: toOutput(reply, part) };
+      if (!providerExecuted) results.push(result);
+      else said.push({ ...result, ...own("resultProviderMetadata" in part ? part.resultProviderMetadata : undefined) });
+    }
+  }
+  return [
+    { role: "assistant", content: said, ...own(note?.echo) },
+    { role: "tool", content: results },
+  ].filter((message) => message.content.length > 0) as LanguageModelV4Prompt;
+}
+
+function toOutput(reply: Entry, call: ToolPart): LanguageModelV4ToolResultOutput {
+  if (call.state === "output-denied") {
+    const reason = call.approval.reason ? ` Reason: ${call.approval.reason}` : "";
+    return { type: "execution-denied", reason: `The call was denied, and the tool did not run.${reason}` };
+  }
+  const { output = null, errorText } = outcomeOf(reply, call);
+  if (errorText !== undefined) return { type: "error-text", value: `Error: ${errorText}` };
+  const chosen = resultNoteOf(reply, call.toolCallId)?.modelOutput;
+  if (chosen) return chosen as LanguageModelV4ToolResultOutput;
+  return typeof output === "string" && output ? { type: "text", value: output } : { type: "json", value: output as JSONValue };
+}

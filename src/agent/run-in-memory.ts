@@ -1,0 +1,84 @@
+import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
+import type { Env } from "../models/settings.ts";
+import { applyChunk } from "../protocol/apply-chunk.ts";
+import type { Chunk } from "../protocol/events.ts";
+import type { Agent } from "./define-agent.ts";
+import { endReply, withdrawStep } from "./end-reply.ts";
+import type { TurnOptions } from "../protocol/commands.ts";
+import { newId } from "../protocol/ids.ts";
+import type { ChatMessage, UserPart } from "../protocol/messages.ts";
+import type { Caller, Entry, Note } from "./entry.ts";
+import type { Ending, RunHost } from "./run.ts";
+import { runAgent, startReply } from "./run-agent.ts";
+
+export interface MemoryRun {
+  agent: Agent;
+  env: Env;
+  /** Oldest first. The last is the reply to work on. */
+  entries: Entry[];
+  /** Applied to the reply before the run goes on. */
+  opening: Chunk[];
+  signal?: AbortSignal;
+  onChunk?(chunk: Chunk): void;
+  /** Default: always. */
+  canWithdraw?(): boolean;
+}
+
+/** A user's message and the empty reply to it, with the chunks that start that reply. */
+export function newTurn(
+  agent: Agent,
+  caller: Caller,
+  parts: UserPart[],
+  options: TurnOptions,
+): { entries: Entry[]; reply: Entry; opening: Chunk[] } {
+  const { context } = options;
+  const message: ChatMessage = { id: newId("msg"), role: "user", parts, metadata: { createdAt: Date.now() } };
+  const question: Entry = { message, notes: context ? [{ type: "context", messageId: message.id, context }] : [] };
+  const request: Note = { type: "request", caller, options: { ...options, agent: agent.name } };
+  const reply: Entry = { message: { id: newId("msg"), role: "assistant", parts: [] }, notes: [request] };
+  return { entries: [question, reply], reply, opening: startReply(agent, reply.message.id, agent.name) };
+}
+
+/** Runs an agent with no chat behind it: the same loop, with nothing stored. */
+export async function runInMemory({ agent, env, entries, opening, signal, onChunk, canWithdraw }: MemoryRun): Promise<void> {
+  const reply = entries.at(-1) as Entry;
+  const over = new AbortController();
+  const write = (chunks: Chunk[], notes: Note[] = []) => {
+    over.signal.throwIfAborted();
+    reply.notes.push(...notes);
+    for (const chunk of chunks) {
+      applyChunk(reply.message, chunk);
+      onChunk?.(chunk);
+    }
+  };
+  const end = (ending: Ending, chunks: Chunk[] = []) => {
+    write(chunks);
+    write(endReply(reply, ending));
+    over.abort();
+  };
+  const stop = () => over.signal.aborted || end({ status: "stopped", stopReason: "unknown" });
+  const host: RunHost = {
+    reply,
+    signal: over.signal,
+    emit: (chunk) => write([chunk]),
+    commit: write,
+    withdraw() {
+      if (canWithdraw && !canWithdraw()) return false;
+      write(withdrawStep(reply));
+      return true;
+    },
+    openStep: (chunks) => write([...chunks, { type: "start-step" }]),
+    isSteered: () => false,
+    answered: () => new Promise(() => {}),
+    history: () => entries.slice(0, -1).reverse(),
+    cut: (entry, cut) => void Object.assign(entry, { cut }),
+    findFile: () => undefined,
+    saveFile: (bytes, mediaType) => `data:${mediaType};base64,${convertUint8ArrayToBase64(bytes)}`,
+    isAwaited: () => false,
+    end,
+  };
+  write(opening);
+  signal?.addEventListener("abort", stop, { once: true });
+  await runAgent(host, { agent, env, afterBreak: false });
+  signal?.removeEventListener("abort", stop);
+}

@@ -1,0 +1,65 @@
+import type { LanguageModel } from "ai";
+import type { ModelSource } from "../models/choose-model.ts";
+import type { ErrorBody } from "../protocol/errors.ts";
+import type { Chunk } from "../protocol/events.ts";
+import type { Status, StopReason } from "../protocol/messages.ts";
+import type { AgentContext } from "./context.ts";
+import type { Agent } from "./define-agent.ts";
+import type { Cut, Entry, Note } from "./entry.ts";
+import type { Toolbox } from "./toolbox.ts";
+
+/** How a run ends, or pauses. */
+export interface Ending {
+  status: Exclude<Status, "idle" | "running">;
+  stopReason: StopReason;
+  error?: ErrorBody;
+}
+
+export interface StoredFile {
+  mediaType: string;
+  size: number;
+  read(): Uint8Array;
+}
+
+/** Where a run keeps its reply: a chat's journal, or memory. Once `signal` has aborted, every write throws. */
+export interface RunHost {
+  readonly reply: Entry;
+  readonly signal: AbortSignal;
+  /** Sends a chunk that a crash may lose. */
+  emit(chunk: Chunk): void;
+  /** Stores these chunks and all that were emitted before them; only then are they sent. */
+  commit(chunks: Chunk[], notes?: Note[]): void;
+  /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
+  withdraw(): boolean;
+  /** Commits `chunks`, the messages that are to steer the reply, and `start-step`. */
+  openStep(chunks: Chunk[]): void;
+  isSteered(): boolean;
+  /** Resolves when a client answers a call. */
+  answered(): Promise<void>;
+  /** The messages before the reply, newest first. */
+  history(): Iterable<Entry>;
+  cut(entry: Entry, cut: Cut): void;
+  findFile(url: string): StoredFile | undefined;
+  /** Returns the URL by which messages refer to the file. */
+  saveFile(bytes: Uint8Array, mediaType: string): string;
+  /** Whether another message waits for this run to end. */
+  isAwaited(): boolean;
+  /** Commits `chunks` together with those that end the reply. */
+  end(ending: Ending, chunks?: Chunk[]): void;
+}
+
+/** An agent at work on one reply, with its options worked out. */
+export interface Run {
+  host: RunHost;
+  agent: Agent;
+  context: AgentContext;
+  source: ModelSource;
+  instructions?: string;
+  model?: LanguageModel;
+  fallbackModels: LanguageModel[];
+  tools: Toolbox;
+  /** The agent's budget, or less once a provider has found a prompt too long. */
+  promptTokens: number;
+  /** Set once a provider has refused a prompt with files: those of earlier turns are then left out. */
+  hidesEarlierFiles?: boolean;
+}

@@ -1,0 +1,84 @@
+import type { JSONObject, LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/provider-utils";
+import type { FlexibleSchema } from "ai";
+import { isRecord } from "../protocol/apply-chunk.ts";
+import type { ClientTools } from "../protocol/commands.ts";
+import type { ToolPart } from "../protocol/messages.ts";
+import { checkName } from "./check-options.ts";
+import { type AgentContext, fromContext } from "./context.ts";
+import type { Agent } from "./define-agent.ts";
+import type { ToolContext, ToolOptions } from "./define-tool.ts";
+
+/** A tool of any origin, in the one form that the loop uses. */
+export interface ReadyTool extends ToolOptions {
+  type?: "function" | "dynamic" | "provider";
+  id?: `${string}.${string}`;
+  args?: Record<string, unknown>;
+  inputExamples?: { input: JSONObject }[];
+  onInputAvailable?: (options: ToolContext & { input: unknown }) => unknown;
+  /** Set for an AI SDK tool, which trusts its `context` and so must not get the client's. */
+  ownContext?: { value: unknown };
+}
+
+export type Toolbox = Map<string, ReadyTool>;
+
+/** The agent's tools for this turn, then those of the page that it allows and that hide none of its own. */
+export async function openToolbox(agent: Agent, context: AgentContext, offered: ClientTools = {}): Promise<Toolbox> {
+  const toolbox: Toolbox = new Map();
+  const contexts = await fromContext(agent.toolsContext ?? {}, context);
+  for (const [name, tool] of Object.entries(await fromContext(agent.tools ?? {}, context))) {
+    checkName("tool", name);
+    if ("~perdure" in tool) {
+      toolbox.set(name, tool);
+      continue;
+    }
+    const schema = tool.contextSchema;
+    const value = schema ? await validateTypes({ value: contexts[name], schema }) : contexts[name];
+    const description = typeof tool.description === "function" ? tool.description({ context: value }) : tool.description;
+    toolbox.set(name, { ...(tool as ReadyTool), description, ownContext: { value } });
+  }
+  const allowed = agent.clientTools;
+  for (const [name, { description, inputSchema }] of Object.entries(offered)) {
+    if (toolbox.has(name) || !(Array.isArray(allowed) ? allowed.includes(name) : allowed)) continue;
+    toolbox.set(name, { description, inputSchema: jsonSchema({ type: "object", properties: {}, ...inputSchema }) });
+  }
+  return toolbox;
+}
+
+// Turning a zod schema into JSON Schema costs more than the rest of a step's preparation.
+const converted = new WeakMap<object, ReturnType<typeof asSchema>>();
+
+export function schemaOf(schema: FlexibleSchema<unknown>): ReturnType<typeof asSchema> {
+  if (!converted.has(schema)) converted.set(schema, asSchema(schema));
+  return converted.get(schema) as ReturnType<typeof asSchema>;
+}
+
+/** Checks a value against a schema. A failure says what is wrong in words that a model can act on. */
+export async function check(
+  schema: FlexibleSchema<unknown>,
+  value: unknown,
+): Promise<{ value: unknown; problem?: undefined } | { problem: string }> {
+  const result = await safeValidateTypes({ value, schema: schemaOf(schema) });
+  if (result.success) return { value: result.value };
+  const { cause } = result.error;
+  const issues = isRecord(cause) ? cause.issues : cause;
+  if (!Array.isArray(issues)) return { problem: String(cause).slice(0, 1000) };
+  const lines = issues.map(({ path = [], message }) => (path.length ? `${path.join(".")}: ${message}` : message));
+  return { problem: lines.join("; ").slice(0, 1000) };
+}
+
+/** The tools as a model is told of them. */
+export function describeTools(tools: Toolbox): Promise<NonNullable<LanguageModelV4CallOptions["tools"]>> {
+  return Promise.all(
+    Array.from(tools, async ([name, tool]) => {
+      const { id, args = {}, description, inputExamples, strict, providerOptions } = tool;
+      if (tool.type === "provider" && id) return { type: "provider" as const, name, id, args };
+      const inputSchema = await schemaOf(tool.inputSchema).jsonSchema;
+      return { type: "function" as const, name, description, inputSchema, inputExamples, strict, providerOptions };
+    }),
+  );
+}
+
+export function isClientCall(call: ToolPart): boolean {
+  return call.toolMetadata?.client === true;
+}

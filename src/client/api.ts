@@ -1,0 +1,95 @@
+import { errorOfResponse, invalid, PerdureError } from "../protocol/errors.ts";
+import type { ChatSummary } from "../protocol/events.ts";
+import { newGuestToken } from "../protocol/ids.ts";
+import { backoff, sleep } from "../protocol/wait.ts";
+import { slot } from "./storage.ts";
+
+export interface ClientOptions {
+  /** The Worker, such as `https://chat.example.com`. Default: the page's own origin. */
+  url?: string;
+  /** A function is called for every request and reconnect. Default: a guest token, kept in `localStorage`. */
+  token?: string | (() => string | undefined | Promise<string | undefined>);
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  /** For how long to keep trying while the server cannot be reached, in milliseconds. Default: two minutes. */
+  retryMs?: number;
+}
+
+export interface ApiRequest {
+  method?: string;
+  body?: unknown;
+  headers?: Record<string, string>;
+  signal?: AbortSignal;
+}
+
+export function baseUrl({ url }: ClientOptions): string {
+  const page = (globalThis as { location?: { origin: string } }).location?.origin;
+  if (!page && !/^https?:\/\//.test(url ?? "")) throw invalid('"url" must be the Worker\'s address, such as http://localhost:8787.');
+  return new URL(url || "/", page).href.replace(/(\/api\/chat)?\/*$/, "");
+}
+
+/** This browser's or process's guest token for a Worker, made on first use. */
+export function guestToken(options: Pick<ClientOptions, "url"> = {}): string {
+  const kept = slot<string>("localStorage", `guest:${baseUrl(options)}`);
+  const token = kept.get() ?? newGuestToken();
+  if (token !== kept.get()) kept.set(token);
+  return token;
+}
+
+export async function tokenOf(options: ClientOptions): Promise<string> {
+  const { token } = options;
+  return (typeof token === "function" ? await token() : token) ?? guestToken(options);
+}
+
+export function chatPath(id: string, rest = ""): string {
+  return `/api/chat/${encodeURIComponent(id)}${rest}`;
+}
+
+/** One attempt at a request. Anything but success throws a `PerdureError`. */
+export async function requestOnce(options: ClientOptions, path: string, request: ApiRequest = {}): Promise<Response> {
+  const { body, signal, method = body === undefined ? "GET" : "POST" } = request;
+  const url = baseUrl(options) + path;
+  const headers = {
+    authorization: `Bearer ${await tokenOf(options)}`,
+    ...(body !== undefined && { "content-type": "application/json" }),
+    ...request.headers,
+  };
+  const send = options.fetch ?? fetch;
+  const response = await send(url, { method, headers, signal, body: JSON.stringify(body) }).catch(() => {
+    signal?.throwIfAborted();
+    throw new PerdureError("NETWORK_ERROR", `The server at ${baseUrl(options)} could not be reached.`);
+  });
+  if (response.ok) return response;
+  throw await errorOfResponse(response);
+}
+
+/** A request that is safe to repeat, repeated for as long as the server cannot be reached. */
+export async function request(options: ClientOptions, path: string, init: ApiRequest = {}): Promise<Response> {
+  const deadline = Date.now() + (options.retryMs ?? 120_000);
+  for (let failures = 0; ; failures++) {
+    try {
+      return await requestOnce(options, path, init);
+    } catch (error) {
+      const code = error instanceof PerdureError ? error.code : undefined;
+      // An object that is restarting, as in a deploy, fails the requests that it holds.
+      const isPassing = code === "NETWORK_ERROR" || (code === "INTERNAL_ERROR" && failures < 2);
+      if (!isPassing || Date.now() >= deadline) throw error;
+      await sleep(backoff(failures, 250, 3000), init.signal);
+    }
+  }
+}
+
+export async function requestJson<T>(options: ClientOptions, path: string, init?: ApiRequest): Promise<T> {
+  return (await request(options, path, init)).json() as Promise<T>;
+}
+
+/** The caller's chats, the most recently changed first. */
+export function listChats(
+  options: ClientOptions & { limit?: number; offset?: number } = {},
+): Promise<{ chats: ChatSummary[]; hasMore: boolean }> {
+  return requestJson(options, `/api/chats?limit=${options.limit ?? ""}&offset=${options.offset ?? ""}`);
+}
+
+/** Stops a chat and erases it. */
+export async function deleteChat(options: ClientOptions & { chatId: string }): Promise<void> {
+  await requestJson(options, chatPath(options.chatId), { method: "DELETE" });
+}

@@ -1,0 +1,175 @@
+import { applyEvents } from "../protocol/apply-events.ts";
+import type { Command, MessageInput, SendOptions } from "../protocol/commands.ts";
+import { PerdureError } from "../protocol/errors.ts";
+import type { Ack, MessagePage, NumberedEvent, ServerFrame, Snapshot } from "../protocol/events.ts";
+import { checkChatId, newId } from "../protocol/ids.ts";
+import type { InferMessage } from "../protocol/infer.ts";
+import { limits } from "../protocol/limits.ts";
+import { type ChatMessage, noUsage, type ToolPart } from "../protocol/messages.ts";
+import { baseUrl, chatPath, requestJson } from "./api.ts";
+import { type Numbered, Outbox } from "./outbox.ts";
+import { type PageTool, PageTools } from "./page-tools.ts";
+import { type LiveSocket, openSocket, type SocketOptions } from "./socket.ts";
+import { type KeyValueStore, slot } from "./storage.ts";
+
+export interface ConnectionOptions extends SocketOptions {
+  agent?: string;
+  /** Offered to the model with every message, and run here when it calls them. */
+  tools?: Record<string, PageTool> | (() => Record<string, PageTool>);
+  /** Carries out a client action, once, if this client asked for the reply. */
+  onAction?(call: ToolPart): unknown;
+  /** Keeps unsent commands across reloads. Default: `sessionStorage`, in a browser. */
+  storage?: KeyValueStore;
+}
+
+/** The chat as this client knows it. Each change makes a new object; messages that did not change stay the same. */
+export interface ChatState<MESSAGE = ChatMessage> extends Snapshot<MESSAGE> {
+  /** `open` once the client has caught up with the server. */
+  connection: "connecting" | "open" | "reconnecting" | "closed";
+  /** Commands that the server has not answered yet. */
+  outbox: Command[];
+  /** Why the server will not have this client. */
+  error?: PerdureError;
+}
+
+const empty = { status: "idle", cursor: 0, hasMore: false, state: null, agent: "", usage: noUsage } as const;
+
+/** A chat over a WebSocket that reconnects without loss. Make one with `connectChat`. */
+export class ChatConnection<MESSAGE = ChatMessage> {
+  readonly chatId: string;
+  #state: ChatState = { ...empty, messages: [], queue: [], branches: {}, outbox: [], connection: "connecting" };
+  readonly #options: ConnectionOptions;
+  readonly #listeners = new Set<(state: ChatState<MESSAGE>, events: NumberedEvent[]) => void>();
+  readonly #outbox: Outbox;
+  readonly #tools: PageTools;
+  readonly #socket: LiveSocket;
+  #hasSnapshot = false;
+
+  constructor(options: ConnectionOptions) {
+    const { storage = "sessionStorage", tools = {}, onAction } = options;
+    this.#options = options;
+    this.chatId = checkChatId(options.chatId);
+    const name = `${baseUrl(options)}/${this.chatId}`;
+    const unsent = slot<Numbered[]>(storage, `outbox:${name}`);
+    this.#outbox = new Outbox(unsent);
+    this.#tools = new PageTools({
+      tools: typeof tools === "function" ? tools : () => tools,
+      onAction,
+      memory: slot(storage, `tab:${name}`),
+      command: (command) => this.command(command),
+    });
+    this.#socket = openSocket(options, {
+      onOpen: () => {
+        this.#socket.send({ type: "subscribe", cursor: this.#hasSnapshot ? this.#state.cursor : undefined });
+        for (const command of this.#outbox.commands) this.#socket.send({ type: "command", command });
+      },
+      onFrame: (frame) => this.#receive(frame),
+      onDown: () => this.#update({ connection: "reconnecting" }),
+      onRefused: (error) => {
+        // A function may yet come up with a better token. Nothing else gets better by waiting.
+        if (error.code === "UNAUTHORIZED" && typeof options.token === "function") this.#update({ error });
+        else this.#close(error, { error });
+      },
+    });
+    for (const command of unsent.get() ?? []) this.command(command).catch(() => {});
+  }
+
+  get state(): ChatState<MESSAGE> {
+    return this.#state as ChatState<MESSAGE>;
+  }
+
+  /** Calls the listener after each change, with the events that made it, if any. Returns how to stop. */
+  subscribe(listener: (state: ChatState<MESSAGE>, events: NumberedEvent[]) => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  send(message: MessageInput, options?: SendOptions): Promise<Ack> {
+    const given = typeof message === "string" ? { parts: [{ type: "text" as const, text: message }] } : message;
+    const id = given.id ?? newId("msg");
+    return this.command({ type: "send", id, message: { ...given, id }, agent: this.#options.agent, ...options });
+  }
+
+  stop(): Promise<Ack> {
+    return this.command({ type: "stop" });
+  }
+
+  /** Resolves once the command is durable, however long the connection is down. It takes effect once. */
+  async command(given: Command): Promise<Ack> {
+    if (this.#state.connection === "closed") throw this.#state.error ?? closedError();
+    const startsTurn = given.type === "send" || given.type === "edit" || given.type === "regenerate";
+    const command = { ...(startsTurn && { clientTools: this.#tools.describe() }), ...given, id: given.id ?? newId("cmd") };
+    // The platform would close the socket over a larger frame, and the outbox would send it again for ever.
+    if (new Blob([JSON.stringify(command)]).size > limits.requestBytes - 100) {
+      throw new PerdureError("PAYLOAD_TOO_LARGE", `The message is larger than ${limits.requestBytes / 2 ** 20} MB.`);
+    }
+    const ack = this.#outbox.add(command);
+    this.#socket.send({ type: "command", command });
+    this.#update({});
+    return ack;
+  }
+
+  /** Puts the page of messages before the oldest in front of `state.messages`. */
+  async loadOlder(): Promise<void> {
+    const before = this.#state.messages[0];
+    if (!before || !this.#state.hasMore) return;
+    const path = chatPath(this.chatId, `/messages?before=${encodeURIComponent(before.id)}`);
+    const page = await requestJson<MessagePage>(this.#options, path);
+    const { messages, branches } = this.#state;
+    if (messages[0]?.id !== before.id) return;
+    this.#update({ messages: [...page.messages, ...messages], hasMore: page.hasMore, branches: { ...page.branches, ...branches } });
+  }
+
+  /** Disconnects. A run goes on without this client. */
+  close(): void {
+    this.#close(closedError(), {});
+  }
+
+  #close(reason: PerdureError, change: Partial<ChatState>): void {
+    this.#socket.close();
+    this.#tools.close();
+    this.#outbox.abandon(reason);
+    this.#update({ ...change, connection: "closed" });
+  }
+
+  #receive(frame: ServerFrame): void {
+    const caughtUp = { connection: "open", error: undefined } as const;
+    if (frame.type === "snapshot") {
+      const { type: _type, ...snapshot } = frame;
+      this.#hasSnapshot = true;
+      this.#update({ ...snapshot, ...caughtUp });
+    } else if (frame.type === "events") {
+      this.#update({ ...applyEvents(this.#state, frame.events), ...caughtUp }, frame.events);
+    } else if (frame.type === "ack") {
+      const { type: _type, ...ack } = frame;
+      const { type } = this.#outbox.settle(ack.id, ack) ?? {};
+      if (ack.runId && type !== "approve" && type !== "tool-result") this.#tools.noteAsked(ack.runId);
+      this.#update({});
+    } else if (frame.type === "nack") {
+      const error = new PerdureError(frame.code, frame.error);
+      this.#update(this.#outbox.settle(frame.id, error) ? {} : { error });
+    }
+    this.#tools.look(this.#state);
+  }
+
+  #update(change: Partial<ChatState>, events: NumberedEvent[] = []): void {
+    this.#state = { ...this.#state, ...change, outbox: this.#outbox.commands };
+    for (const listener of [...this.#listeners]) listener(this.state, events);
+  }
+}
+
+function closedError(): PerdureError {
+  return new PerdureError("NETWORK_ERROR", "The connection has been closed.");
+}
+
+/**
+ * Connects to a chat. It catches up by cursor after every break, and delivers what was sent meanwhile once.
+ *
+ * @example
+ * const chat = connectChat<typeof support>({ url: "https://chat.example.com", chatId: "orders" });
+ * chat.subscribe(({ messages }) => draw(messages));
+ * await chat.send("Where is order 7?");
+ */
+export function connectChat<AGENT = unknown>(options: ConnectionOptions): ChatConnection<InferMessage<AGENT>> {
+  return new ChatConnection(options);
+}

@@ -1,0 +1,54 @@
+import type { Chunk } from "../protocol/events.ts";
+import { backoff, sleep, withDeadline } from "../protocol/wait.ts";
+import { type ApiRequest, type ClientOptions, chatPath, request } from "./api.ts";
+
+// The server sends a comment every 15 s, so a longer silence means that the connection is dead.
+const longestSilenceMs = 40_000;
+
+export interface RunReading extends Pick<ApiRequest, "signal" | "headers"> {
+  runId: string;
+  /** The cursor after which to read. Default: the whole reply. */
+  after?: number;
+  /** A response that is already open, to be read first. */
+  response?: Response;
+}
+
+/** A run's chunks up to its `finish`, each once, however often the connection or the server goes down. */
+export async function* readRun(options: ClientOptions, reading: RunReading): AsyncGenerator<Chunk> {
+  const { runId, signal } = reading;
+  let { after = 0, response } = reading;
+  for (let failures = 0; ; failures++) {
+    const headers = { ...reading.headers, "last-event-id": String(after) };
+    response ??= await request(options, chatPath(runId, "/stream"), { headers, signal });
+    if (response.status === 204) return;
+    for await (const { id, chunk } of readEvents(response, signal)) {
+      after = id ?? after;
+      failures = 0;
+      if (chunk.type !== "data-gap") yield chunk;
+      if (chunk.type === "finish") return;
+    }
+    response = undefined;
+    await sleep(backoff(failures, 100, 3000), signal);
+  }
+}
+
+/** Ends quietly when the connection breaks. */
+async function* readEvents(response: Response, signal?: AbortSignal): AsyncGenerator<{ id?: number; chunk: Chunk }> {
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  const deadline = { ms: longestSilenceMs, reason: () => new Error("The stream went silent."), parent: signal };
+  let unfinished = "";
+  try {
+    while (reader) {
+      const read = await withDeadline(deadline, () => reader.read()).catch(() => undefined);
+      if (!read || read.done) return;
+      const events = (unfinished + read.value).split("\n\n");
+      unfinished = events.pop() ?? "";
+      for (const event of events) {
+        const [, id, data] = /^(?:id: (\d+)\n)?data: (\{.*)$/s.exec(event) ?? [];
+        if (data) yield { id: id ? Number(id) : undefined, chunk: JSON.parse(data) };
+      }
+    }
+  } finally {
+    reader?.cancel().catch(() => {});
+  }
+}

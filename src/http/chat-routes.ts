@@ -1,0 +1,71 @@
+import { type Context, Hono } from "hono";
+import { invalid, PerdureError } from "../protocol/errors.ts";
+import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
+import { parseWith } from "../protocol/parse.ts";
+import { parseChatRequest } from "../protocol/parse-chat-request.ts";
+import { parseCommand } from "../protocol/parse-command.ts";
+import { idSchema } from "../protocol/parse-message.ts";
+import { callSession } from "../session/call-session.ts";
+import type { Operation } from "../session/operations.ts";
+import { type AppEnv, callerOf, isUpgrade, subprotocolsOf } from "./identify.ts";
+import { readBody, readInteger, readLimit } from "./input.ts";
+
+type Call = Context<AppEnv>;
+
+async function ask(c: Call, operation: Operation | "socket", chatId = checkChatId(c.req.param("id"))): Promise<Response> {
+  const response = await callSession(c.env, callerOf(c, chatId), operation);
+  // A copy, because the headers of a fetched response cannot be added to.
+  return new Response(response.body, response);
+}
+
+async function post(c: Call): Promise<Response> {
+  const { chatId, request } = parseChatRequest(await readBody(c));
+  const id = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
+  const accept = c.req.header("accept") ?? "";
+  const waits = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
+  const operation = { op: "command", order: { id, ...request }, answer: waits ? "result" : "stream" } as const;
+  return ask(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
+}
+
+function resume(c: Call): Promise<Response> {
+  const { chatId, run } = parseRunId(c.req.param("id") ?? "");
+  const lastEventId = readInteger("Last-Event-ID", c.req.header("last-event-id"), 0);
+  const startIndex = readInteger("startIndex", c.req.query("startIndex"), Number.MIN_SAFE_INTEGER);
+  return ask(c, { op: "stream", query: { run, lastEventId, startIndex } }, chatId);
+}
+
+function page(c: Call): Promise<Response> {
+  const before = c.req.query("before") || undefined;
+  const offset = readInteger("offset", c.req.query("offset"), 0);
+  if (before !== undefined && offset !== undefined) throw invalid('Give "before" or "offset", not both.');
+  return ask(c, { op: "messages", query: { limit: readLimit(c), before, offset } });
+}
+
+function exportChat(c: Call): Promise<Response> {
+  const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
+  if (format !== "json" && format !== "markdown" && format !== "md") throw invalid('format must be "json" or "markdown".');
+  return ask(c, { op: "export", format: format === "json" ? "json" : "markdown" });
+}
+
+async function openSocket(c: Call): Promise<Response> {
+  if (!isUpgrade(c)) throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
+  const response = await ask(c, "socket");
+  if (subprotocolsOf(c).includes("perdure")) response.headers.set("sec-websocket-protocol", "perdure");
+  return response;
+}
+
+/** Everything under `/api/chat`. */
+export function chatRoutes(): Hono<AppEnv> {
+  return new Hono<AppEnv>()
+    .post("/", post)
+    .post("/:id", post)
+    .get("/:id", (c) => ask(c, { op: "snapshot" }))
+    .delete("/:id", (c) => ask(c, { op: "delete" }))
+    .post("/:id/commands", async (c) => ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }))
+    .get("/:id/stream", resume)
+    .get("/:id/messages", page)
+    .get("/:id/checkpoints", (c) => ask(c, { op: "checkpoints" }))
+    .get("/:id/export", exportChat)
+    .get("/:id/files/:fileId", (c) => ask(c, { op: "file", fileId: c.req.param("fileId") }))
+    .get("/:id/ws", openSocket);
+}

@@ -1,0 +1,19 @@
+import type { Agent } from "../agent/define-agent.ts";
+import { chooseModel, type ModelSource } from "../models/choose-model.ts";
+import { offlineModel, offlineNotice } from "../models/offline-model.ts";
+
+export const version = "0.1.0";
+
+export interface Health {
+  ok: true;
+  version: string;
+  /** The default agent's model, or `dynamic` if a function chooses it for each turn. */
+  model: string;
+  notice?: string;
+}
+
+export function healthOf([agent]: Agent[], source: ModelSource): Health {
+  if (typeof agent?.model === "function") return { ok: true, version, model: "dynamic" };
+  const model = chooseModel(agent?.model, source);
+  return { ok: true, version, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
+}

@@ -1,0 +1,110 @@
+import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
+import type { Context } from "hono";
+import * as z from "zod";
+import type { Agent } from "../agent/define-agent.ts";
+import { findAgent } from "../agent/find-agent.ts";
+import { unfence } from "../agent/output.ts";
+import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
+import { conflict, invalid, PerdureError } from "../protocol/errors.ts";
+import type { Chunk } from "../protocol/events.ts";
+import { newId } from "../protocol/ids.ts";
+import { parseWith } from "../protocol/parse.ts";
+import { toDraft } from "../protocol/parse-message.ts";
+import { parseTurnOptions } from "../protocol/parse-turn-options.ts";
+import { type AppEnv, callerOf } from "./identify.ts";
+import { readBody } from "./input.ts";
+
+// One turn with no chat behind it. These clients cannot take text back, so nothing is retried after the first byte.
+
+interface Turn<PIECE> {
+  agent: Agent;
+  text: string;
+  context?: Record<string, unknown>;
+  /** What the client gets for a chunk, if anything. */
+  pieceFor(chunk: Chunk): PIECE | undefined;
+  /** What ends a stream that has begun and then fails. Without it the connection is broken off. */
+  failure?(error: PerdureError): PIECE[];
+  ending?: PIECE[];
+}
+
+/** Resolves with the first piece, so that a failure before it can still have an HTTP status. */
+function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
+  const { parts } = toDraft({ role: "user", parts: [{ type: "text", text: turn.text }] });
+  const agent = { ...turn.agent, suggestions: false };
+  const { entries, opening, reply } = newTurn(agent, callerOf(c, newId("turn")), parts, { context: turn.context });
+  const gone = new AbortController();
+  return new Promise((resolve, reject) => {
+    let hasBegun = false;
+    const stream: ReadableStream<PIECE> = new ReadableStream({
+      start(controller) {
+        const onChunk = (chunk: Chunk) => {
+          const piece = gone.signal.aborted ? undefined : turn.pieceFor(chunk);
+          if (piece === undefined) return;
+          controller.enqueue(piece);
+          hasBegun = true;
+          resolve(stream);
+        };
+        const finish = () => {
+          if (gone.signal.aborted) return;
+          const { status, error } = reply.message.metadata ?? {};
+          const waited = status === "waiting" && conflict("The agent needs an approval or a client tool, and so a chat.");
+          const failure = error ? new PerdureError(error.code, error.error) : waited;
+          if (failure && !hasBegun) return reject(failure);
+          if (failure && !turn.failure) return controller.error(failure);
+          for (const piece of (failure ? turn.failure?.(failure) : turn.ending) ?? []) controller.enqueue(piece);
+          controller.close();
+          resolve(stream);
+        };
+        const run = { agent, env: c.env, entries, opening, signal: gone.signal, onChunk, canWithdraw: () => !hasBegun };
+        runInMemory(run).then(finish, reject);
+      },
+      cancel: () => gone.abort(),
+    });
+  });
+}
+
+function textResponse(text: ReadableStream<string>): Response {
+  const headers = { "content-type": "text/plain; charset=utf-8", "content-encoding": "identity" };
+  return new Response(text.pipeThrough(new TextEncoderStream()), { headers });
+}
+
+/** For `useCompletion`. */
+export async function complete(c: Context<AppEnv>, agents: Agent[]): Promise<Response> {
+  const body = parseWith(z.looseObject({ prompt: z.string() }), await readBody(c), "The request");
+  const { prompt: text, agent: _agent, context: _context, ...extra } = body;
+  const { agent: named, context } = parseTurnOptions(body, extra);
+  const turn = { agent: await findAgent(agents, c.req.query("agent") ?? named, c.var.user), text, context };
+  if (c.req.query("format") === "text") {
+    return textResponse(await runTurn(c, { ...turn, pieceFor: (chunk) => (chunk.type === "text-delta" ? chunk.delta : undefined) }));
+  }
+  const chunks = await runTurn<Chunk>(c, {
+    ...turn,
+    pieceFor: (chunk) => (chunk.type.startsWith("text-") ? chunk : undefined),
+    failure: (error) => [{ type: "error", errorText: error.message }, { type: "finish", finishReason: "error" }],
+    ending: [{ type: "finish" }],
+  });
+  const events = chunks.pipeThrough(new JsonToSseTransformStream()).pipeThrough(new TextEncoderStream());
+  return new Response(events, { headers: { ...UI_MESSAGE_STREAM_HEADERS, "content-encoding": "identity" } });
+}
+
+/** For `useObject`: any JSON in, the object's JSON text out. */
+export async function generateObject(c: Context<AppEnv>, agents: Agent[]): Promise<Response> {
+  const input = await readBody(c);
+  const agent = await findAgent(agents, c.req.query("agent"), c.var.user);
+  if (!agent.outputSchema) throw invalid(`The agent "${agent.name}" has no outputSchema. Name one that has with ?agent=.`);
+  let said = "";
+  let sent = 0;
+  const pieceFor = (chunk: Chunk) => {
+    if (chunk.type === "start-step" || chunk.type === "reset-step") said = "";
+    if (chunk.type === "text-delta") said += chunk.delta;
+    const json = unfence(said);
+    // Prose before a tool call is passed over. A bare value is known to be the answer only once it is checked.
+    const isAnswer = /^[{[]/.test(json) ? chunk.type === "text-delta" : chunk.type === "data-output";
+    if (!isAnswer || json.length <= sent) return undefined;
+    const piece = json.slice(sent);
+    sent = json.length;
+    return piece;
+  };
+  const text = typeof input === "string" ? input : JSON.stringify(input);
+  return textResponse(await runTurn(c, { agent, text, pieceFor }));
+}

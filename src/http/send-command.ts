@@ -1,0 +1,38 @@
+import type { Env } from "../models/settings.ts";
+import type { Command } from "../protocol/commands.ts";
+import { errorOfResponse } from "../protocol/errors.ts";
+import type { Ack } from "../protocol/events.ts";
+import { checkChatId } from "../protocol/ids.ts";
+import type { Owner, User } from "../protocol/messages.ts";
+import { parseCommand } from "../protocol/parse-command.ts";
+import { callSession } from "../session/call-session.ts";
+import { isLocal } from "./origins.ts";
+
+export interface CommandOptions {
+  /** Whose chat it is: a `User`, or the `id`, `kind` and `issuer` of one. */
+  owner: Owner | User;
+  chatId: string;
+  command: Command;
+  /** Who gives the command, if not the owner. Such a user can only answer approvals, as `canApprove` allows. */
+  user?: User;
+  /** The request being served, if any. On a developer's machine it selects the offline model over Workers AI. */
+  request?: Request;
+}
+
+/**
+ * Gives a chat a command from your own server code, and resolves once it is durable. It trusts its caller.
+ *
+ * @example
+ * await sendCommand(c.env, { owner, chatId, user: c.var.user, command: { type: "approve", approvalId, approved: true } });
+ */
+export async function sendCommand(env: Env, { owner, chatId, command, user, request }: CommandOptions): Promise<Ack> {
+  const caller = {
+    owner: { id: owner.id, kind: owner.kind, issuer: owner.issuer },
+    user: user ?? { claims: {}, ...owner },
+    chatId: checkChatId(chatId),
+    local: request ? isLocal(new URL(request.url)) : false,
+  };
+  const response = await callSession(env, caller, { op: "command", order: parseCommand(command), answer: "ack" });
+  if (!response.ok) throw await errorOfResponse(response);
+  return response.json();
+}

@@ -1,0 +1,73 @@
+import { createOpenAI } from "@ai-sdk/openai";
+import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
+import type { LanguageModelV4 } from "@ai-sdk/provider";
+import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
+import { type LanguageModel, wrapLanguageModel } from "ai";
+import { PerdureError } from "../protocol/errors.ts";
+import { offlineModel } from "./offline-model.ts";
+import { reasoningDetails } from "./reasoning-details.ts";
+import type { Settings } from "./settings.ts";
+
+/** Where models come from: the settings, and whether the Worker runs on the developer's machine. */
+export interface ModelSource {
+  env: Settings;
+  local: boolean;
+}
+
+interface Provider {
+  defaultModel: string;
+  create(modelId: string): LanguageModelV4;
+}
+
+const openaiDefault = "gpt-6-luna";
+const compatible = { includeUsage: true, supportsStructuredOutputs: true };
+
+/** Resolves an agent's `model`: a model of the user's own, an id at the configured provider, or nothing. */
+export function chooseModel(model: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
+  // With no middleware this only lifts a model of an older specification to the current one.
+  if (typeof model === "object") return wrapLanguageModel({ model, middleware: [] });
+  const modelId = model || source.env.MODEL;
+  const provider = findProvider(source, modelId);
+  return provider ? provider.create(modelId || provider.defaultModel) : offlineModel;
+}
+
+/** The model for side jobs such as suggestions and summaries: `FAST_MODEL`, or else the agent's own. */
+export function chooseFastModel(own: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
+  const fast = source.env.FAST_MODEL;
+  return chooseModel(fast && findProvider(source, fast) ? fast : own, source);
+}
+
+function findProvider({ env, local }: ModelSource, modelId = ""): Provider | undefined {
+  const apiKey = env.OPENAI_API_KEY?.trim() || undefined;
+  if (env.OPENAI_BASE_URL) {
+    const baseURL = env.OPENAI_BASE_URL.trim();
+    if (!/^https?:\/\//i.test(baseURL) || !URL.canParse(baseURL)) {
+      const example = "such as http://localhost:11434/v1";
+      throw new PerdureError("CONFIGURATION_ERROR", `OPENAI_BASE_URL must be an http(s) URL, ${example}.`);
+    }
+    // The host is part of the name, so that one server's signed reasoning is never sent to another.
+    const name = `openaiCompatible.${new URL(baseURL).host}`;
+    const create = createOpenAICompatible({ ...compatible, name, baseURL, apiKey });
+    return { defaultModel: openaiDefault, create };
+  }
+  if (apiKey) {
+    const openai = createOpenAI({ apiKey, baseURL: "https://api.openai.com/v1" });
+    return { defaultModel: openaiDefault, create: (id) => openai.responses(id) };
+  }
+  if (env.OPENROUTER_API_KEY) {
+    const create = createOpenAICompatible({
+      ...compatible,
+      name: "openrouter",
+      baseURL: "https://openrouter.ai/api/v1",
+      apiKey: env.OPENROUTER_API_KEY.trim(),
+      metadataExtractor: reasoningDetails,
+    });
+    return { defaultModel: `openai/${openaiDefault}`, create };
+  }
+  // Locally the binding throws unless wrangler is logged in, so it is used only when asked for by name.
+  if (env.AI && (!local || modelId.startsWith("@cf/"))) {
+    const ai = createAI({ binding: env.AI });
+    return { defaultModel: "@cf/zai-org/glm-4.7-flash", create: (id) => ai(id as WorkersAIModelId) };
+  }
+  return undefined;
+}

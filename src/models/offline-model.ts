@@ -1,0 +1,54 @@
+import type {
+  LanguageModelV4,
+  LanguageModelV4CallOptions,
+  LanguageModelV4FunctionTool,
+  LanguageModelV4ToolResultPart,
+} from "@ai-sdk/provider";
+import { localModel, type Utterance } from "./local-model.ts";
+import { guessCalls, quotedExamples } from "./offline-rules.ts";
+
+export const offlineNotice: string =
+  "This is Perdure's offline model: a few rules, not a language model. To connect a real one, set " +
+  "OPENAI_API_KEY, OPENROUTER_API_KEY or OPENAI_BASE_URL in .dev.vars and start again.";
+
+/** Stands in when no provider is configured, so that a first run needs no key. It calls the agent's real tools. */
+export const offlineModel: LanguageModelV4 = localModel("offline", (call) => ({ ...answer(call), delayMs: 25 }));
+
+function answer({ prompt, tools = [], toolChoice }: LanguageModelV4CallOptions): Utterance {
+  const offered = toolChoice?.type === "none" ? [] : tools.filter((tool) => tool.type === "function");
+  const say = (text: string) => ({ text: `${text}\n\n*${offlineNotice}*` });
+  const last = prompt.at(-1);
+  if (last?.role === "tool") {
+    return say(last.content.flatMap((part) => (part.type === "tool-result" ? report(part) : [])).join("\n\n"));
+  }
+  const texts = last?.role === "user" ? last.content.filter((part) => part.type === "text") : [];
+  const request = texts.find((part) => !part.text.startsWith("<"))?.text ?? "";
+  const toolCalls = guessCalls(request, offered);
+  return toolCalls.length > 0 ? { toolCalls } : say(listTools(offered));
+}
+
+function listTools(tools: LanguageModelV4FunctionTool[]): string {
+  if (tools.length === 0) return "I can only turn plain requests into tool calls, and this agent has no tools.";
+  const lines = tools.map((tool) => {
+    const [example] = quotedExamples(tool);
+    const purpose = tool.description?.split(/(?<=\.)\s/)[0] ?? "";
+    return `- **${tool.name}**: ${purpose}${example ? ` Try “${example}”.` : ""}`;
+  });
+  return `I can't hold a conversation, but I can turn a plain request into a call of these tools:\n\n${lines.join("\n")}`;
+}
+
+function report({ toolName, output }: LanguageModelV4ToolResultPart): string {
+  const name = `\`${toolName}\``;
+  if (output.type === "execution-denied") return `I did not run ${name}. ${output.reason ?? ""}`.trim();
+  const { value } = output;
+  if (output.type.startsWith("error")) return `${name} failed: ${show(value)}`;
+  if (typeof value !== "object" || value === null) return `${name} says: ${show(value)}`;
+  const lines = Object.entries(value).map(([key, field]) =>
+    Array.isArray(value) ? `- ${show(field)}` : `- **${key}**: ${show(field)}`,
+  );
+  return `Here is what ${name} returned:\n\n${lines.slice(0, 20).join("\n")}`;
+}
+
+function show(value: unknown): string {
+  return (typeof value === "string" ? value : JSON.stringify(value)).slice(0, 500);
+}

@@ -1,0 +1,29 @@
+import { getErrorMessage } from "@ai-sdk/provider";
+import { PerdureError } from "../protocol/errors.ts";
+
+const secretName = /KEY|SECRET|TOKEN|PASSWORD/i;
+const looksLikeKey = /\b(?:sk|rk|gsk|xai)[-_][\w*-]{12,}|\bAIza[\w-]{20,}|(?<=\bBearer )[\w.~+/=*-]{12,}/g;
+
+/** Blanks out the Worker's secrets, and whatever looks like a key, in text bound for a client or a log. */
+export function redact(text: string, env: object): string {
+  let clean = text;
+  for (const [name, value] of Object.entries(env)) {
+    if (typeof value !== "string" || !secretName.test(name) || value.trim().length < 6) continue;
+    clean = clean.replaceAll(value.trim(), "[redacted]");
+  }
+  return clean.replace(looksLikeKey, "[redacted]");
+}
+
+export function logError(what: string, error: unknown, env: object): void {
+  // Only the text is logged: a provider's error object holds the whole request, prompt included.
+  const detail = error instanceof Error ? (error.stack ?? error.message) : getErrorMessage(error);
+  console.error(redact(`[perdure] ${what}: ${detail}`, env));
+}
+
+/** Passes on an error that is meant for clients; logs any other and gives a neutral one in its place. */
+export function toPublicError(error: unknown, env: object, fallback?: PerdureError): PerdureError {
+  if (error instanceof PerdureError) return error;
+  const shown = fallback ?? new PerdureError("INTERNAL_ERROR", "The server failed; its log has the cause.");
+  logError(shown.code, error, env);
+  return shown;
+}

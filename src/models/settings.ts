@@ -1,0 +1,15 @@
+/** The Worker's settings that Perdure reads: variables, secrets and the optional `AI` binding. */
+export interface Settings {
+  OPENAI_BASE_URL?: string;
+  OPENAI_API_KEY?: string;
+  OPENROUTER_API_KEY?: string;
+  MODEL?: string;
+  FAST_MODEL?: string;
+  AUTH_SECRET?: string;
+  ALLOWED_ORIGINS?: string;
+  GUESTS?: string;
+  AI?: Ai;
+}
+
+/** `env` as agents and tools see it: your own bindings, as `wrangler types` declares them, and the settings. */
+export type Env = Cloudflare.Env & Settings;

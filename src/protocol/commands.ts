@@ -1,0 +1,44 @@
+import type { FileUIPart, TextUIPart } from "ai";
+import type { Feedback } from "./messages.ts";
+
+/** What a message does when a run is under way. */
+export type WhenBusy = "queue" | "steer" | "interrupt" | "reject";
+
+/** A user's message: its text, or a `UIMessage` of text and files. */
+export type MessageInput =
+  | string
+  | { id?: string; role?: "user"; parts: (TextUIPart | FileUIPart)[]; metadata?: unknown };
+
+/** Tools that the page offers to the model, by name, with JSON Schemas for their input. */
+export type ClientTools = Record<string, { description?: string; inputSchema?: Record<string, unknown> }>;
+
+/** What may come with any command that starts a reply. */
+export interface TurnOptions {
+  agent?: string;
+  /** Facts about the page or the app. Untrusted: it must never grant a privilege. */
+  context?: Record<string, unknown>;
+  clientTools?: ClientTools;
+}
+
+export interface SendOptions extends TurnOptions {
+  /** Stored on the user's message. */
+  metadata?: Record<string, unknown>;
+  whenBusy?: WhenBusy;
+}
+
+/** Something that a chat is told to do. An `id` that it has seen before is answered as before. */
+export type Command = { id?: string } & (
+  | ({ type: "send"; message: MessageInput } & SendOptions)
+  | { type: "stop"; /** Stops only that run, and nothing if it has ended. */ runId?: string }
+  | { type: "interrupt" }
+  | { type: "resume"; message?: MessageInput; checkpointId?: string }
+  | { type: "retry"; message?: MessageInput; from?: "checkpoint" | "start" }
+  | { type: "approve"; approvalId: string; approved: boolean; reason?: string }
+  | { type: "tool-result"; toolCallId: string; output?: unknown; errorText?: string }
+  | { type: "claim"; toolCallId: string }
+  | ({ type: "regenerate"; messageId?: string } & TurnOptions)
+  | ({ type: "edit"; messageId: string; message: MessageInput } & TurnOptions)
+  | { type: "select-branch"; messageId: string; index?: number }
+  | { type: "delete-message"; messageId: string }
+  | { type: "feedback"; messageId: string; rating: Feedback["rating"] | null; comment?: string }
+);

@@ -1,0 +1,107 @@
+import type { DynamicToolUIPart, FileUIPart, TextUIPart, ToolUIPart, UIMessage } from "ai";
+import type { ErrorBody } from "./errors.ts";
+
+/** Where a chat, or one reply in it, stands. */
+export type Status = "idle" | "running" | "waiting" | "interrupted" | "completed" | "stopped" | "failed";
+
+/** Why a reply ended, in the same words for every provider. */
+export type StopReason =
+  | "end_turn"
+  | "stop_sequence"
+  | "tool_use"
+  | "max_tokens"
+  | "content_filter"
+  | "refusal"
+  | "max_steps"
+  | "error"
+  | "unknown";
+
+/** Tokens, as the provider counted them. */
+export interface Usage {
+  inputTokens: number;
+  outputTokens: number;
+  totalTokens: number;
+  reasoningTokens: number;
+  cachedInputTokens: number;
+}
+
+/** What a person thought of a reply. */
+export interface Feedback {
+  rating: "up" | "down";
+  comment?: string;
+}
+
+/** The metadata that Perdure keeps on messages. A user's message has only `createdAt`. */
+export interface MessageMetadata {
+  /** Milliseconds since 1970. */
+  createdAt?: number;
+  finishedAt?: number | null;
+  agent?: string;
+  model?: string;
+  usage?: Usage;
+  status?: Status;
+  stopReason?: StopReason | null;
+  error?: ErrorBody | null;
+  feedback?: Feedback | null;
+}
+
+/** A stored message: the AI SDK's `UIMessage` with Perdure's metadata. */
+export type ChatMessage = UIMessage<MessageMetadata>;
+
+export type Part = ChatMessage["parts"][number];
+export type ToolPart = ToolUIPart | DynamicToolUIPart;
+export type UserPart = TextUIPart | FileUIPart;
+
+/** The caller, as the Worker verified them. */
+export interface User {
+  /** A token's `sub`, or the hash of a guest's token. */
+  id: string;
+  kind: "user" | "guest";
+  issuer?: string;
+  /** Every claim of a signed token; empty for a guest. */
+  claims: Record<string, unknown>;
+}
+
+/** Just enough of a user to name their chats. */
+export type Owner = Pick<User, "id" | "kind" | "issuer">;
+
+export const noUsage: Usage = {
+  inputTokens: 0,
+  outputTokens: 0,
+  totalTokens: 0,
+  reasoningTokens: 0,
+  cachedInputTokens: 0,
+};
+
+export function addUsage(a: Usage, b: Usage): Usage {
+  const sum = { ...a };
+  for (const key of Object.keys(noUsage) as (keyof Usage)[]) sum[key] += b[key];
+  return sum;
+}
+
+export function isToolPart(part: Part): part is ToolPart {
+  return part.type === "dynamic-tool" || part.type.startsWith("tool-");
+}
+
+export function toolNameOf(part: ToolPart): string {
+  return part.type === "dynamic-tool" ? part.toolName : part.type.slice("tool-".length);
+}
+
+export function isSettled(call: ToolPart): boolean {
+  if (call.state === "output-available") return !call.preliminary;
+  return call.state === "output-error" || call.state === "output-denied";
+}
+
+/** All text of a message, its parts separated by blank lines. */
+export function textOf(message: { parts: Part[] }): string {
+  return message.parts.flatMap((part) => (part.type === "text" && part.text ? [part.text] : [])).join("\n\n");
+}
+
+/** The parts of the newest step. */
+export function lastStepOf(message: { parts: Part[] }): Part[] {
+  return message.parts.slice(message.parts.findLastIndex((part) => part.type === "step-start") + 1);
+}
+
+export function countSteps(message: { parts: { type: string }[] }): number {
+  return message.parts.filter((part) => part.type === "step-start").length;
+}

@@ -1,0 +1,65 @@
+import * as z from "zod";
+import type { Command, TurnOptions } from "./commands.ts";
+import { parseWith } from "./parse.ts";
+import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
+import { type Draft, idSchema, looseMessageSchema, toDraft } from "./parse-message.ts";
+import { parseTurnOptions } from "./parse-turn-options.ts";
+
+/** A command once it has been checked: the form in which a session takes it. */
+export type Order = { id?: string } & (
+  | ChatRequest
+  | { type: "resume"; message?: Draft; checkpointId?: string }
+  | { type: "retry"; message?: Draft; from: "checkpoint" | "start" }
+  | { type: "regenerate"; messageId?: string; options: TurnOptions }
+  | { type: "edit"; messageId: string; message: Draft; options: TurnOptions }
+  | Exclude<Command, { type: "send" | "resume" | "retry" | "regenerate" | "edit" }>
+);
+
+export type OrderOf<TYPE extends Order["type"]> = Extract<Order, { type: TYPE }>;
+
+const command = <TYPE extends string, SHAPE extends z.ZodRawShape>(type: TYPE, shape: SHAPE) =>
+  z.object({ type: z.literal(type), id: idSchema.optional(), ...shape });
+
+const message = looseMessageSchema.optional();
+const remark = z.string().max(10_000).optional();
+
+const schema = z.discriminatedUnion("type", [
+  command("send", {}),
+  command("stop", { runId: z.string().max(256).optional() }),
+  command("interrupt", {}),
+  command("resume", { message, checkpointId: idSchema.optional() }),
+  command("retry", { message, from: z.enum(["checkpoint", "start"]).default("checkpoint") }),
+  command("approve", { approvalId: idSchema, approved: z.boolean(), reason: remark }),
+  command("tool-result", {
+    toolCallId: idSchema,
+    output: z.unknown().optional(),
+    errorText: z.string().optional(),
+  }).refine((result) => "output" in result !== (result.errorText !== undefined), {
+    error: 'give either "output" or "errorText"',
+  }),
+  command("claim", { toolCallId: idSchema }),
+  command("regenerate", { messageId: idSchema.optional() }),
+  command("edit", { messageId: idSchema, message: looseMessageSchema }),
+  command("select-branch", { messageId: idSchema, index: z.int().nonnegative().optional() }),
+  command("delete-message", { messageId: idSchema }),
+  command("feedback", { messageId: idSchema, rating: z.enum(["up", "down"]).nullable(), comment: remark }),
+]);
+
+export function parseCommand(value: unknown): Order {
+  const parsed = parseWith(schema, value, "The command");
+  switch (parsed.type) {
+    case "send": {
+      const { type: _type, id: _id, ...body } = value as Record<string, unknown>;
+      return { id: parsed.id, ...parseChatRequest(body).request };
+    }
+    case "resume":
+    case "retry":
+      return { ...parsed, message: parsed.message && toDraft(parsed.message) };
+    case "regenerate":
+      return { ...parsed, options: parseTurnOptions(value) };
+    case "edit":
+      return { ...parsed, message: toDraft(parsed.message), options: parseTurnOptions(value) };
+    default:
+      return parsed;
+  }
+}

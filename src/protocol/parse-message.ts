@@ -1,0 +1,79 @@
+import * as z from "zod";
+import { isRecord } from "./apply-chunk.ts";
+import { invalid, PerdureError } from "./errors.ts";
+import { limits } from "./limits.ts";
+import type { UserPart } from "./messages.ts";
+import { parseWith } from "./parse.ts";
+
+/** A user's message as it arrived, checked; its files still carry their bytes. */
+export interface Draft {
+  id?: string;
+  parts: UserPart[];
+  metadata?: Record<string, unknown>;
+}
+
+export const idSchema: z.ZodType<string> = z.string().min(1).max(256);
+
+/** A `UIMessage` or the older `{ role, content }`, with its parts not yet looked into. */
+export interface LooseMessage {
+  id?: string;
+  role: string;
+  parts: { type: string; [field: string]: unknown }[];
+  metadata?: unknown;
+}
+
+const looseParts = z.array(z.looseObject({ type: z.string() }));
+
+export const looseMessageSchema: z.ZodType<LooseMessage> = z.preprocess(
+  (value) => (typeof value === "string" ? { content: value } : value),
+  z
+    .object({
+      id: idSchema.nullish(),
+      role: z.string().default("user"),
+      parts: looseParts.optional(),
+      content: z.union([z.string(), looseParts]).nullish(),
+      metadata: z.unknown().optional(),
+    })
+    .transform(({ id, role, parts, content, metadata }) => ({
+      id: id ?? undefined,
+      role,
+      parts: parts ?? (typeof content === "string" ? [{ type: "text", text: content }] : (content ?? [])),
+      metadata,
+    })),
+);
+
+const userPartsSchema = z.array(
+  z.discriminatedUnion("type", [
+    z.object({ type: z.literal("text"), text: z.string() }),
+    z.object({
+      type: z.literal("file"),
+      url: z.string(),
+      mediaType: z.string().max(255).default(""),
+      filename: z.string().max(1024).optional(),
+    }),
+  ]),
+);
+
+export function toDraft(message: LooseMessage, metadata?: Record<string, unknown>): Draft {
+  if (message.role !== "user") throw invalid('The new message must have the role "user".');
+  const parts = parseWith(userPartsSchema, message.parts, "A part of the message").filter(
+    (part) => part.type === "file" || part.text.trim() !== "",
+  );
+  if (parts.length === 0) throw invalid("The message is empty: it needs text or a file.");
+  if (parts.filter((part) => part.type === "file").length > limits.filesPerMessage) {
+    throw invalid(`A message can have ${limits.filesPerMessage} files at most.`);
+  }
+  const length = parts.reduce((sum, part) => sum + (part.type === "text" ? part.text.length : 0), 0);
+  checkLength("The message", length, limits.messageChars);
+  if (message.metadata != null && !isRecord(message.metadata)) {
+    throw invalid("A message's metadata must be an object.");
+  }
+  const merged = { ...message.metadata, ...metadata };
+  checkLength("The metadata", JSON.stringify(merged).length, limits.contextChars);
+  return { id: message.id, parts, metadata: merged };
+}
+
+export function checkLength(what: string, length: number, limit: number): void {
+  if (length <= limit) return;
+  throw new PerdureError("PAYLOAD_TOO_LARGE", `${what} has ${length} characters; the limit is ${limit}.`);
+}

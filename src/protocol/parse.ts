@@ -1,0 +1,36 @@
+import type * as z from "zod";
+import { invalid, PerdureError } from "./errors.ts";
+import { limits } from "./limits.ts";
+
+/** Reads JSON from a client. `what` starts the sentence of a refusal. */
+export function parseJson(text: string, what: string): unknown {
+  if (text.length > limits.requestBytes) throw tooLarge(what);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw invalid(`${what} is not valid JSON.`);
+  }
+  if (isDeeperThan(value, limits.jsonDepth)) {
+    throw invalid(`${what} is nested more than ${limits.jsonDepth} levels deep.`);
+  }
+  return value;
+}
+
+export function tooLarge(what: string): PerdureError {
+  return new PerdureError("PAYLOAD_TOO_LARGE", `${what} is larger than ${limits.requestBytes / 2 ** 20} MB.`);
+}
+
+/** Checks a client's value against a schema, and names the first field that is wrong. */
+export function parseWith<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const where = issue?.path.length ? ` at "${issue.path.join(".")}"` : "";
+  throw invalid(`${what} is wrong${where}: ${issue?.message.slice(0, 300)}.`);
+}
+
+function isDeeperThan(value: unknown, depth: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth === 0 || Object.values(value).some((child) => isDeeperThan(child, depth - 1));
+}

@@ -1,0 +1,177 @@
+import type { Agent } from "../agent/define-agent.ts";
+import type { Entry } from "../agent/entry.ts";
+import type { Env } from "../models/settings.ts";
+import { applyChunk } from "../protocol/apply-chunk.ts";
+import { isChunk } from "../protocol/events.ts";
+import { type ChatMessage, noUsage, type Status, type Usage } from "../protocol/messages.ts";
+import { Database } from "../storage/database.ts";
+import { Feed } from "./feed.ts";
+import { Blobs } from "./store/blobs.ts";
+import { Journal, type Logged, toLogged } from "./store/journal.ts";
+import { unpackJoined } from "./store/pack.ts";
+import { Receipts } from "./store/receipts.ts";
+import { chatMigrations } from "./store/schema.ts";
+import { Tree, type TreeNode } from "./store/tree.ts";
+
+/** An accepted message that has not had its turn. Its text is in the journal, under `key`. */
+export interface Queued {
+  key: number;
+  replyId: string;
+  steers: boolean;
+}
+
+/** All that a chat needs in order to wake, stored beside its newest event. */
+export interface ChatState {
+  /** The key of the selected branch's last message, or 0. */
+  head: number;
+  status: Status;
+  agent: string;
+  usage: Usage;
+  queue: Queued[];
+  /** Recoveries since the run last made progress. */
+  crashes: number;
+  /** The cursor before the first. */
+  base: number;
+  /** The oldest cursor from which the journal can still bring a reader up to date. */
+  floor: number;
+}
+
+export interface StoredEntry extends Entry {
+  key: number;
+  /** In characters of JSON, when it was loaded. */
+  size: number;
+}
+
+export interface ChatOptions {
+  storage: DurableObjectStorage;
+  env: Env;
+  agents: Agent[];
+  /** Called after each transaction, before readers hear of it. */
+  onCommit(): void;
+  /** A write failed, so memory is ahead of storage and must be thrown away. */
+  onBroken(error: unknown): void;
+}
+
+/** One chat's stores and state. What changes them is in the functions beside this file. */
+export class Chat {
+  readonly env: Env;
+  readonly agents: Agent[];
+  readonly state: ChatState;
+  readonly blobs: Blobs;
+  readonly journal: Journal;
+  readonly tree: Tree;
+  readonly receipts: Receipts;
+  readonly feed: Feed;
+  /** The run at work in this process. */
+  run?: { controller: AbortController; onAnswer?: () => void };
+  /** Tells the next run that a crash or an interrupt came before it. */
+  afterBreak = false;
+  readonly #db: Database;
+  readonly #options: ChatOptions;
+  #head?: StoredEntry;
+  #inTransaction = false;
+
+  constructor(options: ChatOptions) {
+    this.#options = options;
+    this.env = options.env;
+    this.agents = options.agents;
+    this.#db = new Database(options.storage, chatMigrations);
+    this.blobs = new Blobs(this.#db);
+    this.journal = new Journal(this.#db, this.blobs);
+    this.tree = new Tree(this.#db);
+    this.receipts = new Receipts(this.#db);
+    const latest = this.journal.latest<ChatState>();
+    const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;
+    this.state = latest?.state ?? { ...fresh, queue: [] };
+    this.feed = new Feed({
+      journal: this.journal,
+      cursor: latest?.cursor ?? 0,
+      state: () => this.state,
+      apply: (chunk) => this.reply && applyChunk(this.reply.message, chunk),
+      transact: (work) => this.transact(work),
+    });
+  }
+
+  /** The last message if it is a reply. It is the only one that a run can change, and it stays in memory. */
+  get reply(): StoredEntry | undefined {
+    const { head } = this.state;
+    if (this.#head?.key !== head) {
+      const node = this.tree.get(head);
+      this.#head = node && this.#read(node);
+    }
+    return this.#head?.message.role === "assistant" ? this.#head : undefined;
+  }
+
+  /** Adds a message after the last. Its first event must be the next to be numbered. */
+  append(message: ChatMessage): StoredEntry {
+    const key = this.nextKey();
+    this.tree.add({ key, id: message.id, role: message.role, parent: this.state.head });
+    this.state.head = key;
+    this.#head = { key, message, notes: [], size: 0 };
+    return this.#head;
+  }
+
+  nextKey(): number {
+    if (this.feed.cursor === 0) {
+      // Starting from the time means that a chat made again after deletion repeats none of its cursors.
+      this.feed.cursor = Date.now() * 100;
+      Object.assign(this.state, { base: this.feed.cursor, floor: this.feed.cursor });
+    }
+    return this.feed.cursor + 1;
+  }
+
+  load(node: TreeNode): StoredEntry {
+    return node.key === this.#head?.key ? this.#head : this.#read(node);
+  }
+
+  /** A queued message, which is in no branch yet. */
+  loadQueued({ key }: Queued): StoredEntry {
+    return this.#read({ key, last: key, id: "", role: "user", parent: 0, feedback: null, cut: null });
+  }
+
+  /** Every cursor of one message, stored or not. */
+  logOf(node: TreeNode): Logged[] {
+    const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toLogged);
+    return [...stored, ...this.feed.pending.filter(({ owner }) => owner === node.key)];
+  }
+
+  /** Stores all that `work` does or none of it, and only then tells readers. `work` must not refuse midway. */
+  transact<T>(work: () => T): T {
+    if (this.#inTransaction) return work();
+    this.#inTransaction = true;
+    let result: T;
+    try {
+      result = this.#db.transact(() => {
+        this.feed.release();
+        const done = work();
+        this.feed.write();
+        return done;
+      });
+    } catch (error) {
+      this.#options.onBroken(error);
+      throw error;
+    } finally {
+      this.#inTransaction = false;
+    }
+    this.#options.onCommit();
+    this.feed.publish();
+    return result;
+  }
+
+  #lastOf({ key, last }: TreeNode): number {
+    return key === this.state.head && this.state.status === "running" ? this.feed.cursor : last;
+  }
+
+  #read(node: TreeNode): StoredEntry {
+    const rows = this.journal.rowsOf(node.key, this.#lastOf(node));
+    let message: ChatMessage = { id: node.id, role: "assistant", parts: [] };
+    for (const event of rows.flatMap((row) => unpackJoined(row.events))) {
+      if (isChunk(event)) applyChunk(message, event);
+      else if ("message" in event) message = event.message;
+    }
+    if (node.feedback) message.metadata = { ...message.metadata, feedback: JSON.parse(node.feedback) };
+    const size = rows.reduce((sum, row) => sum + row.size, 0);
+    const notes = rows.flatMap((row) => row.notes ?? []);
+    return { key: node.key, message, notes, size, ...(node.cut && { cut: JSON.parse(node.cut) }) };
+  }
+}

@@ -1,0 +1,125 @@
+import { approvalChunk, resultChunk } from "../../agent/end-reply.ts";
+import { type Caller, hasOpenStep, lastCallsOf } from "../../agent/entry.ts";
+import { findAgent, permits } from "../../agent/find-agent.ts";
+import { contextOf, requestOf } from "../../agent/run-agent.ts";
+import { check, isClientCall, openToolbox, type ReadyTool } from "../../agent/toolbox.ts";
+import { shorten, toResult } from "../../agent/values.ts";
+import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import { isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { Answer, Answers } from "../../protocol/parse-chat-request.ts";
+import { continuationOf } from "../readers/continuation.ts";
+import type { Chat } from "../chat.ts";
+import { addToReply, reopen } from "../turns.ts";
+import type { Plan } from "./plan.ts";
+
+/** The call that an answer is for, if it still waits for one. The first answer wins. */
+function waitingCall(chat: Chat, answer: Answer): ToolPart | undefined {
+  const { reply, state } = chat;
+  if (!reply || hasOpenStep(reply) || (state.status !== "running" && state.status !== "waiting")) return undefined;
+  return lastCallsOf(reply).find((call) => {
+    if (answer.type === "approve") return call.state === "approval-requested" && call.approval.id === answer.approvalId;
+    const isAllowed = !call.approval || call.approval.approved === true;
+    return call.toolCallId === answer.toolCallId && isClientCall(call) && isAllowed && !isSettled(call);
+  });
+}
+
+export function isOwner({ user, owner }: Caller): boolean {
+  return user.id === owner.id && user.kind === owner.kind && user.issuer === owner.issuer;
+}
+
+async function findTool(chat: Chat, caller: Caller, call: ToolPart): Promise<ReadyTool | undefined> {
+  if (!chat.reply) return undefined;
+  const request = requestOf(chat.reply);
+  const { agent: name, clientTools } = request.options;
+  const agent = chat.agents.find((candidate) => candidate.name === name);
+  if (!agent) return undefined;
+  if (isOwner(caller)) await findAgent([agent], name, caller.user);
+  return (await openToolbox(agent, contextOf(request, chat.env), clientTools)).get(toolNameOf(call));
+}
+
+/** Checks who answers and what, against the stored call. The client's copy of the arguments counts for nothing. */
+async function toChunk(chat: Chat, caller: Caller, answer: Answer, call: ToolPart, isStrict: boolean): Promise<Chunk> {
+  const requester = chat.reply ? requestOf(chat.reply).caller.user : caller.user;
+  const tool = await findTool(chat, caller, call);
+  if (answer.type === "approve") {
+    const canApprove = isOwner(caller) && !answer.approved ? undefined : tool?.canApprove;
+    const input = tool && (await check(tool.inputSchema, structuredClone(call.input)));
+    const parsed = input && "value" in input ? input.value : call.input;
+    const pending = { toolName: toolNameOf(call), toolCallId: call.toolCallId, input: parsed, requester };
+    const isAllowed = canApprove ? await permits("canApprove", () => canApprove(caller.user, pending)) : isOwner(caller);
+    if (!isAllowed) throw new PerdureError("FORBIDDEN", `You may not approve this call of "${pending.toolName}".`);
+    return approvalChunk(answer);
+  }
+  if (answer.errorText !== undefined || !tool?.outputSchema) return plainResult(answer);
+  const checked = await check(tool.outputSchema, answer.output);
+  if (checked.problem === undefined) return plainResult({ ...answer, output: checked.value });
+  const errorText = `The tool's result is not valid: ${checked.problem}`;
+  // A stock client cannot take a result back to correct it, so there the model is told instead.
+  if (isStrict) throw invalid(errorText);
+  return plainResult({ ...answer, errorText });
+}
+
+function plainResult({ toolCallId, output, errorText }: Extract<Answer, { type: "tool-result" }>): Chunk {
+  return resultChunk(toolCallId, { output: toResult(output), errorText: errorText && shorten(errorText, 4000) });
+}
+
+function wake(chat: Chat): void {
+  if (chat.state.status === "waiting") reopen(chat, false);
+  else chat.run?.onAnswer?.();
+}
+
+/** The `approve` and `tool-result` commands. */
+export async function answer(chat: Chat, caller: Caller, order: Answer): Promise<Plan> {
+  const findCall = () => {
+    const call = waitingCall(chat, order);
+    if (call) return call;
+    if (chat.state.status === "interrupted") throw conflict("The run is interrupted. Resume it first.");
+    throw conflict("No call waits for this answer: it was answered already, or the conversation has gone on.");
+  };
+  const chunk = await toChunk(chat, caller, order, findCall(), true);
+  return () => {
+    findCall();
+    return () => {
+      addToReply(chat, [chunk]);
+      const run = { replyId: chat.reply?.message.id ?? "", after: chat.feed.cursor };
+      wake(chat);
+      return { run };
+    };
+  };
+}
+
+/** A stock client's copy of a reply: takes the answers that are news, and passes over the rest. */
+export async function answers(chat: Chat, caller: Caller, order: Answers): Promise<Plan> {
+  const chunks = new Map<Answer, Chunk>();
+  const calls = chat.reply ? lastCallsOf(chat.reply) : [];
+  for (const answer of order.answers) {
+    // A result may come together with the approval that allows it.
+    const isFor = (call: ToolPart) => answer.type === "tool-result" && call.toolCallId === answer.toolCallId;
+    const call = waitingCall(chat, answer) ?? calls.find((call) => isFor(call) && isClientCall(call) && !isSettled(call));
+    if (call) chunks.set(answer, await toChunk(chat, caller, answer, call, false));
+  }
+  return () => {
+    const node = order.messageId ? chat.tree.find(order.messageId, chat.state.head) : chat.tree.get(chat.state.head);
+    if (node?.role !== "assistant") {
+      throw invalid("The last message must be the user's, or a reply of this chat with answers to its calls.");
+    }
+    return () => {
+      const before = chat.feed.cursor;
+      for (const [answer, chunk] of node.key === chat.state.head ? chunks : []) {
+        if (waitingCall(chat, answer)) addToReply(chat, [chunk]);
+      }
+      if (chat.feed.cursor > before) wake(chat);
+      return { run: { replyId: node.id, after: continuationOf(chat, node, order) ?? before } };
+    };
+  };
+}
+
+/** Keeps the results that a stock client added and never posted, before a new message closes the calls. */
+export function lateResults(chat: Chat, previous?: Answers): void {
+  for (const answer of previous?.answers ?? []) {
+    if (!waitingCall(chat, answer)) continue;
+    if (answer.type === "tool-result") addToReply(chat, [plainResult(answer)]);
+    else if (!answer.approved) addToReply(chat, [approvalChunk(answer)]);
+  }
+}

@@ -1,0 +1,22 @@
+import { isClientCall } from "../../agent/toolbox.ts";
+import { conflict } from "../../protocol/errors.ts";
+import { isSettled, isToolPart } from "../../protocol/messages.ts";
+import type { Chat } from "../chat.ts";
+import { newestPage } from "../views.ts";
+import type { Change } from "./plan.ts";
+
+/** Gives one client the right to carry out a call or an action, however many tabs ask and however often. */
+export function claim(chat: Chat, toolCallId: string): Change {
+  for (const { id, parts } of newestPage(chat).messages.reverse()) {
+    const call = parts.filter(isToolPart).find((part) => part.toolCallId === toolCallId);
+    if (!call) continue;
+    const isOpenCall = isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
+    const isAction = call.toolMetadata?.action === true && call.state === "output-available" && isSettled(call);
+    const name = `${id}:${toolCallId}`;
+    if ((isOpenCall || isAction) && !chat.receipts.get("claim", name)) {
+      return () => void chat.receipts.put("claim", name, true);
+    }
+    break;
+  }
+  throw conflict("That call is not for a client to carry out, or another has claimed it.");
+}

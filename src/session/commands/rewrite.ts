@@ -1,0 +1,111 @@
+import { type Caller, notesOf } from "../../agent/entry.ts";
+import type { TurnOptions } from "../../protocol/commands.ts";
+import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
+import type { OrderOf } from "../../protocol/parse-command.ts";
+import { admit } from "../attachments.ts";
+import type { Chat } from "../chat.ts";
+import { eraseFilesOf } from "../files.ts";
+import { nobody } from "../store/journal.ts";
+import type { TreeNode } from "../store/tree.ts";
+import { addMessage, beginReply, endRun, isTrailing, setStatus, stopped } from "../turns.ts";
+import { announceHistory, authorise, type Change, dropQueued, findMessage, findQueued, type Plan, refuseIfRunning } from "./plan.ts";
+
+/** A turn is done again with the options that it had, except for those given anew. */
+function optionsFor(chat: Chat, node: TreeNode, given: TurnOptions): TurnOptions {
+  const reply = node.role === "assistant" ? node : chat.tree.childrenOf(node.key).at(-1);
+  const earlier = reply && notesOf(chat.load(reply), "request")[0]?.options;
+  const isDeployed = chat.agents.some((agent) => agent.name === earlier?.agent);
+  return { ...earlier, agent: isDeployed ? earlier?.agent : undefined, ...given };
+}
+
+export async function regenerate(chat: Chat, caller: Caller, order: OrderOf<"regenerate">): Promise<Plan> {
+  const node = order.messageId === undefined ? chat.tree.get(chat.state.head) : findMessage(chat, order.messageId);
+  const question = node?.role === "assistant" ? chat.tree.get(node.parent) : node;
+  if (!node || question?.role !== "user") throw conflict("There is no user's message here to answer again.");
+  const request = await authorise(chat, caller, optionsFor(chat, node, order.options));
+  return () => () => {
+    endRun(chat, stopped);
+    chat.state.head = question.key;
+    const replyId = beginReply(chat, request);
+    announceHistory(chat);
+    return { run: { replyId } };
+  };
+}
+
+export async function edit(chat: Chat, caller: Caller, order: OrderOf<"edit">): Promise<Plan> {
+  const node = findMessage(chat, order.messageId);
+  if (node.role !== "user") throw invalid("Only a user's message can be edited.");
+  const { id } = order.message;
+  if (id !== node.id && chat.receipts.get("message", id)) throw conflict("Another message has that id already.");
+  const request = await authorise(chat, caller, optionsFor(chat, node, order.options));
+  return () => {
+    const store = admit(chat, caller.chatId, order.message);
+    return () => {
+      const message = store();
+      endRun(chat, stopped);
+      chat.state.head = node.parent;
+      addMessage(chat, message, request);
+      const replyId = beginReply(chat, request);
+      announceHistory(chat);
+      return { messageId: message.id, run: { replyId } };
+    };
+  };
+}
+
+/** Suggestions are not worth a refusal, so they are broken off. */
+function refuseIfWriting(chat: Chat): void {
+  if (!isTrailing(chat)) refuseIfRunning(chat);
+}
+
+function moveHead(chat: Chat, head: number): void {
+  chat.state.head = head;
+  const { status = "idle", agent = chat.state.agent } = chat.reply?.message.metadata ?? {};
+  chat.state.agent = agent;
+  setStatus(chat, status, nobody);
+  announceHistory(chat);
+}
+
+export function selectBranch(chat: Chat, { messageId, index }: OrderOf<"select-branch">): Change {
+  refuseIfWriting(chat);
+  const named = findMessage(chat, messageId);
+  const node = index === undefined ? named : chat.tree.childrenOf(named.parent)[index];
+  if (!node) throw new PerdureError("NOT_FOUND", `That message has no version ${index}; they count from 0.`);
+  return () => {
+    if (isTrailing(chat)) endRun(chat, stopped);
+    moveHead(chat, chat.tree.newestUnder(node.key));
+    return undefined;
+  };
+}
+
+export function deleteMessage(chat: Chat, { messageId }: OrderOf<"delete-message">): Change {
+  const queued = findQueued(chat, messageId);
+  if (queued) return dropQueued(chat, queued);
+  refuseIfWriting(chat);
+  const { key } = findMessage(chat, messageId);
+  return () => {
+    if (isTrailing(chat)) endRun(chat, stopped);
+    chat.feed.write();
+    const node = chat.tree.get(key) as TreeNode;
+    const { message } = chat.load(node);
+    chat.journal.erase(key, node.last);
+    chat.tree.remove(node);
+    eraseFilesOf(chat, message);
+    moveHead(chat, key === chat.state.head ? chat.tree.newestUnder(node.parent) : chat.state.head);
+    return undefined;
+  };
+}
+
+export function giveFeedback(chat: Chat, { messageId, rating, comment }: OrderOf<"feedback">): Change {
+  const node = findMessage(chat, messageId);
+  if (node.role !== "assistant") throw invalid("Feedback is for a reply.");
+  const feedback = rating && { rating, ...(comment ? { comment } : {}) };
+  return () => {
+    chat.tree.set(node.key, "feedback", JSON.stringify(feedback));
+    const { message } = chat.load(node);
+    message.metadata = { ...message.metadata, feedback };
+    // Kept out of the journal, so that deleting the message leaves no comment behind.
+    chat.feed.add(nobody, { type: "session-feedback", messageId, feedback }, null);
+    chat.state.floor = chat.feed.cursor;
+    return undefined;
+  };
+}

@@ -1,0 +1,58 @@
+import type { Caller } from "../../agent/entry.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import { newId } from "../../protocol/ids.ts";
+import { limits } from "../../protocol/limits.ts";
+import type { ChatMessage } from "../../protocol/messages.ts";
+import type { Send } from "../../protocol/parse-chat-request.ts";
+import { admit } from "../attachments.ts";
+import type { Chat } from "../chat.ts";
+import { addMessage, beginReply, endRun, enqueue, isTrailing, stopped } from "../turns.ts";
+import { lateResults } from "./answer.ts";
+import { authorise, type Plan, refuseIfRunning } from "./plan.ts";
+
+export async function send(chat: Chat, caller: Caller, order: Send): Promise<Plan> {
+  const request = await authorise(chat, caller, order.options);
+  return () => {
+    const { state } = chat;
+    const isBusy = state.status === "running" && !isTrailing(chat);
+    if (isBusy && order.whenBusy === "reject") refuseIfRunning(chat);
+    const waits = isBusy ? order.whenBusy !== "interrupt" : state.queue.length > 0;
+    if (waits) checkRoomInQueue(chat);
+    const store = admit(chat, caller.chatId, order.message);
+
+    return () => {
+      const message = store();
+      if (chat.feed.cursor === 0) importHistory(chat, order.history, message.id);
+      if (!isBusy || order.whenBusy === "interrupt") {
+        lateResults(chat, order.previous);
+        endRun(chat, stopped);
+      }
+      if (waits) {
+        const replyId = enqueue(chat, message, request, isBusy && order.whenBusy === "steer");
+        return { messageId: message.id, run: { replyId } };
+      }
+      addMessage(chat, message, request);
+      return { messageId: message.id, run: { replyId: beginReply(chat, request) } };
+    };
+  };
+}
+
+export function checkRoomInQueue(chat: Chat): void {
+  if (chat.state.queue.length < limits.queuedMessages || chat.state.status !== "running") return;
+  throw new PerdureError("CHAT_BUSY", `${limits.queuedMessages} messages are waiting already. Send this one later.`);
+}
+
+/** An app that moves to Perdure has its conversations only in its clients, so an empty chat takes their word. */
+function importHistory(chat: Chat, history: Send["history"], newMessageId: string): void {
+  const taken = new Set([newMessageId]);
+  for (const { id, role, text } of history) {
+    const message: ChatMessage = {
+      id: id && !taken.has(id) ? id : newId("msg"),
+      role,
+      parts: [{ type: "text", text }],
+      metadata: { createdAt: Date.now() },
+    };
+    taken.add(message.id);
+    addMessage(chat, message);
+  }
+}

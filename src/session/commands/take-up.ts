@@ -1,0 +1,69 @@
+import type { Caller } from "../../agent/entry.ts";
+import { requestOf } from "../../agent/run-agent.ts";
+import { conflict, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import type { RunRef } from "../../protocol/ids.ts";
+import { countSteps } from "../../protocol/messages.ts";
+import type { OrderOf } from "../../protocol/parse-command.ts";
+import { admit } from "../attachments.ts";
+import type { Chat, StoredEntry } from "../chat.ts";
+import { withoutWithdrawn } from "../readers/replay.ts";
+import type { TreeNode } from "../store/tree.ts";
+import { beginReply, endRun, enqueue, type Request, reopen, stopped } from "../turns.ts";
+import { announceHistory, authorise, type Plan } from "./plan.ts";
+
+type TakeUp = OrderOf<"resume" | "retry">;
+
+/** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
+export async function takeUp(chat: Chat, caller: Caller, order: TakeUp): Promise<Plan> {
+  const request = await authorise(chat, caller, requestOf(findPoint(chat, order).entry).options);
+  return () => {
+    const { node, entry, step } = findPoint(chat, order);
+    const store = order.message && admit(chat, caller.chatId, order.message);
+    return () => {
+      let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
+      if (step === undefined) reopen(chat, true);
+      else run = { replyId: fork(chat, node, entry, step, request) };
+      const message = store?.();
+      if (message) enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, true);
+      return { run, messageId: message?.id };
+    };
+  };
+}
+
+function findPoint(chat: Chat, order: TakeUp): { node: TreeNode; entry: StoredEntry; step?: number } {
+  const { head, status } = chat.state;
+  if (order.type === "resume" && order.checkpointId !== undefined) {
+    const [, id = "", step] = /^(.+):(\d{1,6})$/.exec(order.checkpointId) ?? [];
+    const node = chat.tree.find(id, head);
+    const entry = node && chat.load(node);
+    if (node && entry && Number(step) < countSteps(entry.message)) return { node, entry, step: Number(step) };
+    throw new PerdureError("NOT_FOUND", "This chat has no such checkpoint.");
+  }
+  const needed = order.type === "resume" ? "interrupted" : "failed";
+  const node = chat.tree.get(head);
+  if (!node || status !== needed) throw conflict(`"${order.type}" needs a run that is ${needed}; this chat is ${status}.`);
+  return { node, entry: chat.load(node), step: order.type === "retry" && order.from === "start" ? 0 : undefined };
+}
+
+const framing = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
+
+/** Starts a version of a reply that shares its first steps. Their calls keep their results and do not run again. */
+function fork(chat: Chat, node: TreeNode, entry: StoredEntry, step: number, request: Request): string {
+  const chunks: Chunk[] = [];
+  let steps = 0;
+  for (const { event } of withoutWithdrawn(chat.logOf(node))) {
+    if (event.type === "start-step" && steps++ === step) break;
+    if (!framing.has(event.type)) chunks.push(event);
+  }
+  const calls = new Set(chunks.flatMap((chunk) => ("toolCallId" in chunk ? chunk.toolCallId : [])));
+  const notes = entry.notes.filter((note) => {
+    if (note.type === "result") return calls.has(note.toolCallId);
+    return note.type === "step" ? note.step < step : note.type === "context";
+  });
+  endRun(chat, stopped);
+  chat.state.head = node.parent;
+  const replyId = beginReply(chat, request, undefined, step > 0 ? { chunks, notes } : undefined);
+  announceHistory(chat);
+  return replyId;
+}

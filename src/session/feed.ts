@@ -1,0 +1,127 @@
+import type { Note } from "../agent/entry.ts";
+import type { ChatEvent, Chunk } from "../protocol/events.ts";
+import type { Journal, Logged } from "./store/journal.ts";
+import { continues, type Delta, isPlainDelta, textIn, withText } from "./store/pack.ts";
+
+/** How many cursors may be given out beyond the journal. Recovery skips this many, so none is used twice. */
+export const blockSize = 1024;
+const windowMs = 16;
+
+export type Listener = (batch: Logged[]) => void;
+
+export interface FeedOptions {
+  journal: Journal;
+  cursor: number;
+  /** The state to store beside the newest event. */
+  state(): object;
+  /** Called as a reply's chunk gets its number. */
+  apply(chunk: Chunk): void;
+  transact(work: () => void): void;
+}
+
+/** Numbers events, holds them until they are stored, and hands them to readers. */
+export class Feed {
+  cursor: number;
+  readonly listeners: Set<Listener> = new Set();
+  /** Numbered, and not yet in the journal. */
+  pending: Logged[] = [];
+  readonly #options: FeedOptions;
+  readonly #notes = new Map<number, Note[]>();
+  #unsent: Logged[] = [];
+  #held?: { owner: number; delta: Delta };
+  #window?: ReturnType<typeof setTimeout>;
+
+  constructor(options: FeedOptions) {
+    this.#options = options;
+    this.cursor = options.cursor;
+  }
+
+  /** Numbers an event. The journal gets `stored` in its place, if that is given. */
+  add(owner: number, event: ChatEvent | null, stored: ChatEvent | null = event): void {
+    const cursor = ++this.cursor;
+    this.pending.push({ cursor, owner, event: stored });
+    this.#unsent.push({ cursor, owner, event });
+  }
+
+  addChunk(owner: number, chunk: Chunk): void {
+    this.#options.apply(chunk);
+    this.add(owner, chunk);
+  }
+
+  /** Notes go into their message's next row. */
+  note(owner: number, notes: Note[]): void {
+    if (notes.length > 0) this.#notes.set(owner, [...(this.#notes.get(owner) ?? []), ...notes]);
+  }
+
+  /** Sends a chunk from memory. The first delta goes at once; those that follow are joined, a window at a time. */
+  stream(owner: number, chunk: Chunk): void {
+    if (!isPlainDelta(chunk)) {
+      this.release();
+      this.addChunk(owner, chunk);
+      this.flush();
+      return;
+    }
+    if (this.#held && continues(this.#held.delta, chunk)) {
+      this.#held.delta = withText(chunk, textIn(this.#held.delta) + textIn(chunk));
+      return;
+    }
+    this.release();
+    this.#held = { owner, delta: chunk };
+    if (this.#window === undefined) this.#tick();
+  }
+
+  /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
+  release(): void {
+    if (this.#held) this.addChunk(this.#held.owner, this.#held.delta);
+    this.#held = undefined;
+  }
+
+  /** Brings readers up to date, so that a new one can start from `cursor`. */
+  flush(): void {
+    this.release();
+    if (this.pending.length > blockSize) this.#options.transact(() => {});
+    else this.publish();
+  }
+
+  /** Writes what is pending: one row for each stretch of one owner. */
+  write(): void {
+    const { pending } = this;
+    this.pending = [];
+    for (let start = 0, end = 1; start < pending.length; end++) {
+      const { cursor, owner } = pending[start] as Logged;
+      if (pending[end]?.owner === owner) continue;
+      const events = pending.slice(start, end).map(({ event }) => event);
+      const state = end === pending.length ? this.#options.state() : undefined;
+      this.#options.journal.append(cursor, owner, events, this.#notes.get(owner), state);
+      this.#notes.delete(owner);
+      start = end;
+    }
+    clearTimeout(this.#window ?? null);
+    this.#window = undefined;
+  }
+
+  publish(): void {
+    const batch = this.#unsent;
+    this.#unsent = [];
+    if (batch.length > 0) for (const listener of [...this.listeners]) listener(batch);
+  }
+
+  #tick(): void {
+    this.#window = undefined;
+    if (!this.#held && this.#unsent.length === 0) return;
+    this.flush();
+    this.#window = setTimeout(() => this.#tick(), windowMs);
+  }
+}
+
+const serialised = new WeakMap<ChatEvent, string>();
+
+/** An event as JSON, made once however many readers get it. */
+export function jsonOf(event: ChatEvent): string {
+  let json = serialised.get(event);
+  if (json === undefined) {
+    json = JSON.stringify(event);
+    serialised.set(event, json);
+  }
+  return json;
+}

@@ -1,0 +1,98 @@
+import { type Chunk, isChunk } from "../../protocol/events.ts";
+import type { RunRef } from "../../protocol/ids.ts";
+import type { Chat } from "../chat.ts";
+import type { Listener } from "../feed.ts";
+import type { TreeNode } from "../store/tree.ts";
+import { replayAfter, replayWhole, type Sent } from "./replay.ts";
+
+/** Where in a response a reader starts: at its beginning, after a cursor, or at a count of chunks. */
+export type Position = "whole" | { after: number } | { index: number };
+
+/** A transport's end of a reply. Neither method may throw or wait. */
+export interface Sink {
+  write(chunks: Sent[]): void;
+  end(): void;
+}
+
+export interface Following {
+  /** The index of the last chunk so far, counted from the start of the response. */
+  tailIndex: number;
+  detach(): void;
+}
+
+export function isQueued(chat: Chat, { replyId }: RunRef): boolean {
+  return chat.state.queue.some((queued) => queued.replyId === replyId);
+}
+
+export function findReply(chat: Chat, { replyId }: RunRef): TreeNode | undefined {
+  if (chat.reply?.message.id === replyId) return chat.tree.get(chat.state.head);
+  const node = chat.tree.find(chat.receipts.get("steered", replyId) ?? replyId, chat.state.head);
+  return node?.role === "assistant" ? node : undefined;
+}
+
+export function isRunning({ state }: Chat, node: TreeNode | undefined): boolean {
+  return state.status === "running" && state.head === node?.key;
+}
+
+/** Ends a stream that has nothing to tell, in the one way that keeps a stock client from posting again. */
+const nothingMore: Chunk = { type: "finish", finishReason: "interrupted" };
+
+/** Hands a sink one response: what there is of it, then the rest as it comes, up to its `finish`. */
+export function followReply(chat: Chat, run: RunRef, position: Position, sink: Sink): Following {
+  const { feed } = chat;
+  let listener: Listener | undefined;
+  const listen = (next?: Listener) => {
+    if (listener) feed.listeners.delete(listener);
+    listener = next;
+    if (next) feed.listeners.add(next);
+  };
+  const following = { tailIndex: -1, detach: () => listen() };
+  const finish = (chunks: Sent[], ending: Chunk) => {
+    listen();
+    sink.write(chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }]);
+    sink.end();
+  };
+
+  const begin = () => {
+    const waits = isQueued(chat, run);
+    if (waits && chat.state.status === "running") {
+      return listen((batch) => batch.some(({ event }) => event && !isChunk(event)) && begin());
+    }
+    const node = waits ? undefined : findReply(chat, run);
+    if (!node) return finish([], { type: "finish", finishReason: "other" });
+
+    const { chunks, total } = replay(chat, node, run, position);
+    following.tailIndex = total - 1;
+    if (!isRunning(chat, node)) {
+      const isWaiting = chat.state.status === "waiting" && chat.state.head === node.key;
+      return finish(chunks, isWaiting ? { type: "finish", finishReason: "tool-calls" } : nothingMore);
+    }
+    if (chunks.length > 0) sink.write(chunks);
+    let toSkip = typeof position === "object" && "index" in position ? position.index - total : 0;
+    const known = feed.cursor;
+    listen((batch) => {
+      const news: Sent[] = [];
+      for (const { cursor, owner, event } of batch) {
+        if (cursor <= known || owner !== node.key || !event || !isChunk(event)) continue;
+        if (event.type === "finish") return finish([...news, { cursor, event }], event);
+        if (toSkip-- <= 0) news.push({ cursor, event });
+      }
+      if (news.length > 0) sink.write(news);
+    });
+  };
+
+  feed.flush();
+  begin();
+  return following;
+}
+
+function replay(chat: Chat, node: TreeNode, run: RunRef, position: Position): { chunks: Sent[]; total: number } {
+  const log = chat.logOf(node);
+  const { message } = chat.load(node);
+  if (position === "whole" || "after" in position) {
+    const chunks = position === "whole" ? replayWhole(log, message) : replayAfter(log, message, position.after, false);
+    return { chunks, total: chunks.length };
+  }
+  const all = replayAfter(log, message, run.after ?? 0, true);
+  return { chunks: all.slice(position.index), total: all.length };
+}

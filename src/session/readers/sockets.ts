@@ -1,0 +1,101 @@
+import type { Connection } from "agents/lifecycle";
+import type { Caller } from "../../agent/entry.ts";
+import { toPublicError } from "../../models/redact.ts";
+import { isRecord } from "../../protocol/apply-chunk.ts";
+import { invalid, type PerdureError } from "../../protocol/errors.ts";
+import type { Ack, ServerFrame } from "../../protocol/events.ts";
+import { parseJson } from "../../protocol/parse.ts";
+import { type Order, parseCommand } from "../../protocol/parse-command.ts";
+import { parseFrame } from "../../protocol/parse-frame.ts";
+import type { Chat } from "../chat.ts";
+import { jsonOf } from "../feed.ts";
+import type { Logged } from "../store/journal.ts";
+import { snapshotOf } from "../views.ts";
+import { sendText } from "./send-text.ts";
+import { StockRequests } from "./stock-requests.ts";
+
+/** What a socket keeps while the object hibernates. */
+export interface SocketState {
+  caller: Caller;
+  isSubscribed?: boolean;
+}
+
+export type Socket = Connection<SocketState>;
+export type Execute = (caller: Caller, order: Order) => Promise<Ack>;
+
+// Beyond this a snapshot is the cheaper way to catch up.
+const longestReplay = 1_000_000;
+
+/** A chat's WebSockets: their frames in, and the chat's events out to those that have subscribed. */
+export class Sockets {
+  readonly #chat: Chat;
+  readonly #execute: Execute;
+  readonly #subscribed = new Map<string, Socket>();
+  readonly #stock: StockRequests;
+
+  constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
+    this.#chat = chat;
+    this.#execute = execute;
+    this.#stock = new StockRequests(chat, execute);
+    for (const socket of open) if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
+    chat.feed.listeners.add((batch) => {
+      const frame = this.#subscribed.size > 0 && eventsFrame(batch);
+      if (frame) for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.forget(socket);
+    });
+  }
+
+  /** A bad frame gets a `nack`, and the socket stays open. */
+  async receive(socket: Socket, data: unknown): Promise<void> {
+    const { caller } = socket.state as SocketState;
+    const reply = (frame: ServerFrame) => sendText(socket, JSON.stringify(frame));
+    let value: unknown;
+    try {
+      if (typeof data !== "string") throw invalid("A frame must be JSON text, not binary.");
+      value = parseJson(data, "The frame");
+      const frame = parseFrame(value);
+      if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
+      else if (frame.type === "command") reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
+      else await this.#stock.receive(socket, caller, frame);
+    } catch (thrown) {
+      refuse(socket, value, toPublicError(thrown, this.#chat.env));
+    }
+  }
+
+  forget(socket: Socket): void {
+    this.#subscribed.delete(socket.id);
+    this.#stock.forget(socket);
+  }
+
+  #subscribe(socket: Socket, caller: Caller, cursor?: number): void {
+    this.#subscribed.delete(socket.id);
+    const missed = cursor === undefined ? undefined : this.#missedAfter(cursor);
+    // An empty list is sent too: it tells the client that it has caught up.
+    sendText(socket, missed ? eventsFrame(missed) || noEvents : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat) }));
+    socket.setState({ caller, isSubscribed: true });
+    this.#subscribed.set(socket.id, socket);
+  }
+
+  #missedAfter(given: number): Logged[] | undefined {
+    const { state, feed, journal } = this.#chat;
+    feed.flush();
+    const cursor = given || state.base;
+    if (cursor < state.floor || cursor > feed.cursor) return undefined;
+    const stored = journal.after(cursor, longestReplay);
+    return stored && [...stored, ...feed.pending.filter((logged) => logged.cursor > cursor)];
+  }
+}
+
+/** Answers a frame with an error, in the words of whichever client sent it. */
+export function refuse(socket: Socket, frame: unknown, error: PerdureError): void {
+  const { requestId, command } = isRecord(frame) ? frame : {};
+  const id = isRecord(command) && typeof command.id === "string" ? command.id : undefined;
+  const stock = typeof requestId === "string" && { type: "error", requestId, errorText: error.message, code: error.code };
+  sendText(socket, JSON.stringify(stock || { type: "nack", id, ...error.toJSON() }));
+}
+
+const noEvents = '{"type":"events","events":[]}';
+
+function eventsFrame(batch: Logged[]): string {
+  const events = batch.flatMap(({ cursor, event }) => (event ? `{"cursor":${cursor},"event":${jsonOf(event)}}` : []));
+  return events.length > 0 ? `{"type":"events","events":[${events.join(",")}]}` : "";
+}

@@ -1,0 +1,119 @@
+import { withdrawStep } from "../agent/end-reply.ts";
+import { hasOpenStep } from "../agent/entry.ts";
+import type { Ending, RunHost } from "../agent/run.ts";
+import { requestOf, runAgent } from "../agent/run-agent.ts";
+import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
+import { type Chunk, isDataChunk } from "../protocol/events.ts";
+import type { Chat, StoredEntry } from "./chat.ts";
+import { blockSize } from "./feed.ts";
+import { findFile, saveFile } from "./files.ts";
+import { addToReply, endRun, isTrailing, startNext, takeSteering } from "./turns.ts";
+
+const maxCrashes = 5;
+
+function failure(code: ErrorCode, message: string): Ending {
+  return { status: "failed", stopReason: "error", error: new PerdureError(code, message).toJSON() };
+}
+
+/** Sets the loop to work if the chat is running and nothing in this process runs it. */
+export async function launch(chat: Chat): Promise<void> {
+  const { reply, env, afterBreak } = chat;
+  if (chat.state.status !== "running" || chat.run || !reply) return;
+  const host = hostFor(chat, reply);
+  // The transaction that started the run tells its readers first.
+  await undefined;
+  const name = requestOf(reply).options.agent;
+  const agent = chat.agents.find((candidate) => candidate.name === name);
+  if (agent) return runAgent(host, { agent, env, afterBreak });
+  host.end(failure("UNKNOWN_AGENT", `The agent "${name}" is no longer deployed, so this reply cannot go on.`));
+}
+
+/** Called as the object starts. If the journal says that a run is under way, its process has died. */
+export function recover(chat: Chat): void {
+  const { state, feed } = chat;
+  const reply = state.status === "running" ? chat.reply : undefined;
+  if (!reply) return;
+  chat.transact(() => {
+    // Readers may have seen up to a block of events that were never stored: skip them, and undo what they did.
+    for (let count = 0; count < blockSize; count++) feed.add(reply.key, null);
+    if (hasOpenStep(reply)) addToReply(chat, [{ type: "reset-step" }]);
+    const updatable = (reply.message.parts as Chunk[]).filter((part) => isDataChunk(part) && part.id !== undefined);
+    addToReply(chat, updatable);
+    chat.afterBreak = true;
+    if (++state.crashes <= maxCrashes && !isTrailing(chat)) return;
+    const cause = `The reply was given up after the server had restarted ${maxCrashes} times with no progress.`;
+    endRun(chat, failure("RECOVERY_FAILED", cause));
+    startNext(chat);
+  });
+}
+
+function hostFor(chat: Chat, reply: StoredEntry): RunHost {
+  const run: NonNullable<Chat["run"]> = { controller: new AbortController() };
+  chat.run = run;
+  const { chatId } = requestOf(reply).caller;
+  const checkAlive = () => {
+    if (chat.run === run) return;
+    run.controller.abort(new DOMException("The run has ended.", "AbortError"));
+    run.controller.signal.throwIfAborted();
+  };
+  const transact = <T>(work: () => T): T => {
+    checkAlive();
+    return chat.transact(work);
+  };
+  const earlier: StoredEntry[] = [];
+  const unread = chat.tree.path(chat.tree.get(reply.key)?.parent ?? 0);
+
+  return {
+    reply,
+    signal: run.controller.signal,
+    emit(chunk) {
+      checkAlive();
+      chat.feed.stream(reply.key, chunk);
+    },
+    commit: (chunks, notes = []) =>
+      transact(() => {
+        if (notes.some((note) => note.type === "step" || (note.type === "result" && note.at))) chat.state.crashes = 0;
+        addToReply(chat, chunks, notes);
+      }),
+    withdraw() {
+      for (const chunk of withdrawStep(reply)) this.emit(chunk);
+      return true;
+    },
+    openStep: (chunks) =>
+      transact(() => {
+        addToReply(chat, chunks);
+        takeSteering(chat);
+        addToReply(chat, [{ type: "start-step" }]);
+      }),
+    isSteered: () => chat.state.queue.some((queued) => queued.steers),
+    isAwaited: () => chat.state.queue.length > 0,
+    answered: () =>
+      new Promise((resolve) => {
+        run.onAnswer = resolve;
+      }),
+    *history() {
+      for (let index = 0; ; index++) {
+        const node = index < earlier.length ? undefined : unread.next().value;
+        if (node) earlier.push(chat.load(node));
+        const entry = earlier[index];
+        if (!entry) return;
+        yield entry;
+      }
+    },
+    cut: (entry, cut) =>
+      transact(() => {
+        entry.cut = cut;
+        chat.tree.set((entry as StoredEntry).key, "cut", JSON.stringify(cut));
+      }),
+    findFile: (url) => findFile(chat, url),
+    saveFile: (bytes, mediaType) => transact(() => saveFile(chat, chatId, bytes, mediaType)),
+    end(ending, chunks = []) {
+      if (chat.run !== run) return;
+      chat.transact(() => {
+        addToReply(chat, chunks);
+        endRun(chat, ending);
+        startNext(chat);
+      });
+    },
+  };
+}

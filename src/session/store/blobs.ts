@@ -1,0 +1,42 @@
+import type { StoredFile } from "../../agent/run.ts";
+import type { Database } from "../../storage/database.ts";
+
+// A row holds 2 MB at most.
+const pieceBytes = 1024 * 1024;
+
+/** Files, and journal rows that are too large, stored in pieces. */
+export class Blobs {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  put(id: string, bytes: Uint8Array, mediaType: string): void {
+    for (let piece = 0; piece === 0 || piece * pieceBytes < bytes.length; piece++) {
+      const { buffer } = bytes.slice(piece * pieceBytes, (piece + 1) * pieceBytes);
+      this.#db.write("INSERT INTO blobs VALUES (?, ?, ?, ?)", id, piece, mediaType, buffer);
+    }
+  }
+
+  find(id: string): StoredFile | undefined {
+    const [found] = this.#db.read<{ type: string; size: number }>(
+      "SELECT type, sum(length(bytes)) AS size FROM blobs WHERE id = ? GROUP BY id",
+      id,
+    );
+    if (!found) return undefined;
+    const read = () => {
+      const whole = new Uint8Array(found.size);
+      const query = "SELECT piece, bytes FROM blobs WHERE id = ?";
+      for (const { piece, bytes } of this.#db.read<{ piece: number; bytes: ArrayBuffer }>(query, id)) {
+        whole.set(new Uint8Array(bytes), piece * pieceBytes);
+      }
+      return whole;
+    };
+    return { mediaType: found.type, size: found.size, read };
+  }
+
+  delete(id: string): void {
+    this.#db.write("DELETE FROM blobs WHERE id = ?", id);
+  }
+}

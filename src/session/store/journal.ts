@@ -1,0 +1,100 @@
+import type { Note } from "../../agent/entry.ts";
+import type { ChatEvent } from "../../protocol/events.ts";
+import type { Database } from "../../storage/database.ts";
+import type { Blobs } from "./blobs.ts";
+import { type Packed, pack, unpack } from "./pack.ts";
+
+/** The owner of an event that belongs to no message. */
+export const nobody = 0;
+
+/** One cursor. `owner` is the key of the message that it belongs to. */
+export interface Logged {
+  cursor: number;
+  owner: number;
+  event: ChatEvent | null;
+}
+
+/** One commit's events for one message. */
+export interface Row {
+  cursor: number;
+  owner: number;
+  events: Packed[];
+  notes?: Note[];
+  /** In characters of JSON. */
+  size: number;
+}
+
+type RawRow = { cursor: number; owner: number; body: string | null };
+
+// At three bytes a character, this stays below the 2 MB that a row may hold.
+const longestBody = 600_000;
+
+/** The chat's record: every event, and beside the newest the chat's state. Messages are read from it. */
+export class Journal {
+  readonly #db: Database;
+  readonly #blobs: Blobs;
+
+  constructor(db: Database, blobs: Blobs) {
+    this.#db = db;
+    this.#blobs = blobs;
+  }
+
+  latest<STATE>(): { cursor: number; state: STATE } | undefined {
+    const query = "SELECT last, state FROM journal ORDER BY cursor DESC LIMIT 1";
+    const [row] = this.#db.read<{ last: number; state: string }>(query);
+    return row && { cursor: row.last, state: JSON.parse(row.state) };
+  }
+
+  append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: Note[], state?: object): void {
+    const body = JSON.stringify({ events: pack(events), notes });
+    const fits = body.length <= longestBody;
+    if (!fits) this.#blobs.put(`row_${cursor}`, new TextEncoder().encode(body), "application/json");
+    const values = [cursor, cursor + events.length - 1, owner, Date.now(), state ? JSON.stringify(state) : null];
+    this.#db.write("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", ...values, fits ? body : null);
+  }
+
+  /** A message's rows. Its key is the cursor of the first. */
+  rowsOf(key: number, last: number): Row[] {
+    const query = "SELECT cursor, owner, body FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
+    return this.#db.read<RawRow>(query, key, last).map((row) => this.#decode(row));
+  }
+
+  /** Everything after a cursor, or undefined if that is more than `maxSize` characters. */
+  after(cursor: number, maxSize: number): Logged[] | undefined {
+    const range = "FROM journal WHERE cursor >= coalesce((SELECT max(cursor) FROM journal WHERE cursor <= ?1), 0)";
+    const sizes = `SELECT sum(coalesce(octet_length(body), ${maxSize})) AS size ${range} AND last > ?1`;
+    if ((this.#db.read<{ size: number | null }>(sizes, cursor)[0]?.size ?? 0) >= maxSize) return undefined;
+    const rows = this.#db.read<RawRow>(`SELECT cursor, owner, body ${range} AND last > ?1`, cursor);
+    return rows.flatMap((row) => toLogged(this.#decode(row))).filter((logged) => logged.cursor > cursor);
+  }
+
+  ownerOf(cursor: number): number {
+    const query = "SELECT owner FROM journal WHERE cursor <= ? ORDER BY cursor DESC LIMIT 1";
+    return this.#db.read<{ owner: number }>(query, cursor)[0]?.owner ?? nobody;
+  }
+
+  erase(key: number, last: number): void {
+    const rows = "FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
+    this.#db.write(`DELETE FROM blobs WHERE id IN (SELECT 'row_' || cursor ${rows} AND body IS NULL)`, key, last);
+    this.#db.write(`DELETE ${rows}`, key, last);
+  }
+
+  /** Whether any row holds this text. It reads the whole journal. */
+  mentions(text: string): boolean {
+    const rows = this.#db.read<RawRow>("SELECT cursor, owner, body FROM journal WHERE body IS NULL OR instr(body, ?)", text);
+    return rows.some((row) => this.#bodyOf(row).includes(text));
+  }
+
+  #bodyOf({ cursor, body }: RawRow): string {
+    return body ?? new TextDecoder().decode(this.#blobs.find(`row_${cursor}`)?.read());
+  }
+
+  #decode(row: RawRow): Row {
+    const body = this.#bodyOf(row);
+    return { cursor: row.cursor, owner: row.owner, size: body.length, ...JSON.parse(body) };
+  }
+}
+
+export function toLogged({ cursor, owner, events }: Row): Logged[] {
+  return unpack(events).map((event, index) => ({ cursor: cursor + index, owner, event }));
+}

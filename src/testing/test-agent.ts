@@ -1,0 +1,99 @@
+import type { LanguageModel } from "ai";
+import type { Agent } from "../agent/define-agent.ts";
+import { approvalChunk, endReply, reopenReply, resultChunk } from "../agent/end-reply.ts";
+import { type Entry, lastCallsOf } from "../agent/entry.ts";
+import { findAgent } from "../agent/find-agent.ts";
+import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
+import { isClientCall } from "../agent/toolbox.ts";
+import { toResult } from "../agent/values.ts";
+import type { Env } from "../models/settings.ts";
+import { applyChunk } from "../protocol/apply-chunk.ts";
+import type { TurnOptions } from "../protocol/commands.ts";
+import { conflict } from "../protocol/errors.ts";
+import type { Chunk, RunResult } from "../protocol/events.ts";
+import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../protocol/messages.ts";
+import { resultOf } from "../protocol/result.ts";
+
+export interface TestOptions {
+  /** Replaces the agent's model, and its fast model too. */
+  model?: LanguageModel;
+  env?: Partial<Env>;
+  user?: Partial<User>;
+}
+
+export interface TestResult<MESSAGE, OUTPUT> extends RunResult<MESSAGE, OUTPUT> {
+  toolCalls: { name: string; state: ToolPart["state"]; input: unknown; output?: unknown; errorText?: string }[];
+  /** What a client would have been sent, transient parts included. */
+  chunks: Chunk[];
+}
+
+/** A conversation in memory. Each method resolves when the run ends or waits. */
+export interface TestChat<MESSAGE, OUTPUT> {
+  readonly messages: MESSAGE[];
+  send(text: string, options?: Omit<TurnOptions, "agent">): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Approves the first call that waits for it. */
+  approve(): Promise<TestResult<MESSAGE, OUTPUT>>;
+  deny(reason?: string): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Answers the first waiting call of a client tool. */
+  answer(toolName: string, output: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
+}
+
+/**
+ * Runs an agent through the real loop with no server, in Node or in workerd.
+ *
+ * @example
+ * const chat = testAgent(support, { model: scriptedModel(["Hello."]) });
+ * expect((await chat.send("Hi")).text).toBe("Hello.");
+ */
+export function testAgent<MESSAGE, OUTPUT>(given: Agent<MESSAGE, OUTPUT>, options: TestOptions = {}): TestChat<MESSAGE, OUTPUT> {
+  const agent = { ...given, ...(options.model && { model: options.model, fallbackModels: [] }) } as Agent;
+  const env = { ...options.env, ...(options.model && { FAST_MODEL: undefined }) } as Env;
+  const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
+  const caller = { owner: user, user, chatId: "test-chat", local: true };
+  const entries: Entry[] = [];
+
+  async function run(reply: Entry, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
+    const chunks: Chunk[] = [];
+    await runInMemory({ agent, env, entries, opening, onChunk: (chunk) => chunks.push(chunk) });
+    const message = structuredClone(reply.message);
+    const toolCalls = message.parts.filter(isToolPart).map((call) => {
+      const { state, input, output, errorText } = call;
+      return { name: toolNameOf(call), state, input, output, errorText };
+    });
+    const result = resultOf({ chatId: caller.chatId, runId: message.id }, message, "idle");
+    return { ...(result as RunResult<MESSAGE, OUTPUT>), toolCalls, chunks };
+  }
+
+  async function respond(toChunk: (call: ToolPart) => Chunk | false) {
+    const reply = entries.at(-1);
+    const chunk = reply && lastCallsOf(reply).map(toChunk).find(Boolean);
+    if (!reply || !chunk) throw conflict("No call waits for that answer.");
+    return run(reply, [chunk, reopenReply(reply)]);
+  }
+
+  const decide = (approved: boolean, reason?: string) =>
+    respond((call) => call.state === "approval-requested" && approvalChunk({ approvalId: call.approval.id, approved, reason }));
+
+  return {
+    get messages() {
+      return structuredClone(entries.map((entry) => entry.message)) as MESSAGE[];
+    },
+    async send(text, turnOptions = {}) {
+      await findAgent([agent], undefined, user);
+      const last = entries.at(-1);
+      if (last?.message.metadata?.status === "waiting") {
+        for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" })) applyChunk(last.message, chunk);
+      }
+      const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions);
+      entries.push(...turn.entries);
+      return run(turn.reply, turn.opening);
+    },
+    approve: () => decide(true),
+    deny: (reason) => decide(false, reason),
+    answer: (toolName, output) =>
+      respond((call) => {
+        const waits = toolNameOf(call) === toolName && isClientCall(call) && !isSettled(call);
+        return waits && resultChunk(call.toolCallId, { output: toResult(output) });
+      }),
+  };
+}
