@@ -45,7 +45,8 @@ export async function announceCall(run: Run, tools: Toolbox, call: LanguageModel
   if (input === undefined) return refuse("The tool did not run: its arguments were cut off or are not valid JSON.");
   if (!isRecord(input)) return refuse("The tool did not run: its arguments must be a JSON object.");
   const checked = await check(tool.inputSchema, structuredClone(input));
-  if (checked.problem !== undefined) return refuse(`The tool did not run, as its input is not valid: ${checked.problem}`);
+  if (checked.problem !== undefined)
+    return refuse(`The tool did not run, as its input is not valid: ${checked.problem}`);
 
   const available: Chunk = { type: "tool-input-available", ...fields, input };
   try {

@@ -44,13 +44,19 @@ export async function callModel(run: Run): Promise<void> {
     if (problem === undefined) return commitStep(run, answer);
     const canRepair = host.withdraw() && failures < maxRepairs;
     host.commit([], [{ type: "usage", usage: usageOf(answer.finish) }]);
-    if (!canRepair) throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
+    if (!canRepair)
+      throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
     repairs.push(...askForRepair(answer.relay.text, problem));
   }
 }
 
 /** One attempt, made again with less if the provider refuses the prompt for its size or its files. */
-async function ask(run: Run, model: LanguageModelV4, overrides: StepOverrides, tail: LanguageModelV4Prompt): Promise<Answer> {
+async function ask(
+  run: Run,
+  model: LanguageModelV4,
+  overrides: StepOverrides,
+  tail: LanguageModelV4Prompt,
+): Promise<Answer> {
   const { host, agent, source } = run;
   for (let shrinks = 0; ; shrinks++) {
     const { call, tools, callIds } = await prepareCall(run, model, overrides, tail);
@@ -81,7 +87,10 @@ function shrinkPrompt(run: Run, prompt: LanguageModelV4Prompt, fault: unknown): 
     run.promptTokens = Math.floor(Math.min(run.promptTokens, estimateTokens(prompt)) / 2);
     return true;
   }
-  const earlier = prompt.slice(0, prompt.findLastIndex(({ role }) => role === "user"));
+  const earlier = prompt.slice(
+    0,
+    prompt.findLastIndex(({ role }) => role === "user"),
+  );
   const hasFiles = earlier.some(({ role, content }) => role === "user" && content.some(({ type }) => type === "file"));
   if (code !== "MODEL_REJECTED" || !hasFiles || run.hidesEarlierFiles) return false;
   run.hidesEarlierFiles = true;

@@ -68,7 +68,9 @@ function closeStep({ message }: Entry): Chunk[] {
     if (!isToolPart(part) || isSettled(part)) return [];
     const call = { toolCallId: part.toolCallId, toolName: toolNameOf(part), input: part.input ?? {} };
     const dynamic = part.type === "dynamic-tool" ? { dynamic: true } : {};
-    return [{ type: "tool-input-error", ...call, ...dynamic, errorText: "The reply was stopped before this call ran." }];
+    return [
+      { type: "tool-input-error", ...call, ...dynamic, errorText: "The reply was stopped before this call ran." },
+    ];
   });
   return [...chunks, { type: "finish-step" }];
 }

@@ -6,7 +6,10 @@ import type { Run } from "./run.ts";
 import { toJson } from "./values.ts";
 
 /** Returns what a hook emitted, to be committed in one piece: a hook that a crash repeats adds nothing twice. */
-export async function runHook({ host, agent, context }: Run, hook?: (context: HookContext) => unknown): Promise<Chunk[]> {
+export async function runHook(
+  { host, agent, context }: Run,
+  hook?: (context: HookContext) => unknown,
+): Promise<Chunk[]> {
   const chunks: Chunk[] = [];
   await hook?.({
     ...context,

@@ -1,6 +1,6 @@
 import type { LanguageModelV4, LanguageModelV4CallOptions, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { isToolPart } from "../protocol/messages.ts";
 import { chooseModel } from "../models/choose-model.ts";
+import { isToolPart } from "../protocol/messages.ts";
 import type { CallSettings, StepOverrides } from "./define-agent.ts";
 import { describeOutput } from "./output.ts";
 import { buildPrompt } from "./prompt/build-prompt.ts";
@@ -77,6 +77,9 @@ export async function prepareCall(
   for (const [provider, options] of Object.entries(overrides.providerOptions ?? {})) addOptions(provider, options);
 
   const inPrompt = prompt.flatMap(({ role, content }) => (role === "assistant" ? content : []));
-  const calls = [...inPrompt.filter((part) => part.type === "tool-call"), ...run.host.reply.message.parts.filter(isToolPart)];
+  const calls = [
+    ...inPrompt.filter((part) => part.type === "tool-call"),
+    ...run.host.reply.message.parts.filter(isToolPart),
+  ];
   return { call: { ...call, providerOptions }, tools, callIds: new Set(calls.map((part) => part.toolCallId)) };
 }

@@ -1,8 +1,4 @@
-import type {
-  LanguageModelV4StreamPart,
-  LanguageModelV4ToolCall,
-  SharedV4ProviderMetadata,
-} from "@ai-sdk/provider";
+import type { LanguageModelV4StreamPart, LanguageModelV4ToolCall, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import { convertBase64ToUint8Array } from "@ai-sdk/provider-utils";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
@@ -41,31 +37,40 @@ export class Relay {
       case "text-start":
       case "text-delta":
       case "text-end":
-        return this.#speak("text", part);
+        this.#speak("text", part);
+        break;
       case "reasoning-start":
       case "reasoning-delta":
       case "reasoning-end":
-        return this.#run.agent.withhold?.reasoning ? this.#hide(part) : this.#speak("reasoning", part);
+        if (this.#run.agent.withhold?.reasoning) this.#hide(part);
+        else this.#speak("reasoning", part);
+        break;
       case "tool-input-start":
-        return this.#beginCall(part);
+        this.#beginCall(part);
+        break;
       case "tool-input-delta": {
         const toolCallId = this.#inputs.get(part.id)?.toolCallId;
         if (toolCallId && part.delta) this.#emit({ type: "tool-input-delta", toolCallId, inputTextDelta: part.delta });
-        return;
+        break;
       }
       case "tool-call":
-        return this.#endCall(part);
+        this.#endCall(part);
+        break;
       case "tool-result":
-        return this.#relayResult(part);
+        this.#relayResult(part);
+        break;
       case "file":
       case "reasoning-file":
-        return this.#relayFile(part);
+        this.#relayFile(part);
+        break;
       case "source": {
         const { type: _type, sourceType, id, ...fields } = part;
-        return this.#emit({ type: `source-${sourceType}`, sourceId: id, ...fields } as Chunk);
+        this.#emit({ type: `source-${sourceType}`, sourceId: id, ...fields } as Chunk);
+        break;
       }
       case "custom":
-        return this.#emit(part);
+        this.#emit(part);
+        break;
     }
   }
 
@@ -88,7 +93,8 @@ export class Relay {
     let id = this.#open[kind].get(part.id);
     if (id === undefined) {
       // Text begins with its first character. Reasoning may have none, and still carry data that must be kept.
-      if (kind === "text" && !delta) return void (providerMetadata && this.#startMetadata.set(part.id, providerMetadata));
+      if (kind === "text" && !delta)
+        return void (providerMetadata && this.#startMetadata.set(part.id, providerMetadata));
       id = String(host.reply.message.parts.length);
       this.#open[kind].set(part.id, id);
       this.#emit({ type: `${kind}-start`, id, providerMetadata: this.#startMetadata.get(part.id) ?? providerMetadata });
@@ -138,7 +144,8 @@ export class Relay {
     if (providerExecuted) {
       this.#providerCalls.set(part.toolCallId, toolCallId);
       const input = parseArguments(part.input) ?? {};
-      return this.#emit({ type: "tool-input-available", ...fields, input, providerExecuted, providerMetadata });
+      this.#emit({ type: "tool-input-available", ...fields, input, providerExecuted, providerMetadata });
+      return;
     }
     // The part takes its place now, so that parts keep the order in which the model gave them.
     if (!isBegun) this.#emit({ type: "tool-input-start", ...fields });

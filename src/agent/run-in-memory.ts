@@ -1,12 +1,12 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
-import type { Chunk } from "../protocol/events.ts";
-import type { Agent } from "./define-agent.ts";
-import { endReply, withdrawStep } from "./end-reply.ts";
 import type { TurnOptions } from "../protocol/commands.ts";
+import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import type { ChatMessage, UserPart } from "../protocol/messages.ts";
+import type { Agent } from "./define-agent.ts";
+import { endReply, withdrawStep } from "./end-reply.ts";
 import type { Caller, Entry, Note } from "./entry.ts";
 import type { Ending, RunHost } from "./run.ts";
 import { runAgent, startReply } from "./run-agent.ts";
@@ -40,7 +40,15 @@ export function newTurn(
 }
 
 /** Runs an agent with no chat behind it: the same loop, with nothing stored. */
-export async function runInMemory({ agent, env, entries, opening, signal, onChunk, canWithdraw }: MemoryRun): Promise<void> {
+export async function runInMemory({
+  agent,
+  env,
+  entries,
+  opening,
+  signal,
+  onChunk,
+  canWithdraw,
+}: MemoryRun): Promise<void> {
   const reply = entries.at(-1) as Entry;
   const over = new AbortController();
   const write = (chunks: Chunk[], notes: Note[] = []) => {

@@ -72,7 +72,13 @@ async function attemptUntilDone(run: Run, tool: ReadyTool, call: ToolPart, input
   }
 }
 
-async function attempt(run: Run, tool: ReadyTool, call: ToolPart, input: unknown, limit: AbortSignal): Promise<unknown> {
+async function attempt(
+  run: Run,
+  tool: ReadyTool,
+  call: ToolPart,
+  input: unknown,
+  limit: AbortSignal,
+): Promise<unknown> {
   const { toolCallId } = call;
   const context = toolContext(run, tool, toolCallId, limit);
   const { emit } = context;

@@ -26,15 +26,19 @@ export async function sideCall({ host, model, source }: Run, call: SideCall): Pr
   let text = "";
   try {
     const finish = await withDeadline(deadline, (signal) =>
-      streamModel(fast, { prompt }, {
-        env: source.env,
-        signal,
-        onPart(part) {
-          if (part.type !== "text-delta") return;
-          text += part.delta;
-          call.onText?.(text);
+      streamModel(
+        fast,
+        { prompt },
+        {
+          env: source.env,
+          signal,
+          onPart(part) {
+            if (part.type !== "text-delta") return;
+            text += part.delta;
+            call.onText?.(text);
+          },
         },
-      }),
+      ),
     );
     host.commit([], [{ type: "usage", usage: usageOf(finish) }]);
     return text;

@@ -34,7 +34,8 @@ export async function openToolbox(agent: Agent, context: AgentContext, offered: 
     }
     const schema = tool.contextSchema;
     const value = schema ? await validateTypes({ value: contexts[name], schema }) : contexts[name];
-    const description = typeof tool.description === "function" ? tool.description({ context: value }) : tool.description;
+    const description =
+      typeof tool.description === "function" ? tool.description({ context: value }) : tool.description;
     toolbox.set(name, { ...(tool as ReadyTool), description, ownContext: { value } });
   }
   const allowed = agent.clientTools;

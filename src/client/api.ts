@@ -23,7 +23,8 @@ export interface ApiRequest {
 
 export function baseUrl({ url }: ClientOptions): string {
   const page = (globalThis as { location?: { origin: string } }).location?.origin;
-  if (!page && !/^https?:\/\//.test(url ?? "")) throw invalid('"url" must be the Worker\'s address, such as http://localhost:8787.');
+  if (!page && !/^https?:\/\//.test(url ?? ""))
+    throw invalid('"url" must be the Worker\'s address, such as http://localhost:8787.');
   return new URL(url || "/", page).href.replace(/(\/api\/chat)?\/*$/, "");
 }
 

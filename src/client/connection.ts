@@ -98,7 +98,11 @@ export class ChatConnection<MESSAGE = ChatMessage> {
   async command(given: Command): Promise<Ack> {
     if (this.#state.connection === "closed") throw this.#state.error ?? closedError();
     const startsTurn = given.type === "send" || given.type === "edit" || given.type === "regenerate";
-    const command = { ...(startsTurn && { clientTools: this.#tools.describe() }), ...given, id: given.id ?? newId("cmd") };
+    const command = {
+      ...(startsTurn && { clientTools: this.#tools.describe() }),
+      ...given,
+      id: given.id ?? newId("cmd"),
+    };
     // The platform would close the socket over a larger frame, and the outbox would send it again for ever.
     if (new Blob([JSON.stringify(command)]).size > limits.requestBytes - 100) {
       throw new PerdureError("PAYLOAD_TOO_LARGE", `The message is larger than ${limits.requestBytes / 2 ** 20} MB.`);
@@ -117,7 +121,11 @@ export class ChatConnection<MESSAGE = ChatMessage> {
     const page = await requestJson<MessagePage>(this.#options, path);
     const { messages, branches } = this.#state;
     if (messages[0]?.id !== before.id) return;
-    this.#update({ messages: [...page.messages, ...messages], hasMore: page.hasMore, branches: { ...page.branches, ...branches } });
+    this.#update({
+      messages: [...page.messages, ...messages],
+      hasMore: page.hasMore,
+      branches: { ...page.branches, ...branches },
+    });
   }
 
   /** Disconnects. A run goes on without this client. */

@@ -65,7 +65,10 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
     const body = { ...given, id: given.id ?? newId("cmd") };
     // Chained, so that commands keep their order, and `text()` may follow a `send()` that was not awaited.
     const ack = before.then(() => requestJson<Ack>(options, chatPath(chatId, "/commands"), { body }));
-    lastRunId = ack.then(({ runId }) => runId ?? before, () => before);
+    lastRunId = ack.then(
+      ({ runId }) => runId ?? before,
+      () => before,
+    );
     return ack;
   }
 
@@ -107,7 +110,8 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
     state,
     send: (message, more) => command({ type: "send", message, agent: options.agent, ...more }),
     text: async () => (await result()).text,
-    checkpoints: async () => (await requestJson<{ checkpoints: Checkpoint[] }>(options, chatPath(chatId, "/checkpoints"))).checkpoints,
+    checkpoints: async () =>
+      (await requestJson<{ checkpoints: Checkpoint[] }>(options, chatPath(chatId, "/checkpoints"))).checkpoints,
     stop: () => command({ type: "stop" }),
     interrupt: () => command({ type: "interrupt" }),
     canResume: async () => (await state()).status === "interrupted",

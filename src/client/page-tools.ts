@@ -42,7 +42,9 @@ export class PageTools {
 
   describe(): ClientTools {
     const tools = Object.entries(this.#options.tools());
-    return Object.fromEntries(tools.map(([name, { description, inputSchema }]) => [name, { description, inputSchema }]));
+    return Object.fromEntries(
+      tools.map(([name, { description, inputSchema }]) => [name, { description, inputSchema }]),
+    );
   }
 
   noteAsked(runId: string): void {
@@ -62,10 +64,16 @@ export class PageTools {
         if (isMine && call.toolMetadata?.action && call.state === "output-available" && isSettled(call)) {
           this.#act(key, call);
         } else if (isLive && waitsForClient(call) && running.includes(key)) {
-          this.#answer(key, call, { errorText: "The page was reloaded while the tool ran, so its outcome is unknown." });
+          this.#answer(key, call, {
+            errorText: "The page was reloaded while the tool ran, so its outcome is unknown.",
+          });
         } else if (isLive && waitsForClient(call) && Object.hasOwn(this.#options.tools(), toolNameOf(call))) {
           if (isMine) this.#run(key, call);
-          else if (!this.#timers.has(key)) this.#timers.set(key, setTimeout(() => this.#run(key, call), graceMs));
+          else if (!this.#timers.has(key))
+            this.#timers.set(
+              key,
+              setTimeout(() => this.#run(key, call), graceMs),
+            );
         }
       }
     }
@@ -83,7 +91,10 @@ export class PageTools {
   #claim(key: string, { toolCallId }: ToolPart): Promise<boolean> {
     if (this.#taken.has(key)) return Promise.resolve(false);
     this.#taken.add(key);
-    return this.#options.command({ type: "claim", toolCallId }).then(() => true, () => false);
+    return this.#options.command({ type: "claim", toolCallId }).then(
+      () => true,
+      () => false,
+    );
   }
 
   #act(key: string, call: ToolPart): void {
@@ -111,7 +122,8 @@ export class PageTools {
     const { toolCallId } = call;
     this.#options.command({ type: "tool-result", toolCallId, ...result }).catch((error) => {
       // If the result itself is refused, the model is told why, or the run would wait for ever.
-      if (error.status < 500 && error.code !== "CONFLICT" && "output" in result) this.#answer(key, call, { errorText: error.message });
+      if (error.status < 500 && error.code !== "CONFLICT" && "output" in result)
+        this.#answer(key, call, { errorText: error.message });
     });
   }
 }

@@ -28,7 +28,8 @@ export interface LiveSocket {
 /** A socket that comes back by itself, with a fresh token each time, and notices when it has silently died. */
 export function openSocket(options: SocketOptions, handlers: SocketHandlers): LiveSocket {
   const { WebSocket = globalThis.WebSocket, heartbeatMs = 10_000 } = options;
-  if (!WebSocket) throw invalid('This runtime has no WebSocket. Pass one, such as that of "ws", as the option WebSocket.');
+  if (!WebSocket)
+    throw invalid('This runtime has no WebSocket. Pass one, such as that of "ws", as the option WebSocket.');
   const url = baseUrl(options).replace(/^http/, "ws") + chatPath(options.chatId, "/ws");
   // Each client has a pace of its own, so that those of a restarted server do not all return at once.
   const jitter = 0.5 + Math.random();
@@ -89,11 +90,19 @@ export function openSocket(options: SocketOptions, handlers: SocketHandlers): Li
 
 /** A failed handshake does not say why, so the same door is tried over HTTP. */
 async function findRefusal(options: SocketOptions): Promise<PerdureError | undefined> {
-  const knock = () => requestOnce(options, "/api/chats?limit=1").then(() => undefined, (error: PerdureError) => error);
+  const knock = () =>
+    requestOnce(options, "/api/chats?limit=1").then(
+      () => undefined,
+      (error: PerdureError) => error,
+    );
   const error = await knock();
   if (error?.code !== "NETWORK_ERROR") return error && error.status < 500 ? error : undefined;
   // A browser hides a refusal by CORS. But /health answers everyone, so if only that works, it is the origin.
   const { origin } = (globalThis as { location?: { origin: string } }).location ?? {};
-  if (!origin || !(await fetch(`${baseUrl(options)}/health`)).ok || (await knock())?.code !== "NETWORK_ERROR") return undefined;
-  return new PerdureError("ORIGIN_NOT_ALLOWED", `The origin ${origin} is not allowed. Add it to the Worker's ALLOWED_ORIGINS.`);
+  if (!origin || !(await fetch(`${baseUrl(options)}/health`)).ok || (await knock())?.code !== "NETWORK_ERROR")
+    return undefined;
+  return new PerdureError(
+    "ORIGIN_NOT_ALLOWED",
+    `The origin ${origin} is not allowed. Add it to the Worker's ALLOWED_ORIGINS.`,
+  );
 }

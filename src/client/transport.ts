@@ -51,26 +51,43 @@ export class PerdureChatTransport<MESSAGE extends UIMessage = ChatMessage> imple
   async sendMessages(sending: Sending<MESSAGE>): Promise<ReadableStream<UIMessageChunk>> {
     const { chatId, trigger, messageId, abortSignal: signal } = sending;
     const { body: own } = this.#options;
-    const messages = sending.messages.slice(this.#known.has(chatId) ? -2 : 0).map((message, index, all) =>
-      index === all.length - 1 ? message : { ...message, parts: message.parts.filter((part) => part.type !== "file") },
-    );
+    const messages = sending.messages
+      .slice(this.#known.has(chatId) ? -2 : 0)
+      .map((message, index, all) =>
+        index === all.length - 1
+          ? message
+          : { ...message, parts: message.parts.filter((part) => part.type !== "file") },
+      );
     const body = { ...(typeof own === "function" ? await own() : own), ...sending.body, messages, trigger, messageId };
     const headers = Object.fromEntries(new Headers(sending.headers));
     await this.#stopping;
     // The request is not aborted with the chat: only its answer names the run that must then be stopped.
-    const posted = request(this.#options, chatPath(chatId), { body, headers: { ...headers, "idempotency-key": newId("cmd") } });
+    const posted = request(this.#options, chatPath(chatId), {
+      body,
+      headers: { ...headers, "idempotency-key": newId("cmd") },
+    });
     const stream = posted.then((response) => {
       this.#known.add(chatId);
-      return this.#follow(chatId, { runId: response.headers.get("x-workflow-run-id") ?? chatId, response, headers, signal });
+      return this.#follow(chatId, {
+        runId: response.headers.get("x-workflow-run-id") ?? chatId,
+        response,
+        headers,
+        signal,
+      });
     });
     return signal ? unlessAborted(stream, signal) : stream;
   }
 
-  async reconnectToStream({ chatId, abortSignal: signal, ...resuming }: Resuming): Promise<ReadableStream<UIMessageChunk> | null> {
+  async reconnectToStream({
+    chatId,
+    abortSignal: signal,
+    ...resuming
+  }: Resuming): Promise<ReadableStream<UIMessageChunk> | null> {
     this.#resumes++;
     const headers = Object.fromEntries(new Headers(resuming.headers));
     const missed = this.#unfinished.get(chatId);
-    const open = (id: string, more = {}) => request(this.#options, chatPath(id, "/stream"), { headers: { ...headers, ...more }, signal });
+    const open = (id: string, more = {}) =>
+      request(this.#options, chatPath(id, "/stream"), { headers: { ...headers, ...more }, signal });
     const response = await (missed ? open(missed, { "last-event-id": "0" }) : open(chatId)).catch((error) => {
       if (error.code !== "NOT_FOUND") throw error;
       return open(chatId);
@@ -81,7 +98,9 @@ export class PerdureChatTransport<MESSAGE extends UIMessage = ChatMessage> imple
 
   /** Stops whatever runs in a chat. */
   async stop(chatId: string, runId?: string): Promise<void> {
-    await requestJson(this.#options, chatPath(chatId, "/commands"), { body: { type: "stop", id: newId("cmd"), runId } });
+    await requestJson(this.#options, chatPath(chatId, "/commands"), {
+      body: { type: "stop", id: newId("cmd"), runId },
+    });
   }
 
   #follow(chatId: string, reading: RunReading): ReadableStream<UIMessageChunk> {

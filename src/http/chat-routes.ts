@@ -12,7 +12,11 @@ import { readBody, readInteger, readLimit } from "./input.ts";
 
 type Call = Context<AppEnv>;
 
-async function ask(c: Call, operation: Operation | "socket", chatId = checkChatId(c.req.param("id"))): Promise<Response> {
+async function ask(
+  c: Call,
+  operation: Operation | "socket",
+  chatId = checkChatId(c.req.param("id")),
+): Promise<Response> {
   const response = await callSession(c.env, callerOf(c, chatId), operation);
   // A copy, because the headers of a fetched response cannot be added to.
   return new Response(response.body, response);
@@ -43,7 +47,8 @@ function page(c: Call): Promise<Response> {
 
 function exportChat(c: Call): Promise<Response> {
   const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
-  if (format !== "json" && format !== "markdown" && format !== "md") throw invalid('format must be "json" or "markdown".');
+  if (format !== "json" && format !== "markdown" && format !== "md")
+    throw invalid('format must be "json" or "markdown".');
   return ask(c, { op: "export", format: format === "json" ? "json" : "markdown" });
 }
 
@@ -61,7 +66,9 @@ export function chatRoutes(): Hono<AppEnv> {
     .post("/:id", post)
     .get("/:id", (c) => ask(c, { op: "snapshot" }))
     .delete("/:id", (c) => ask(c, { op: "delete" }))
-    .post("/:id/commands", async (c) => ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }))
+    .post("/:id/commands", async (c) =>
+      ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }),
+    )
     .get("/:id/stream", resume)
     .get("/:id/messages", page)
     .get("/:id/checkpoints", (c) => ask(c, { op: "checkpoints" }))

@@ -54,7 +54,8 @@ export function createServer(options: ServerOptions): Server {
 function createApp(agents: Agent[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.get("/health", cors(), (c) => c.json(healthOf(agents, { env: c.env, local: isLocal(new URL(c.req.url)) })));
-  for (const path of ["/api/chat/*", "/api/chats", "/api/completion", "/api/object"]) app.use(path, identify, limitBody);
+  for (const path of ["/api/chat/*", "/api/chats", "/api/completion", "/api/object"])
+    app.use(path, identify, limitBody);
   app.route("/api/chat", chatRoutes());
   app.get("/api/chats", async (c) => {
     const page = [readLimit(c), readInteger("offset", c.req.query("offset"), 0) ?? 0] as const;
@@ -63,7 +64,9 @@ function createApp(agents: Agent[]): Hono<AppEnv> {
   app.post("/api/completion", (c) => complete(c, agents));
   app.post("/api/object", (c) => generateObject(c, agents));
 
-  app.notFound((c) => c.json(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`), 404));
+  app.notFound((c) =>
+    c.json(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`), 404),
+  );
   app.onError((thrown, c) => {
     if (thrown instanceof HTTPException) return thrown.getResponse();
     const error = toPublicError(thrown, c.env);

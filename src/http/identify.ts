@@ -39,7 +39,8 @@ const answerCors = cors({
 const findUser: MiddlewareHandler<AppEnv> = async (c, next) => {
   const given = tokenOf(c);
   const url = new URL(c.req.url);
-  if (given === undefined && !admitsGuests(c.env)) throw unauthorized("Send a signed token as Authorization: Bearer TOKEN.");
+  if (given === undefined && !admitsGuests(c.env))
+    throw unauthorized("Send a signed token as Authorization: Bearer TOKEN.");
   if (given === undefined && isForeign(c, url)) {
     throw unauthorized(
       "A request from another origin needs Authorization: Bearer TOKEN, with a signed token or a guest token " +

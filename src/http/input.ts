@@ -17,7 +17,12 @@ export async function readBody(c: Context): Promise<unknown> {
 }
 
 /** Reads a whole number from a header or the query. */
-export function readInteger(name: string, text: string | undefined, min: number, max: number = Number.MAX_SAFE_INTEGER): number | undefined {
+export function readInteger(
+  name: string,
+  text: string | undefined,
+  min: number,
+  max: number = Number.MAX_SAFE_INTEGER,
+): number | undefined {
   if (text === undefined || text === "") return undefined;
   const value = /^-?\d+$/.test(text) ? Number(text) : Number.NaN;
   if (value >= min && value <= max) return value;

@@ -47,7 +47,8 @@ function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Readable
         const finish = () => {
           if (gone.signal.aborted) return;
           const { status, error } = reply.message.metadata ?? {};
-          const waited = status === "waiting" && conflict("The agent needs an approval or a client tool, and so a chat.");
+          const waited =
+            status === "waiting" && conflict("The agent needs an approval or a client tool, and so a chat.");
           const failure = error ? new PerdureError(error.code, error.error) : waited;
           if (failure && !hasBegun) return reject(failure);
           if (failure && !turn.failure) return controller.error(failure);
@@ -75,12 +76,17 @@ export async function complete(c: Context<AppEnv>, agents: Agent[]): Promise<Res
   const { agent: named, context } = parseTurnOptions(body, extra);
   const turn = { agent: await findAgent(agents, c.req.query("agent") ?? named, c.var.user), text, context };
   if (c.req.query("format") === "text") {
-    return textResponse(await runTurn(c, { ...turn, pieceFor: (chunk) => (chunk.type === "text-delta" ? chunk.delta : undefined) }));
+    return textResponse(
+      await runTurn(c, { ...turn, pieceFor: (chunk) => (chunk.type === "text-delta" ? chunk.delta : undefined) }),
+    );
   }
   const chunks = await runTurn<Chunk>(c, {
     ...turn,
     pieceFor: (chunk) => (chunk.type.startsWith("text-") ? chunk : undefined),
-    failure: (error) => [{ type: "error", errorText: error.message }, { type: "finish", finishReason: "error" }],
+    failure: (error) => [
+      { type: "error", errorText: error.message },
+      { type: "finish", finishReason: "error" },
+    ],
     ending: [{ type: "finish" }],
   });
   const events = chunks.pipeThrough(new JsonToSseTransformStream()).pipeThrough(new TextEncoderStream());
@@ -91,7 +97,8 @@ export async function complete(c: Context<AppEnv>, agents: Agent[]): Promise<Res
 export async function generateObject(c: Context<AppEnv>, agents: Agent[]): Promise<Response> {
   const input = await readBody(c);
   const agent = await findAgent(agents, c.req.query("agent"), c.var.user);
-  if (!agent.outputSchema) throw invalid(`The agent "${agent.name}" has no outputSchema. Name one that has with ?agent=.`);
+  if (!agent.outputSchema)
+    throw invalid(`The agent "${agent.name}" has no outputSchema. Name one that has with ?agent=.`);
   let said = "";
   let sent = 0;
   const pieceFor = (chunk: Chunk) => {

@@ -12,7 +12,7 @@ export function isLocal(url: URL): boolean {
 /** Whether a page at `origin` may call the Worker at `own`. */
 export function isAllowedOrigin(origin: string, own: URL, { ALLOWED_ORIGINS }: Settings): boolean {
   const page = URL.parse(origin);
-  if (!page || !page.host || `${page.protocol}//${page.host}` !== origin) return false;
+  if (!page?.host || `${page.protocol}//${page.host}` !== origin) return false;
   if (origin === own.origin) return true;
   const entries = (ALLOWED_ORIGINS ?? "").split(/[\s,]+/).filter(Boolean);
   if (entries.length === 0) return isLoopback(own) && isLoopback(page);

@@ -28,11 +28,15 @@ export async function verifyToken(token: string, env: Settings): Promise<User> {
   if (!env.AUTH_SECRET) throw unauthorized("That is not a guest token, and signed tokens need AUTH_SECRET to be set.");
   if (token.length > longestToken) throw unauthorized(`A token can have ${longestToken} characters at most.`);
   const secret = new TextEncoder().encode(env.AUTH_SECRET);
-  const { payload } = await jwtVerify(token, secret, { algorithms: ["HS256"], requiredClaims: ["sub", "exp"] }).catch(explain);
+  const { payload } = await jwtVerify(token, secret, { algorithms: ["HS256"], requiredClaims: ["sub", "exp"] }).catch(
+    explain,
+  );
   const { sub, iss } = payload as { sub: unknown; iss: unknown };
   const isName = (typeof sub === "string" && sub !== "") || Number.isSafeInteger(sub);
-  if (!isName || String(sub).length > 512) throw unauthorized('The token\'s "sub" must name the user, in up to 512 characters.');
-  if (iss !== undefined && (typeof iss !== "string" || iss.length > 512)) throw unauthorized('The token\'s "iss" is not valid.');
+  if (!isName || String(sub).length > 512)
+    throw unauthorized('The token\'s "sub" must name the user, in up to 512 characters.');
+  if (iss !== undefined && (typeof iss !== "string" || iss.length > 512))
+    throw unauthorized('The token\'s "iss" is not valid.');
   return { kind: "user", id: String(sub), ...(iss ? { issuer: iss } : {}), claims: payload };
 }
 

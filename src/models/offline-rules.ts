@@ -27,7 +27,11 @@ export function quotedExamples(tool: Tool): string[] {
 }
 
 function wordsOf(text = ""): string[] {
-  const words = text.replace(/([a-z])([A-Z])/g, "$1 $2").toLowerCase().match(/\p{L}{2,}/gu) ?? [];
+  const words =
+    text
+      .replace(/([a-z])([A-Z])/g, "$1 $2")
+      .toLowerCase()
+      .match(/\p{L}{2,}/gu) ?? [];
   return words.filter((word) => !fillers.has(word)).map((word) => word.replace(/(?<=...)(?:ing|ed|es|s|e)$/, ""));
 }
 

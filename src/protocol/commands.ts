@@ -6,8 +6,7 @@ export type WhenBusy = "queue" | "steer" | "interrupt" | "reject";
 
 /** A user's message: its text, or a `UIMessage` of text and files. */
 export type MessageInput =
-  | string
-  | { id?: string; role?: "user"; parts: (TextUIPart | FileUIPart)[]; metadata?: unknown };
+  string | { id?: string; role?: "user"; parts: (TextUIPart | FileUIPart)[]; metadata?: unknown };
 
 /** Tools that the page offers to the model, by name, with JSON Schemas for their input. */
 export type ClientTools = Record<string, { description?: string; inputSchema?: Record<string, unknown> }>;
@@ -29,7 +28,7 @@ export interface SendOptions extends TurnOptions {
 /** Something that a chat is told to do. An `id` that it has seen before is answered as before. */
 export type Command = { id?: string } & (
   | ({ type: "send"; message: MessageInput } & SendOptions)
-  | { type: "stop"; /** Stops only that run, and nothing if it has ended. */ runId?: string }
+  | { type: "stop" /** Stops only that run, and nothing if it has ended. */; runId?: string }
   | { type: "interrupt" }
   | { type: "resume"; message?: MessageInput; checkpointId?: string }
   | { type: "retry"; message?: MessageInput; from?: "checkpoint" | "start" }

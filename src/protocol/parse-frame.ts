@@ -20,7 +20,11 @@ const anything = z.unknown().optional();
 const schema = z.discriminatedUnion("type", [
   z.object({
     type: z.literal("subscribe"),
-    cursor: z.int().nonnegative().nullish().transform((cursor) => cursor ?? undefined),
+    cursor: z
+      .int()
+      .nonnegative()
+      .nullish()
+      .transform((cursor) => cursor ?? undefined),
   }),
   z.object({ type: z.literal("command"), command: anything }),
   z.object({ type: z.enum(["resume", "abort"]), requestId }),

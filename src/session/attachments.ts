@@ -21,7 +21,8 @@ const signatures: [mediaType: string, start: RegExp][] = [
 
 // Windows labels a CSV as Excel and a TypeScript file as video, and many clients give no type at all.
 const vague = /^(|application\/(octet-stream|vnd\.ms-excel)|video\/(mp2t|vnd\.dlna\.mpeg-tts)|image\/svg\+xml)$/;
-const textual = /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
+const textual =
+  /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
 
 export function admit(chat: Chat, chatId: string, draft: Draft): Admitted {
   const uploads: (() => void)[] = [];
@@ -40,7 +41,12 @@ export function admit(chat: Chat, chatId: string, draft: Draft): Admitted {
   });
   return () => {
     for (const upload of uploads) upload();
-    return { id: draft.id ?? newId("msg"), role: "user", parts, metadata: { ...draft.metadata, createdAt: Date.now() } };
+    return {
+      id: draft.id ?? newId("msg"),
+      role: "user",
+      parts,
+      metadata: { ...draft.metadata, createdAt: Date.now() },
+    };
   };
 }
 

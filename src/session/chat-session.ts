@@ -149,7 +149,8 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     await Promise.all([watchdog.stop(), listing.update()]);
     await (await userStoreOf(this.env, owner)).removeChat(chatId);
     await this.ctx.blockConcurrencyWhile(async () => {
-      for (const socket of this.#platform.webSockets.getConnections()) socket.close(closeCodeDeleted, "The chat was deleted.");
+      for (const socket of this.#platform.webSockets.getConnections())
+        socket.close(closeCodeDeleted, "The chat was deleted.");
       await this.ctx.storage.deleteAll();
       this.#opened = undefined;
       this.#platform = this.#connect();

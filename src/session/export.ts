@@ -27,7 +27,9 @@ export function exportChat(chat: Chat, chatId: string, format: ExportFormat): Re
   });
   const [type, extension] = format === "json" ? ["application/json", "json"] : ["text/markdown", "md"];
   const disposition = `attachment; filename="${chatId.replaceAll(":", "_")}.${extension}"`;
-  return new Response(body, { headers: { "content-type": `${type}; charset=utf-8`, "content-disposition": disposition } });
+  return new Response(body, {
+    headers: { "content-type": `${type}; charset=utf-8`, "content-disposition": disposition },
+  });
 }
 
 function toMarkdown({ role, parts, metadata }: ChatMessage): string {

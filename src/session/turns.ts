@@ -52,7 +52,11 @@ export function beginReply(
   earlier?: { chunks: Chunk[]; notes: Note[] },
 ): string {
   const name = request.options.agent;
-  const [start, ...rest] = startReply(chat.agents.find((agent) => agent.name === name), replyId, name);
+  const [start, ...rest] = startReply(
+    chat.agents.find((agent) => agent.name === name),
+    replyId,
+    name,
+  );
   const { usage } = chat.state;
   chat.append({ id: replyId, role: "assistant", parts: [] });
   const chunks: Chunk[] = earlier ? [...earlier.chunks, { type: "start-step" }] : rest;

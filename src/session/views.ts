@@ -50,13 +50,16 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
   const total = path.length;
   if (offset !== undefined) return { ...fill(chat, path.reverse().slice(offset), limit, false), total };
   const position = before === undefined ? -1 : path.findIndex((node) => node.id === before);
-  if (before !== undefined && position < 0) throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
+  if (before !== undefined && position < 0)
+    throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
   return { ...fill(chat, path.slice(position + 1), limit), total };
 }
 
 /** The points before each model call of the newest replies, oldest first. */
 export function checkpointsOf(chat: Chat): Checkpoint[] {
-  const replies = newestPage(chat).messages.filter((message) => message.metadata?.status && message.role === "assistant");
+  const replies = newestPage(chat).messages.filter(
+    (message) => message.metadata?.status && message.role === "assistant",
+  );
   return replies.flatMap((message) =>
     splitSteps({ message, notes: [] })
       .slice(0, -1)

@@ -6,8 +6,7 @@ export type ScriptedAnswer = string | Utterance;
 
 /** The answers in order, or a function that gives each. */
 export type Script =
-  | ScriptedAnswer[]
-  | ((call: LanguageModelV4CallOptions, index: number) => ScriptedAnswer | Promise<ScriptedAnswer>);
+  ScriptedAnswer[] | ((call: LanguageModelV4CallOptions, index: number) => ScriptedAnswer | Promise<ScriptedAnswer>);
 
 export interface ScriptedModel extends LanguageModelV4 {
   /** Every call so far, with its prompt, tools and settings. */

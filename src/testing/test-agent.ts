@@ -45,7 +45,10 @@ export interface TestChat<MESSAGE, OUTPUT> {
  * const chat = testAgent(support, { model: scriptedModel(["Hello."]) });
  * expect((await chat.send("Hi")).text).toBe("Hello.");
  */
-export function testAgent<MESSAGE, OUTPUT>(given: Agent<MESSAGE, OUTPUT>, options: TestOptions = {}): TestChat<MESSAGE, OUTPUT> {
+export function testAgent<MESSAGE, OUTPUT>(
+  given: Agent<MESSAGE, OUTPUT>,
+  options: TestOptions = {},
+): TestChat<MESSAGE, OUTPUT> {
   const agent = { ...given, ...(options.model && { model: options.model, fallbackModels: [] }) } as Agent;
   const env = { ...options.env, ...(options.model && { FAST_MODEL: undefined }) } as Env;
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
@@ -72,7 +75,10 @@ export function testAgent<MESSAGE, OUTPUT>(given: Agent<MESSAGE, OUTPUT>, option
   }
 
   const decide = (approved: boolean, reason?: string) =>
-    respond((call) => call.state === "approval-requested" && approvalChunk({ approvalId: call.approval.id, approved, reason }));
+    respond(
+      (call) =>
+        call.state === "approval-requested" && approvalChunk({ approvalId: call.approval.id, approved, reason }),
+    );
 
   return {
     get messages() {
@@ -82,7 +88,8 @@ export function testAgent<MESSAGE, OUTPUT>(given: Agent<MESSAGE, OUTPUT>, option
       await findAgent([agent], undefined, user);
       const last = entries.at(-1);
       if (last?.message.metadata?.status === "waiting") {
-        for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" })) applyChunk(last.message, chunk);
+        for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" }))
+          applyChunk(last.message, chunk);
       }
       const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions);
       entries.push(...turn.entries);

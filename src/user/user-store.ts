@@ -20,7 +20,8 @@ export class UserStore extends DurableObject {
   }
 
   removeChat(id: string): void {
-    if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length > 0) this.#db.write("DELETE FROM chats WHERE id = ?", id);
+    if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length > 0)
+      this.#db.write("DELETE FROM chats WHERE id = ?", id);
   }
 
   listChats(limit: number, offset: number): { chats: ChatSummary[]; hasMore: boolean } {

@@ -18,7 +18,11 @@ export interface PromptOptions {
 }
 
 /** Builds every prompt of the loop. Whatever was stored, the result is valid and within the budget. */
-export async function buildPrompt(run: Run, model: LanguageModelV4, options: PromptOptions): Promise<LanguageModelV4Prompt> {
+export async function buildPrompt(
+  run: Run,
+  model: LanguageModelV4,
+  options: PromptOptions,
+): Promise<LanguageModelV4Prompt> {
   const { instructions, reservedTokens, messages, tail } = options;
   const system: LanguageModelV4Prompt = instructions ? [{ role: "system", content: instructions }] : [];
   const conversation =

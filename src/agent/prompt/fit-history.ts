@@ -19,7 +19,11 @@ interface Rendered {
 }
 
 /** The conversation within the run's budget. Turns that no longer fit are cut off, and summarised if asked. */
-export async function fitHistory(run: Run, model: LanguageModelV4, reservedTokens: number): Promise<LanguageModelV4Prompt> {
+export async function fitHistory(
+  run: Run,
+  model: LanguageModelV4,
+  reservedTokens: number,
+): Promise<LanguageModelV4Prompt> {
   const budget = run.promptTokens - reservedTokens;
   const { newestFirst, summary } = render({ run, model, fileBytes: fileBytesInPrompt }, budget);
   const total = (newestFirst.at(-1)?.tokens ?? 0) + estimateText(summary ?? "");
@@ -38,7 +42,10 @@ export async function fitHistory(run: Run, model: LanguageModelV4, reservedToken
 /** What a tool sees as `messages`: the conversation before the step that called it. */
 export function conversationOf(run: Run): LanguageModelV4Prompt {
   const { message, notes } = run.host.reply;
-  const parts = message.parts.slice(0, message.parts.findLastIndex((part) => part.type === "step-start"));
+  const parts = message.parts.slice(
+    0,
+    message.parts.findLastIndex((part) => part.type === "step-start"),
+  );
   const reply = { message: { ...message, parts }, notes };
   const { newestFirst, summary } = render({ run, fileBytes: fileBytesInPrompt }, run.promptTokens, reply);
   return join(newestFirst, summary);
@@ -68,5 +75,8 @@ function render(rendering: Rendering, budget: number, reply = rendering.run.host
 }
 
 function join(newestFirst: Rendered[], summary?: string): LanguageModelV4Prompt {
-  return [...(summary ? [toSummaryMessage(summary)] : []), ...newestFirst.toReversed().flatMap(({ messages }) => messages)];
+  return [
+    ...(summary ? [toSummaryMessage(summary)] : []),
+    ...newestFirst.toReversed().flatMap(({ messages }) => messages),
+  ];
 }

@@ -5,7 +5,8 @@ import { isRecord } from "../../protocol/apply-chunk.ts";
 /** Spells out the shorthands that the AI SDK allows in a message, which providers do not take. */
 export function fromModelMessage(message: ModelMessage): LanguageModelV4Message {
   if (message.role === "system") return message;
-  const parts = typeof message.content === "string" ? [{ type: "text" as const, text: message.content }] : message.content;
+  const parts =
+    typeof message.content === "string" ? [{ type: "text" as const, text: message.content }] : message.content;
   const content = parts.map((part) => (part.type === "image" || part.type === "file" ? toFile(part) : part));
   return { ...message, content } as LanguageModelV4Message;
 }
@@ -21,7 +22,9 @@ function toData(data: FilePart["data"] | ImagePart["image"]): SharedV4FileData {
   if (data instanceof Uint8Array) return { type: "data", data };
   if (data instanceof URL || typeof data === "string") {
     const text = String(data);
-    return /^https?:/.test(text) ? { type: "url", url: new URL(text) } : { type: "data", data: text.replace(/^data:[^,]*,/, "") };
+    return /^https?:/.test(text)
+      ? { type: "url", url: new URL(text) }
+      : { type: "data", data: text.replace(/^data:[^,]*,/, "") };
   }
   return (isRecord(data) && "type" in data ? data : { type: "reference", reference: data }) as SharedV4FileData;
 }

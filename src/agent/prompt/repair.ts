@@ -44,7 +44,11 @@ function resultsAfter(prompt: LanguageModelV4Prompt, index: number): LanguageMod
   return [...next.content.filter((part) => part.type === "tool-result"), ...resultsAfter(prompt, index + 1)];
 }
 
-function repairStep(message: Assistant, given: LanguageModelV4ToolResultPart[], takenIds: Set<string>): LanguageModelV4Prompt {
+function repairStep(
+  message: Assistant,
+  given: LanguageModelV4ToolResultPart[],
+  takenIds: Set<string>,
+): LanguageModelV4Prompt {
   const results: LanguageModelV4ToolResultPart[] = [];
   const pair = (call: LanguageModelV4ToolCallPart): LanguageModelV4ToolCallPart => {
     const toolCallId = takeUniqueId(call.toolCallId, takenIds);

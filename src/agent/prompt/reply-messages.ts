@@ -16,7 +16,9 @@ type Said = Extract<LanguageModelV4Message, { role: "assistant" }>["content"];
 export function toReplyMessages(rendering: Rendering, reply: Entry): LanguageModelV4Prompt {
   return splitSteps(reply).flatMap((step) => [
     ...toStepMessages(rendering, reply, step),
-    ...step.parts.flatMap(([, part]) => (part.type === "steering-message" ? toUserMessage(rendering, reply, part) : [])),
+    ...step.parts.flatMap(([, part]) =>
+      part.type === "steering-message" ? toUserMessage(rendering, reply, part) : [],
+    ),
   ]);
 }
 
@@ -43,7 +45,13 @@ function toStepMessages({ model }: Rendering, reply: Entry, { parts, note }: Sto
       const toolCallId = isOwn ? part.toolCallId : part.toolCallId.replace(/[^\w-]/g, "_").slice(-40);
       const ids = { toolCallId, toolName: toolNameOf(part) };
       const { input, providerExecuted, callProviderMetadata } = part;
-      said.push({ type: "tool-call", ...ids, input, ...(providerExecuted && { providerExecuted }), ...own(callProviderMetadata) });
+      said.push({
+        type: "tool-call",
+        ...ids,
+        input,
+        ...(providerExecuted && { providerExecuted }),
+        ...own(callProviderMetadata),
+      });
       if (!isSettled(part)) continue;
       const result = { type: "tool-result" as const, ...ids, output: toOutput(reply, part) };
       if (!providerExecuted) results.push(result);
@@ -65,5 +73,7 @@ function toOutput(reply: Entry, call: ToolPart): LanguageModelV4ToolResultOutput
   if (errorText !== undefined) return { type: "error-text", value: `Error: ${errorText}` };
   const chosen = resultNoteOf(reply, call.toolCallId)?.modelOutput;
   if (chosen) return chosen as LanguageModelV4ToolResultOutput;
-  return typeof output === "string" && output ? { type: "text", value: output } : { type: "json", value: output as JSONValue };
+  return typeof output === "string" && output
+    ? { type: "text", value: output }
+    : { type: "json", value: output as JSONValue };
 }

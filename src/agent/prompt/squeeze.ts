@@ -39,6 +39,7 @@ function shortenPart(part: PromptPart, share: number): PromptPart {
   if (part.type === "text") return { ...part, text: cut(part.text) };
   if (part.type !== "tool-result" || !("value" in part.output)) return part;
   const { type, value } = part.output;
-  const shown = type === "content" ? value.map((item) => (item.type === "text" ? item.text : "[file]")).join("\n") : value;
+  const shown =
+    type === "content" ? value.map((item) => (item.type === "text" ? item.text : "[file]")).join("\n") : value;
   return { ...part, output: { type: "text", value: cut(typeof shown === "string" ? shown : JSON.stringify(shown)) } };
 }

@@ -15,7 +15,11 @@ export interface Rendering {
 }
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
-export function toUserMessage(rendering: Rendering, entry: Entry, { id, parts }: { id: string; parts: Part[] }): LanguageModelV4Message {
+export function toUserMessage(
+  rendering: Rendering,
+  entry: Entry,
+  { id, parts }: { id: string; parts: Part[] },
+): LanguageModelV4Message {
   const content = parts.flatMap((part) => {
     if (part.type === "file") return toFilePart(rendering, part);
     return part.type === "text" ? { type: part.type, text: part.text } : [];
@@ -39,7 +43,8 @@ function toFilePart(rendering: Rendering, part: FileUIPart): LanguageModelV4Text
   }
   rendering.fileBytes -= file.size;
   const data = file.read();
-  if (!isText) return { type: "file", mediaType: file.mediaType, filename: part.filename, data: { type: "data", data } };
+  if (!isText)
+    return { type: "file", mediaType: file.mediaType, filename: part.filename, data: { type: "data", data } };
   const text = decodeText(data)?.text.replace(/\r\n?/g, "\n");
   return { type: "text", text: `<attachment name=${name}>\n${text}\n</attachment>` };
 }

@@ -8,8 +8,8 @@ import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Answer, Answers } from "../../protocol/parse-chat-request.ts";
-import { continuationOf } from "../readers/continuation.ts";
 import type { Chat } from "../chat.ts";
+import { continuationOf } from "../readers/continuation.ts";
 import { addToReply, reopen } from "../turns.ts";
 import type { Plan } from "./plan.ts";
 
@@ -47,7 +47,9 @@ async function toChunk(chat: Chat, caller: Caller, answer: Answer, call: ToolPar
     const input = tool && (await check(tool.inputSchema, structuredClone(call.input)));
     const parsed = input && "value" in input ? input.value : call.input;
     const pending = { toolName: toolNameOf(call), toolCallId: call.toolCallId, input: parsed, requester };
-    const isAllowed = canApprove ? await permits("canApprove", () => canApprove(caller.user, pending)) : isOwner(caller);
+    const isAllowed = canApprove
+      ? await permits("canApprove", () => canApprove(caller.user, pending))
+      : isOwner(caller);
     if (!isAllowed) throw new PerdureError("FORBIDDEN", `You may not approve this call of "${pending.toolName}".`);
     return approvalChunk(answer);
   }
@@ -96,7 +98,8 @@ export async function answers(chat: Chat, caller: Caller, order: Answers): Promi
   for (const answer of order.answers) {
     // A result may come together with the approval that allows it.
     const isFor = (call: ToolPart) => answer.type === "tool-result" && call.toolCallId === answer.toolCallId;
-    const call = waitingCall(chat, answer) ?? calls.find((call) => isFor(call) && isClientCall(call) && !isSettled(call));
+    const call =
+      waitingCall(chat, answer) ?? calls.find((call) => isFor(call) && isClientCall(call) && !isSettled(call));
     if (call) chunks.set(answer, await toChunk(chat, caller, answer, call, false));
   }
   return () => {

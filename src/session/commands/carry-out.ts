@@ -5,12 +5,12 @@ import { formatRunId } from "../../protocol/ids.ts";
 import type { Order } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { startNext } from "../turns.ts";
-import { interrupt, stop } from "./stop.ts";
 import { answer, answers, isOwner } from "./answer.ts";
 import { claim } from "./claim.ts";
 import { findQueued, type Plan } from "./plan.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./rewrite.ts";
 import { send } from "./send.ts";
+import { interrupt, stop } from "./stop.ts";
 import { takeUp } from "./take-up.ts";
 
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
@@ -22,7 +22,8 @@ export async function carryOut(chat: Chat, caller: Caller, given: Order): Promis
   const order = withoutReuse(chat, given);
   const { id } = order;
   const newMessageId = order.type !== "edit" && "message" in order ? order.message?.id : undefined;
-  const earlier = receipts.get("command", id) ?? receipts.get("message", isAskedAgain(chat, order) ? undefined : newMessageId);
+  const earlier =
+    receipts.get("command", id) ?? receipts.get("message", isAskedAgain(chat, order) ? undefined : newMessageId);
   if (earlier) return { ...earlier, id };
 
   const change = (await plan(chat, caller, order))();
@@ -47,7 +48,9 @@ function withoutReuse(chat: Chat, order: Order): Order {
   const node = chat.tree.find(order.message.id, chat.state.head);
   if (node?.role !== "user") return order;
   const messageId = node.id;
-  return order.reuse === "edit" ? { type: "edit", id, messageId, message, options } : { type: "regenerate", id, messageId, options };
+  return order.reuse === "edit"
+    ? { type: "edit", id, messageId, message, options }
+    : { type: "regenerate", id, messageId, options };
 }
 
 /** A message that the client wants answered again is no repeat, unless it still waits for its first answer. */

@@ -10,7 +10,8 @@ export function claim(chat: Chat, toolCallId: string): Change {
   for (const { id, parts } of newestPage(chat).messages.reverse()) {
     const call = parts.filter(isToolPart).find((part) => part.toolCallId === toolCallId);
     if (!call) continue;
-    const isOpenCall = isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
+    const isOpenCall =
+      isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
     const isAction = call.toolMetadata?.action === true && call.state === "output-available" && isSettled(call);
     const name = `${id}:${toolCallId}`;
     if ((isOpenCall || isAction) && !chat.receipts.get("claim", name)) {

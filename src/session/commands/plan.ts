@@ -1,5 +1,5 @@
-import { findAgent } from "../../agent/find-agent.ts";
 import type { Caller } from "../../agent/entry.ts";
+import { findAgent } from "../../agent/find-agent.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";

@@ -8,7 +8,16 @@ import { eraseFilesOf } from "../files.ts";
 import { nobody } from "../store/journal.ts";
 import type { TreeNode } from "../store/tree.ts";
 import { addMessage, beginReply, endRun, isTrailing, setStatus, stopped } from "../turns.ts";
-import { announceHistory, authorise, type Change, dropQueued, findMessage, findQueued, type Plan, refuseIfRunning } from "./plan.ts";
+import {
+  announceHistory,
+  authorise,
+  type Change,
+  dropQueued,
+  findMessage,
+  findQueued,
+  type Plan,
+  refuseIfRunning,
+} from "./plan.ts";
 
 /** A turn is done again with the options that it had, except for those given anew. */
 function optionsFor(chat: Chat, node: TreeNode, given: TurnOptions): TurnOptions {

@@ -42,7 +42,8 @@ function findPoint(chat: Chat, order: TakeUp): { node: TreeNode; entry: StoredEn
   }
   const needed = order.type === "resume" ? "interrupted" : "failed";
   const node = chat.tree.get(head);
-  if (!node || status !== needed) throw conflict(`"${order.type}" needs a run that is ${needed}; this chat is ${status}.`);
+  if (!node || status !== needed)
+    throw conflict(`"${order.type}" needs a run that is ${needed}; this chat is ${status}.`);
   return { node, entry: chat.load(node), step: order.type === "retry" && order.from === "start" ? 0 : undefined };
 }
 

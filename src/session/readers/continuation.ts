@@ -29,10 +29,16 @@ export function continuationOf(chat: Chat, node: TreeNode, { parts, answers }: A
 
 function repeats(chunk: Chunk, answer: Answer): boolean {
   if (answer.type === "approve") {
-    return chunk.type === "tool-approval-response" && chunk.approvalId === answer.approvalId && chunk.approved === answer.approved;
+    return (
+      chunk.type === "tool-approval-response" &&
+      chunk.approvalId === answer.approvalId &&
+      chunk.approved === answer.approved
+    );
   }
   if (!("toolCallId" in chunk) || chunk.toolCallId !== answer.toolCallId) return false;
   if (chunk.type === "tool-output-error") return chunk.errorText === answer.errorText;
   const output = JSON.stringify(answer.output ?? null);
-  return chunk.type === "tool-output-available" && answer.errorText === undefined && JSON.stringify(chunk.output) === output;
+  return (
+    chunk.type === "tool-output-available" && answer.errorText === undefined && JSON.stringify(chunk.output) === output
+  );
 }

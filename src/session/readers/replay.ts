@@ -39,7 +39,9 @@ function passedEndings(log: Logged[]): (sent: Required<Sent>) => boolean {
 
 /** Stock clients call `onToolCall` for every call that the provider did not run, so a settled one claims that. */
 function quieten(sent: Sent[], message: ChatMessage, which: "all" | "client"): Sent[] {
-  const calls = message.parts.filter(isToolPart).filter((call) => isSettled(call) && (which === "all" || isClientCall(call)));
+  const calls = message.parts
+    .filter(isToolPart)
+    .filter((call) => isSettled(call) && (which === "all" || isClientCall(call)));
   const settled = new Set(calls.map((call) => call.toolCallId));
   return sent.map(({ cursor, event }) =>
     event.type === "tool-input-available" && settled.has(event.toolCallId)

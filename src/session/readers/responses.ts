@@ -57,7 +57,8 @@ export function resumeResponse(chat: Chat, chatId: string, query: StreamQuery): 
   if (startIndex !== undefined && after === undefined) return streamResponse(chat, chatId, run, { index: startIndex });
 
   const isLive = waits || isRunning(chat, node);
-  const hasNews = () => node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
+  const hasNews = () =>
+    node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
   if (!isLive && (after === undefined || !hasNews())) return nothing;
   return streamResponse(chat, chatId, run, after ? { after } : "whole");
 }
@@ -66,6 +67,8 @@ function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {
   const owner = chat.journal.ownerOf(after);
   // A reply's last cursor is the status that follows its `finish`.
   const goesOn = (node?: TreeNode) => node?.role === "assistant" && (isRunning(chat, node) || node.last - 1 > after);
-  const node = [chat.tree.get(owner), chat.tree.firstAfter(after, "assistant"), chat.tree.get(chat.state.head)].find(goesOn);
+  const node = [chat.tree.get(owner), chat.tree.firstAfter(after, "assistant"), chat.tree.get(chat.state.head)].find(
+    goesOn,
+  );
   return node && { replyId: node.id };
 }

@@ -54,7 +54,8 @@ export class Sockets {
       value = parseJson(data, "The frame");
       const frame = parseFrame(value);
       if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
-      else if (frame.type === "command") reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
+      else if (frame.type === "command")
+        reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
       else await this.#stock.receive(socket, caller, frame);
     } catch (thrown) {
       refuse(socket, value, toPublicError(thrown, this.#chat.env));
@@ -70,7 +71,10 @@ export class Sockets {
     this.#subscribed.delete(socket.id);
     const missed = cursor === undefined ? undefined : this.#missedAfter(cursor);
     // An empty list is sent too: it tells the client that it has caught up.
-    sendText(socket, missed ? eventsFrame(missed) || noEvents : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat) }));
+    sendText(
+      socket,
+      missed ? eventsFrame(missed) || noEvents : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat) }),
+    );
     socket.setState({ caller, isSubscribed: true });
     this.#subscribed.set(socket.id, socket);
   }
@@ -89,7 +93,12 @@ export class Sockets {
 export function refuse(socket: Socket, frame: unknown, error: PerdureError): void {
   const { requestId, command } = isRecord(frame) ? frame : {};
   const id = isRecord(command) && typeof command.id === "string" ? command.id : undefined;
-  const stock = typeof requestId === "string" && { type: "error", requestId, errorText: error.message, code: error.code };
+  const stock = typeof requestId === "string" && {
+    type: "error",
+    requestId,
+    errorText: error.message,
+    code: error.code,
+  };
   sendText(socket, JSON.stringify(stock || { type: "nack", id, ...error.toJSON() }));
 }
 

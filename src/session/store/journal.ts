@@ -81,7 +81,10 @@ export class Journal {
 
   /** Whether any row holds this text. It reads the whole journal. */
   mentions(text: string): boolean {
-    const rows = this.#db.read<RawRow>("SELECT cursor, owner, body FROM journal WHERE body IS NULL OR instr(body, ?)", text);
+    const rows = this.#db.read<RawRow>(
+      "SELECT cursor, owner, body FROM journal WHERE body IS NULL OR instr(body, ?)",
+      text,
+    );
     return rows.some((row) => this.#bodyOf(row).includes(text));
   }
 

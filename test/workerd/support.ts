@@ -1,0 +1,105 @@
+import { evictDurableObject, runInDurableObject } from "cloudflare:test";
+import { env, exports } from "cloudflare:workers";
+import { afterEach, expect, vi } from "vitest";
+import * as z from "zod";
+import { applyEvents } from "../../src/client/index.ts";
+import { defineAgent, defineTool } from "../../src/index.ts";
+import { sha256 } from "../../src/protocol/ids.ts";
+import { stubOf } from "../../src/storage/stub.ts";
+import { chatApi } from "../support/api.ts";
+import { createProvider } from "../support/provider/provider.ts";
+import { agents, meters } from "./worker.ts";
+
+export * from "../support/api.ts";
+export * from "../support/provider/pieces.ts";
+
+export const provider = createProvider();
+vi.stubGlobal("fetch", provider.fetch);
+afterEach(() => expect(provider.rejections.splice(0)).toEqual([]));
+
+export const fetchPath = (path, init?) => exports.default.fetch(`https://chat.test${path}`, init);
+
+/** A tool that takes any object, and keeps the inputs that it ran with. */
+export function spyTool(execute = (_input, _context): unknown => "ok", options = {}) {
+  const runs = [];
+  const tool = defineTool({
+    inputSchema: z.looseObject({}),
+    execute(input, context) {
+      runs.push(input);
+      return execute(input, context);
+    },
+    ...options,
+  });
+  return Object.assign(tool, { runs });
+}
+
+/** A new chat with a new agent, whose model gives these answers. */
+export function chatWith(answers, options = {}, access = {}) {
+  const name = `agent-${agents.length}`;
+  const agent = defineAgent({ name, model: name, ...options });
+  agents.push(agent);
+  const model = provider.script(name, answers);
+  const api = chatApi(fetchPath, { agent: name, ...access });
+  const owner = async () => ({ kind: "guest", id: await sha256(api.token) });
+  const stub = async () => stubOf(env, "CHAT_SESSION", await owner(), api.id);
+  const inside = async (work) => runInDurableObject(await stub(), (_, state) => work(state));
+  return {
+    ...api,
+    agent,
+    model,
+    owner,
+    stub,
+    inside,
+    /** The messages of the model's request with this number; by default, of the last. */
+    prompt: (index = -1) => model.requests.at(index).messages,
+    results: () => model.requests.at(-1).messages.flatMap(({ role, content }) => (role === "tool" ? content : [])),
+    sql: (query) => inside((state) => state.storage.sql.exec(query).toArray()),
+    meter: async () => ({ ...meters.get((await stub()).id.toString()) }),
+    evict: async () => evictDurableObject(await stub()),
+    /** Ends the object at once, with whatever it holds in memory. */
+    async crash() {
+      await inside((state) => state.storage.sync());
+      await inside((state) => state.abort("crash")).catch(() => {});
+    },
+    socket: () => openSocket(api),
+  };
+}
+
+/** A raw WebSocket that keeps its frames, and the chat that they add up to. */
+export async function openSocket({ request }) {
+  const { webSocket } = await request("/ws", { headers: { upgrade: "websocket" } });
+  const self = {
+    frames: [],
+    events: [],
+    chat: undefined,
+    closed: undefined,
+    close: () => webSocket.close(1000),
+    send: (frame) => webSocket.send(typeof frame === "string" || frame.byteLength ? frame : JSON.stringify(frame)),
+    /** Sends a frame, and gives the first frame after it that is not about events. */
+    async ask(frame) {
+      const seen = self.frames.length;
+      const find = () => self.frames.slice(seen).find(({ type }) => type !== "events" || frame.type === "subscribe");
+      self.send(frame);
+      await expect.poll(find, { interval: 2 }).toBeDefined();
+      return find();
+    },
+    async subscribe(from?) {
+      self.chat = from;
+      await self.ask({ type: "subscribe", cursor: from?.cursor });
+      return self;
+    },
+  };
+  webSocket.accept();
+  webSocket.addEventListener("close", ({ code }) => {
+    self.closed = code;
+  });
+  webSocket.addEventListener("message", ({ data }) => {
+    const { type, ...frame } = data === "pong" ? { type: "pong" } : JSON.parse(data);
+    self.frames.push({ type, ...frame });
+    if (type === "snapshot") self.chat = frame;
+    if (type !== "events") return;
+    self.events.push(...frame.events);
+    self.chat = applyEvents(self.chat, frame.events);
+  });
+  return self;
+}

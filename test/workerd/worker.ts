@@ -1,0 +1,38 @@
+import { createServer, defineAgent } from "../../src/index.ts";
+
+/** Tests share this Worker's isolate, and add their agents here. */
+export const agents = [defineAgent({ name: "default", model: "default" })];
+
+const server = createServer({ agents });
+export const { app, UserStore, identify } = server;
+
+/** Counts what the platform bills: rows written, alarms set, and wake-ups. */
+export const meters = new Map<string, { rows: number; alarms: number; wakes: number; rowsRead: number }>();
+
+export class ChatSession extends server.ChatSession {
+  constructor(ctx, env) {
+    const meter = meters.get(ctx.id.toString()) ?? { rows: 0, alarms: 0, wakes: 0, rowsRead: 0 };
+    meters.set(ctx.id.toString(), meter);
+    meter.wakes++;
+    const { storage } = ctx;
+    const exec = storage.sql.exec.bind(storage.sql);
+    storage.sql.exec = (query, ...values) => {
+      const cursor = exec(query, ...values);
+      queueMicrotask(() => {
+        meter.rows += cursor.rowsWritten;
+        meter.rowsRead += cursor.rowsRead;
+      });
+      return cursor;
+    };
+    for (const name of ["setAlarm", "deleteAlarm"]) {
+      const change = storage[name].bind(storage);
+      storage[name] = (...values) => {
+        meter.alarms++;
+        return change(...values);
+      };
+    }
+    super(ctx, env);
+  }
+}
+
+export default app;

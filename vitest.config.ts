@@ -1,0 +1,32 @@
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+process.env.WRANGLER_SEND_METRICS = "false";
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+
+// Tests wait for conditions, so these only bound a hang. They are generous for the sake of slow machines.
+const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 60_000, interval: 20 } } };
+
+export default defineConfig({
+  test: {
+    reporters: ["default", "./test/support/count-reporter.ts"],
+    silent: "passed-only",
+    maxWorkers: 2,
+    projects: [
+      {
+        plugins: [cloudflareTest({ wrangler: { configPath: "test/workerd/wrangler.toml" }, remoteBindings: false })],
+        test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"] },
+      },
+      { test: { ...patience, name: "node", include: ["test/node/*.test.ts"] } },
+      { test: { ...patience, name: "process", include: ["test/process/*.test.ts"] } },
+      {
+        test: {
+          ...patience,
+          name: "browser",
+          include: ["test/browser/*.test.ts"],
+          globalSetup: "test/support/find-chromium.ts",
+        },
+      },
+    ],
+  },
+});
