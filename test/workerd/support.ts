@@ -1,5 +1,6 @@
 import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
+import { SignJWT } from "jose";
 import { afterEach, expect, vi } from "vitest";
 import * as z from "zod";
 import { applyEvents } from "../../src/client/index.ts";
@@ -83,6 +84,10 @@ export async function openSocket({ request }) {
       await expect.poll(find, { interval: 2 }).toBeDefined();
       return find();
     },
+    resume(from) {
+      self.chat = from;
+      self.send({ type: "subscribe", cursor: from?.cursor });
+    },
     async subscribe(from?) {
       self.chat = from;
       await self.ask({ type: "subscribe", cursor: from?.cursor });
@@ -102,4 +107,9 @@ export async function openSocket({ request }) {
     self.chat = applyEvents(self.chat, frame.events);
   });
   return self;
+}
+
+export function signToken(claims) {
+  const token = new SignJWT({ exp: Math.floor(Date.now() / 1000) + 600, ...claims });
+  return token.setProtectedHeader({ alg: "HS256" }).sign(new TextEncoder().encode(env.AUTH_SECRET));
 }

@@ -1,0 +1,69 @@
+import { expect, test } from "vitest";
+import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
+
+const alarmOf = (chat) => chat.inside((state) => state.storage.getAlarm());
+
+test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
+  const slowly = (count) => words(count).flatMap((word) => [word, pause(2)]);
+  const chat = chatWith(["Warm", slowly(10), slowly(400)]);
+  const rowsOfTurn = async () => {
+    const before = await chat.meter();
+    const { chunks } = await (await chat.post("Go")).until();
+    await expect.poll(() => alarmOf(chat)).toBeNull();
+    const after = await chat.meter();
+    return { rows: after.rows - before.rows, chunks: chunks.length };
+  };
+  await rowsOfTurn();
+  const [short, long] = [await rowsOfTurn(), await rowsOfTurn()];
+  expect(long.chunks).toBeGreaterThan(short.chunks + 10);
+  expect(long.rows).toBe(short.rows);
+  expect(short.rows).toBeGreaterThan(0);
+  expect(short.rows).toBeLessThanOrEqual(8);
+});
+
+test.each([
+  ["completed", ["Hello"]],
+  ["waiting", [call("ask")]],
+])("a chat that is %s has no alarm, and its open sockets neither wake it nor write", async (status, answers) => {
+  const chat = chatWith(answers, { tools: { ask: spyTool(undefined, { needsApproval: true }) } });
+  const socket = await (await chat.socket()).subscribe();
+  expect((await chat.ask("Hi")).status).toBe(status);
+  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await chat.evict();
+  const before = await chat.meter();
+  for (let count = 0; count < 3; count++) expect((await socket.ask("ping")).type).toBe("pong");
+  expect(await chat.meter()).toEqual(before);
+
+  await chat.snapshot();
+  expect(await chat.meter()).toMatchObject({
+    wakes: before.wakes + 1,
+    rows: before.rows,
+    watchdogRows: before.watchdogRows,
+  });
+  expect(await alarmOf(chat)).toBeNull();
+});
+
+test("a socket says nothing until asked, and stays subscribed through hibernation", async () => {
+  const chat = chatWith(["Hello"]);
+  const [silent, subscribed] = [await chat.socket(), await (await chat.socket()).subscribe()];
+  await chat.evict();
+  await chat.ask("Hi");
+  await expect.poll(() => subscribed.chat.messages.map(textOf)).toEqual(["Hi", "Hello"]);
+  await silent.ask("ping");
+  expect(silent.frames).toEqual([{ type: "pong" }]);
+});
+
+test("200 readers come and go and one never reads: the reply completes and the chat goes idle", async () => {
+  const held = gate();
+  const chat = chatWith([["First ", held.wait, ...words(50)]]);
+  const healthy = await (await chat.post("Go")).untilText("First");
+  await chat.request("/stream");
+  for (let count = 0; count < 100; count++) {
+    await (await (await chat.stream("/stream")).untilText("First")).close();
+    (await (await chat.socket()).subscribe()).close();
+  }
+  held.open();
+  expect((await healthy.until()).text()).toBe(`First ${words(50).join("")}`);
+  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await expect.poll(() => chat.inside((state) => state.getWebSockets().length)).toBe(0);
+});
