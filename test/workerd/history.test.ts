@@ -33,8 +33,8 @@ test("interrupt goes back to the last checkpoint, and resume goes on from it in 
 test("resume may bring a message", async () => {
   const chat = await watched([["Half", forever], "Short"]);
   await (await (await chat.post("Go")).untilText("Half")).close();
-await chat.command({ type: "interrupt" });
-await chat.command({ type: "resume", message: "Be brief" });
+  await chat.command({ type: "interrupt" });
+  await chat.command({ type: "resume", message: "Be brief" });
   await chat.agrees(["Go", "Short"]);
   expect(chat.prompt().map(({ content }) => content)).toEqual(["Go", "Be brief"]);
 });

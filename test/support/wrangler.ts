@@ -1,0 +1,77 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { openNetwork } from "./network.ts";
+
+/** A real `wrangler dev` process, started as `npm start` does, that can be killed and started on the same data. */
+export async function startWrangler(config, vars = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "perdure-"));
+  const network = await openNetwork();
+  let child: ReturnType<typeof spawn> | undefined;
+  let log = "";
+  const killGroup = () => child && process.kill(-child.pid, "SIGKILL");
+
+  async function start() {
+    const settings = Object.entries(vars).flatMap(([name, value]) => ["--var", `${name}:${value}`]);
+    const options = [
+      "--config",
+      config,
+      "--port",
+      "0",
+      "--inspector-port",
+      "0",
+      "--ip",
+      "127.0.0.1",
+      "--persist-to",
+      folder,
+    ];
+    // A developer's own keys in .dev.vars must not reach a test.
+    const isolated = ["--env-file", "test/fixture/empty.env"];
+    const env = { ...process.env, WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };
+    child = spawn(process.execPath, [".scripts/start.mjs", ...options, ...isolated, ...settings], {
+      detached: true,
+      env,
+    });
+    log = "";
+    network.port = await new Promise((resolve, reject) => {
+      const read = (bytes) => {
+        log += bytes;
+        const port = /Ready on \S*http:\/\/127\.0\.0\.1:(\d+)/.exec(log)?.[1];
+        if (port) resolve(Number(port));
+      };
+      child.stdout.on("data", read);
+      child.stderr.on("data", read);
+      child.on("exit", () => reject(new Error(`wrangler ended:\n${log}`)));
+    });
+    await (await fetch(`${network.url}/health`)).arrayBuffer();
+  }
+
+  /** SIGKILL for wrangler and workerd alike: nothing gets to say goodbye. */
+  async function kill() {
+    if (!child) return;
+    network.port = undefined;
+    const closed = once(child, "close");
+    killGroup();
+    child = undefined;
+    await closed;
+    network.cut();
+  }
+
+  process.once("exit", killGroup);
+  await start();
+  return {
+    url: network.url,
+    network,
+    start,
+    kill,
+    log: () => log,
+    restart: () => kill().then(start),
+    async close() {
+      await kill();
+      network.close();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}
