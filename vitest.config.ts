@@ -14,7 +14,13 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
-        plugins: [cloudflareTest({ wrangler: { configPath: "test/workerd/wrangler.toml" }, remoteBindings: false })],
+        plugins: [
+          cloudflareTest({
+            wrangler: { configPath: "test/workerd/wrangler.toml" },
+            remoteBindings: false,
+            verbose: false,
+          }),
+        ],
         test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"] },
       },
       { test: { ...patience, name: "node", include: ["test/node/*.test.ts"] } },

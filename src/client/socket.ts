@@ -25,6 +25,9 @@ export interface LiveSocket {
   close(): void;
 }
 
+// Smaller frames leave the buffer for the operating system's whether or not the connection lives.
+const largeUploadBytes = 16_384;
+
 /** A socket that comes back by itself, with a fresh token each time, and notices when it has silently died. */
 export function openSocket(options: SocketOptions, handlers: SocketHandlers): LiveSocket {
   const { WebSocket = globalThis.WebSocket, heartbeatMs = 10_000 } = options;
@@ -48,7 +51,7 @@ export function openSocket(options: SocketOptions, handlers: SocketHandlers): Li
 
   const heartbeat = setInterval(() => {
     // A pong cannot overtake a large upload, so one that is moving counts as a sign of life.
-    if (socket.readyState !== socket.OPEN || socket.bufferedAmount < buffered) silences = 0;
+    if (socket.readyState !== socket.OPEN || buffered - socket.bufferedAmount > largeUploadBytes) silences = 0;
     else if (++silences > 2) socket.reconnect();
     else if (silences === 2) socket.send("ping");
     buffered = socket.bufferedAmount;

@@ -5,13 +5,15 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { openNetwork } from "./network.ts";
 
+// The process group ends with its command, and with this process, however that dies: its input then closes.
+const tethered = '("$@"; kill -9 0) & cat > /dev/null; kill -9 0';
+
 /** A real `wrangler dev` process, started as `npm start` does, that can be killed and started on the same data. */
 export async function startWrangler(config, vars = {}) {
   const folder = mkdtempSync(join(tmpdir(), "perdure-"));
   const network = await openNetwork();
   let child: ReturnType<typeof spawn> | undefined;
   let log = "";
-  const killGroup = () => child && process.kill(-child.pid, "SIGKILL");
 
   async function start() {
     const settings = Object.entries(vars).flatMap(([name, value]) => ["--var", `${name}:${value}`]);
@@ -30,10 +32,8 @@ export async function startWrangler(config, vars = {}) {
     // A developer's own keys in .dev.vars must not reach a test.
     const isolated = ["--env-file", "test/fixture/empty.env"];
     const env = { ...process.env, WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };
-    child = spawn(process.execPath, [".scripts/start.mjs", ...options, ...isolated, ...settings], {
-      detached: true,
-      env,
-    });
+    const command = [process.execPath, ".scripts/start.mjs", ...options, ...isolated, ...settings];
+    child = spawn("sh", ["-c", tethered, "sh", ...command], { detached: true, env });
     log = "";
     network.port = await new Promise((resolve, reject) => {
       const read = (bytes) => {
@@ -43,7 +43,10 @@ export async function startWrangler(config, vars = {}) {
       };
       child.stdout.on("data", read);
       child.stderr.on("data", read);
-      child.on("exit", () => reject(new Error(`wrangler ended:\n${log}`)));
+      child.on("close", () => {
+        child = undefined;
+        reject(new Error(`wrangler ended:\n${log}`));
+      });
     });
     await (await fetch(`${network.url}/health`)).arrayBuffer();
   }
@@ -53,13 +56,11 @@ export async function startWrangler(config, vars = {}) {
     if (!child) return;
     network.port = undefined;
     const closed = once(child, "close");
-    killGroup();
-    child = undefined;
+    process.kill(-child.pid, "SIGKILL");
     await closed;
     network.cut();
   }
 
-  process.once("exit", killGroup);
   await start();
   return {
     url: network.url,
