@@ -1,10 +1,4 @@
-export type { AgentContext, Emitted } from "./agent/context.ts";
-export type { Agent, AgentMessage, AgentOptions, HookContext, Step, StepOverrides } from "./agent/define-agent.ts";
-export { defineAgent } from "./agent/define-agent.ts";
-export type { PendingCall, Tool, ToolContext, ToolOptions, Tools } from "./agent/define-tool.ts";
-export { defineTool } from "./agent/define-tool.ts";
+export * from "./definitions.ts";
 export { createServer, type Server, type ServerOptions } from "./http/create-server.ts";
 export type { AppEnv } from "./http/identify.ts";
 export { type CommandOptions, sendCommand } from "./http/send-command.ts";
-export type { Env } from "./models/settings.ts";
-export * from "./protocol/index.ts";

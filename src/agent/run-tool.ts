@@ -36,6 +36,8 @@ export function describeFailure(error: unknown, env: object): string {
 }
 
 function isWithheld({ agent }: Run, call: ToolPart): boolean {
+  // An action's result is what the page needs in order to carry it out.
+  if (call.toolMetadata?.action) return false;
   const names = agent.withhold?.toolResults ?? false;
   return Array.isArray(names) ? names.includes(toolNameOf(call)) : names;
 }

@@ -90,6 +90,16 @@ export function listChats(
   return requestJson(options, `/api/chats?limit=${options.limit ?? ""}&offset=${options.offset ?? ""}`);
 }
 
+/** The bytes of a file that a message refers to. The token goes to no other address. */
+export async function loadFile(options: ClientOptions, url: string): Promise<Blob> {
+  if (!isStoredFile(url)) throw invalid("That is not the address of a file in a chat.");
+  return (await request(options, url)).blob();
+}
+
+export function isStoredFile(url: string): boolean {
+  return /^\/api\/chat\/[\w.:@-]+\/files\/\w+$/.test(url);
+}
+
 /** Stops a chat and erases it. */
 export async function deleteChat(options: ClientOptions & { chatId: string }): Promise<void> {
   await requestJson(options, chatPath(options.chatId), { method: "DELETE" });

@@ -5,10 +5,10 @@ import type { Ack, MessagePage, NumberedEvent, ServerFrame, Snapshot } from "../
 import { checkChatId, newId } from "../protocol/ids.ts";
 import type { InferMessage } from "../protocol/infer.ts";
 import { limits } from "../protocol/limits.ts";
-import { type ChatMessage, noUsage, type ToolPart } from "../protocol/messages.ts";
+import { type ChatMessage, noUsage } from "../protocol/messages.ts";
 import { baseUrl, chatPath, requestJson } from "./api.ts";
 import { type Numbered, Outbox } from "./outbox.ts";
-import { type PageTool, PageTools } from "./page-tools.ts";
+import { type ActionHandler, type PageTool, PageTools } from "./page-tools.ts";
 import { type LiveSocket, openSocket, type SocketOptions } from "./socket.ts";
 import { type KeyValueStore, slot } from "./storage.ts";
 
@@ -16,8 +16,8 @@ export interface ConnectionOptions extends SocketOptions {
   agent?: string;
   /** Offered to the model with every message, and run here when it calls them. */
   tools?: Record<string, PageTool> | (() => Record<string, PageTool>);
-  /** Carries out a client action, once, if this client asked for the reply. */
-  onAction?(call: ToolPart): unknown;
+  /** Each carries out a client action, once, if this client asked for the reply. */
+  actions?: Record<string, ActionHandler> | (() => Record<string, ActionHandler>);
   /** Keeps unsent commands across reloads. Default: `sessionStorage`, in a browser. */
   storage?: KeyValueStore;
 }
@@ -46,7 +46,7 @@ export class ChatConnection<MESSAGE = ChatMessage> {
   #hasSnapshot = false;
 
   constructor(options: ConnectionOptions) {
-    const { storage = "sessionStorage", tools = {}, onAction } = options;
+    const { storage = "sessionStorage", tools = {}, actions = {} } = options;
     this.#options = options;
     this.chatId = checkChatId(options.chatId);
     const name = `${baseUrl(options)}/${this.chatId}`;
@@ -54,7 +54,7 @@ export class ChatConnection<MESSAGE = ChatMessage> {
     this.#outbox = new Outbox(unsent);
     this.#tools = new PageTools({
       tools: typeof tools === "function" ? tools : () => tools,
-      onAction,
+      actions: typeof actions === "function" ? actions : () => actions,
       memory: slot(storage, `tab:${name}`),
       command: (command) => this.command(command),
     });
@@ -99,7 +99,7 @@ export class ChatConnection<MESSAGE = ChatMessage> {
     if (this.#state.connection === "closed") throw this.#state.error ?? closedError();
     const startsTurn = given.type === "send" || given.type === "edit" || given.type === "regenerate";
     const command = {
-      ...(startsTurn && { clientTools: this.#tools.describe() }),
+      ...(startsTurn && { clientTools: this.#tools.offer() }),
       ...given,
       id: given.id ?? newId("cmd"),
     };
@@ -126,6 +126,11 @@ export class ChatConnection<MESSAGE = ChatMessage> {
       hasMore: page.hasMore,
       branches: { ...page.branches, ...branches },
     });
+  }
+
+  /** Call this when `tools` or `actions` have gained one, for which a call may be waiting already. */
+  checkCalls(): void {
+    if (this.#state.connection === "open") this.#tools.look(this.#state);
   }
 
   /** Disconnects. A run goes on without this client. */

@@ -1,7 +1,7 @@
 import type { ClientTools, Command } from "../protocol/commands.ts";
 import type { Ack, Snapshot } from "../protocol/events.ts";
 import { parseRunId } from "../protocol/ids.ts";
-import { isSettled, isToolPart, lastStepOf, type ToolPart, toolNameOf } from "../protocol/messages.ts";
+import { actionOf, isToolPart, lastStepOf, type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import type { Slot } from "./storage.ts";
 
 /** A function of the page's that the model may call. It runs once, in one tab. */
@@ -13,35 +13,44 @@ export interface PageTool<INPUT = Record<string, unknown>> {
   execute(input: INPUT): unknown;
 }
 
-/** What this tab has asked and begun, kept across its reloads. */
+/** Carries out a client action. Later actions and tools wait until what it returns has settled. */
+export type ActionHandler<INTENT = Record<string, unknown>> = (intent: INTENT) => unknown;
+
+/** What this tab has asked, offered and begun, kept across its reloads. */
 export interface TabMemory {
   replyIds: string[];
+  offered: string[];
   running: string[];
 }
 
 export interface PageToolsOptions {
   tools(): Record<string, PageTool>;
-  onAction?(call: ToolPart): unknown;
+  actions(): Record<string, ActionHandler>;
   memory: Slot<TabMemory>;
   command(command: Command): Promise<Ack>;
 }
 
 // Other tabs wait this long before they take a call that the asking tab has left.
 const graceMs = 2000;
+// A page that has just loaded gets this long to register a tool that the page before it offered.
+const missingMs = 5000;
 
 /** Carries out the calls and actions that are meant for a client. The server's `claim` decides who does. */
 export class PageTools {
   readonly #options: PageToolsOptions;
   readonly #taken = new Set<string>();
   readonly #timers = new Map<string, ReturnType<typeof setTimeout>>();
+  /** An action may leave the page, so nothing after it is claimed until it is over. */
   #actions: Promise<unknown> = Promise.resolve();
 
   constructor(options: PageToolsOptions) {
     this.#options = options;
   }
 
-  describe(): ClientTools {
+  /** The tools as they go with a message. */
+  offer(): ClientTools {
     const tools = Object.entries(this.#options.tools());
+    this.#remember(({ offered }) => ({ offered: [...new Set([...offered, ...tools.map(([name]) => name)])] }));
     return Object.fromEntries(
       tools.map(([name, { description, inputSchema }]) => [name, { description, inputSchema }]),
     );
@@ -54,27 +63,15 @@ export class PageTools {
 
   /** Looks for work in the chat as it now stands. */
   look({ messages, status }: Snapshot): void {
-    const { replyIds = [], running = [] } = this.#options.memory.get() ?? {};
+    const memory = this.#memory();
     for (const message of messages.slice(-3)) {
-      const isMine = replyIds.includes(message.id);
+      const isMine = memory.replyIds.includes(message.id);
       const isLive = message === messages.at(-1) && (status === "running" || status === "waiting");
       for (const call of (isMine ? message.parts : lastStepOf(message)).filter(isToolPart)) {
         const key = `${message.id}:${call.toolCallId}`;
         if (this.#taken.has(key)) continue;
-        if (isMine && call.toolMetadata?.action && call.state === "output-available" && isSettled(call)) {
-          this.#act(key, call);
-        } else if (isLive && waitsForClient(call) && running.includes(key)) {
-          this.#answer(key, call, {
-            errorText: "The page was reloaded while the tool ran, so its outcome is unknown.",
-          });
-        } else if (isLive && waitsForClient(call) && Object.hasOwn(this.#options.tools(), toolNameOf(call))) {
-          if (isMine) this.#run(key, call);
-          else if (!this.#timers.has(key))
-            this.#timers.set(
-              key,
-              setTimeout(() => this.#run(key, call), graceMs),
-            );
-        }
+        if (isLive && waitsForClient(call)) this.#consider(key, call, isMine, memory);
+        else if (isMine) this.#act(key, call);
       }
     }
   }
@@ -83,14 +80,16 @@ export class PageTools {
     for (const timer of this.#timers.values()) clearTimeout(timer);
   }
 
+  #memory(): TabMemory {
+    return this.#options.memory.get() ?? { replyIds: [], offered: [], running: [] };
+  }
+
   #remember(change: (memory: TabMemory) => Partial<TabMemory>): void {
-    const memory = this.#options.memory.get() ?? { replyIds: [], running: [] };
+    const memory = this.#memory();
     this.#options.memory.set({ ...memory, ...change(memory) });
   }
 
-  #claim(key: string, { toolCallId }: ToolPart): Promise<boolean> {
-    if (this.#taken.has(key)) return Promise.resolve(false);
-    this.#taken.add(key);
+  #claim({ toolCallId }: ToolPart): Promise<boolean> {
     return this.#options.command({ type: "claim", toolCallId }).then(
       () => true,
       () => false,
@@ -98,17 +97,38 @@ export class PageTools {
   }
 
   #act(key: string, call: ToolPart): void {
-    const { onAction } = this.#options;
-    if (!onAction) return;
-    const claimed = this.#claim(key, call);
-    this.#actions = this.#actions.then(async () => (await claimed) && onAction(call)).catch(console.error);
+    const name = actionOf(call);
+    const handler = name === undefined ? undefined : own(this.#options.actions(), name);
+    if (!handler) return;
+    this.#taken.add(key);
+    const intent = structuredClone(call.output) as Record<string, unknown>;
+    this.#actions = this.#actions.then(async () => (await this.#claim(call)) && handler(intent)).catch(console.error);
+  }
+
+  #consider(key: string, call: ToolPart, isMine: boolean, { running, offered }: TabMemory): void {
+    const name = toolNameOf(call);
+    const isHere = own(this.#options.tools(), name) !== undefined;
+    if (running.includes(key)) {
+      this.#answer(key, call, { errorText: "The page was reloaded while the tool ran, so its outcome is unknown." });
+    } else if (isHere && isMine) {
+      this.#run(key, call);
+    } else if ((isHere || (isMine && offered.includes(name))) && !this.#timers.has(key)) {
+      this.#timers.set(
+        key,
+        setTimeout(() => this.#run(key, call), isHere ? graceMs : missingMs),
+      );
+    }
   }
 
   async #run(key: string, call: ToolPart): Promise<void> {
-    const tool = this.#options.tools()[toolNameOf(call)];
-    if (!tool || !(await this.#claim(key, call))) return;
+    if (this.#taken.has(key)) return;
+    this.#taken.add(key);
+    await this.#actions;
+    if (!(await this.#claim(call))) return;
     this.#remember(({ running }) => ({ running: [...running, key] }));
     try {
+      const tool = own(this.#options.tools(), toolNameOf(call));
+      if (!tool) throw new Error("The page that the user is on now does not have this tool.");
       const output = await tool.execute(structuredClone(call.input) as Record<string, unknown>);
       this.#answer(key, call, { output: JSON.parse(JSON.stringify(output) ?? "null") });
     } catch (error) {
@@ -122,10 +142,15 @@ export class PageTools {
     const { toolCallId } = call;
     this.#options.command({ type: "tool-result", toolCallId, ...result }).catch((error) => {
       // If the result itself is refused, the model is told why, or the run would wait for ever.
-      if (error.status < 500 && error.code !== "CONFLICT" && "output" in result)
-        this.#answer(key, call, { errorText: error.message });
+      const isRefused = error.status < 500 && error.code !== "CONFLICT" && "output" in result;
+      if (isRefused) this.#answer(key, call, { errorText: error.message });
     });
   }
+}
+
+/** A model chooses the name, and "constructor" must find nothing. */
+function own<T>(record: Record<string, T>, name: string): T | undefined {
+  return Object.hasOwn(record, name) ? record[name] : undefined;
 }
 
 export function waitsForClient(call: ToolPart): boolean {

@@ -1,6 +1,6 @@
-import ReconnectingWebSocket from "partysocket/ws";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import type { ServerFrame } from "../protocol/events.ts";
+import { backoff } from "../protocol/wait.ts";
 import { baseUrl, type ClientOptions, chatPath, requestOnce, tokenOf } from "./api.ts";
 
 export interface SocketOptions extends ClientOptions {
@@ -27,66 +27,83 @@ export interface LiveSocket {
 
 // Smaller frames leave the buffer for the operating system's whether or not the connection lives.
 const largeUploadBytes = 16_384;
+const open = 1;
 
 /** A socket that comes back by itself, with a fresh token each time, and notices when it has silently died. */
 export function openSocket(options: SocketOptions, handlers: SocketHandlers): LiveSocket {
-  const { WebSocket = globalThis.WebSocket, heartbeatMs = 10_000 } = options;
-  if (!WebSocket)
-    throw invalid('This runtime has no WebSocket. Pass one, such as that of "ws", as the option WebSocket.');
+  const { heartbeatMs = 10_000 } = options;
+  const Socket = (options.WebSocket ?? globalThis.WebSocket) as typeof WebSocket | undefined;
+  if (!Socket) throw invalid('This runtime has no WebSocket. Pass one, such as that of "ws", as the option WebSocket.');
   const url = baseUrl(options).replace(/^http/, "ws") + chatPath(options.chatId, "/ws");
-  // Each client has a pace of its own, so that those of a restarted server do not all return at once.
-  const jitter = 0.5 + Math.random();
-  const socket = new ReconnectingWebSocket(url, async () => ["perdure", `bearer.${await tokenOf(options)}`], {
-    WebSocket,
-    minReconnectionDelay: 250 * jitter,
-    maxReconnectionDelay: 4000 * jitter,
-    reconnectionDelayGrowFactor: 1.5,
-    connectionTimeout: heartbeatMs,
-    maxEnqueuedMessages: 0,
-  });
-  let silences = 0;
-  let buffered = 0;
-  let wasOpen = false;
-  let isAsking = false;
-
-  const heartbeat = setInterval(() => {
-    // A pong cannot overtake a large upload, so one that is moving counts as a sign of life.
-    if (socket.readyState !== socket.OPEN || buffered - socket.bufferedAmount > largeUploadBytes) silences = 0;
-    else if (++silences > 2) socket.reconnect();
-    else if (silences === 2) socket.send("ping");
-    buffered = socket.bufferedAmount;
-  }, heartbeatMs * 0.67);
-
-  socket.onopen = () => {
-    silences = 0;
-    wasOpen = true;
-    handlers.onOpen();
-  };
-  socket.onmessage = ({ data }) => {
-    silences = 0;
-    if (data !== "pong") handlers.onFrame(JSON.parse(data));
-  };
-  socket.onclose = async () => {
-    if (!socket.shouldReconnect) return;
-    handlers.onDown();
-    const neverOpened = !wasOpen;
-    wasOpen = false;
-    if (!neverOpened || isAsking) return;
-    isAsking = true;
-    const refusal = await findRefusal(options).catch(() => undefined);
-    isAsking = false;
-    if (refusal && socket.shouldReconnect && !wasOpen) handlers.onRefused(refusal);
-  };
-
   const page = globalThis as Partial<Pick<EventTarget, "addEventListener" | "removeEventListener">>;
-  const hurry = () => socket.readyState !== socket.OPEN && socket.reconnect();
+  /** The current try. What an earlier one still reports is ignored. */
+  let link: { socket?: WebSocket; wasOpen?: boolean; silences: number; buffered: number } | undefined;
+  let retry: ReturnType<typeof setTimeout> | undefined;
+  let failures = 0;
+  let isClosed = false;
+
+  function hangUp(): void {
+    const socket = link?.socket;
+    link = undefined;
+    if (retry) clearTimeout(retry);
+    socket?.close(1000);
+  }
+
+  function fail(): void {
+    const wasRefused = !link?.wasOpen;
+    hangUp();
+    retry = setTimeout(connect, backoff(failures++, 250, 5000));
+    handlers.onDown();
+    if (!wasRefused || isClosed) return;
+    const report = (refusal?: PerdureError) => refusal && !isClosed && !link?.wasOpen && handlers.onRefused(refusal);
+    findRefusal(options).then(report, () => {});
+  }
+
+  async function connect(): Promise<void> {
+    hangUp();
+    const own: NonNullable<typeof link> = { silences: 0, buffered: 0 };
+    link = own;
+    const lose = () => link === own && fail();
+    try {
+      const token = await tokenOf(options);
+      if (link !== own) return;
+      own.socket = new (Socket as typeof WebSocket)(url, ["perdure", `bearer.${token}`]);
+    } catch {
+      return void lose();
+    }
+    own.socket.addEventListener("close", lose);
+    own.socket.addEventListener("error", lose);
+    own.socket.addEventListener("open", () => {
+      own.wasOpen = true;
+      if (link === own) handlers.onOpen();
+    });
+    own.socket.addEventListener("message", ({ data }) => {
+      own.silences = failures = 0;
+      if (link === own && data !== "pong") handlers.onFrame(JSON.parse(data));
+    });
+  }
+
+  const send = (text: string) => void (link?.socket?.readyState === open && link.socket.send(text));
+  const heartbeat = setInterval(() => {
+    if (!link) return;
+    const buffered = link.socket?.bufferedAmount ?? 0;
+    // A pong cannot overtake a large upload, so one that is moving counts as a sign of life.
+    link.silences = link.buffered - buffered > largeUploadBytes ? 0 : link.silences + 1;
+    link.buffered = buffered;
+    if (link.silences > 2) fail();
+    else if (link.silences === 2) send("ping");
+  }, heartbeatMs * 0.67);
+  const hurry = () => link?.wasOpen || connect();
   page.addEventListener?.("online", hurry);
+  connect();
+
   return {
-    send: (frame) => void (socket.readyState === socket.OPEN && socket.send(JSON.stringify(frame))),
+    send: (frame) => send(JSON.stringify(frame)),
     close() {
+      isClosed = true;
       clearInterval(heartbeat);
       page.removeEventListener?.("online", hurry);
-      socket.close();
+      hangUp();
     },
   };
 }

@@ -105,3 +105,10 @@ export function lastStepOf(message: { parts: Part[] }): Part[] {
 export function countSteps(message: { parts: { type: string }[] }): number {
   return message.parts.filter((part) => part.type === "step-start").length;
 }
+
+/** The name of the action that a finished call asks the page to carry out, if it is one. */
+export function actionOf(call: ToolPart): string | undefined {
+  const action = call.toolMetadata?.action;
+  if (!action || call.state !== "output-available" || call.preliminary) return undefined;
+  return typeof action === "string" ? action : toolNameOf(call);
+}

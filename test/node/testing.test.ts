@@ -1,10 +1,9 @@
+import { createServer, defineAgent, defineTool } from "perdure";
+import { scriptedModel, testAgent } from "perdure/testing";
 import { expect, test } from "vitest";
 import * as z from "zod";
 import pkg from "../../package.json" with { type: "json" };
-import { defineAgent } from "../../src/agent/define-agent.ts";
-import { defineTool } from "../../src/agent/define-tool.ts";
 import { version } from "../../src/http/health.ts";
-import { scriptedModel, testAgent } from "../../src/testing/index.ts";
 
 const refund = defineTool({
   description: "Refund an order",
@@ -52,6 +51,7 @@ test("a definition that cannot work is refused when it is made", () => {
   expect(() => defineAgent({ name: "two words" })).toThrow("must be 1 to 64");
   expect(() => defineAgent({ name: "a", maxSteps: 0 })).toThrow("maxSteps: 0");
   expect(() => defineTool({ execute() {} })).toThrow("needs an inputSchema");
+  expect(() => createServer({ agents: [support] })).toThrow("runs only in a Worker");
 });
 
 test("/health names the package's version", () => {

@@ -1,6 +1,6 @@
 import { isClientCall } from "../../agent/toolbox.ts";
 import { conflict } from "../../protocol/errors.ts";
-import { isSettled, isToolPart } from "../../protocol/messages.ts";
+import { actionOf, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { newestPage } from "../views.ts";
 import type { Change } from "./plan.ts";
@@ -12,7 +12,7 @@ export function claim(chat: Chat, toolCallId: string): Change {
     if (!call) continue;
     const isOpenCall =
       isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
-    const isAction = call.toolMetadata?.action === true && call.state === "output-available" && isSettled(call);
+    const isAction = actionOf(call) !== undefined;
     const name = `${id}:${toolCallId}`;
     if ((isOpenCall || isAction) && !chat.receipts.get("claim", name)) {
       return () => void chat.receipts.put("claim", name, true);

@@ -3,7 +3,7 @@ import { requestOf } from "../../agent/run-agent.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
-import { countSteps } from "../../protocol/messages.ts";
+import { actionOf, countSteps, isToolPart } from "../../protocol/messages.ts";
 import type { OrderOf } from "../../protocol/parse-command.ts";
 import { admit } from "../attachments.ts";
 import type { Chat, StoredEntry } from "../chat.ts";
@@ -65,6 +65,9 @@ function fork(chat: Chat, node: TreeNode, entry: StoredEntry, step: number, requ
   endRun(chat, stopped);
   chat.state.head = node.parent;
   const replyId = beginReply(chat, request, undefined, step > 0 ? { chunks, notes } : undefined);
+  // Nor may the page carry out the shared steps' actions again.
+  const shared = chat.reply?.message.parts.filter(isToolPart) ?? [];
+  for (const call of shared) if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
   announceHistory(chat);
   return replyId;
 }

@@ -1,0 +1,6 @@
+import { createServer } from "../index.ts";
+import { assistant } from "./assistant.ts";
+import { shop } from "./shop.ts";
+
+export const { app, ChatSession, UserStore } = createServer({ agents: [assistant, shop] });
+export default app;

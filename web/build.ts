@@ -1,0 +1,22 @@
+import { createHash } from "node:crypto";
+import { cpSync, writeFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { bundle } from "./bundle.ts";
+
+function checkBudget(what: string, files: string[], budget: number): void {
+  const size = files.reduce((sum, text) => sum + gzipSync(text).length, 0);
+  if (size > budget) throw new Error(`${what} has ${size} bytes gzipped, and its budget is ${budget}.`);
+  console.log(`${what}: ${size} of ${budget} bytes gzipped`);
+}
+
+const panel = await bundle({ entryPoints: ["web/panel/index.tsx"], format: "esm" });
+const define = { PANEL_VERSION: JSON.stringify(createHash("sha256").update(panel).digest("hex").slice(0, 8)) };
+const loader = await bundle({ entryPoints: ["web/loader/index.ts"], format: "iife", define });
+
+checkBudget("widget.js", [loader], 3000);
+checkBudget("An open panel", [loader, panel], 45_000);
+
+cpSync("web/public", "dist/web", { recursive: true });
+writeFileSync("dist/web/widget.js", loader);
+writeFileSync("dist/web/widget-panel.js", panel);
+cpSync("web/widget.d.ts", "dist/widget.d.ts");

@@ -1,0 +1,57 @@
+import type { FileUIPart } from "ai";
+import { loadFile } from "perdure/client";
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { isStoredFile } from "../../src/client/api.ts";
+import { isAllowedImage, linkTo } from "../markdown/urls.ts";
+import { useUi } from "../panel/context.ts";
+import { Icon } from "./icon.tsx";
+
+/** A file in a message. A stored one needs the caller's token, so it is fetched rather than linked. */
+export function Attachment({ file: { url, mediaType, filename } }: { file: FileUIPart }): VNode {
+  const { controller, options, strings } = useUi();
+  const isImage = /^image\/(png|jpeg|gif|webp)$/.test(mediaType);
+  const isStored = isStoredFile(url);
+  const [preview, setPreview] = useState(isImage && !isStored && isAllowedImage(url, options.imageOrigins) ? url : "");
+  const name = filename || strings.file;
+
+  useEffect(() => {
+    if (!isImage || !isStored) return;
+    const loaded = loadFile(controller.access, url).then(URL.createObjectURL, () => "");
+    loaded.then(setPreview);
+    return () => void loaded.then(URL.revokeObjectURL);
+  }, [url]);
+
+  const download = async () => {
+    // A blob's address has the host page's origin, so it must be of no type that a browser would run.
+    const href = URL.createObjectURL(
+      new Blob([await loadFile(controller.access, url)], { type: "application/octet-stream" }),
+    );
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+
+  const look = { class: preview ? "picture" : "chip", part: "attachment" };
+  const content = preview ? (
+    <img src={preview} alt={name} onError={() => setPreview("")} />
+  ) : (
+    <>
+      <Icon name="file" />
+      <bdi>{name}</bdi>
+    </>
+  );
+  if (isStored)
+    return (
+      <button type="button" {...look} onClick={() => download().catch((error) => controller.report(error))}>
+        {content}
+      </button>
+    );
+  const link = url.length < 4000 && linkTo(url);
+  return link ? (
+    <a {...look} {...link}>
+      {content}
+    </a>
+  ) : (
+    <span {...look}>{content}</span>
+  );
+}

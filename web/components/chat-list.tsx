@@ -1,0 +1,81 @@
+import { type ChatSummary, deleteChat, listChats } from "perdure/client";
+import type { VNode } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import { useUi } from "../panel/context.ts";
+import { Icon } from "./icon.tsx";
+
+const pageSize = 50;
+
+export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void; isSidebar?: boolean }): VNode {
+  const { controller, strings } = useUi();
+  const { connection, memory } = controller;
+  const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; owner?: string }>();
+  const [doomed, setDoomed] = useState<string>();
+  const nav = useRef<HTMLElement>(null);
+  const chats = list?.owner === memory?.key ? list?.chats : undefined;
+
+  const load = async (before: ChatSummary[] = []) => {
+    const page = await listChats({ ...controller.access, limit: pageSize, offset: before.length });
+    const news = page.chats.filter(({ id }) => !before.some((chat) => chat.id === id));
+    if (memory === controller.memory)
+      setList({ chats: [...before, ...news], hasMore: page.hasMore, owner: memory?.key });
+  };
+  // The list follows a chat a moment later, so it is asked for again at each turn of events.
+  const { status, connection: link } = connection?.state ?? {};
+  useEffect(() => void (link === "open" && load().catch(() => {})), [memory, connection, status, link]);
+
+  const erase = async (chatId: string) => {
+    nav.current?.focus();
+    try {
+      await deleteChat({ ...controller.access, chatId });
+      memory?.draft(chatId).set(undefined);
+      if (chatId === controller.connection?.chatId) controller.openChat();
+      await load();
+    } catch (error) {
+      controller.report(error as Error);
+    }
+  };
+
+  return (
+    <nav ref={nav} class={isSidebar ? "chats sidebar" : "chats"} part="chats" aria-label={strings.chats} tabIndex={-1}>
+      {isSidebar && (
+        <button type="button" class="button" onClick={() => onOpen()}>
+          <Icon name="plus" />
+          {strings.newChat}
+        </button>
+      )}
+      {chats?.length === 0 && <p class="fine-print">{strings.noChats}</p>}
+      <ul>
+        {chats?.map(({ id, title, updatedAt }) => (
+          <li key={id} class={id === connection?.chatId ? "current" : ""}>
+            <button type="button" class="chat-link" aria-current={id === connection?.chatId} onClick={() => onOpen(id)}>
+              <bdi>{title || strings.untitled}</bdi>
+              <small>{formatTime(updatedAt)}</small>
+            </button>
+            <button
+              type="button"
+              class={doomed === id ? "button danger" : "icon-button"}
+              aria-label={`${doomed === id ? strings.confirmDelete : strings.deleteChat}: ${title}`}
+              onClick={() => (doomed === id ? erase(id) : setDoomed(id))}
+              onBlur={() => setDoomed(undefined)}
+            >
+              {doomed === id ? strings.confirmDelete : <Icon name="trash" />}
+            </button>
+          </li>
+        ))}
+      </ul>
+      {list?.hasMore && (
+        <button type="button" class="button" onClick={() => load(chats).catch((error) => controller.report(error))}>
+          {strings.moreChats}
+        </button>
+      )}
+    </nav>
+  );
+}
+
+const formats = [{ timeStyle: "short" }, { dateStyle: "medium" }] as const;
+const [timeFormat, dateFormat] = formats.map((format) => new Intl.DateTimeFormat(undefined, format));
+
+function formatTime(time: number): string | undefined {
+  return (new Date(time).toDateString() === new Date().toDateString() ? timeFormat : dateFormat)?.format(time);
+}

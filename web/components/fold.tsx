@@ -1,0 +1,49 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useState } from "preact/hooks";
+import { isRecord } from "../../src/protocol/apply-chunk.ts";
+import { Icon } from "./icon.tsx";
+
+interface FoldProps {
+  part: string;
+  summary: ComponentChildren;
+  startsOpen?: boolean;
+  /** Called only while the fold is open, so what nobody looks at costs nothing. */
+  children(): ComponentChildren;
+}
+
+export function Fold({ part, summary, startsOpen = false, children }: FoldProps): VNode {
+  const [isOpen, setOpen] = useState(startsOpen);
+  return (
+    <details class={part} part={part} open={isOpen} onToggle={(event) => setOpen(event.currentTarget.open)}>
+      <summary>
+        {summary}
+        <Icon name="next" />
+      </summary>
+      {isOpen && <div class="inside">{children()}</div>}
+    </details>
+  );
+}
+
+export function asText(value: unknown): string {
+  return typeof value === "string" ? value : (JSON.stringify(value, null, 2) ?? "");
+}
+
+/** Any JSON value, whole: an object as a list of its fields. */
+export function Fields({ value }: { value: unknown }): VNode {
+  if (!isRecord(value))
+    return (
+      <p class="value" dir="auto">
+        {asText(value)}
+      </p>
+    );
+  return (
+    <dl class="fields">
+      {Object.entries(value).map(([name, field]) => [
+        <dt key={`name ${name}`}>{name}</dt>,
+        <dd key={`value ${name}`} class="value" dir="auto">
+          {asText(field)}
+        </dd>,
+      ])}
+    </dl>
+  );
+}

@@ -1,0 +1,26 @@
+import type { VNode } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
+import { MarkdownView } from "../markdown/markdown-view.ts";
+import { useUi } from "../panel/context.ts";
+import { copiedMs, copyText } from "./message-actions.tsx";
+
+export function Markdown({ text, isStreaming }: { text: string; isStreaming: boolean }): VNode {
+  const { options, strings } = useUi();
+  const container = useRef<HTMLDivElement>(null);
+  const view = useRef<MarkdownView>(null);
+  const settings = [String(options.imageOrigins), strings.copy];
+
+  useLayoutEffect(() => {
+    const element = container.current as HTMLElement;
+    view.current = new MarkdownView(element, { imageOrigins: options.imageOrigins, copyLabel: strings.copy });
+    element.onclick = async ({ target }) => {
+      if (!(target instanceof HTMLElement && target.matches(".copy-code"))) return;
+      await copyText(target.closest(".code")?.querySelector("code")?.textContent ?? "");
+      target.textContent = strings.copied;
+      setTimeout(() => target.replaceChildren(strings.copy), copiedMs);
+    };
+  }, settings);
+  useLayoutEffect(() => view.current?.show(text, isStreaming), [text, isStreaming, ...settings]);
+
+  return <div ref={container} class="markdown" part="markdown" />;
+}

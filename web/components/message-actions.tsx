@@ -1,0 +1,69 @@
+import type { Command } from "perdure/client";
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { useUi } from "../panel/context.ts";
+import { IconButton } from "./icon.tsx";
+import type { MessageProps } from "./message.tsx";
+
+export const copiedMs = 1500;
+
+export async function copyText(text: string): Promise<void> {
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    // A page without HTTPS has no clipboard API.
+    const fill = (event: ClipboardEvent) => {
+      event.clipboardData?.setData("text/plain", text);
+      event.preventDefault();
+    };
+    addEventListener("copy", fill, true);
+    document.execCommand("copy");
+    removeEventListener("copy", fill, true);
+  }
+}
+
+export function CopyButton({ text }: { text(): string }): VNode {
+  const { strings } = useUi();
+  const [isCopied, setCopied] = useState(false);
+  const copy = async () => {
+    await copyText(text());
+    setCopied(true);
+    setTimeout(() => setCopied(false), copiedMs);
+  };
+  return (
+    <IconButton icon={isCopied ? "check" : "copy"} label={isCopied ? strings.copied : strings.copy} onClick={copy} />
+  );
+}
+
+/** Gives a command that replaces the message under the pressed button. Focus moves to the log, rather than get lost. */
+export function useReplacingCommand(): (command: Command) => void {
+  const { controller } = useUi();
+  return (command) => {
+    controller.frame.root.querySelector<HTMLElement>(".log")?.focus({ preventScroll: true });
+    controller.try(command);
+  };
+}
+
+export function Versions({ message, version, versions }: MessageProps): VNode | null {
+  const { strings } = useUi();
+  const command = useReplacingCommand();
+  const select = (index: number) => command({ type: "select-branch", messageId: message.id, index });
+  if (versions < 2) return null;
+  return (
+    <span class="versions">
+      <IconButton
+        icon="back"
+        label={strings.previousVersion}
+        disabled={version === 0}
+        onClick={() => select(version - 1)}
+      />
+      <span dir="ltr">{`${version + 1} / ${versions}`}</span>
+      <IconButton
+        icon="next"
+        label={strings.nextVersion}
+        disabled={version === versions - 1}
+        onClick={() => select(version + 1)}
+      />
+    </span>
+  );
+}

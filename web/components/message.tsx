@@ -1,0 +1,17 @@
+import type { ChatMessage } from "perdure/client";
+import type { ComponentClass } from "preact";
+import { memo } from "./memo.ts";
+import { Reply } from "./reply.tsx";
+import { UserMessage } from "./user-message.tsx";
+
+export interface MessageProps {
+  message: ChatMessage;
+  isLast: boolean;
+  version: number;
+  versions: number;
+}
+
+/** A message that has not changed is the same object, so a delta draws only the last. */
+export const Message: ComponentClass<MessageProps> = memo((props) =>
+  props.message.role === "user" ? <UserMessage {...props} /> : <Reply {...props} />,
+);

@@ -1,0 +1,51 @@
+import type { VNode } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { baseUrl } from "../../src/client/api.ts";
+import { useUi } from "../panel/context.ts";
+import { Icon, IconButton } from "./icon.tsx";
+
+function useIsOfflineModel(url: string | undefined, isConnected: boolean): boolean {
+  const [isOffline, setOffline] = useState(false);
+  useEffect(() => {
+    if (!isConnected) return;
+    fetch(`${baseUrl({ url })}/health`)
+      .then((response) => response.json() as Promise<{ notice?: string }>)
+      .then(
+        (health) => setOffline(health.notice !== undefined),
+        () => {},
+      );
+  }, [url, isConnected]);
+  return isOffline;
+}
+
+/** What stands between the person and a reply: the connection, a refusal, or the lack of a real model. */
+export function Notices(): VNode {
+  const { controller, options, strings } = useUi();
+  const state = controller.connection?.state;
+  const problem = state?.error ?? controller.problem;
+  const isOfflineModel = useIsOfflineModel(options.url, state?.connection === "open");
+  const isOnline = navigator.onLine;
+  const isDown = !state?.error && (!isOnline || state?.connection === "reconnecting");
+  return (
+    <div class="notices" part="notices">
+      <div role="status">
+        {isDown && (
+          <p class="notice">
+            <Icon name={isOnline ? "busy" : "alert"} />
+            <span>{isOnline ? strings.reconnecting : strings.offline}</span>
+          </p>
+        )}
+      </div>
+      {problem && (
+        <p class="notice danger" role="alert">
+          <Icon name="alert" />
+          <span>{strings[problem.code ?? ""] ?? problem.message}</span>
+          {!state?.error && (
+            <IconButton icon="close" label={strings.dismiss} onClick={() => controller.report(undefined)} />
+          )}
+        </p>
+      )}
+      {isOfflineModel && <p class="fine-print">{strings.offlineModel}</p>}
+    </div>
+  );
+}

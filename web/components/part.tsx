@@ -1,0 +1,71 @@
+import type { ComponentClass, VNode } from "preact";
+import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
+import { useUi } from "../panel/context.ts";
+import { Attachment } from "./attachment.tsx";
+import { Fields, Fold } from "./fold.tsx";
+import { Icon } from "./icon.tsx";
+import { Markdown } from "./markdown.tsx";
+import { memo } from "./memo.ts";
+import { Rendered } from "./rendered.tsx";
+import { ApprovalCard, ToolCard } from "./tool-card.tsx";
+import { UserBubble } from "./user-message.tsx";
+
+interface Props {
+  part: Part;
+  /** Whether the part is in the chat's last message, and so may still be answered. */
+  isLive: boolean;
+}
+
+function View({ part, isLive }: Props): VNode | null {
+  const { strings } = useUi();
+  if (isToolPart(part)) {
+    // A renderer never replaces the approval card: the person must see the arguments that they consent to.
+    if (part.state === "approval-requested" && isLive) return <ApprovalCard call={part} />;
+    return (
+      <Rendered names={[toolNameOf(part), part.type]} part={part}>
+        <ToolCard call={part} />
+      </Rendered>
+    );
+  }
+  switch (part.type) {
+    case "text":
+      return <Markdown text={part.text} isStreaming={part.state === "streaming"} />;
+    case "reasoning": {
+      const isStreaming = part.state === "streaming";
+      const summary = (
+        <span class={isStreaming ? "thinking" : ""}>{isStreaming ? strings.thinking : strings.reasoning}</span>
+      );
+      if (!part.text && !isStreaming) return null;
+      return (
+        <Fold part="reasoning" summary={summary}>
+          {() => <Markdown text={part.text} isStreaming={isStreaming} />}
+        </Fold>
+      );
+    }
+    case "file":
+      return <Attachment file={part} />;
+    case "steering-message":
+      return (
+        <div class="message user">
+          <UserBubble parts={part.parts} />
+        </div>
+      );
+  }
+  if (!("data" in part) || part.type === "data-suggestions") return null;
+  const name = part.type.slice("data-".length);
+  const summary = (
+    <>
+      <Icon name="quote" />
+      <bdi class="name">{name === "output" ? strings.output : name}</bdi>
+    </>
+  );
+  return (
+    <Rendered names={[name, part.type]} part={part}>
+      <Fold part="card data" summary={summary} startsOpen={name === "output"}>
+        {() => <Fields value={part.data} />}
+      </Fold>
+    </Rendered>
+  );
+}
+
+export const PartView: ComponentClass<Props> = memo(View);

@@ -1,0 +1,126 @@
+import type { ChatMessage } from "perdure/client";
+import type { VNode } from "preact";
+import { isSettled, isToolPart, type Part, textOf } from "../../src/protocol/messages.ts";
+import { linkTo } from "../markdown/urls.ts";
+import { useUi } from "../panel/context.ts";
+import type { Strings } from "../panel/strings.ts";
+import { Icon, IconButton } from "./icon.tsx";
+import type { MessageProps } from "./message.tsx";
+import { CopyButton, useReplacingCommand, Versions } from "./message-actions.tsx";
+import { PartView } from "./part.tsx";
+
+/** Whether something in the reply already shows that work is going on. */
+function isMoving(part: Part): boolean {
+  return isToolPart(part) ? !isSettled(part) : "state" in part && part.state === "streaming";
+}
+
+function remarkOn({ metadata }: ChatMessage, strings: Strings): string | undefined {
+  const { status, stopReason } = metadata ?? {};
+  if (status === "stopped" || status === "interrupted") return strings[status];
+  if (stopReason === "max_tokens" || stopReason === "max_steps") return strings.cutShort;
+  return stopReason === "content_filter" || stopReason === "refusal" ? strings.filtered : undefined;
+}
+
+function Sources({ parts }: { parts: Part[] }): VNode | null {
+  const { strings } = useUi();
+  const sources = new Map<string, VNode>();
+  for (const part of parts) {
+    if (part.type === "source-document")
+      sources.set(
+        part.sourceId,
+        <span class="chip">
+          <Icon name="file" />
+          <bdi>{part.title}</bdi>
+        </span>,
+      );
+    if (part.type !== "source-url") continue;
+    const link = linkTo(part.url);
+    const name = <bdi>{part.title || (link ? new URL(link.href).host : "") || part.url}</bdi>;
+    sources.set(
+      part.url,
+      link ? (
+        <a class="chip" title={link.href} {...link}>
+          <Icon name="link" />
+          {name}
+        </a>
+      ) : (
+        <span class="chip">{name}</span>
+      ),
+    );
+  }
+  if (sources.size === 0) return null;
+  return (
+    <ul class="chips" part="sources" aria-label={strings.sources}>
+      {[...sources].map(([key, chip]) => (
+        <li key={key}>{chip}</li>
+      ))}
+    </ul>
+  );
+}
+
+export function Reply(props: MessageProps): VNode {
+  const { message, isLast } = props;
+  const { controller, options, strings } = useUi();
+  const command = useReplacingCommand();
+  const { id: messageId, parts, metadata: { status, error, feedback } = {} } = message;
+  const remark = remarkOn(message, strings);
+  const rate = (rating: "up" | "down") => ({
+    "aria-pressed": feedback?.rating === rating,
+    onClick: () => controller.try({ type: "feedback", messageId, rating: feedback?.rating === rating ? null : rating }),
+  });
+
+  return (
+    <div class={isLast ? "message reply last" : "message reply"} part="message reply">
+      <span class="unseen">{options.heading ?? strings.heading}: </span>
+      {parts.map((part, index) => {
+        // The text of a structured answer is its JSON, which the part after it shows better.
+        const isRepeated = part.type === "text" && parts[index + 1]?.type === "data-output";
+        return !isRepeated && <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />;
+      })}
+      <Sources parts={parts} />
+      {status === "running" && !parts.some(isMoving) && (
+        <p class="thinking" part="thinking">
+          {strings.thinking}
+        </p>
+      )}
+      {error && (
+        <p class="notice danger" part="error">
+          <Icon name="alert" />
+          <span>{strings[error.code] ?? error.error}</span>
+          {isLast && (
+            <button type="button" class="button" onClick={() => command({ type: "retry" })}>
+              {strings.retry}
+            </button>
+          )}
+        </p>
+      )}
+      {remark && (
+        <p class="remark">
+          {remark}
+          {isLast && status === "interrupted" && (
+            <button type="button" class="button" onClick={() => command({ type: "resume" })}>
+              {strings.resume}
+            </button>
+          )}
+        </p>
+      )}
+      {status !== "running" && (
+        <div class="actions" part="actions">
+          {status !== "waiting" && (
+            <>
+              <CopyButton text={() => textOf(message)} />
+              <IconButton icon="good" label={strings.good} {...rate("up")} />
+              <IconButton icon="bad" label={strings.bad} {...rate("down")} />
+              <IconButton
+                icon="redo"
+                label={strings.regenerate}
+                onClick={() => command({ type: "regenerate", messageId })}
+              />
+            </>
+          )}
+          <Versions {...props} />
+        </div>
+      )}
+    </div>
+  );
+}

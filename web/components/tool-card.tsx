@@ -1,0 +1,105 @@
+import type { VNode } from "preact";
+import { waitsForClient } from "../../src/client/page-tools.ts";
+import { isRecord } from "../../src/protocol/apply-chunk.ts";
+import { actionOf, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
+import { linkTo } from "../markdown/urls.ts";
+import { useUi } from "../panel/context.ts";
+import type { Strings } from "../panel/strings.ts";
+import { Fields, Fold } from "./fold.tsx";
+import { Icon, type IconName } from "./icon.tsx";
+import { useReplacingCommand } from "./message-actions.tsx";
+
+export function titleOf(call: ToolPart): string {
+  const words = toolNameOf(call)
+    .replace(/([a-z])([A-Z])/g, "$1 $2")
+    .replace(/[_-]+/g, " ")
+    .toLowerCase();
+  return call.title ?? words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+function stateOf(call: ToolPart, strings: Strings): [IconName, string] {
+  if (call.state === "input-streaming") return ["busy", strings.toolPreparing];
+  if (call.state === "output-error") return ["alert", strings.toolFailed];
+  if (call.state === "output-denied" || call.approval?.approved === false) return ["denied", strings.toolDenied];
+  if (call.state === "approval-requested" || waitsForClient(call)) return ["clock", strings.toolWaiting];
+  if (call.state === "output-available" && !call.preliminary) return ["check", strings.toolDone];
+  return ["busy", typeof call.output === "string" ? call.output.slice(0, 60) : strings.toolRunning];
+}
+
+export function ToolCard({ call }: { call: ToolPart }): VNode {
+  const { controller, strings } = useUi();
+  const asksToLeave = actionOf(call) === "openLink" && !controller.page.actions.openLink;
+  const link = asksToLeave && isRecord(call.output) && linkTo(String(call.output.url));
+  if (link) {
+    return (
+      <div class="card asking" part="card link">
+        <p class="summary">
+          <Icon name="link" />
+          <span class="name">{strings.leavesSite}</span>
+        </p>
+        <p class="value" dir="ltr">
+          {link.href}
+        </p>
+        <div class="buttons">
+          <a class="button primary" {...link}>
+            {strings.openLink}
+          </a>
+        </div>
+      </div>
+    );
+  }
+  const [icon, label] = stateOf(call, strings);
+  const input = call.input ?? ("rawInput" in call ? call.rawInput : undefined);
+  const result = call.errorText ?? call.output ?? call.approval?.reason;
+  const summary = (
+    <>
+      <Icon name={icon} />
+      <bdi class="name">{titleOf(call)}</bdi>
+      <bdi class="state">{label}</bdi>
+    </>
+  );
+  const section = (heading: string, value: unknown) =>
+    value != null && (
+      <>
+        <p class="label">{heading}</p>
+        <Fields value={value} />
+      </>
+    );
+  return (
+    <Fold part="card tool" summary={summary}>
+      {() => (
+        <>
+          {section(strings.input, input)}
+          {section(strings.output, result)}
+        </>
+      )}
+    </Fold>
+  );
+}
+
+export function ApprovalCard({ call }: { call: Extract<ToolPart, { state: "approval-requested" }> }): VNode {
+  const { strings } = useUi();
+  const command = useReplacingCommand();
+  const approvalId = call.approval.id;
+  // With an id of its own, a double click is one command.
+  const answer = (approved: boolean) =>
+    command({ type: "approve", id: `${approvalId}:${approved}`, approvalId, approved });
+  return (
+    <fieldset class="card asking" part="card approval" aria-label={titleOf(call)}>
+      <p class="summary">
+        <Icon name="shield" />
+        <bdi class="name">{titleOf(call)}</bdi>
+        <span class="state">{strings.needsApproval}</span>
+      </p>
+      <Fields value={call.input} />
+      <div class="buttons">
+        <button type="button" class="button" onClick={() => answer(false)}>
+          {strings.deny}
+        </button>
+        <button type="button" class="button primary" onClick={() => answer(true)}>
+          {strings.approve}
+        </button>
+      </div>
+    </fieldset>
+  );
+}

@@ -1,0 +1,106 @@
+import type { WidgetOptions } from "../widget.js";
+import type { Frame, Mount, Page, Panel } from "./contract.ts";
+import { createLauncher } from "./launcher.ts";
+import { readOptions } from "./read-options.ts";
+
+const openKey = "perdure:open";
+
+export interface Frames {
+  /** Mounts, updates or removes the chat of a `<perdure-chat>`. */
+  sync(element: Element): void;
+  update(): void;
+  setOpen(isOpen: boolean): void;
+  /** The panel that the API's `send` goes to. */
+  reveal(): Promise<Panel>;
+  destroy(): void;
+}
+
+/** The launcher's panel and each `<perdure-chat>`. The panel's code is fetched when the first of them is shown. */
+export function createFrames(page: Page, options: WidgetOptions, source: string): Frames {
+  const { root, button } = createLauncher();
+  const panels = new Map<Element, Promise<Panel>>();
+  const floating: Frame = {
+    root,
+    isOpen: false,
+    options: () => options,
+    close: () => setOpen(false),
+    markUnread: () => button.classList.add("unread"),
+  };
+  let failures = 0;
+
+  function panelOf(frame: Frame): Promise<Panel> {
+    const { host } = frame.root;
+    // A browser remembers a failed import, so each new try has a new address.
+    const panel =
+      panels.get(host) ??
+      import(`${source}widget-panel.js?${PANEL_VERSION}${failures}`).then(
+        ({ mount }: { mount: Mount }) => mount(page, frame),
+        (error) => {
+          failures++;
+          panels.delete(host);
+          setOpen(false);
+          throw error;
+        },
+      );
+    panels.set(host, panel);
+    return panel;
+  }
+
+  function remove(element: Element): void {
+    panels.get(element)?.then((panel) => panel.destroy());
+    panels.delete(element);
+  }
+
+  function update(): void {
+    button.hidden = floating.isOpen || options.launcher === false;
+    button.setAttribute("aria-label", options.strings?.open ?? "Open chat");
+    button.classList.toggle(
+      "left",
+      (options.position ?? ((options.dir ?? document.dir) === "rtl" && "left")) === "left",
+    );
+    for (const loading of panels.values()) loading.then((panel) => panel.update());
+  }
+
+  function setOpen(isOpen: boolean, takesFocus = isOpen): void {
+    const hasChanged = isOpen !== floating.isOpen;
+    floating.isOpen = isOpen;
+    if (isOpen) panelOf(floating).then((panel) => takesFocus && panel.focus());
+    button.classList.remove("unread");
+    update();
+    try {
+      sessionStorage[openKey] = +isOpen;
+    } catch {}
+    if (hasChanged) page.emit(isOpen ? "open" : "close");
+  }
+
+  button.onclick = () => setOpen(true);
+  // Beside the body, no transform or layout of the page's reaches it, and a script in the head need not wait.
+  document.documentElement.append(root.host);
+  if (!document.body) addEventListener("DOMContentLoaded", () => root.host.parentNode?.append(root.host));
+  update();
+  try {
+    if (+sessionStorage[openKey] && options.launcher !== false) setOpen(true, false);
+  } catch {}
+
+  return {
+    update,
+    setOpen,
+    sync(element) {
+      if (!element.isConnected) return remove(element);
+      const root = element.shadowRoot ?? element.attachShadow({ mode: "open" });
+      const own = (): WidgetOptions => ({ ...options, layout: "inline", ...readOptions(element) });
+      panelOf({ root, isOpen: true, options: own });
+    },
+    reveal() {
+      const inline = options.launcher === false && [...panels].find(([element]) => element !== root.host);
+      if (inline) return inline[1];
+      setOpen(true);
+      return panelOf(floating);
+    },
+    destroy() {
+      setOpen(false);
+      for (const element of panels.keys()) remove(element);
+      root.host.remove();
+    },
+  };
+}

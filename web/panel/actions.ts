@@ -1,0 +1,25 @@
+import type { ActionHandler } from "perdure/client";
+import { isSitePath } from "../../src/protocol/site-path.ts";
+import { sleep } from "../../src/protocol/wait.ts";
+import type { Page } from "../loader/contract.ts";
+
+// What follows a page load is for the next page. If this one is still here after so long, the load was called off.
+const leavingMs = 10_000;
+
+/** The page's own handlers, and the widget's for those that it has not replaced. */
+export function actionsOf({ actions }: Page): Record<string, ActionHandler> {
+  return {
+    refresh() {
+      location.reload();
+      return sleep(leavingMs);
+    },
+    ...actions,
+    navigate({ path }) {
+      if (!isSitePath(path)) throw new Error("[perdure] navigate takes only a path of this site.");
+      if (actions.navigate) return actions.navigate({ path });
+      const staysHere = path.includes("#") && path.split("#")[0] === location.pathname + location.search;
+      location.assign(location.origin + path);
+      return staysHere || sleep(leavingMs);
+    },
+  };
+}
