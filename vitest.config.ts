@@ -5,7 +5,11 @@ process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 
 // Tests wait for conditions, so these only bound a hang. They are generous for the sake of slow machines.
-const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 60_000, interval: 20 } } };
+const patience = {
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: Number(process.env.TEST_PATIENCE_MS ?? 60_000), interval: 20 } },
+};
 
 export default defineConfig({
   test: {

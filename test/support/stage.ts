@@ -10,7 +10,7 @@ export * from "./provider/pieces.ts";
 export const authSecret = "a-secret-of-at-least-thirty-two-characters";
 
 /** The fixture Worker and its provider, for the tests of one file. */
-export function useStage() {
+export function useStage(moreVars = () => ({})) {
   const stage = {
     provider: undefined,
     worker: undefined,
@@ -37,7 +37,7 @@ export function useStage() {
       MODEL: "shared",
       FAST_MODEL: "fast",
     };
-    stage.worker = await startWrangler("test/fixture/wrangler.toml", vars);
+    stage.worker = await startWrangler("test/fixture/wrangler.toml", { ...vars, ...moreVars() });
   });
   afterEach(() => {
     stage.worker.network.restore();

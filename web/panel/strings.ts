@@ -65,8 +65,7 @@ export const english = {
   openLink: "Open link",
   reconnecting: "Reconnecting…",
   offline: "You are offline. What you write is sent when you are back.",
-  offlineModel:
-    "Offline model: a few rules, not a language model. Set OPENAI_API_KEY, OPENROUTER_API_KEY or OPENAI_BASE_URL to connect one.",
+  offlineModel: "Offline model, not a language model. Set OPENAI_API_KEY to connect one.",
   RATE_LIMITED: "Too many requests just now. Wait a moment and try again.",
   MODEL_RATE_LIMITED: "The assistant has too many requests just now. Wait a moment and try again.",
 };

@@ -1,0 +1,91 @@
+import * as fc from "fast-check";
+import { expect, test } from "vitest";
+import { bundle } from "../../web/bundle.ts";
+import { useBrowser } from "../support/browser.ts";
+
+const newPage = useBrowser();
+
+/** A page whose `stream(text, size)` feeds a view in pieces, and says what it drew and how much work a piece took. */
+async function pageWithView() {
+  const contents =
+    'import { MarkdownView } from "./web/markdown/markdown-view.ts"; window.MarkdownView = MarkdownView;';
+  const page = await newPage();
+  await page.addScriptTag({ content: await bundle({ stdin: { contents, resolveDir: "." } }) });
+  await page.evaluate(() => {
+    let made = 0;
+    const { append } = Element.prototype;
+    Element.prototype.append = function (child) {
+      made += typeof child === "string" ? child.length : 1;
+      append.call(this, child);
+    };
+    window.stream = (text, size) => {
+      const [live, whole] = [0, 1].map(() => document.createElement("div"));
+      const view = new MarkdownView(live, { copyLabel: "Copy" });
+      let mostWork = 0;
+      for (let end = size; end < text.length + size; end += size) {
+        made = 0;
+        view.show(text.slice(0, end), true);
+        mostWork = Math.max(mostWork, made);
+      }
+      const streamed = live.innerHTML.replaceAll("\u2060", "");
+      view.show(text, false);
+      new MarkdownView(whole, { copyLabel: "Copy" }).show(text, false);
+      return { streamed, finished: live.innerHTML, whole: whole.innerHTML, mostWork };
+    };
+  });
+  return (text, size) => page.evaluate(([text, size]) => stream(text, size), [text, size]);
+}
+
+const repeat = (count, line) => Array.from({ length: count }, (_, n) => line(n)).join("");
+const shapes = {
+  paragraphs: (count) => repeat(count, (n) => `Paragraph **${n}** here.\n\n`),
+  "one paragraph": (count) => repeat(count, (n) => `word ${n} and *more* words `),
+  "Chinese with no spaces": (count) => repeat(count, () => "没有空格的句子😀，"),
+  "one code block": (count) => `\`\`\`js\n${repeat(count, (n) => `  let a${n} = 1;\n${n % 7 ? "" : "\n"}`)}\`\`\`\n`,
+  "one list": (count) => repeat(count, (n) => `${n + 1}. item ${n}\n     - inner\n`),
+  "one table": (count) => `| a | b |\n|-|-|\n${repeat(count, (n) => `| row ${n} | x |\n`)}`,
+  "one quotation": (count) => repeat(count, (n) => `> line ${n} of it\n>\n`),
+};
+
+test.each(Object.keys(shapes))("a delta costs no more in a reply four times as long: %s", async (name) => {
+  const stream = await pageWithView();
+  const [short, long] = [await stream(shapes[name](300), 37), await stream(shapes[name](1200), 37)];
+  expect(long.mostWork).toBeLessThan(short.mostWork * 1.3);
+  expect(long.streamed).toBe(long.whole);
+});
+
+test("Markdown that arrives in any pieces is drawn as it would be whole", async () => {
+  const stream = await pageWithView();
+  const small = [
+    "# Title",
+    "Title\n===",
+    "Some *text*\nwith `code`",
+    "- a\n- b",
+    "1. a\n\n2. b",
+    "- [x] done",
+    "> quote\n> more",
+    "---",
+    "```\n\n# no\n```",
+    "| a |\n|-|\n| 1 |",
+    "<div>x</div>",
+    "    indented",
+    "a\r\nb",
+  ];
+  const block = fc.constantFrom(...small, ...Object.values(shapes).map((shape) => shape(130)));
+  const property = fc.asyncProperty(
+    fc.array(block, { maxLength: 8 }),
+    fc.integer({ min: 3, max: 200 }),
+    async (blocks, size) => {
+      const { streamed, finished, whole } = await stream(blocks.join("\n\n"), size);
+      expect([streamed, finished]).toEqual([whole, whole]);
+    },
+  );
+  await fc.assert(property, { seed: 20261221, numRuns: 60 });
+});
+
+test("Markdown that is built to hang or overflow the lexer is still shown", async () => {
+  const stream = await pageWithView();
+  for (const text of ["**a_".repeat(25_000), `${"> ".repeat(20_000)}a`, `${"[".repeat(20_000)}a`]) {
+    expect((await stream(text, text.length)).finished).toContain("a");
+  }
+});
