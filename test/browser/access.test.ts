@@ -1,6 +1,6 @@
 import axe from "axe-core";
 import { expect, test } from "vitest";
-import { call, gate, lacks, pause, phone, refuse, shows, think, useSite, words } from "../support/browser.ts";
+import { call, forever, gate, lacks, pause, phone, refuse, shows, think, useSite, words } from "../support/browser.ts";
 
 const site = useSite();
 const hasFocus = (locator) =>
@@ -81,7 +81,10 @@ test("Enter during an IME composition does not send, also as key code 229", asyn
 
 test("a reply is announced once, when it is whole", async () => {
   const held = gate();
-  const { page } = await site.chatIn([["**So** ", ...words(5).flatMap((word) => [word, pause(20)]), held.wait, "end"]]);
+  const { page } = await site.chatIn([
+    ["**So** ", ...words(5).flatMap((word) => [word, pause(20)]), held.wait, "end"],
+    ["Next", forever],
+  ]);
   const region = page.locator("[aria-live=polite]");
   await region.evaluate((element) => {
     window.spoken = [];
@@ -95,6 +98,8 @@ test("a reply is announced once, when it is whole", async () => {
   await shows(page.log.getByText("w4"));
   held.open();
   await shows(page.button("Regenerate"));
+  await page.say("More");
+  await shows(page.text("Next"));
   expect([await page.evaluate(() => spoken), await page.log.getAttribute("aria-live")]).toEqual([
     ["So w0 w1 w2 w3 w4 end"],
     "off",

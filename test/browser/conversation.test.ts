@@ -167,7 +167,7 @@ test("several chats have titles and drafts of their own, and can be deleted", as
   await page.press("Chats");
   await page.press("Delete: Oslo");
   await page.press("Delete for good: Oslo");
-  await lacks(page.getByRole("button", { name: /Oslo/ }));
+  await lacks(page.getByRole("button", { name: /^Oslo/ }));
   await page.getByRole("button", { name: /^Rome/ }).click();
   await page.reads(["Rome", "Re: Rome"]);
   expect(await page.box.inputValue()).toBe("Half a thought");

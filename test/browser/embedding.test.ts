@@ -112,6 +112,7 @@ test("themes follow the system, and variables, parts and strings restyle the wid
   });
   await page.box.fill("أهلا");
   await page.press("أرسل");
+  await page.reads(["أهلا", "مرحبا"]);
   expect(await styleOf(page.locator("[part=bubble]"), "backgroundColor")).toEqual(["rgb(0, 100, 0)"]);
   expect(await styleOf(page.locator("[part=heading]"), "color")).toEqual(["rgb(9, 9, 9)"]);
   expect(await styleOf(page.panel, "direction", "left", "animationName", "colorScheme")).toEqual([

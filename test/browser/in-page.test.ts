@@ -49,13 +49,13 @@ test("with three tabs open and then a reload, a page tool and an action run once
     widget.registerAction("flash", ({ what }) => note(what));
   };
   const { page, chat } = await site.chatIn(
-    [call("flash", { what: "price" }), call("paint", { colour: "red" }), "Done", "Bye"],
+    [call("flash", { what: "price" }), call("paint", { colour: "red" }), "Finished", "Bye"],
     { setup },
   );
   const tabs = [page, await page.newTab(), await page.newTab()];
   for (const tab of tabs.slice(1)) await tab.goto(page.url()).then(() => tab.press("Open chat"));
   await page.say("Go");
-  for (const tab of tabs) await shows(tab.text("Done"));
+  for (const tab of tabs) await shows(tab.text("Finished"));
   await page.reload();
   await page.say("Thanks");
   for (const tab of tabs) await shows(tab.text("Bye"));
@@ -102,10 +102,10 @@ test("navigation goes through the host's router, and never to another origin", a
   const away = ["//evil.test", "/\\evil.test", "https://evil.test", "javascript:alert(1)"].map((path) =>
     call("navigate", { path }),
   );
-  const { page, chat } = await site.chatIn([[...away, call("navigate", { path: "/routed" })], "Done"], { setup });
+  const { page, chat } = await site.chatIn([[...away, call("navigate", { path: "/routed" })], "Finished"], { setup });
   await page.say("Go");
   await page.waitForURL(`${site.url}/routed`);
-  await shows(page.text("Done"));
+  await shows(page.text("Finished"));
   expect(site.requests).not.toContain("/routed");
   expect(chat.prompt().filter(({ content }) => String(content).includes("must be a path of this site"))).toHaveLength(
     4,
@@ -114,9 +114,9 @@ test("navigation goes through the host's router, and never to another origin", a
 
 test("refresh reloads the page once, and an outside link opens only when the person confirms", async () => {
   const url = `${site.url.replace("127.0.0.1", "localhost")}/outside`;
-  const { page, chat } = await site.chatIn([call("refresh"), call("openLink", { url }), "Done"]);
+  const { page, chat } = await site.chatIn([call("refresh"), call("openLink", { url }), "Finished"]);
   await Promise.all([page.waitForEvent("load"), page.say("Go")]);
-  await shows(page.text("Done"));
+  await shows(page.text("Finished"));
   await shows(page.text(url));
   expect(site.requests).not.toContain("/outside");
   const [tab] = await Promise.all([
@@ -162,9 +162,9 @@ test("the host draws parts with its own DOM and styles, and a renderer can answe
 
 test("a renderer that throws leaves the usual card", async () => {
   const setup = (widget) => widget.registerRenderer("weather", (part) => part.no.such.field);
-  const { page } = await site.chatIn([call("search"), "Done"], { setup });
+  const { page } = await site.chatIn([call("search"), "Finished"], { setup });
   await page.say("Go");
   await page.text("weather").click();
-  await Promise.all([shows(page.text("21")), shows(page.text("Done").last())]);
+  await Promise.all([shows(page.text("21")), shows(page.text("Finished"))]);
   expect(page.errors.splice(0).length).toBeGreaterThan(0);
 });

@@ -20,13 +20,11 @@ test("HTML and javascript: links stay text, split over chunks, and in tool outpu
   const attack =
     "<img src=x onerror=window.hacked=1> <script>window.hacked=1</script>\n\n[a](javascript:window.hacked=1) [b](JaVa&#83;cript:window.hacked=1) <javascript:window.hacked=1> [c](data:text/html,x)";
   const { page } = await site.chatIn([call("search"), lineByLine(attack.match(/.{1,7}/gs))]);
-  await page
-    .locator("input[type=file]")
-    .setInputFiles({
-      name: "<img src=x onerror=window.hacked=1>.txt",
-      mimeType: "text/plain",
-      buffer: Buffer.from("Hi"),
-    });
+  await page.locator("input[type=file]").setInputFiles({
+    name: "<img src=x onerror=window.hacked=1>.txt",
+    mimeType: "text/plain",
+    buffer: Buffer.from("Hi"),
+  });
   await shows(page.getByRole("button", { name: /^Remove/ }));
   await page.say("<b>Go</b>");
   await shows(page.button("Regenerate"));

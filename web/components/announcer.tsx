@@ -24,7 +24,7 @@ export function Announcer(): VNode {
   }, [endings]);
   return (
     <div class="unseen" aria-live="polite">
-      <p key={endings}>{text}</p>
+      {text ? <p key={endings}>{text}</p> : null}
     </div>
   );
 }

@@ -94,7 +94,11 @@ export function Log(): VNode {
           })}
           {state && <Prompts texts={suggestionsOf(state)} part="suggestion" />}
           {[...queue, ...pending].map((message) => (
-            <div key={message.id} class="message user waiting" part="message user-message queued">
+            <div
+              key={message.id}
+              class={`message user waiting ${queue.includes(message) ? "queued" : "sending"}`}
+              part="message user-message"
+            >
               <UserBubble parts={message.parts} />
               <div class="actions">
                 <span>{queue.includes(message) ? strings.queued : strings.sending}</span>
