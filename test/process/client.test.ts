@@ -121,7 +121,7 @@ test("the handle interrupts, resumes, approves and retries, and throws typed err
   expect([await handle.text(), await handle.canResume()]).toEqual(["Done", false]);
 });
 
-test.each(["stop", "interrupt"])("%s closes the provider's connection, and a tool's", async (verb) => {
+test.for(["stop", "interrupt"])("%s closes the provider's connection, and a tool's", async (verb, { annotate }) => {
   const [talking, working] = [stage.chat([["One", forever]]), stage.chat([call("work")])];
   working.holdEffects(forever);
   for (const [chat, request] of [
@@ -134,8 +134,8 @@ test.each(["stop", "interrupt"])("%s closes the provider's connection, and a too
     const askedAt = Date.now();
     await handle[verb]();
     await expect.poll(() => request().closedAt).toBeDefined();
-    process.stdout.write(
-      `${verb} reached the ${chat === talking ? "provider" : "tool"} in ${request().closedAt - askedAt} ms.\n`,
+    await annotate(
+      `${verb} reached the ${chat === talking ? "provider" : "tool"} in ${request().closedAt - askedAt} ms.`,
     );
   }
 });

@@ -4,9 +4,9 @@ import { call, callsOf, comparable, forever, readWithSdk, textOf, think, useStag
 
 const stage = useStage();
 
-test.each(["main", "responses"])(
+test.for(["main", "responses"])(
   "%s: killed in mid-text, a run goes on by itself with nobody connected",
-  async (agent) => {
+  async (agent, { annotate }) => {
     const chat = stage.chat(
       [
         [think("Hm"), call("work")],
@@ -19,8 +19,8 @@ test.each(["main", "responses"])(
     await stage.worker.restart();
     const upAt = Date.now();
     await expect.poll(() => chat.model.requests.length, { timeout: 60_000 }).toBe(3);
-    process.stdout.write(
-      `With nobody connected, the run went on ${chat.model.requests[2].at - upAt} ms after the server was up.\n`,
+    await annotate(
+      `With nobody connected, the run went on ${chat.model.requests[2].at - upAt} ms after the server was up.`,
     );
 
     const reply = await chat.reaches("completed");
@@ -31,7 +31,7 @@ test.each(["main", "responses"])(
   },
 );
 
-test("a connected client sees the reply through a kill, and nothing of what was withdrawn", async () => {
+test("a connected client sees the reply through a kill, and nothing of what was withdrawn", async ({ annotate }) => {
   const chat = stage.chat([["Lost ", forever], "Whole"]);
   const client = connectChat({ url: chat.url, chatId: chat.id, token: chat.token });
   await client.send("Go");
@@ -40,7 +40,7 @@ test("a connected client sees the reply through a kill, and nothing of what was 
   const askedAt = Date.now();
   await chat.snapshot();
   await expect.poll(() => client.state.status).toBe("completed");
-  process.stdout.write(`With a client, the run went on ${chat.model.requests[1].at - askedAt} ms after its request.\n`);
+  await annotate(`With a client, the run went on ${chat.model.requests[1].at - askedAt} ms after its request.`);
   expect(client.state.messages).toEqual((await chat.snapshot()).messages);
   expect(client.state.messages.map(textOf)).toEqual(["Go", "Whole"]);
   client.close();

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { defineTool, sendCommand } from "../../src/index.ts";
+import { defineTool, pageActions, sendCommand } from "../../src/index.ts";
 import { call, callsOf, chatWith, gate, spyTool, textOf } from "./support.ts";
 
 async function waitingRefund(answers, options = {}) {
@@ -128,4 +128,17 @@ test("only one client can claim a call", async () => {
   expect((await claim("first")).http).toBeUndefined();
   await chat.crash();
   expect([(await claim("second")).http, (await claim("first")).http]).toEqual([409, undefined]);
+});
+
+test("an action can be claimed once, also when a branch shares its step, and its intent is never withheld", async () => {
+  const tools = pageActions({ pages: { "/pricing": "Plans" } });
+  const answers = [[call("navigate", { path: "/admin" }), call("navigate", { path: "/pricing" }, "a")], "One", "Two"];
+  const chat = chatWith(answers, { tools, withhold: { toolResults: true } });
+  const { message } = await chat.ask("Go");
+  expect(callsOf(message)).toMatchObject([{ state: "output-error" }, { output: { path: "/pricing" } }]);
+  const claim = async () => (await chat.command({ type: "claim", toolCallId: "a" })).http;
+  expect([await claim(), await claim()]).toEqual([undefined, 409]);
+  await chat.command({ type: "resume", checkpointId: `${message.id}:1` });
+  await chat.reaches("completed");
+  expect(await claim()).toBe(409);
 });

@@ -3,7 +3,7 @@ import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.t
 
 const alarmOf = (chat) => chat.inside((state) => state.storage.getAlarm());
 
-test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
+test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async ({ annotate }) => {
   const slowly = (count) => words(count).flatMap((word) => [word, pause(2)]);
   const chat = chatWith(["Warm", slowly(10), slowly(400)]);
   const rowsOfTurn = async () => {
@@ -11,10 +11,12 @@ test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the
     const { chunks } = await (await chat.post("Go")).until();
     await expect.poll(() => alarmOf(chat)).toBeNull();
     const after = await chat.meter();
-    return { rows: after.rows - before.rows, chunks: chunks.length };
+    const watchdog = after.watchdogRows + after.alarms - before.watchdogRows - before.alarms;
+    return { rows: after.rows - before.rows, watchdog, chunks: chunks.length };
   };
   await rowsOfTurn();
   const [short, long] = [await rowsOfTurn(), await rowsOfTurn()];
+  await annotate(`A turn writes ${short.rows} rows, and the watchdog ${short.watchdog} rows and alarms.`);
   expect(long.chunks).toBeGreaterThan(short.chunks + 10);
   expect(long.rows).toBe(short.rows);
   expect(short.rows).toBeGreaterThan(0);
@@ -66,4 +68,25 @@ test("200 readers come and go and one never reads: the reply completes and the c
   expect((await healthy.until()).text()).toBe(`First ${words(50).join("")}`);
   await expect.poll(() => alarmOf(chat)).toBeNull();
   await expect.poll(() => chat.inside((state) => state.getWebSockets().length)).toBe(0);
+});
+
+test("a reader that falls too far behind is dropped, and comes back by cursor", async () => {
+  const held = gate();
+  const piece = "x".repeat(500_000);
+  const chat = chatWith([
+    [
+      "Start",
+      held.wait,
+      ...Array(24)
+        .fill([piece, pause(20)])
+        .flat(),
+    ],
+  ]);
+  const slow = await (await chat.post("Go")).untilText("Start");
+  held.open();
+  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await slow.until().catch(() => {});
+  expect(slow.chunks.at(-1).type).toBe("text-delta");
+  const rest = await (await chat.stream("/stream", { headers: { "last-event-id": slow.ids.at(-1) } })).until();
+  expect(slow.text().length + rest.text().length).toBe(5 + 24 * piece.length);
 });

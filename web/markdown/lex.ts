@@ -1,17 +1,24 @@
-import { Lexer, type MarkedToken, Tokenizer } from "marked";
+import { Lexer, type MarkedToken, Tokenizer, type Tokens } from "marked";
 
-// Thousands of unmatched asterisks take quadratic time. After this long, the rest stay asterisks.
-const emphasisMs = 250;
+// Some input, such as thousands of unmatched asterisks, takes quadratic time. After this long the rest stays as it is.
+const patienceMs = 500;
+
+const verbatim = <TYPE>(type: TYPE, text: string) => ({ type, raw: text, text });
 
 class GuardedTokenizer extends Tokenizer {
-  readonly #deadline = Date.now() + emphasisMs;
+  readonly #deadline = Date.now() + patienceMs;
 
   // With no HTML tokens, markup is text like any other.
   override html(): undefined {}
   override tag(): undefined {}
 
-  override emStrong(...values: Parameters<Tokenizer["emStrong"]>): ReturnType<Tokenizer["emStrong"]> {
-    return Date.now() < this.#deadline ? super.emStrong(...values) : undefined;
+  // The lexer tries these two first, for each block and within each.
+  override code(rest: string): Tokens.Code | undefined {
+    return Date.now() < this.#deadline ? super.code(rest) : verbatim("code" as const, rest);
+  }
+
+  override escape(rest: string): Tokens.Escape | undefined {
+    return Date.now() < this.#deadline ? super.escape(rest) : verbatim("escape" as const, rest);
   }
 }
 
@@ -20,6 +27,6 @@ export function lex(text: string): MarkedToken[] {
     return new Lexer({ gfm: true, breaks: true, tokenizer: new GuardedTokenizer() }).lex(text) as MarkedToken[];
   } catch {
     // Nested too deeply for the stack.
-    return [{ type: "code", raw: text, text }];
+    return [verbatim("code" as const, text)];
   }
 }
