@@ -1,15 +1,27 @@
-/** Reads a text file in any encoding that editors and spreadsheets commonly save; undefined if it is not text. */
+/** Reads a text file in any encoding that editors and spreadsheets commonly save; undefined if it is in none of them. */
 export function decodeText(bytes: Uint8Array): { text: string; charset: string } | undefined {
-  const marked = utf16Of(bytes);
-  for (const charset of marked ? [marked] : ["utf-8", "windows-1252"]) {
-    try {
-      const text = new TextDecoder(charset, { fatal: true, ignoreBOM: false }).decode(bytes);
-      return looksBinary(text) ? undefined : { text, charset };
-    } catch {
-      // Not in this encoding.
-    }
+  let charset = utf16Of(bytes) ?? "utf-8";
+  let text = new TextDecoder(charset).decode(bytes);
+  if (charset === "utf-8" && isMostlyBroken(text)) {
+    charset = "windows-1252";
+    text = new TextDecoder(charset).decode(bytes);
+    if (isOtherCodePage(text)) return undefined;
   }
-  return undefined;
+  return looksBinary(text) ? undefined : { text, charset };
+}
+
+/** A few stray bytes in UTF-8 show as U+FFFD, and must not turn every other accent into two wrong letters. */
+function isMostlyBroken(text: string): boolean {
+  if (!text.includes("\ufffd")) return false;
+  const beyondAscii = text.replace(/[\0-\x7f]+/g, "");
+  return beyondAscii.replaceAll("\ufffd", "").length * 2 <= beyondAscii.length;
+}
+
+/** Western text has an accent here and there. Cyrillic or Korean in its own code page makes whole words of them. */
+function isOtherCodePage(text: string): boolean {
+  const runs = text.slice(0, 100_000).match(/[^\0-\x7f]+/g) ?? [];
+  const words = runs.filter((run) => run.length >= 4 && new Set(run).size >= 3);
+  return words.join("").length * 2 > runs.join("").length;
 }
 
 function utf16Of(bytes: Uint8Array): string | undefined {

@@ -20,7 +20,7 @@ test.for(["main", "responses"])(
     const upAt = Date.now();
     await expect.poll(() => chat.model.requests.length, { timeout: 60_000 }).toBe(3);
     await annotate(
-      `With nobody connected, the run went on ${chat.model.requests[2].at - upAt} ms after the server was up.`,
+      `After SIGKILL, a run went on ${Math.max(0, chat.model.requests[2].at - upAt)} ms after the server was up.`,
     );
 
     const reply = await chat.reaches("completed");
@@ -31,16 +31,13 @@ test.for(["main", "responses"])(
   },
 );
 
-test("a connected client sees the reply through a kill, and nothing of what was withdrawn", async ({ annotate }) => {
+test("a connected client sees the reply through a kill, and nothing of what was withdrawn", async () => {
   const chat = stage.chat([["Lost ", forever], "Whole"]);
   const client = connectChat({ url: chat.url, chatId: chat.id, token: chat.token });
   await client.send("Go");
   await expect.poll(() => client.state.messages.map(textOf)).toEqual(["Go", "Lost "]);
   await stage.worker.restart();
-  const askedAt = Date.now();
-  await chat.snapshot();
   await expect.poll(() => client.state.status).toBe("completed");
-  await annotate(`With a client, the run went on ${chat.model.requests[1].at - askedAt} ms after its request.`);
   expect(client.state.messages).toEqual((await chat.snapshot()).messages);
   expect(client.state.messages.map(textOf)).toEqual(["Go", "Whole"]);
   client.close();

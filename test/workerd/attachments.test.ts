@@ -51,6 +51,12 @@ test.each([
   expect(chat.prompt()[0].content[1].text).toBe(`<attachment name="menu.csv">\n${text}\n</attachment>`);
 });
 
+test("a stray byte in UTF-8 spoils only itself", async () => {
+  const chat = chatWith(["Read"]);
+  await chat.ask(withFiles(file(Buffer.concat([Buffer.from(text), Buffer.from([0xeb])]), "text/plain")));
+  expect(chat.prompt()[0].content[1].text).toContain(`${text}\ufffd`);
+});
+
 test.each(["text/html", "image/svg+xml"])("%s is never served as active content", async (mediaType) => {
   const chat = chatWith(["Read"]);
   await chat.ask(withFiles(file("<svg onload=alert(1)>", mediaType)));
@@ -69,6 +75,12 @@ test.each([
     file(Buffer.from("d0cf11e0a1b11ae100000000", "hex"), "application/vnd.ms-excel"),
     415,
     "Attach a PNG",
+  ],
+  [
+    "Russian in Windows-1251",
+    file(Buffer.from("cff0e8e2e5f22c20ece8f0", "hex"), "text/plain"),
+    415,
+    "save it as UTF-8",
   ],
   ["an image that is none", file("Hello", "image/png"), 415, "cannot be read"],
   ["a file over the limit", file(png(10 * 2 ** 20 + 1), "image/png"), 413, "larger than 10 MB"],

@@ -56,3 +56,18 @@ test("data of a newer format is refused and left untouched", async () => {
   await chat.sql("UPDATE format SET version = version - 1");
   expect(await chat.texts()).toEqual(["Hi", "Hello"]);
 });
+
+// An object is back at once, unlike a process, so without a client this is the longest that a run can lie still.
+test.for([
+  ["nobody connected", () => {}],
+  ["a client", (chat) => chat.snapshot()],
+])("after a crash a run goes on, with %s", async ([who, connect], { annotate }) => {
+  const chat = chatWith([["Lost", forever], "Whole"]);
+  await (await chat.post("Go")).untilText("Lost");
+  await chat.crash();
+  const crashedAt = Date.now();
+  await connect(chat);
+  await expect.poll(() => chat.model.requests).toHaveLength(2);
+  await annotate(`With ${who}, a run went on ${chat.model.requests[1].at - crashedAt} ms after a crash.`);
+  expect(textOf(await chat.reaches("completed"))).toBe("Whole");
+});
