@@ -9,7 +9,10 @@ const lock = createHash("sha256").update(readFileSync("package-lock.json")).dige
 if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lock) {
   console.log("Installing dependencies. This takes a minute or two.");
   const command = existsSync(stamp) ? "install" : "ci";
-  const { status } = spawnSync(`npm ${command} --include=dev --no-audit --no-fund`, { stdio: "inherit", shell: true });
+  const { status } = spawnSync(`npm ${command} --include=dev --no-audit --no-fund --loglevel=error`, {
+    stdio: "inherit",
+    shell: true,
+  });
   if (status !== 0) process.exit(status ?? 1);
   writeFileSync(stamp, createHash("sha256").update(readFileSync("package-lock.json")).digest("hex"));
 }

@@ -4,7 +4,20 @@ export type { Agent, AgentMessage, AgentOptions, HookContext, Step, StepOverride
 export { defineAgent } from "./agent/define-agent.ts";
 export type { PendingCall, Tool, ToolContext, ToolOptions, Tools } from "./agent/define-tool.ts";
 export { defineTool } from "./agent/define-tool.ts";
+export { type AgentToolOptions, agentTool } from "./agent/delegate/agent-tool.ts";
+export type { AgentSource } from "./agent/find-agent.ts";
+export type { GuardedCall, Guardrail, Guardrails, Verdict } from "./agent/guard/guardrail.ts";
+export { type Handoff, type HandoffOptions, handoff } from "./agent/handoff.ts";
+export type { Schedule, ScheduleInput, Schedules } from "./agent/schedule.ts";
+export {
+  defineWorkflow,
+  type WorkflowContext,
+  type WorkflowOptions,
+  type WorkflowSteps,
+} from "./agent/workflow/define-workflow.ts";
+export type { LogEntry, Logger } from "./models/log.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";
 export { type ActionOptions, clientAction } from "./tools/client-action.ts";
 export { type PageActions, pageActions } from "./tools/page-actions.ts";
+export { type Reminder, type ReminderTools, reminderTools } from "./tools/reminders.ts";

@@ -3,10 +3,12 @@ import { isRecord } from "../protocol/apply-chunk.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import { withDeadline } from "../protocol/wait.ts";
+import { judge } from "./guard/judge.ts";
 import type { Run } from "./run.ts";
 import { describeFailure } from "./run-tool.ts";
 import { toolContext } from "./tool-context.ts";
 import { check, type ReadyTool, type Toolbox } from "./toolbox.ts";
+import { toJson } from "./values.ts";
 
 type CallFields = Pick<Extract<Chunk, { type: "tool-input-start" }>, "dynamic" | "title" | "toolMetadata">;
 
@@ -14,7 +16,7 @@ type CallFields = Pick<Extract<Chunk, { type: "tool-input-start" }>, "dynamic" |
 export function callFields(tool: ReadyTool | undefined): CallFields {
   if (!tool) return { dynamic: true };
   const { client: _ours, ...own } = tool.metadata ?? {};
-  const toolMetadata = tool.execute || tool.type === "provider" ? own : { ...own, client: true };
+  const toolMetadata = tool.execute || tool.delegate || tool.type === "provider" ? own : { ...own, client: true };
   return {
     ...(tool.type === "dynamic" && { dynamic: true }),
     ...(tool.title && { title: tool.title }),
@@ -31,8 +33,18 @@ export function parseArguments(text: string | null | undefined): unknown {
   }
 }
 
+export async function announceCalls(run: Run, tools: Toolbox, calls: LanguageModelV4ToolCall[]): Promise<Chunk[]> {
+  const handoffs = calls.filter((call) => tools.get(call.toolName)?.metadata?.handoff);
+  return (await Promise.all(calls.map((call) => announceCall(run, tools, call, handoffs.indexOf(call) > 0)))).flat();
+}
+
 /** Judges a model's call: it is refused with a reason, or is to run, or is to wait for approval. */
-export async function announceCall(run: Run, tools: Toolbox, call: LanguageModelV4ToolCall): Promise<Chunk[]> {
+async function announceCall(
+  run: Run,
+  tools: Toolbox,
+  call: LanguageModelV4ToolCall,
+  isSecondHandoff: boolean,
+): Promise<Chunk[]> {
   const { toolCallId, toolName, providerMetadata } = call;
   const tool = tools.get(toolName);
   const input = parseArguments(call.input);
@@ -44,17 +56,25 @@ export async function announceCall(run: Run, tools: Toolbox, call: LanguageModel
   if (!tool) return refuse(`There is no tool "${toolName}". The tools are: ${[...tools.keys()].join(", ") || "none"}.`);
   if (input === undefined) return refuse("The tool did not run: its arguments were cut off or are not valid JSON.");
   if (!isRecord(input)) return refuse("The tool did not run: its arguments must be a JSON object.");
-  const checked = await check(tool.inputSchema, structuredClone(input));
+  if (isSecondHandoff) return refuse("Only the first handoff of a step counts.");
+  const { value: passed, block } = await judge(run, { stage: "toolCall", value: { toolName, input } });
+  if (block !== undefined) return refuse(`The call was blocked: ${block}`);
+  const checked = await check(tool.inputSchema, structuredClone(passed.input));
   if (checked.problem !== undefined)
     return refuse(`The tool did not run, as its input is not valid: ${checked.problem}`);
 
-  const available: Chunk = { type: "tool-input-available", ...fields, input };
+  const available = { type: "tool-input-available", ...fields, input: toJson(passed.input) } as const;
   try {
     if (!(await needsApproval(run, tool, toolCallId, checked.value))) return [available];
   } catch (error) {
     return refuse(`The tool did not run: ${describeFailure(error, run.context.env)}`);
   }
-  return [available, { type: "tool-approval-request", approvalId: newId("apr"), toolCallId }];
+  // No client may run a call before it is approved, so it is announced again then, without this mark.
+  const marked = fields.toolMetadata?.client ? { toolMetadata: { ...fields.toolMetadata, unapproved: true } } : {};
+  return [
+    { ...available, ...marked },
+    { type: "tool-approval-request", approvalId: newId("apr"), toolCallId },
+  ];
 }
 
 async function needsApproval(run: Run, tool: ReadyTool, toolCallId: string, input: unknown): Promise<boolean> {

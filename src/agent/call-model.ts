@@ -5,10 +5,12 @@ import { logError } from "../models/redact.ts";
 import { type Finish, streamModel, usageOf } from "../models/stream-model.ts";
 import { withRetries } from "../models/with-retries.ts";
 import { PerdureError } from "../protocol/errors.ts";
-import { countSteps } from "../protocol/messages.ts";
-import { announceCall } from "./announce-calls.ts";
+import { countSteps, type Usage } from "../protocol/messages.ts";
+import { announceCalls } from "./announce-calls.ts";
 import type { StepOverrides } from "./define-agent.ts";
 import type { NoteOf } from "./entry.ts";
+import { guardiansOf } from "./guard/guardrail.ts";
+import { HeldOutput } from "./guard/held-output.ts";
 import { askForRepair, OutputReader } from "./output.ts";
 import { askPrepareStep, prepareCall } from "./prepare-call.ts";
 import { estimateTokens } from "./prompt/estimate.ts";
@@ -25,10 +27,16 @@ interface Answer {
   finish: Finish;
   tools: Toolbox;
   output?: OutputReader;
+  held?: HeldOutput;
+  start: number;
+  end: number;
 }
 
-/** Fills the open step with one good answer of the model's, and commits it together with its calls. */
-export async function callModel(run: Run): Promise<void> {
+/**
+ * Fills the open step with one good answer of the model's, and commits it together with its calls. If an output
+ * guardrail blocks the answer, it returns the message for the user instead.
+ */
+export async function callModel(run: Run): Promise<string | undefined> {
   const { host, agent, source } = run;
   const overrides = await askPrepareStep(run);
   const models = [overrides.model ?? run.model, ...run.fallbackModels].map((model) => chooseModel(model, source));
@@ -40,14 +48,37 @@ export async function callModel(run: Run): Promise<void> {
   const repairs: LanguageModelV4Prompt = [];
   for (let failures = 0; ; failures++) {
     const answer = await withRetries(models, retry, (model) => ask(run, model, overrides, repairs));
-    const problem = answer.relay.calls.length === 0 ? await answer.output?.finish(answer.relay.text) : undefined;
-    if (problem === undefined) return commitStep(run, answer);
-    const canRepair = host.withdraw() && failures < maxRepairs;
-    host.commit([], [{ type: "usage", usage: usageOf(answer.finish) }]);
-    if (!canRepair)
+    const { text, block } = (await answer.held?.release(answer.relay.text)) ?? { text: answer.relay.text };
+    const problem =
+      block === undefined && answer.relay.calls.length === 0 ? await answer.output?.finish(text) : undefined;
+    if (block === undefined && problem === undefined) return commitStep(run, answer);
+
+    noteWasted(run, answer, block === undefined ? "INVALID_OUTPUT" : "BLOCKED", usageOf(answer.finish));
+    if (problem === undefined) return block;
+    if (!host.withdraw() || failures >= maxRepairs) {
       throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
-    repairs.push(...askForRepair(answer.relay.text, problem));
+    }
+    repairs.push(...askForRepair(text, problem));
   }
+}
+
+/** An attempt that leaves nothing in the reply still shows in its trace and its usage. */
+function noteWasted(
+  { host }: Run,
+  { model, start }: Pick<Answer, "model" | "start">,
+  outcome: string,
+  usage?: Usage,
+): void {
+  const span = {
+    kind: "retry",
+    name: model.modelId,
+    provider: model.provider,
+    start,
+    end: Date.now(),
+    outcome,
+    usage,
+  } as const;
+  host.commit([], [{ type: "span", span }, ...(usage ? [{ type: "usage" as const, usage }] : [])]);
 }
 
 /** One attempt, made again with less if the provider refuses the prompt for its size or its files. */
@@ -60,8 +91,10 @@ async function ask(
   const { host, agent, source } = run;
   for (let shrinks = 0; ; shrinks++) {
     const { call, tools, callIds } = await prepareCall(run, model, overrides, tail);
-    const relay = new Relay(run, tools, callIds);
+    const held = guardiansOf(run, "output").length > 0 ? new HeldOutput(run) : undefined;
+    const relay = new Relay(held?.run ?? run, tools, callIds);
     const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
+    const start = Date.now();
     try {
       const finish = await streamModel(model, call, {
         env: source.env,
@@ -69,13 +102,15 @@ async function ask(
         timeout: agent.timeout,
         onPart(part) {
           relay.take(part);
-          return part.type === "text-delta" ? output?.read(relay.text) : undefined;
+          return part.type === "text-delta" && !held ? output?.read(relay.text) : undefined;
         },
       });
       relay.close();
-      return { model, relay, finish, tools, output };
+      return { model, relay, finish, tools, output, held, start, end: Date.now() };
     } catch (fault) {
-      if (shrinks >= maxShrinks || !shrinkPrompt(run, call.prompt, fault) || !host.withdraw()) throw fault;
+      const canShrink = shrinks < maxShrinks && shrinkPrompt(run, call.prompt, fault) && host.withdraw();
+      if (fault instanceof ModelFault) noteWasted(run, { model, start }, fault.code);
+      if (!canShrink) throw fault;
     }
   }
 }
@@ -97,8 +132,8 @@ function shrinkPrompt(run: Run, prompt: LanguageModelV4Prompt, fault: unknown): 
   return true;
 }
 
-async function commitStep(run: Run, { model, relay, finish, tools }: Answer): Promise<void> {
-  const announced = await Promise.all(relay.calls.map((call) => announceCall(run, tools, call)));
+async function commitStep(run: Run, { model, relay, finish, tools, start, end }: Answer): Promise<undefined> {
+  const announced = await announceCalls(run, tools, relay.calls);
   const note: NoteOf<"step"> = {
     type: "step",
     step: countSteps(run.host.reply.message) - 1,
@@ -106,8 +141,10 @@ async function commitStep(run: Run, { model, relay, finish, tools }: Answer): Pr
     modelId: model.modelId,
     finishReason: finish.finishReason,
     usage: usageOf(finish),
+    start,
+    end,
     reasoning: relay.hiddenReasoning.length > 0 ? relay.hiddenReasoning : undefined,
     echo: finish.providerMetadata?.perdure?.echo as SharedV4ProviderMetadata | undefined,
   };
-  run.host.commit([...announced.flat(), { type: "finish-step" }], [note]);
+  run.host.commit([...announced, { type: "finish-step" }], [note]);
 }

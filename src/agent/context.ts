@@ -6,16 +6,18 @@ import type { User } from "../protocol/messages.ts";
 export type MaybePromise<T> = T | PromiseLike<T>;
 
 /** What an agent's functions know about the turn. */
-export interface AgentContext {
+export interface AgentContext<STATE = unknown> {
   env: Env;
   user: User;
   chatId: string;
   /** What the client sent with the message. Anyone can forge it, so it must never grant a privilege. */
   context: Record<string, unknown>;
+  /** The chat's state, or null if no agent has given it one. Change it only with a tool's `updateState`. */
+  readonly state: STATE;
 }
 
 /** A value, or a function that works it out for each turn. */
-export type FromContext<T> = T | ((context: AgentContext) => MaybePromise<T>);
+export type FromContext<T, STATE = unknown> = T | ((context: AgentContext<STATE>) => MaybePromise<T>);
 
 /** A data part or a source. A data part replaces the one with its `id`; a `transient` one is not stored. */
 export type Emitted<DATA extends UIDataTypes = UIDataTypes> =

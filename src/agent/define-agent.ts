@@ -13,10 +13,17 @@ import type {
   UIMessage,
 } from "ai";
 import type { ModelTimeout } from "../models/stream-model.ts";
+import type { AgentProgress } from "../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../protocol/messages.ts";
+import type { PatchOperation } from "../protocol/patch.ts";
+import type { Span } from "../protocol/trace.ts";
 import { checkName, checkNumbers } from "./check-options.ts";
 import type { AgentContext, Emitted, FromContext, MaybePromise } from "./context.ts";
 import type { Tool, Tools } from "./define-tool.ts";
+import type { Guardrails } from "./guard/guardrail.ts";
+import type { Handoff } from "./handoff.ts";
+import type { Workflow } from "./run.ts";
+import type { StateSchema } from "./state.ts";
 
 /** A finished model call with its tool results, as the AI SDK's stop conditions read it. */
 export type Step = StepResult<ToolSet>;
@@ -38,7 +45,7 @@ export interface StepOverrides<TOOLS extends Tools = Tools> extends CallSettings
   toolChoice?: ToolChoice<TOOLS>;
 }
 
-export interface HookContext<DATA extends UIDataTypes = UIDataTypes> extends AgentContext {
+export interface HookContext<DATA extends UIDataTypes = UIDataTypes, STATE = unknown> extends AgentContext<STATE> {
   /** The reply so far. */
   message: ChatMessage;
   abortSignal: AbortSignal;
@@ -51,18 +58,26 @@ export interface AgentOptions<
   OUTPUT = unknown,
   DATA extends UIDataTypes = UIDataTypes,
   METADATA extends object = object,
+  STATE = unknown,
 > extends CallSettings {
   name: string;
   description?: string;
-  instructions?: FromContext<string | undefined>;
+  instructions?: FromContext<string | undefined, NoInfer<STATE>>;
   /** An AI SDK model, or an id at the configured provider. Default: the `MODEL` setting. */
-  model?: FromContext<LanguageModel | undefined>;
+  model?: FromContext<LanguageModel | undefined, NoInfer<STATE>>;
   /** Tried in turn when a model's transient faults outlast its retries. */
   fallbackModels?: FromContext<LanguageModel[]>;
   /** For each model. Default: 2. */
   maxRetries?: number;
   timeout?: ModelTimeout;
-  tools?: FromContext<TOOLS>;
+  tools?: FromContext<TOOLS, NoInfer<STATE>>;
+  /** Agents to which this one may hand the conversation over. As a function, it lets two agents name each other. */
+  handoffs?: FromContext<(Agent<unknown> | Handoff)[]>;
+  guardrails?: Guardrails;
+  /** The shape of the chat's state. Its defaults make the first state. */
+  stateSchema?: StateSchema<STATE>;
+  /** Lets the request give a chat its first state. Default: false. */
+  stateFromRequest?: boolean;
   /** The `context` for AI SDK tools, by tool name. They never get the client's. */
   toolsContext?: FromContext<Record<string, unknown>>;
   toolChoice?: ToolChoice<NoInfer<TOOLS>>;
@@ -72,7 +87,12 @@ export interface AgentOptions<
   maxSteps?: number;
   stopWhen?: StopCondition | StopCondition[];
   prepareStep?: (
-    step: AgentContext & { stepNumber: number; steps: Step[]; messages: ModelMessage[]; instructions?: string },
+    step: AgentContext<NoInfer<STATE>> & {
+      stepNumber: number;
+      steps: Step[];
+      messages: ModelMessage[];
+      instructions?: string;
+    },
   ) => MaybePromise<StepOverrides<NoInfer<TOOLS>> | undefined>;
   /** Makes the answer an object of this shape. */
   outputSchema?: FlexibleSchema<OUTPUT>;
@@ -90,15 +110,19 @@ export interface AgentOptions<
   withhold?: { reasoning?: boolean; toolResults?: boolean | NoInfer<keyof TOOLS & string>[] };
   authorize?: (user: User) => MaybePromise<boolean>;
   /** Your own fields on a reply. It is called as the reply starts, and again as it completes. */
-  messageMetadata?: (context: AgentContext & { message: ChatMessage }) => MaybePromise<METADATA>;
-  onRunStart?: (context: HookContext<NoInfer<DATA>>) => unknown;
-  onStepEnd?: (context: HookContext<NoInfer<DATA>> & { step: Step }) => unknown;
+  messageMetadata?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage }) => MaybePromise<METADATA>;
+  onRunStart?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>>) => unknown;
+  onStepEnd?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>> & { step: Step }) => unknown;
+  /** Called once a run of the agent that the client named has completed, failed or been stopped. A crash can lose the call. */
+  onRunEnd?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage; trace: Span }) => unknown;
 }
 
 /** What `defineAgent` returns. */
-export interface Agent<MESSAGE = UIMessage, OUTPUT = unknown> extends AgentOptions {
+export interface Agent<MESSAGE = UIMessage, OUTPUT = unknown, STATE = unknown> extends AgentOptions {
+  /** Set by `defineWorkflow`, and not for use elsewhere. */
+  readonly workflow?: Workflow;
   /** Carries types, and no value. */
-  readonly "~types"?: { message: MESSAGE; output: OUTPUT };
+  readonly "~types"?: { message: MESSAGE; output: OUTPUT; state: STATE };
 }
 
 type UITool<TOOL> =
@@ -114,7 +138,7 @@ type Partly<T> = T extends (infer ITEM)[] ? Partly<ITEM>[] : T extends object ? 
 /** The type of the messages that an agent with these tools, output, data parts and metadata writes. */
 export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA> = UIMessage<
   Flat<MessageMetadata & Partial<METADATA>>,
-  Flat<DATA & { output: Partly<OUTPUT>; suggestions: string[] }>,
+  Flat<DATA & { output: Partly<OUTPUT>; suggestions: string[]; agent: AgentProgress; "state-patch": PatchOperation[] }>,
   { [NAME in keyof TOOLS & string]: UITool<TOOLS[NAME]> }
 >;
 
@@ -129,7 +153,10 @@ export function defineAgent<
   OUTPUT = unknown,
   DATA extends UIDataTypes = UIDataTypes,
   METADATA extends object = object,
->(options: AgentOptions<TOOLS, OUTPUT, DATA, METADATA>): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA>, OUTPUT> {
+  STATE = unknown,
+>(
+  options: AgentOptions<TOOLS, OUTPUT, DATA, METADATA, STATE>,
+): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA>, OUTPUT, STATE> {
   checkName("agent", options.name);
   checkNumbers(`The agent "${options.name}"`, options, { maxSteps: 1, maxRetries: 0, maxPromptTokens: 100 });
   if (typeof options.tools === "object") for (const name of Object.keys(options.tools)) checkName("tool", name);

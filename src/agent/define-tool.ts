@@ -5,8 +5,11 @@ import type { User } from "../protocol/messages.ts";
 import { checkNumbers, misconfigured } from "./check-options.ts";
 import type { AgentContext, Emitted, MaybePromise } from "./context.ts";
 
+import type { Schedules } from "./schedule.ts";
+import type { Recipe, StateSchema } from "./state.ts";
+
 /** What a tool gets beside its input. */
-export interface ToolContext extends AgentContext {
+export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
   toolCallId: string;
   /** The same for every attempt at one call, also after a crash. Pass it to the service that has the effect. */
   idempotencyKey: string;
@@ -15,6 +18,12 @@ export interface ToolContext extends AgentContext {
   /** The conversation before the step that made the call. */
   readonly messages: ModelMessage[];
   emit(part: Emitted): void;
+  /**
+   * Changes the state through an Immer draft, and returns it. The change is committed with the tool's result. If
+   * another tool's comes first, `recipe` is applied again on top, so it must do nothing else.
+   */
+  updateState(recipe: Recipe<STATE>): STATE;
+  schedules: Schedules;
 }
 
 /** A call that waits for approval. */
@@ -26,15 +35,17 @@ export interface PendingCall<INPUT = unknown> {
   requester: User;
 }
 
-export interface ToolOptions<INPUT = unknown, OUTPUT = unknown> {
+export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown> {
   description?: string;
   /** A name for people, shown in place of the tool's own. */
   title?: string;
   inputSchema: FlexibleSchema<INPUT>;
   outputSchema?: FlexibleSchema<OUTPUT>;
+  /** Gives `state` and `updateState` their type. It is the agent's schema that checks. */
+  stateSchema?: StateSchema<STATE>;
   /** Leave it out to have the client answer. A generator's earlier values are preliminary results. */
-  execute?: (input: INPUT, context: ToolContext) => AsyncIterable<OUTPUT> | PromiseLike<OUTPUT> | OUTPUT;
-  needsApproval?: boolean | ((input: INPUT, context: ToolContext) => MaybePromise<boolean>);
+  execute?: (input: INPUT, context: ToolContext<STATE>) => AsyncIterable<OUTPUT> | PromiseLike<OUTPUT> | OUTPUT;
+  needsApproval?: boolean | ((input: INPUT, context: ToolContext<STATE>) => MaybePromise<boolean>);
   /** Who may approve. Default: the chat's owner, who can always deny. */
   canApprove?: (user: User, call: PendingCall<INPUT>) => MaybePromise<boolean>;
   /** Whether a call that a crash or an interrupt caught may run again. */
@@ -76,8 +87,12 @@ export type Tools = Record<string, Tool | SdkTool>;
  *   execute: ({ orderId }, { idempotencyKey }) => payments.refund(orderId, { idempotencyKey }),
  * });
  */
-export function defineTool<INPUT, OUTPUT = unknown>(options: ToolOptions<INPUT, OUTPUT>): Tool<INPUT, OUTPUT> {
+export function defineTool<INPUT, OUTPUT = unknown, STATE = unknown>(
+  options: ToolOptions<INPUT, OUTPUT, STATE>,
+): Tool<INPUT, OUTPUT> {
   if (!options.inputSchema) throw misconfigured("A tool needs an inputSchema; z.object({}) takes no input.");
+  const reserved = ["parent", "step", "wait", "handoff", "unapproved"].find((key) => key in (options.metadata ?? {}));
+  if (reserved) throw misconfigured(`A tool's metadata cannot have the field "${reserved}", which is Perdure's.`);
   checkNumbers("A tool", options, { timeoutMs: 1, retries: 0, cacheMs: 0 });
-  return { ...(options as ToolOptions), "~perdure": {} };
+  return { ...(options as unknown as ToolOptions), "~perdure": {} };
 }

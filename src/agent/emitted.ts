@@ -6,13 +6,13 @@ import type { Agent } from "./define-agent.ts";
 import { toJson } from "./values.ts";
 
 const source = {
-  sourceId: z.string().default(() => newId("src")),
+  sourceId: z.string().optional(),
   providerMetadata: z.record(z.string(), z.record(z.string(), z.json())).optional(),
 };
 
 const emittedSchema = z.union([
   z.object({
-    type: z.string().regex(/^data-./),
+    type: z.string().regex(/^data-(?!state-patch$|agent$)./),
     id: z.string().optional(),
     data: z.unknown().default(null),
     transient: z.boolean().optional(),
@@ -28,7 +28,7 @@ const emittedSchema = z.union([
 ]);
 
 /** Checks what a tool or a hook emits: one malformed chunk would make stock clients drop the whole stream. */
-export function toChunk(agent: Agent, part: Emitted): Chunk {
+export function toChunk(agent: Agent, part: Emitted, defaultId?: string): Chunk {
   const chunk = emittedSchema.safeParse(toJson(part)).data;
   if (!chunk) throw new TypeError('emit takes a "data-NAME", "source-url" or "source-document" part.');
   const schema = agent.dataSchemas?.[chunk.type.slice("data-".length)];
@@ -37,5 +37,7 @@ export function toChunk(agent: Agent, part: Emitted): Chunk {
     const issue = "issues" in result ? result.issues?.[0] : undefined;
     if (issue) throw new TypeError(`The ${chunk.type} part does not fit its schema: ${issue.message}`);
   }
-  return chunk as Chunk;
+  if ("data" in chunk)
+    return { ...chunk, ...(!chunk.transient && defaultId && { id: chunk.id ?? defaultId }) } as Chunk;
+  return { ...chunk, sourceId: chunk.sourceId ?? defaultId ?? newId("src") } as Chunk;
 }

@@ -31,7 +31,7 @@ export function endReply(reply: Entry, ending: Ending): Chunk[] {
   const chunks: Chunk[] = [];
   const isOver = status === "completed" || status === "stopped";
   if (hasOpenStep(reply)) chunks.push(...(isOver ? closeStep(reply) : withdrawStep(reply)));
-  else if (isOver || status === "failed") chunks.push(...lastCallsOf(reply).flatMap(closeCall));
+  else if (isOver || status === "failed") chunks.push(...closeCalls(reply));
   // A stock client that finds settled calls in the last step posts again, for ever. An empty step stops that.
   if (isOver && lastCallsOf(reply).length > 0) chunks.push({ type: "start-step" }, { type: "finish-step" });
 
@@ -75,6 +75,22 @@ function closeStep({ message }: Entry): Chunk[] {
   return [...chunks, { type: "finish-step" }];
 }
 
+/** A whole text part that will stand at this position. */
+export function textChunks(position: number, text: string): Chunk[] {
+  const id = String(position);
+  return text
+    ? [
+        { type: "text-start", id },
+        { type: "text-delta", id, delta: text },
+        { type: "text-end", id },
+      ]
+    : [];
+}
+
+export function closeCalls(reply: Entry): Chunk[] {
+  return lastCallsOf(reply).flatMap(closeCall);
+}
+
 function closeCall(call: ToolPart): Chunk[] {
   if (isSettled(call)) return [];
   const denied: Chunk = { type: "tool-output-denied", toolCallId: call.toolCallId };
@@ -95,6 +111,17 @@ const ours = { providerExecuted: false };
 export function approvalChunk(answer: { approvalId: string; approved: boolean; reason?: string }): Chunk {
   const { approvalId, approved, reason } = answer;
   return { type: "tool-approval-response", approvalId, approved, ...(reason ? { reason } : {}), ...ours };
+}
+
+/** Hands a client the call that has just been approved. */
+export function announceAgain(call: ToolPart): Chunk {
+  const { unapproved: _unapproved, ...toolMetadata } = call.toolMetadata ?? {};
+  const named = {
+    toolCallId: call.toolCallId,
+    toolName: toolNameOf(call),
+    ...(call.type === "dynamic-tool" && { dynamic: true }),
+  };
+  return { type: "tool-input-available", ...named, input: call.input, toolMetadata, ...ours };
 }
 
 export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {

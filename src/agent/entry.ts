@@ -1,6 +1,5 @@
-import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-sdk/provider";
-import type { ToolResultOutput } from "@ai-sdk/provider-utils";
-import type { TurnOptions } from "../protocol/commands.ts";
+import { conflict } from "../protocol/errors.ts";
+import type { Chunk } from "../protocol/events.ts";
 import {
   addUsage,
   type ChatMessage,
@@ -8,55 +7,12 @@ import {
   isToolPart,
   lastStepOf,
   noUsage,
-  type Owner,
   type ToolPart,
   type Usage,
-  type User,
 } from "../protocol/messages.ts";
+import type { InputVerdict, Note, NoteOf } from "./note.ts";
 
-/** Who gives a command, and to whose chat. */
-export interface Caller {
-  owner: Owner;
-  user: User;
-  chatId: string;
-  /** Whether the Worker runs on the developer's machine. */
-  local: boolean;
-}
-
-/** Reasoning that clients did not get, and the position of the part that followed it. */
-export interface HiddenReasoning {
-  before: number;
-  text: string;
-  providerMetadata?: SharedV4ProviderMetadata;
-}
-
-/** What is stored with a message for the server's own use. No client ever sees a note. */
-export type Note =
-  | { type: "request"; caller: Caller; options: TurnOptions & { agent: string } }
-  | { type: "context"; messageId: string; context: Record<string, unknown> }
-  | { type: "usage"; usage: Usage }
-  | {
-      /** A finished model call. A step without this note is open, or was broken off. */
-      type: "step";
-      step: number;
-      provider: string;
-      modelId: string;
-      finishReason: LanguageModelV4FinishReason;
-      usage: Usage;
-      reasoning?: HiddenReasoning[];
-      /** Provider options that the step's message needs in later prompts. */
-      echo?: SharedV4ProviderMetadata;
-    }
-  | {
-      type: "result";
-      toolCallId: string;
-      /** When the tool really ran, for the cache. */
-      at?: number;
-      withheld?: { output?: unknown; errorText?: string };
-      modelOutput?: ToolResultOutput;
-    };
-
-export type NoteOf<TYPE extends Note["type"]> = Extract<Note, { type: TYPE }>;
+export type * from "./note.ts";
 
 /** Marks the message at which prompts begin, for as long as the agent's budget stays the same. */
 export interface Cut {
@@ -70,6 +26,7 @@ export interface Entry {
   message: ChatMessage;
   notes: Note[];
   cut?: Cut;
+  verdict?: InputVerdict;
 }
 
 export function notesOf<TYPE extends Note["type"]>(entry: Entry, type: TYPE): NoteOf<TYPE>[] {
@@ -94,4 +51,51 @@ export function lastCallsOf({ message }: Entry): ToolPart[] {
 
 export function usageIn(notes: Note[]): Usage {
   return notes.reduce((sum, note) => ("usage" in note ? addUsage(sum, note.usage) : sum), noUsage);
+}
+
+export function requestOf(reply: Entry): NoteOf<"request"> {
+  const [request] = notesOf(reply, "request");
+  if (!request) throw conflict("That reply was not written here, so it cannot be taken up.");
+  return request;
+}
+
+/** The chat's state as of this reply, or null if it has none. */
+export function stateOf(reply: Entry | undefined): unknown {
+  return reply?.notes.findLast((note) => note.type === "state")?.value ?? null;
+}
+
+export function stepsSinceHandoff({ notes }: Entry): number {
+  return notes.slice(notes.findLastIndex((note) => note.type === "handoff") + 1).filter((note) => note.type === "step")
+    .length;
+}
+
+/** The verdict on a message, or on one that steered it. */
+export function verdictOf(entry: Entry, messageId: string): InputVerdict | undefined {
+  if (messageId === entry.message.id) return entry.verdict;
+  return notesOf(entry, "verdict").findLast((note) => note.messageId === messageId)?.verdict;
+}
+
+/** Whether a call is a sub-agent's, and only shown here. */
+export function isRelayed(call: ToolPart): boolean {
+  return call.toolMetadata?.parent !== undefined;
+}
+
+/** Whether the reply's own model made the call, rather than a sub-agent or a workflow. */
+export function isModelsCall(call: ToolPart): boolean {
+  return !isRelayed(call) && call.toolMetadata?.step === undefined;
+}
+
+/** What a workflow's step waits for, other than a person. */
+export function waitOf(call: ToolPart): { until?: number; event?: string } | undefined {
+  return call.toolMetadata?.wait as ReturnType<typeof waitOf>;
+}
+
+/** The times at which these chunks open and settle calls. */
+export function marksIn(chunks: Chunk[]): Note[] {
+  return chunks.flatMap((chunk): Note[] => {
+    if (!("toolCallId" in chunk) || ("preliminary" in chunk && chunk.preliminary)) return [];
+    const settles = chunk.type === "tool-input-error" || chunk.type.startsWith("tool-output-");
+    if (!settles && chunk.type !== "tool-input-available") return [];
+    return [{ type: "mark", toolCallId: chunk.toolCallId, at: Date.now(), ...(settles && { settles }) }];
+  });
 }

@@ -1,10 +1,12 @@
 import type { LanguageModelV4StreamPart, LanguageModelV4ToolCall, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import { convertBase64ToUint8Array } from "@ai-sdk/provider-utils";
+import { logError } from "../models/redact.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import { callFields, parseArguments } from "./announce-calls.ts";
 import type { HiddenReasoning } from "./entry.ts";
 import type { Run } from "./run.ts";
+import { toolContext } from "./tool-context.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { takeUniqueId, toJson, toResult } from "./values.ts";
 
@@ -49,8 +51,10 @@ export class Relay {
         this.#beginCall(part);
         break;
       case "tool-input-delta": {
-        const toolCallId = this.#inputs.get(part.id)?.toolCallId;
-        if (toolCallId && part.delta) this.#emit({ type: "tool-input-delta", toolCallId, inputTextDelta: part.delta });
+        const call = this.#inputs.get(part.id);
+        if (!call || !part.delta) break;
+        this.#emit({ type: "tool-input-delta", toolCallId: call.toolCallId, inputTextDelta: part.delta });
+        this.#tell(call, "onInputDelta", part.delta);
         break;
       }
       case "tool-call":
@@ -132,6 +136,19 @@ export class Relay {
     const call = { toolCallId: this.#newCallId(id), toolName };
     this.#inputs.set(id, call);
     this.#emit({ type: "tool-input-start", ...call, ...callFields(this.#tools.get(toolName)), providerExecuted });
+    this.#tell(call, "onInputStart");
+  }
+
+  /** An AI SDK tool may watch its input arrive. It cannot hold up or fail the model's call. */
+  #tell(
+    { toolName, toolCallId }: { toolName: string; toolCallId: string },
+    hook: "onInputStart" | "onInputDelta",
+    inputTextDelta = "",
+  ): void {
+    const tool = this.#tools.get(toolName);
+    if (!tool?.[hook]) return;
+    const context = Object.assign(toolContext(this.#run, tool, toolCallId, this.#run.host.signal), { inputTextDelta });
+    (async () => tool[hook]?.(context))().catch((error) => logError(`${hook} failed`, error, context.env));
   }
 
   #endCall(part: LanguageModelV4ToolCall): void {

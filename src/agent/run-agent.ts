@@ -3,32 +3,35 @@ import type { Env } from "../models/settings.ts";
 import { stopReasonOf } from "../models/stream-model.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
-import { countSteps, lastStepOf, type StopReason } from "../protocol/messages.ts";
+import { countSteps, lastStepOf, type StopReason, toolNameOf } from "../protocol/messages.ts";
 import { callModel } from "./call-model.ts";
-import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
-import { endMetadata } from "./end-reply.ts";
-import { type Entry, hasOpenStep, lastCallsOf, type NoteOf, notesOf } from "./entry.ts";
+import { endMetadata, textChunks } from "./end-reply.ts";
+import { hasOpenStep, isRelayed, lastCallsOf, notesOf, stepsSinceHandoff } from "./entry.ts";
+import { guardInput } from "./guard/guard-input.ts";
+import { straighten } from "./handoff.ts";
 import { ownMetadata, runHook } from "./hooks.ts";
-import { defaultPromptTokens } from "./prompt/fit-history.ts";
+import { prepareRun } from "./prepare-run.ts";
 import type { Ending, Run, RunHost } from "./run.ts";
 import { runnableCalls, settleCalls } from "./settle-calls.ts";
+import type { StateSchema } from "./state.ts";
 import { stepsOf } from "./steps.ts";
 import { suggest } from "./suggest.ts";
-import { openToolbox } from "./toolbox.ts";
 
 export interface RunOptions {
   agent: Agent;
   env: Env;
   /** Whether a crash or an interrupt came before, so that calls without a result may have had their effect. */
   afterBreak: boolean;
+  /** Those of the agents that a sub-agent works for, whose state it shares. */
+  stateSchemas?: StateSchema[];
 }
 
 /** Takes a reply from wherever it stands to its end or its next pause. It never throws. */
-export async function runAgent(host: RunHost, { agent, env, afterBreak }: RunOptions): Promise<void> {
+export async function runAgent(host: RunHost, { agent, env, afterBreak, stateSchemas }: RunOptions): Promise<void> {
   const caught = new Set(afterBreak ? runnableCalls(host.reply).map((call) => call.toolCallId) : []);
   try {
-    await loop(await prepareRun(host, agent, env), caught);
+    while ((await loop(await prepareRun(host, agent, env, stateSchemas), caught)) === "handed off");
   } catch (thrown) {
     if (host.signal.aborted) return;
     const unexplained = new PerdureError("AGENT_ERROR", `The agent "${agent.name}" failed; the log has the cause.`);
@@ -37,30 +40,56 @@ export async function runAgent(host: RunHost, { agent, env, afterBreak }: RunOpt
 }
 
 /** Every decision is read from the stored reply, so a run that is taken up again needs no path of its own. */
-async function loop(run: Run, caught: Set<string>): Promise<void> {
+async function loop(run: Run, caught: Set<string>): Promise<"handed off" | "ended"> {
   const { host, agent } = run;
   const { reply } = host;
-  if (countSteps(reply.message) === 0) {
+  if (!hasOpenStep(reply) && (countSteps(reply.message) === 0 || stepsSinceHandoff(reply) === 0)) {
     host.openStep([...(await ownMetadata(run)), ...(await runHook(run, agent.onRunStart))]);
   } else if (hasOpenStep(reply) && lastStepOf(reply.message).length === 0 && host.isSteered()) {
     host.openStep([]);
   }
   for (;;) {
-    if (hasOpenStep(reply)) await callModel(run);
-    if (!(await settleCalls(run, caught))) return;
+    if (hasOpenStep(reply)) {
+      const refusal = (await guardInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
+      if (refusal !== undefined) return refuse(run, refusal);
+    }
+    if (agent.workflow) return agent.workflow.drive(run, caught).then(() => "ended");
+    if (!(await settleCalls(run, caught))) return "ended";
     const { onStepEnd } = agent;
     const step = onStepEnd && stepsOf(reply).at(-1);
     const added = await runHook(run, step && ((context) => onStepEnd({ ...context, step })));
+    if (handOff(run, added)) return "handed off";
     const stopReason = await reasonToStop(run);
-    if (stopReason) return complete(run, stopReason, added);
+    if (stopReason) return complete(run, stopReason, added).then(() => "ended");
     host.openStep(added);
   }
 }
 
+function refuse({ host }: Run, message: string): "ended" {
+  host.end({ status: "completed", stopReason: "content_filter" }, textChunks(host.reply.message.parts.length, message));
+  return "ended";
+}
+
+function handOff({ host, links }: Run, added: Chunk[]): boolean {
+  const call = lastCallsOf(host.reply).find(
+    (call) => call.toolMetadata?.handoff && call.state === "output-available" && !isRelayed(call),
+  );
+  if (!call) return false;
+  const agent = String(call.toolMetadata?.handoff);
+  const before = straighten(links).flatMap((link) =>
+    link.via ? { agent: link.agent.name, toolName: link.via.toolName } : [],
+  );
+  const route = [...before, { agent, toolName: toolNameOf(call) }];
+  host.commit(
+    [...added, { type: "message-metadata", messageMetadata: { agent } }],
+    [{ type: "handoff", route, at: Date.now() }],
+  );
+  return true;
+}
+
 async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefined> {
-  const steps = notesOf(host.reply, "step");
-  const isLastAllowed = steps.length >= (agent.maxSteps ?? 50);
-  const last = steps.at(-1);
+  const isLastAllowed = stepsSinceHandoff(host.reply) >= (agent.maxSteps ?? 50);
+  const last = notesOf(host.reply, "step").at(-1);
   if (last && lastCallsOf(host.reply).length === 0) {
     return host.isSteered() && !isLastAllowed ? undefined : stopReasonOf(last.finishReason);
   }
@@ -79,35 +108,4 @@ async function complete(run: Run, stopReason: StopReason, added: Chunk[]): Promi
   host.commit([...chunks, { type: "message-metadata", messageMetadata: endMetadata(host.reply, ending) }]);
   await suggest(run);
   host.end(ending);
-}
-
-export function requestOf(reply: Entry): NoteOf<"request"> {
-  const [request] = notesOf(reply, "request");
-  if (!request) throw new PerdureError("CONFLICT", "That reply was not written here, so it cannot be taken up.");
-  return request;
-}
-
-export function contextOf({ caller, options }: NoteOf<"request">, env: Env): AgentContext {
-  return { env, user: caller.user, chatId: caller.chatId, context: options.context ?? {} };
-}
-
-async function prepareRun(host: RunHost, agent: Agent, env: Env): Promise<Run> {
-  const request = requestOf(host.reply);
-  const context = contextOf(request, env);
-  const [instructions, model, fallbackModels, tools] = await Promise.all([
-    fromContext(agent.instructions, context),
-    fromContext(agent.model, context),
-    fromContext(agent.fallbackModels ?? [], context),
-    openToolbox(agent, context, request.options.clientTools),
-  ]);
-  const source = { env, local: request.caller.local };
-  const promptTokens = agent.maxPromptTokens ?? defaultPromptTokens;
-  return { host, agent, context, source, instructions, model, fallbackModels, tools, promptTokens };
-}
-
-/** The chunks with which a new reply is accepted. Its first step opens at once if nothing has to come before. */
-export function startReply(agent: Agent | undefined, messageId: string, name: string): Chunk[] {
-  const messageMetadata = { createdAt: Date.now(), agent: name, status: "running" } as const;
-  const start: Chunk = { type: "start", messageId, messageMetadata };
-  return agent?.onRunStart || agent?.messageMetadata ? [start] : [start, { type: "start-step" }];
 }

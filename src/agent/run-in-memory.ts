@@ -7,9 +7,11 @@ import { newId } from "../protocol/ids.ts";
 import type { ChatMessage, UserPart } from "../protocol/messages.ts";
 import type { Agent } from "./define-agent.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
-import type { Caller, Entry, Note } from "./entry.ts";
+import { type Caller, type Entry, marksIn, type Note, stateOf } from "./entry.ts";
 import type { Ending, RunHost } from "./run.ts";
-import { runAgent, startReply } from "./run-agent.ts";
+import { runAgent } from "./run-agent.ts";
+import type { ScheduleStore } from "./schedule.ts";
+import { startReply } from "./start-reply.ts";
 
 export interface MemoryRun {
   agent: Agent;
@@ -22,7 +24,17 @@ export interface MemoryRun {
   onChunk?(chunk: Chunk): void;
   /** Default: always. */
   canWithdraw?(): boolean;
+  /** Default: there can be none. */
+  schedules?: ScheduleStore;
 }
+
+const noSchedules: ScheduleStore = {
+  all: () => [],
+  add() {
+    throw new Error("A schedule needs a chat.");
+  },
+  remove() {},
+};
 
 /** A user's message and the empty reply to it, with the chunks that start that reply. */
 export function newTurn(
@@ -30,30 +42,30 @@ export function newTurn(
   caller: Caller,
   parts: UserPart[],
   options: TurnOptions,
+  previous?: Entry,
 ): { entries: Entry[]; reply: Entry; opening: Chunk[] } {
   const { context } = options;
   const message: ChatMessage = { id: newId("msg"), role: "user", parts, metadata: { createdAt: Date.now() } };
   const question: Entry = { message, notes: context ? [{ type: "context", messageId: message.id, context }] : [] };
-  const request: Note = { type: "request", caller, options: { ...options, agent: agent.name } };
-  const reply: Entry = { message: { id: newId("msg"), role: "assistant", parts: [] }, notes: [request] };
-  return { entries: [question, reply], reply, opening: startReply(agent, reply.message.id, agent.name) };
+  const id = newId("msg");
+  const { start, opening, notes } = startReply(
+    agent,
+    id,
+    { type: "request", caller, options: { ...options, agent: agent.name } },
+    previous,
+  );
+  const reply: Entry = { message: { id, role: "assistant", parts: [] }, notes };
+  return { entries: [question, reply], reply, opening: [start, ...opening] };
 }
 
 /** Runs an agent with no chat behind it: the same loop, with nothing stored. */
-export async function runInMemory({
-  agent,
-  env,
-  entries,
-  opening,
-  signal,
-  onChunk,
-  canWithdraw,
-}: MemoryRun): Promise<void> {
+export async function runInMemory(run: MemoryRun): Promise<void> {
+  const { agent, env, entries, opening, signal, onChunk, canWithdraw, schedules = noSchedules } = run;
   const reply = entries.at(-1) as Entry;
   const over = new AbortController();
   const write = (chunks: Chunk[], notes: Note[] = []) => {
     over.signal.throwIfAborted();
-    reply.notes.push(...notes);
+    reply.notes.push(...notes, ...marksIn(chunks));
     for (const chunk of chunks) {
       applyChunk(reply.message, chunk);
       onChunk?.(chunk);
@@ -68,6 +80,10 @@ export async function runInMemory({
   const host: RunHost = {
     reply,
     signal: over.signal,
+    depth: 0,
+    schedules,
+    state: () => stateOf(reply),
+    takeAnswers: () => 0,
     emit: (chunk) => write([chunk]),
     commit: write,
     withdraw() {
@@ -79,7 +95,7 @@ export async function runInMemory({
     isSteered: () => false,
     answered: () => new Promise(() => {}),
     history: () => entries.slice(0, -1).reverse(),
-    cut: (entry, cut) => void Object.assign(entry, { cut }),
+    annotate: (entry, fields) => void Object.assign(entry, fields),
     findFile: () => undefined,
     saveFile: (bytes, mediaType) => `data:${mediaType};base64,${convertUint8ArrayToBase64(bytes)}`,
     isAwaited: () => false,

@@ -1,11 +1,14 @@
-import type { LanguageModel } from "ai";
+import type { FlexibleSchema, LanguageModel } from "ai";
 import type { ModelSource } from "../models/choose-model.ts";
 import type { ErrorBody } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import type { Status, StopReason } from "../protocol/messages.ts";
 import type { AgentContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
-import type { Cut, Entry, Note } from "./entry.ts";
+import type { Entry, Note } from "./entry.ts";
+import type { Link } from "./handoff.ts";
+import type { ScheduleStore } from "./schedule.ts";
+import type { StateSchema } from "./state.ts";
 import type { Toolbox } from "./toolbox.ts";
 
 /** How a run ends, or pauses. */
@@ -25,9 +28,14 @@ export interface StoredFile {
 export interface RunHost {
   readonly reply: Entry;
   readonly signal: AbortSignal;
+  /** How many sub-agents deep the run is. */
+  readonly depth: number;
+  readonly schedules: ScheduleStore;
+  /** The chat's state. It stays the same object until it changes. */
+  state(): unknown;
   /** Sends a chunk that a crash may lose. */
   emit(chunk: Chunk): void;
-  /** Stores these chunks and all that were emitted before them; only then are they sent. */
+  /** Stores these chunks and all that were emitted before them; only then are they sent. Notes alone may wait for the next row. */
   commit(chunks: Chunk[], notes?: Note[]): void;
   /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
   withdraw(): boolean;
@@ -36,9 +44,11 @@ export interface RunHost {
   isSteered(): boolean;
   /** Resolves when a client answers a call. */
   answered(): Promise<void>;
+  /** Brings the reply up to date with the answers so far, and returns their count. */
+  takeAnswers(): number;
   /** The messages before the reply, newest first. */
   history(): Iterable<Entry>;
-  cut(entry: Entry, cut: Cut): void;
+  annotate(entry: Entry, fields: Pick<Entry, "cut" | "verdict">): void;
   findFile(url: string): StoredFile | undefined;
   /** Returns the URL by which messages refer to the file. */
   saveFile(bytes: Uint8Array, mediaType: string): string;
@@ -48,10 +58,20 @@ export interface RunHost {
   end(ending: Ending, chunks?: Chunk[]): void;
 }
 
+/** Takes the model's place in the loop. */
+export interface Workflow {
+  inputSchema?: FlexibleSchema<unknown>;
+  drive(run: Run, caught: Set<string>): Promise<void>;
+  openSteps(reply: Entry, question: Entry | undefined, context: AgentContext): Promise<Toolbox>;
+}
+
 /** An agent at work on one reply, with its options worked out. */
 export interface Run {
   host: RunHost;
   agent: Agent;
+  /** From the agent that was asked to the one in charge. */
+  links: Link[];
+  stateSchemas: StateSchema[];
   context: AgentContext;
   source: ModelSource;
   instructions?: string;

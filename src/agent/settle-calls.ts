@@ -1,37 +1,60 @@
 import { isSettled, type ToolPart } from "../protocol/messages.ts";
-import { type Entry, hasOpenStep, lastCallsOf } from "./entry.ts";
+import { type Entry, hasOpenStep, isRelayed, lastCallsOf, waitOf } from "./entry.ts";
 import type { Run } from "./run.ts";
 import { runTool } from "./run-tool.ts";
-import { isClientCall } from "./toolbox.ts";
+import { isClientCall, toolFor } from "./toolbox.ts";
+
+function ownOpenCalls(reply: Entry): ToolPart[] {
+  return hasOpenStep(reply) ? [] : lastCallsOf(reply).filter((call) => !isSettled(call) && !isRelayed(call));
+}
 
 /** The calls that the server may run now. Each starts as soon as it is one of them. */
 export function runnableCalls(reply: Entry): ToolPart[] {
-  if (hasOpenStep(reply)) return [];
-  return lastCallsOf(reply).filter(
-    (call) => !isSettled(call) && !isClientCall(call) && (!call.approval || call.approval.approved === true),
+  return ownOpenCalls(reply).filter(
+    (call) => (call.approval ? call.approval.approved === true : !waitOf(call)) && !isClientCall(call),
   );
 }
 
-/**
- * Runs the newest step's calls side by side, also those that are approved meanwhile. If some then still need
- * an answer from outside, it pauses the run and returns false.
- */
-export async function settleCalls(run: Run, caught: Set<string>): Promise<boolean> {
-  const { host } = run;
-  const running = new Map<string, Promise<unknown>>();
-  for (;;) {
-    const denied = lastCallsOf(host.reply).filter((call) => !isSettled(call) && call.approval?.approved === false);
+/** Runs the newest step's calls side by side, also those that an answer sets free meanwhile. */
+export class CallRunner {
+  readonly running: Map<string, Promise<unknown>> = new Map();
+  readonly #run: Run;
+  readonly #caught: Set<string>;
+  /** Sub-agents that wait, each with the count of answers that it has seen. */
+  readonly #paused = new Map<string, number>();
+
+  constructor(run: Run, caught: Set<string>) {
+    this.#run = run;
+    this.#caught = caught;
+  }
+
+  /** Starts all that can start. If nothing runs after this, nothing will until an answer comes. */
+  start(): void {
+    const { host, tools } = this.#run;
+    const answers = host.takeAnswers();
+    const denied = ownOpenCalls(host.reply).filter((call) => call.approval?.approved === false);
     if (denied.length > 0) host.commit(denied.map(({ toolCallId }) => ({ type: "tool-output-denied", toolCallId })));
     for (const call of runnableCalls(host.reply)) {
       const id = call.toolCallId;
-      if (running.has(id)) continue;
-      const settled = runTool(run, call, caught.has(id)).then(() => running.delete(id));
-      running.set(id, settled);
+      const isNotReached = call.toolMetadata?.step && !toolFor(tools, call);
+      if (this.running.has(id) || this.#paused.get(id) === answers || isNotReached) continue;
+      const ended = runTool(this.#run, call, this.#caught.delete(id)).then(() => {
+        this.#paused.set(id, answers);
+        this.running.delete(id);
+      });
+      ended.catch(() => {});
+      this.running.set(id, ended);
     }
-    if (running.size === 0) break;
-    await Promise.race([...running.values(), host.answered()]);
   }
-  // No await may come between this look and the pause, or an answer could slip in unseen.
+}
+
+/** If some calls still need an answer from outside once the others are done, it pauses the run and returns false. */
+export async function settleCalls(run: Run, caught: Set<string>): Promise<boolean> {
+  const { host } = run;
+  const calls = new CallRunner(run, caught);
+  for (calls.start(); calls.running.size > 0; calls.start())
+    await Promise.race([...calls.running.values(), host.answered()]);
+  // No await may come between the last look and the pause, or an answer could slip in unseen.
   if (lastCallsOf(host.reply).every(isSettled)) return true;
   host.end({ status: "waiting", stopReason: "tool_use" });
   return false;

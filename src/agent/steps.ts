@@ -1,6 +1,6 @@
 import { isToolPart, type Part, type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import type { Step } from "./define-agent.ts";
-import { type Entry, type NoteOf, notesOf, resultNoteOf } from "./entry.ts";
+import { type Entry, isModelsCall, type NoteOf, notesOf, resultNoteOf } from "./entry.ts";
 
 /** One step's parts, each with its position in the message, and its note if its model call finished. */
 export interface StoredStep {
@@ -29,7 +29,7 @@ export function stepsOf(reply: Entry): Step[] {
   const finished = splitSteps(reply).flatMap(({ parts, note }) => (note ? [{ parts, note }] : []));
   return finished.map(({ parts: indexed, note }, stepNumber) => {
     const parts = indexed.map(([, part]) => part);
-    const calls = parts.filter(isToolPart);
+    const calls = parts.filter(isToolPart).filter(isModelsCall);
     const named = (call: ToolPart) => ({ toolCallId: call.toolCallId, toolName: toolNameOf(call), input: call.input });
     const toolCalls = calls.map((call) => ({ type: "tool-call", ...named(call) }));
     const toolResults = calls

@@ -1,4 +1,6 @@
 import { textOf } from "../protocol/messages.ts";
+import { guardiansOf } from "./guard/guardrail.ts";
+import { judge } from "./guard/judge.ts";
 import type { Run } from "./run.ts";
 import { sideCall } from "./side-call.ts";
 
@@ -6,9 +8,11 @@ import { sideCall } from "./side-call.ts";
 export async function suggest(run: Run): Promise<void> {
   const { host, agent } = run;
   const { count = 3, instructions = "" } = typeof agent.suggestions === "object" ? agent.suggestions : {};
-  const [question] = host.history();
+  const [before] = host.history();
+  const question = before?.verdict?.block === undefined ? before : undefined;
+  const isGuarded = guardiansOf(run, "output").length > 0;
   const exchange = [
-    `User: ${question ? textOf(question.message).slice(-2000) : ""}`,
+    `User: ${question ? (question.verdict?.rewrite ?? textOf(question.message)).slice(-2000) : ""}`,
     `Assistant: ${textOf(host.reply.message).slice(-4000)}`,
   ];
   let shown = 0;
@@ -29,7 +33,8 @@ export async function suggest(run: Run): Promise<void> {
       `Write one on each line and nothing else. ${instructions}`.trim(),
     input: exchange.join("\n\n"),
     timeoutMs: 8000,
-    onText: (partial) => show(partial.split("\n").slice(0, -1)),
+    onText: (partial) => isGuarded || show(partial.split("\n").slice(0, -1)),
   });
-  if (text) show(text.split("\n"));
+  const passed = text ? await judge(run, { stage: "output", value: text }).catch(() => undefined) : undefined;
+  if (passed && passed.block === undefined) show(passed.value.split("\n"));
 }

@@ -6,25 +6,48 @@ import { toChunk } from "./emitted.ts";
 import { hasOpenStep } from "./entry.ts";
 import { conversationOf } from "./prompt/fit-history.ts";
 import type { Run } from "./run.ts";
+import { schedulesFor } from "./schedule.ts";
+import type { StateDraft } from "./state.ts";
 import type { ReadyTool } from "./toolbox.ts";
 
-export function toolContext(run: Run, tool: ReadyTool, toolCallId: string, abortSignal: AbortSignal): ToolContext {
+/** `draft` is missing where no result will be committed, as in `needsApproval`. */
+export function toolContext(
+  run: Run,
+  tool: ReadyTool,
+  toolCallId: string,
+  abortSignal: AbortSignal,
+  draft?: StateDraft,
+): ToolContext {
   const { host, agent, context } = run;
+  const { parts, id } = host.reply.message;
+  const idempotencyKey = `${id}:${toolCallId}`;
   let messages: ModelMessage[] | undefined;
+  let emitted = 0;
   return {
     ...context,
     ...(tool.ownContext && { context: tool.ownContext.value as ToolContext["context"] }),
     toolCallId,
-    idempotencyKey: `${host.reply.message.id}:${toolCallId}`,
+    idempotencyKey,
     abortSignal,
+    schedules: schedulesFor(host.schedules, idempotencyKey),
     get messages() {
       messages ??= conversationOf(run);
       return messages;
     },
+    get state() {
+      return draft ? draft.value : host.state();
+    },
+    updateState(recipe) {
+      if (!draft) throw new Error("updateState works only in a tool's execute.");
+      return draft.update(recipe);
+    },
     emit(part) {
-      const chunk = toChunk(agent, part);
-      if (abortSignal.aborted) return;
-      const addsNoPart = isDataChunk(chunk) && (chunk.transient || findDataPart(host.reply.message.parts, chunk) >= 0);
+      // With an id that follows from its order, a part that a second attempt emits again is not added twice.
+      const chunk = toChunk(agent, part, `${idempotencyKey}:${emitted++}`);
+      const isKnown =
+        "sourceId" in chunk && parts.some((other) => "sourceId" in other && other.sourceId === chunk.sourceId);
+      if (abortSignal.aborted || isKnown) return;
+      const addsNoPart = isDataChunk(chunk) && (chunk.transient || findDataPart(parts, chunk) >= 0);
       // A committed step is never reset, so a part that a crash lost could not be taken back from readers.
       if (addsNoPart || hasOpenStep(host.reply)) host.emit(chunk);
       else host.commit([chunk]);

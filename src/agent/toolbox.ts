@@ -3,11 +3,12 @@ import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/
 import type { FlexibleSchema } from "ai";
 import { isRecord } from "../protocol/apply-chunk.ts";
 import type { ClientTools } from "../protocol/commands.ts";
-import type { ToolPart } from "../protocol/messages.ts";
+import { type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import { checkName } from "./check-options.ts";
 import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
 import type { ToolContext, ToolOptions } from "./define-tool.ts";
+import type { AgentSource } from "./find-agent.ts";
 
 /** A tool of any origin, in the one form that the loop uses. */
 export interface ReadyTool extends ToolOptions {
@@ -18,6 +19,17 @@ export interface ReadyTool extends ToolOptions {
   onInputAvailable?: (options: ToolContext & { input: unknown }) => unknown;
   /** Set for an AI SDK tool, which trusts its `context` and so must not get the client's. */
   ownContext?: { value: unknown };
+  onInputStart?: (options: ToolContext) => unknown;
+  onInputDelta?: (options: ToolContext & { inputTextDelta: string }) => unknown;
+  /** In place of `execute`. */
+  delegate?: Delegate;
+  isWithheld?: boolean;
+}
+
+/** A sub-agent, and how a call's input becomes its message. */
+export interface Delegate {
+  agent: AgentSource;
+  toText(input: unknown): string;
 }
 
 export type Toolbox = Map<string, ReadyTool>;
@@ -78,6 +90,11 @@ export function describeTools(tools: Toolbox): Promise<NonNullable<LanguageModel
       return { type: "function" as const, name, description, inputSchema, inputExamples, strict, providerOptions };
     }),
   );
+}
+
+/** A workflow's steps share names, so their tools are kept by call id. */
+export function toolFor(tools: Toolbox, call: ToolPart): ReadyTool | undefined {
+  return tools.get(call.toolMetadata?.step ? call.toolCallId : toolNameOf(call));
 }
 
 export function isClientCall(call: ToolPart): boolean {

@@ -3,7 +3,7 @@ import type { Command, MessageInput, SendOptions } from "../protocol/commands.ts
 import { PerdureError } from "../protocol/errors.ts";
 import type { Ack, MessagePage, NumberedEvent, ServerFrame, Snapshot } from "../protocol/events.ts";
 import { checkChatId, newId } from "../protocol/ids.ts";
-import type { InferMessage } from "../protocol/infer.ts";
+import type { InferMessage, InferState } from "../protocol/infer.ts";
 import { limits } from "../protocol/limits.ts";
 import { type ChatMessage, noUsage } from "../protocol/messages.ts";
 import { baseUrl, chatPath, requestJson } from "./api.ts";
@@ -23,7 +23,7 @@ export interface ConnectionOptions extends SocketOptions {
 }
 
 /** The chat as this client knows it. Each change makes a new object; messages that did not change stay the same. */
-export interface ChatState<MESSAGE = ChatMessage> extends Snapshot<MESSAGE> {
+export interface ChatState<MESSAGE = ChatMessage, STATE = unknown> extends Snapshot<MESSAGE, STATE> {
   /** `open` once the client has caught up with the server. */
   connection: "connecting" | "open" | "reconnecting" | "closed";
   /** Commands that the server has not answered yet. */
@@ -35,11 +35,11 @@ export interface ChatState<MESSAGE = ChatMessage> extends Snapshot<MESSAGE> {
 const empty = { status: "idle", cursor: 0, hasMore: false, state: null, agent: "", usage: noUsage } as const;
 
 /** A chat over a WebSocket that reconnects without loss. Make one with `connectChat`. */
-export class ChatConnection<MESSAGE = ChatMessage> {
+export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   readonly chatId: string;
   #state: ChatState = { ...empty, messages: [], queue: [], branches: {}, outbox: [], connection: "connecting" };
   readonly #options: ConnectionOptions;
-  readonly #listeners = new Set<(state: ChatState<MESSAGE>, events: NumberedEvent[]) => void>();
+  readonly #listeners = new Set<(state: ChatState<MESSAGE, STATE>, events: NumberedEvent[]) => void>();
   readonly #outbox: Outbox;
   readonly #tools: PageTools;
   readonly #socket: LiveSocket;
@@ -74,12 +74,12 @@ export class ChatConnection<MESSAGE = ChatMessage> {
     for (const command of unsent.get() ?? []) this.command(command).catch(() => {});
   }
 
-  get state(): ChatState<MESSAGE> {
-    return this.#state as ChatState<MESSAGE>;
+  get state(): ChatState<MESSAGE, STATE> {
+    return this.#state as ChatState<MESSAGE, STATE>;
   }
 
   /** Calls the listener after each change, with the events that made it, if any. Returns how to stop. */
-  subscribe(listener: (state: ChatState<MESSAGE>, events: NumberedEvent[]) => void): () => void {
+  subscribe(listener: (state: ChatState<MESSAGE, STATE>, events: NumberedEvent[]) => void): () => void {
     this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
   }
@@ -183,6 +183,8 @@ function closedError(): PerdureError {
  * chat.subscribe(({ messages }) => draw(messages));
  * await chat.send("Where is order 7?");
  */
-export function connectChat<AGENT = unknown>(options: ConnectionOptions): ChatConnection<InferMessage<AGENT>> {
+export function connectChat<AGENT = unknown>(
+  options: ConnectionOptions,
+): ChatConnection<InferMessage<AGENT>, InferState<AGENT>> {
   return new ChatConnection(options);
 }

@@ -4,9 +4,10 @@ import type { Command, MessageInput, SendOptions } from "../protocol/commands.ts
 import { conflict, PerdureError } from "../protocol/errors.ts";
 import type { Ack, Checkpoint, RunResult, Snapshot } from "../protocol/events.ts";
 import { checkChatId, formatRunId, newId, parseRunId } from "../protocol/ids.ts";
-import type { InferMessage, InferOutput } from "../protocol/infer.ts";
+import type { InferMessage, InferOutput, InferState } from "../protocol/infer.ts";
 import type { ChatMessage } from "../protocol/messages.ts";
 import { resultOf } from "../protocol/result.ts";
+import type { Span } from "../protocol/trace.ts";
 import { type ClientOptions, chatPath, requestJson } from "./api.ts";
 import { readRun } from "./read-run.ts";
 
@@ -36,7 +37,8 @@ export interface ChatHandle<AGENT = unknown> {
   /** Waits until the run ends or pauses. Throws if it fails. */
   result(): Promise<RunResult<InferMessage<AGENT>, InferOutput<AGENT>>>;
   text(): Promise<string>;
-  state(): Promise<Snapshot<InferMessage<AGENT>>>;
+  state(): Promise<Snapshot<InferMessage<AGENT>, InferState<AGENT>>>;
+  trace(): Promise<Span[]>;
   checkpoints(): Promise<Checkpoint[]>;
   stop(): Promise<Ack>;
   interrupt(): Promise<Ack>;
@@ -112,6 +114,7 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
     text: async () => (await result()).text,
     checkpoints: async () =>
       (await requestJson<{ checkpoints: Checkpoint[] }>(options, chatPath(chatId, "/checkpoints"))).checkpoints,
+    trace: async () => (await requestJson<{ runs: Span[] }>(options, chatPath(chatId, "/trace"))).runs,
     stop: () => command({ type: "stop" }),
     interrupt: () => command({ type: "interrupt" }),
     canResume: async () => (await state()).status === "interrupted",

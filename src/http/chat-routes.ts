@@ -27,7 +27,11 @@ async function post(c: Call): Promise<Response> {
   const id = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
   const accept = c.req.header("accept") ?? "";
   const waits = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
-  const operation = { op: "command", order: { id, ...request }, answer: waits ? "result" : "stream" } as const;
+  const operation = {
+    op: "command",
+    order: { id, ...request, manner: "impatient" },
+    answer: waits ? "result" : "stream",
+  } as const;
   return ask(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
 }
 
@@ -72,6 +76,7 @@ export function chatRoutes(): Hono<AppEnv> {
     .get("/:id/stream", resume)
     .get("/:id/messages", page)
     .get("/:id/checkpoints", (c) => ask(c, { op: "checkpoints" }))
+    .get("/:id/trace", (c) => ask(c, { op: "trace" }))
     .get("/:id/export", exportChat)
     .get("/:id/files/:fileId", (c) => ask(c, { op: "file", fileId: c.req.param("fileId") }))
     .get("/:id/ws", openSocket);

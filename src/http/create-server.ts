@@ -4,6 +4,8 @@ import { cors } from "hono/cors";
 import { HTTPException } from "hono/http-exception";
 import { misconfigured } from "../agent/check-options.ts";
 import type { Agent } from "../agent/define-agent.ts";
+import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
+import { configureLog, type LogOptions } from "../models/log.ts";
 import { toPublicError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
@@ -16,9 +18,9 @@ import { limitBody, readInteger, readLimit } from "./input.ts";
 import { complete, generateObject } from "./one-turn.ts";
 import { isLocal } from "./origins.ts";
 
-export interface ServerOptions {
+export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
-  agents: Agent<unknown>[];
+  agents: AgentSource<Agent<unknown>>[];
 }
 
 type DurableObjectClass = new (ctx: DurableObjectState, env: Env) => DurableObject<Env>;
@@ -40,9 +42,10 @@ export interface Server {
  * export default app;
  */
 export function createServer(options: ServerOptions): Server {
-  const agents = options.agents as Agent[];
+  const agents = options.agents as AgentSource[];
   if (!agents?.length) throw misconfigured("createServer needs at least one agent.");
-  const repeated = agents.find(({ name }, index) => agents.findIndex((other) => other.name === name) < index);
+  const repeated = agents.find((agent) => typeof agent !== "function" && plainAgent(agents, agent.name) !== agent);
+  configureLog(options);
   if (repeated) throw misconfigured(`Two agents are named "${repeated.name}".`);
 
   class ChatSession extends BaseChatSession {
@@ -51,7 +54,7 @@ export function createServer(options: ServerOptions): Server {
   return { app: createApp(agents), ChatSession, UserStore, identify };
 }
 
-function createApp(agents: Agent[]): Hono<AppEnv> {
+function createApp(agents: AgentSource[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.get("/health", cors(), (c) => c.json(healthOf(agents, { env: c.env, local: isLocal(new URL(c.req.url)) })));
   for (const path of ["/api/chat/*", "/api/chats", "/api/completion", "/api/object"])

@@ -1,4 +1,4 @@
-import type { Agent } from "../agent/define-agent.ts";
+import type { AgentSource } from "../agent/find-agent.ts";
 import { chooseModel, type ModelSource } from "../models/choose-model.ts";
 import { offlineModel, offlineNotice } from "../models/offline-model.ts";
 
@@ -12,8 +12,8 @@ export interface Health {
   notice?: string;
 }
 
-export function healthOf([agent]: Agent[], source: ModelSource): Health {
-  if (typeof agent?.model === "function") return { ok: true, version, model: "dynamic" };
+export function healthOf([agent]: AgentSource[], source: ModelSource): Health {
+  if (typeof agent === "function" || typeof agent?.model === "function") return { ok: true, version, model: "dynamic" };
   const model = chooseModel(agent?.model, source);
   return { ok: true, version, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
 }

@@ -2,9 +2,10 @@ import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
 import type { Context } from "hono";
 import * as z from "zod";
 import type { Agent } from "../agent/define-agent.ts";
-import { findAgent } from "../agent/find-agent.ts";
+import { type AgentSource, findAgent } from "../agent/find-agent.ts";
 import { unfence } from "../agent/output.ts";
 import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
+import { reportRun } from "../agent/trace/report-run.ts";
 import { conflict, invalid, PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
@@ -47,8 +48,7 @@ function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Readable
         const finish = () => {
           if (gone.signal.aborted) return;
           const { status, error } = reply.message.metadata ?? {};
-          const waited =
-            status === "waiting" && conflict("The agent needs an approval or a client tool, and so a chat.");
+          const waited = status === "waiting" && conflict("The agent has to wait, which it can do only in a chat.");
           const failure = error ? new PerdureError(error.code, error.error) : waited;
           if (failure && !hasBegun) return reject(failure);
           if (failure && !turn.failure) return controller.error(failure);
@@ -57,7 +57,8 @@ function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Readable
           resolve(stream);
         };
         const run = { agent, env: c.env, entries, opening, signal: gone.signal, onChunk, canWithdraw: () => !hasBegun };
-        runInMemory(run).then(finish, reject);
+        const report = () => reportRun([agent], c.env, reply, () => entries[0]);
+        c.executionCtx.waitUntil(runInMemory(run).then(finish, reject).then(report));
       },
       cancel: () => gone.abort(),
     });
@@ -70,11 +71,15 @@ function textResponse(text: ReadableStream<string>): Response {
 }
 
 /** For `useCompletion`. */
-export async function complete(c: Context<AppEnv>, agents: Agent[]): Promise<Response> {
+export async function complete(c: Context<AppEnv>, agents: AgentSource[]): Promise<Response> {
   const body = parseWith(z.looseObject({ prompt: z.string() }), await readBody(c), "The request");
   const { prompt: text, agent: _agent, context: _context, ...extra } = body;
   const { agent: named, context } = parseTurnOptions(body, extra);
-  const turn = { agent: await findAgent(agents, c.req.query("agent") ?? named, c.var.user), text, context };
+  const turn = {
+    agent: await findAgent(agents, c.req.query("agent") ?? named, { env: c.env, user: c.var.user, chatId: "" }),
+    text,
+    context,
+  };
   if (c.req.query("format") === "text") {
     return textResponse(
       await runTurn(c, { ...turn, pieceFor: (chunk) => (chunk.type === "text-delta" ? chunk.delta : undefined) }),
@@ -94,10 +99,10 @@ export async function complete(c: Context<AppEnv>, agents: Agent[]): Promise<Res
 }
 
 /** For `useObject`: any JSON in, the object's JSON text out. */
-export async function generateObject(c: Context<AppEnv>, agents: Agent[]): Promise<Response> {
+export async function generateObject(c: Context<AppEnv>, agents: AgentSource[]): Promise<Response> {
   const input = await readBody(c);
-  const agent = await findAgent(agents, c.req.query("agent"), c.var.user);
-  if (!agent.outputSchema)
+  const agent = await findAgent(agents, c.req.query("agent"), { env: c.env, user: c.var.user, chatId: "" });
+  if (!agent.outputSchema && !agent.workflow)
     throw invalid(`The agent "${agent.name}" has no outputSchema. Name one that has with ?agent=.`);
   let said = "";
   let sent = 0;

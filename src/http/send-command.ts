@@ -30,6 +30,7 @@ export async function sendCommand(env: Env, { owner, chatId, command, user, requ
     owner: { id: owner.id, kind: owner.kind, issuer: owner.issuer },
     user: user ?? { claims: {}, ...owner },
     chatId: checkChatId(chatId),
+    isServer: true,
     local: request ? isLocal(new URL(request.url)) : false,
   };
   const response = await callSession(env, caller, { op: "command", order: parseCommand(command), answer: "ack" });

@@ -19,11 +19,15 @@ interface Provider {
   create(modelId: string): LanguageModelV4;
 }
 
+/** Under this key, a test's `env` holds the model that stands in for all. */
+export const onlyModel: unique symbol = Symbol("onlyModel");
+
 const openaiDefault = "gpt-6-luna";
 const compatible = { includeUsage: true, supportsStructuredOutputs: true };
 
 /** Resolves an agent's `model`: a model of the user's own, an id at the configured provider, or nothing. */
-export function chooseModel(model: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
+export function chooseModel(given: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
+  const model = (source.env as { [onlyModel]?: LanguageModel })[onlyModel] ?? given;
   // With no middleware this only lifts a model of an older specification to the current one.
   if (typeof model === "object") return wrapLanguageModel({ model, middleware: [] });
   const modelId = model || source.env.MODEL;

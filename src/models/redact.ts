@@ -1,6 +1,8 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import { PerdureError } from "../protocol/errors.ts";
 
+import { log } from "./log.ts";
+
 const secretName = /KEY|SECRET|TOKEN|PASSWORD/i;
 const looksLikeKey = /\b(?:sk|rk|gsk|xai)[-_][\w*-]{12,}|\bAIza[\w-]{20,}|(?<=\bBearer )[\w.~+/=*-]{12,}/g;
 
@@ -17,7 +19,7 @@ export function redact(text: string, env: object): string {
 export function logError(what: string, error: unknown, env: object): void {
   // Only the text is logged: a provider's error object holds the whole request, prompt included.
   const detail = error instanceof Error ? (error.stack ?? error.message) : getErrorMessage(error);
-  console.error(redact(`[perdure] ${what}: ${detail}`, env));
+  log({ level: "error", event: "error", message: redact(`${what}: ${detail}`, env) });
 }
 
 /** Passes on an error that is meant for clients; logs any other and gives a neutral one in its place. */

@@ -8,6 +8,9 @@ export interface Settings {
   AUTH_SECRET?: string;
   ALLOWED_ORIGINS?: string;
   GUESTS?: string;
+  OTEL_EXPORTER_OTLP_ENDPOINT?: string;
+  OTEL_EXPORTER_OTLP_HEADERS?: string;
+  OTEL_SERVICE_NAME?: string;
   AI?: Ai;
 }
 

@@ -1,6 +1,7 @@
 import { applyChunk } from "./apply-chunk.ts";
 import { isChunk, type NumberedEvent, type SessionEvent, type Snapshot } from "./events.ts";
 import type { ChatMessage } from "./messages.ts";
+import { applyPatch, type PatchOperation } from "./patch.ts";
 
 /**
  * The chat after some events. The snapshot that goes in is left alone, untouched messages keep their
@@ -30,6 +31,7 @@ export function applyEvents<CHAT extends Snapshot>(snapshot: CHAT, events: Numbe
       chat.messages[chat.messages.length - 1] = reply;
     }
     applyChunk(reply, event);
+    if (event.type === "data-state-patch") chat.state = applyPatch(chat.state, event.data as PatchOperation[]);
   }
   return chat;
 }
@@ -49,7 +51,12 @@ function applySessionEvent(chat: Snapshot, event: SessionEvent): void {
       Object.assign(chat, { status: event.status, agent: event.agent, usage: event.usage });
       return;
     case "session-history":
-      Object.assign(chat, { messages: [...event.messages], hasMore: event.hasMore, branches: event.branches });
+      Object.assign(chat, {
+        messages: [...event.messages],
+        hasMore: event.hasMore,
+        branches: event.branches,
+        state: event.state,
+      });
       return;
     case "session-feedback":
       chat.messages = chat.messages.map((message) =>

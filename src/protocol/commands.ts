@@ -17,6 +17,8 @@ export interface TurnOptions {
   /** Facts about the page or the app. Untrusted: it must never grant a privilege. */
   context?: Record<string, unknown>;
   clientTools?: ClientTools;
+  /** The chat's first state, where the agent allows that. It is ignored once the chat has one. */
+  state?: unknown;
 }
 
 export interface SendOptions extends TurnOptions {
@@ -29,6 +31,13 @@ export interface SendOptions extends TurnOptions {
 export type Command = { id?: string } & (
   | ({ type: "send"; message: MessageInput } & SendOptions)
   | { type: "stop" /** Stops only that run, and nothing if it has ended. */; runId?: string }
+  | {
+      /** With no reply. Only the server can add one as the assistant. */ type: "add-message";
+      message: MessageInput;
+      role?: "user" | "assistant";
+      metadata?: Record<string, unknown>;
+    }
+  | { /** For a workflow's `waitFor`. Only the server can send it. */ type: "event"; name: string; payload?: unknown }
   | { type: "interrupt" }
   | { type: "resume"; message?: MessageInput; checkpointId?: string }
   | { type: "retry"; message?: MessageInput; from?: "checkpoint" | "start" }

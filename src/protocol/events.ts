@@ -17,12 +17,12 @@ export interface MessagePage<MESSAGE = ChatMessage> {
 }
 
 /** A chat as it stands at `cursor`, with its newest messages. */
-export interface Snapshot<MESSAGE = ChatMessage> extends MessagePage<MESSAGE> {
+export interface Snapshot<MESSAGE = ChatMessage, STATE = unknown> extends MessagePage<MESSAGE> {
   status: Status;
   cursor: number;
   /** Accepted messages that wait for their turn. */
   queue: MESSAGE[];
-  state: unknown;
+  state: STATE | null;
   agent: string;
   usage: Usage;
 }
@@ -34,7 +34,7 @@ export type SessionEvent =
   | { type: "session-unqueued"; messageId: string }
   | { type: "session-status"; status: Status; agent: string; usage: Usage }
   | { type: "session-feedback"; messageId: string; feedback: Feedback | null }
-  | ({ type: "session-history" } & MessagePage);
+  | ({ type: "session-history"; state: unknown } & MessagePage);
 
 /** Everything that a chat tells its readers. Ignore the types that you do not know. */
 export type ChatEvent = Chunk | SessionEvent;

@@ -10,5 +10,7 @@ export type {
   RunResult,
   Snapshot,
 } from "./events.ts";
-export type { InferMessage, InferOutput } from "./infer.ts";
+export type { AgentProgress, InferMessage, InferOutput, InferState } from "./infer.ts";
 export type { ChatMessage, Feedback, MessageMetadata, Status, StopReason, Usage, User } from "./messages.ts";
+export { applyPatch, type PatchOperation } from "./patch.ts";
+export type { Span } from "./trace.ts";

@@ -11,5 +11,16 @@ export type InferMessage<AGENT> = AGENT extends { "~types"?: { message: infer ME
   ? MESSAGE
   : ChatMessage;
 
+/** The type of the state of an agent's chats. */
+export type InferState<AGENT> = AGENT extends { "~types"?: { state: infer STATE } } ? STATE : unknown;
+
+/** The data of a `data-agent` part, whose id is that of the call that the sub-agent answers. */
+export interface AgentProgress {
+  agent: string;
+  steps: number;
+  /** The end of what it is saying. */
+  text: string;
+}
+
 /** The type of an agent's structured output. */
 export type InferOutput<AGENT> = AGENT extends { "~types"?: { output: infer OUTPUT } } ? OUTPUT : unknown;

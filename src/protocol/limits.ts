@@ -10,6 +10,9 @@ export const limits = {
   clientToolsChars: 128_000,
   toolResultChars: 200_000,
   queuedMessages: 50,
+  stateChars: 64_000,
+  schedules: 20,
+  unclaimedEvents: 20,
   snapshotMessages: 50,
   pageMessages: 500,
 } as const;

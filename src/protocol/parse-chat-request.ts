@@ -28,6 +28,12 @@ export interface Send {
   history: { id?: string; role: "user" | "assistant"; text: string }[];
   /** Answers that the client holds for the reply before the message. */
   previous?: Answers;
+  /**
+   * What the message does about a run that waits for a person. By default it ends a wait that it finds, and keeps its
+   * place in the queue during one that comes later. A stock client cannot answer from there, so its message is
+   * `impatient` and ends that too. A schedule's is `patient`, and ends none.
+   */
+  manner?: "patient" | "impatient";
 }
 
 export type ChatRequest = Send | ({ type: "answers" } & Answers);
@@ -56,7 +62,6 @@ export function parseChatRequest(value: unknown): { chatId?: string; request: Ch
   const earlier = (body.messages ?? []).filter((message) => !single?.id || message.id !== single.id);
   const last = single ?? earlier.pop();
   if (!last) throw invalid('The request needs a "message", or "messages" that end with the user\'s message.');
-  if (body.state != null) throw invalid('No agent here takes a "state" from the request.');
 
   const named = body.id ?? body.chatId ?? body.sessionId;
   const firstId = (earlier[0] ?? last).id;

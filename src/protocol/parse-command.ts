@@ -1,8 +1,10 @@
 import * as z from "zod";
 import type { Command, TurnOptions } from "./commands.ts";
+import { invalid } from "./errors.ts";
+import { limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
-import { type Draft, idSchema, looseMessageSchema, toDraft } from "./parse-message.ts";
+import { checkLength, type Draft, idSchema, looseMessageSchema, toDraft } from "./parse-message.ts";
 import { parseTurnOptions } from "./parse-turn-options.ts";
 
 /** A command once it has been checked: the form in which a session takes it. */
@@ -12,7 +14,8 @@ export type Order = { id?: string } & (
   | { type: "retry"; message?: Draft; from: "checkpoint" | "start" }
   | { type: "regenerate"; messageId?: string; options: TurnOptions }
   | { type: "edit"; messageId: string; message: Draft; options: TurnOptions }
-  | Exclude<Command, { type: "send" | "resume" | "retry" | "regenerate" | "edit" }>
+  | { type: "add-message"; message: Draft; role: "user" | "assistant" }
+  | Exclude<Command, { type: "send" | "add-message" | "resume" | "retry" | "regenerate" | "edit" }>
 );
 
 export type OrderOf<TYPE extends Order["type"]> = Extract<Order, { type: TYPE }>;
@@ -26,6 +29,12 @@ const remark = z.string().max(10_000).optional();
 const schema = z.discriminatedUnion("type", [
   command("send", {}),
   command("stop", { runId: z.string().max(256).optional() }),
+  command("add-message", {
+    message: looseMessageSchema,
+    role: z.enum(["user", "assistant"]).default("user"),
+    metadata: z.record(z.string(), z.unknown()).optional(),
+  }),
+  command("event", { name: idSchema, payload: z.unknown().optional() }),
   command("interrupt", {}),
   command("resume", { message, checkpointId: idSchema.optional() }),
   command("retry", { message, from: z.enum(["checkpoint", "start"]).default("checkpoint") }),
@@ -55,6 +64,15 @@ export function parseCommand(value: unknown): Order {
     case "resume":
     case "retry":
       return { ...parsed, message: parsed.message && toDraft(parsed.message) };
+    case "add-message": {
+      const message = toDraft(parsed.message, parsed.metadata);
+      if (parsed.role === "assistant" && message.parts.some((part) => part.type !== "text"))
+        throw invalid("An added reply can have only text.");
+      return { ...parsed, message };
+    }
+    case "event":
+      checkLength("The payload", JSON.stringify(parsed.payload ?? null).length, limits.contextChars);
+      return parsed;
     case "regenerate":
       return { ...parsed, options: parseTurnOptions(value) };
     case "edit":

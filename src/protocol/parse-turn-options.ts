@@ -29,12 +29,13 @@ const byName = (tools: unknown) =>
 const schema = z.object({
   agent: z.string().max(128).nullish(),
   context: z.record(z.string(), z.unknown()).nullish(),
+  state: z.unknown().optional(),
   clientTools: z.preprocess(byName, z.record(z.string(), clientTool).nullish()),
 });
 
-/** Reads `agent`, `context` and `clientTools` from a request; `extra` joins the context. */
+/** Reads `agent`, `context`, `state` and `clientTools` from a request; `extra` joins the context. */
 export function parseTurnOptions(value: unknown, extra: Record<string, unknown> = {}): TurnOptions {
-  const { agent, clientTools, ...parsed } = parseWith(schema, value, "The request");
+  const { agent, clientTools, state, ...parsed } = parseWith(schema, value, "The request");
   const context = { ...extra, ...parsed.context };
   checkLength("The context", JSON.stringify(context).length, limits.contextChars);
   const names = Object.keys(clientTools ?? {});
@@ -45,6 +46,7 @@ export function parseTurnOptions(value: unknown, extra: Record<string, unknown> 
   checkLength("clientTools", JSON.stringify(clientTools ?? {}).length, limits.clientToolsChars);
   return {
     ...(agent ? { agent } : {}),
+    ...(state == null ? {} : { state }),
     ...(Object.keys(context).length > 0 ? { context } : {}),
     ...(clientTools && names.length > 0 ? { clientTools } : {}),
   };

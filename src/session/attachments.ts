@@ -89,14 +89,12 @@ function percentDecode(data: string): Uint8Array {
 
 /** Goes by the bytes: a provider refuses a whole prompt over one file that is not what it claims to be. */
 function identify(bytes: Uint8Array, declared: string, filename = ""): string {
+  if (textual.test(declared) && decodeText(bytes)) return declared;
   const start = String.fromCharCode(...bytes.subarray(0, 32));
   const signed = signatures.find(([, signature]) => signature.test(start));
   if (signed) return signed[0];
   const mayBeText = textual.test(declared) || vague.test(declared);
-  if (mayBeText && decodeText(bytes)) {
-    if (textual.test(declared)) return declared;
-    return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
-  }
+  if (vague.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
   const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
   const accepted = `Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
   throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOf(filename)} is of a kind that cannot be read. ${accepted}`);

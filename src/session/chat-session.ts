@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import { Lifecycle } from "agents/lifecycle";
+import { Lifecycle, type LifecycleJobContext } from "agents/lifecycle";
 import { WebSockets } from "agents/websockets";
-import type { Agent } from "../agent/define-agent.ts";
 import type { Caller } from "../agent/entry.ts";
+import type { AgentSource } from "../agent/find-agent.ts";
 import { logError, toPublicError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import type { Ack } from "../protocol/events.ts";
@@ -11,6 +11,7 @@ import { userStoreOf } from "../user/user-store.ts";
 import { callerHeader } from "./call-session.ts";
 import { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
+import { Deadline, deadlineJob } from "./deadline.ts";
 import { Listing } from "./listing.ts";
 import { type Operation, perform } from "./operations.ts";
 import { refuse, type Socket, Sockets } from "./readers/sockets.ts";
@@ -22,9 +23,9 @@ export const closeCodeDeleted = 4000;
 
 /** The Durable Object of one chat. It only connects the platform's events to the chat's functions. */
 export abstract class BaseChatSession extends DurableObject<Env> {
-  protected abstract readonly agents: Agent[];
+  protected abstract readonly agents: AgentSource[];
   #platform = this.#connect();
-  #opened?: { chat: Chat; sockets: Sockets; listing: Listing; watchdog: Watchdog };
+  #opened?: { chat: Chat; sockets: Sockets; listing: Listing; watchdog: Watchdog; deadline: Deadline };
   #commands: Promise<unknown> = Promise.resolve();
 
   override fetch(request: Request): Promise<Response> {
@@ -57,9 +58,10 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     }
   }
 
-  onJob(): { rescheduleAt: number } | undefined {
+  async onJob({ job }: LifecycleJobContext): Promise<{ rescheduleAt: number } | undefined> {
     // A chat that cannot be opened keeps its alarm, so that its run goes on once the right release is back.
-    return this.#opened ? this.#opened.watchdog.outcome() : { rescheduleAt: Date.now() + 600_000 };
+    if (!this.#opened) return { rescheduleAt: Date.now() + 600_000 };
+    return job.id === deadlineJob ? this.#inTurn(() => this.#open().deadline.ring()) : this.#opened.watchdog.outcome();
   }
 
   async onRequest(request: Request): Promise<Response> {
@@ -99,18 +101,26 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     const onCommit = () => {
       watchdog.set(chat.state.status === "running");
       listing.address ??= ownRequestOf(chat)?.caller;
-      ctx.waitUntil(Promise.all([launch(chat), listing.update()]));
+      ctx.waitUntil(Promise.all([launch(chat), listing.update(), deadline.update()]));
     };
     const onBroken = (error: unknown) => {
       logError("A chat could not be written", error, env);
       ctx.abort("The chat could not be written.");
     };
-    const chat: Chat = new Chat({ storage: ctx.storage, env, agents, onCommit, onBroken });
+    const chat: Chat = new Chat({
+      storage: ctx.storage,
+      env,
+      agents,
+      onCommit,
+      onBroken,
+      waitUntil: (work) => ctx.waitUntil(work),
+    });
+    const deadline = new Deadline(chat, this.#platform.lifecycle.jobs);
     const watchdog = new Watchdog(ctx, this.#platform.lifecycle.jobs);
     const listing = new Listing(chat);
     const connections = this.#platform.webSockets.getConnections() as Iterable<Socket>;
     const sockets = new Sockets(chat, (caller, order) => this.#execute(caller, order), connections);
-    this.#opened = { chat, sockets, listing, watchdog };
+    this.#opened = { chat, sockets, listing, watchdog, deadline };
     recover(chat);
     return this.#opened;
   }
@@ -146,7 +156,7 @@ export abstract class BaseChatSession extends DurableObject<Env> {
         endRun(chat, stopped);
       });
     }
-    await Promise.all([watchdog.stop(), listing.update()]);
+    await Promise.all([watchdog.stop(), listing.update(), this.#platform.lifecycle.jobs.cancel(deadlineJob)]);
     await (await userStoreOf(this.env, owner)).removeChat(chatId);
     await this.ctx.blockConcurrencyWhile(async () => {
       for (const socket of this.#platform.webSockets.getConnections())

@@ -1,5 +1,5 @@
-import type { Agent } from "../agent/define-agent.ts";
 import type { Entry } from "../agent/entry.ts";
+import type { AgentSource } from "../agent/find-agent.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { isChunk } from "../protocol/events.ts";
@@ -10,6 +10,7 @@ import { Blobs } from "./store/blobs.ts";
 import { Journal, type Logged, toLogged } from "./store/journal.ts";
 import { unpackJoined } from "./store/pack.ts";
 import { Receipts } from "./store/receipts.ts";
+import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
 import { Tree, type TreeNode } from "./store/tree.ts";
 
@@ -17,7 +18,11 @@ import { Tree, type TreeNode } from "./store/tree.ts";
 export interface Queued {
   key: number;
   replyId: string;
-  steers: boolean;
+  steers?: boolean;
+  /** It gets no reply. */
+  isSilent?: boolean;
+  /** It ends a run that comes to wait for a person. */
+  isImpatient?: boolean;
 }
 
 /** All that a chat needs in order to wake, stored beside its newest event. */
@@ -28,6 +33,8 @@ export interface ChatState {
   agent: string;
   usage: Usage;
   queue: Queued[];
+  /** For a workflow that has yet to wait for them. */
+  events?: { name: string; payload: unknown }[];
   /** Recoveries since the run last made progress. */
   crashes: number;
   /** The cursor before the first. */
@@ -45,7 +52,9 @@ export interface StoredEntry extends Entry {
 export interface ChatOptions {
   storage: DurableObjectStorage;
   env: Env;
-  agents: Agent[];
+  agents: AgentSource[];
+  /** Keeps the object alive for work that nobody awaits. */
+  waitUntil(work: Promise<unknown>): void;
   /** Called after each transaction, before readers hear of it. */
   onCommit(): void;
   /** A write failed, so memory is ahead of storage and must be thrown away. */
@@ -55,7 +64,9 @@ export interface ChatOptions {
 /** One chat's stores and state. What changes them is in the functions beside this file. */
 export class Chat {
   readonly env: Env;
-  readonly agents: Agent[];
+  readonly agents: AgentSource[];
+  readonly waitUntil: ChatOptions["waitUntil"];
+  readonly schedules: ScheduleTable;
   readonly state: ChatState;
   readonly blobs: Blobs;
   readonly journal: Journal;
@@ -63,7 +74,7 @@ export class Chat {
   readonly receipts: Receipts;
   readonly feed: Feed;
   /** The run at work in this process. */
-  run?: { controller: AbortController; onAnswer?: () => void };
+  run?: { controller: AbortController; hearAnswer(): void };
   /** Tells the next run that a crash or an interrupt came before it. */
   afterBreak = false;
   readonly #db: Database;
@@ -79,6 +90,8 @@ export class Chat {
     this.blobs = new Blobs(this.#db);
     this.journal = new Journal(this.#db, this.blobs);
     this.tree = new Tree(this.#db);
+    this.schedules = new ScheduleTable(this.#db);
+    this.waitUntil = options.waitUntil;
     this.receipts = new Receipts(this.#db);
     const latest = this.journal.latest<ChatState>();
     const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;
@@ -100,6 +113,17 @@ export class Chat {
       this.#head = node && this.#read(node);
     }
     return this.#head?.message.role === "assistant" ? this.#head : undefined;
+  }
+
+  /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
+  latestRun(): StoredEntry | undefined {
+    const isRun = (entry?: StoredEntry) => entry?.notes[0]?.type === "request";
+    if (isRun(this.reply)) return this.reply;
+    for (const node of this.tree.path(this.state.head)) {
+      const entry = node.role === "assistant" && node.last > node.key ? this.load(node) : undefined;
+      if (isRun(entry)) return entry;
+    }
+    return undefined;
   }
 
   /** Adds a message after the last. Its first event must be the next to be numbered. */
@@ -126,7 +150,7 @@ export class Chat {
 
   /** A queued message, which is in no branch yet. */
   loadQueued({ key }: Queued): StoredEntry {
-    return this.#read({ key, last: key, id: "", role: "user", parent: 0, feedback: null, cut: null });
+    return this.#read({ key, last: key, id: "", role: "user", parent: 0, feedback: null, cut: null, verdict: null });
   }
 
   /** Every cursor of one message, stored or not. */
@@ -172,6 +196,7 @@ export class Chat {
     if (node.feedback) message.metadata = { ...message.metadata, feedback: JSON.parse(node.feedback) };
     const size = rows.reduce((sum, row) => sum + row.size, 0);
     const notes = rows.flatMap((row) => row.notes ?? []);
-    return { key: node.key, message, notes, size, ...(node.cut && { cut: JSON.parse(node.cut) }) };
+    const [cut, verdict] = [node.cut, node.verdict].map((json) => (json ? JSON.parse(json) : undefined));
+    return { key: node.key, message, notes, size, cut, verdict };
   }
 }

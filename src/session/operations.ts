@@ -6,7 +6,7 @@ import { type ExportFormat, exportChat } from "./export.ts";
 import { serveFile } from "./files.ts";
 import { resultResponse, resumeResponse, type StreamQuery, streamResponse } from "./readers/responses.ts";
 import type { Execute } from "./readers/sockets.ts";
-import { checkpointsOf, type PageQuery, pageOf, snapshotOf } from "./views.ts";
+import { checkpointsOf, type PageQuery, pageOf, snapshotOf, tracesOf } from "./views.ts";
 
 /** What the Worker can ask of a chat. It has checked the input, and passes on nothing else of the request. */
 export type Operation =
@@ -15,6 +15,7 @@ export type Operation =
   | { op: "snapshot" }
   | { op: "messages"; query: PageQuery }
   | { op: "checkpoints" }
+  | { op: "trace" }
   | { op: "export"; format: ExportFormat }
   | { op: "file"; fileId: string }
   | { op: "delete" };
@@ -44,6 +45,8 @@ export async function perform(session: Session, caller: Caller, operation: Opera
       return Response.json(pageOf(session.chat, operation.query));
     case "checkpoints":
       return Response.json({ checkpoints: checkpointsOf(session.chat) });
+    case "trace":
+      return Response.json({ runs: tracesOf(session.chat) });
     case "export":
       return exportChat(session.chat, chatId, operation.format);
     case "file":

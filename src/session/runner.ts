@@ -1,13 +1,16 @@
 import { withdrawStep } from "../agent/end-reply.ts";
-import { hasOpenStep } from "../agent/entry.ts";
+import { hasOpenStep, type Note, requestOf, stateOf } from "../agent/entry.ts";
+import { lookUpAgent } from "../agent/find-agent.ts";
 import type { Ending, RunHost } from "../agent/run.ts";
-import { requestOf, runAgent } from "../agent/run-agent.ts";
+import { runAgent } from "../agent/run-agent.ts";
+import { toPublicError } from "../models/redact.ts";
 import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
 import { type Chunk, isDataChunk } from "../protocol/events.ts";
 import type { Chat, StoredEntry } from "./chat.ts";
 import { blockSize } from "./feed.ts";
 import { findFile, saveFile } from "./files.ts";
-import { addToReply, endRun, isTrailing, startNext, takeSteering } from "./turns.ts";
+import { addToReply, endRun, isTrailing, startNext, stopped, takeSteering } from "./turns.ts";
+import { waitsForPerson } from "./waits.ts";
 
 const maxCrashes = 5;
 
@@ -22,10 +25,17 @@ export async function launch(chat: Chat): Promise<void> {
   const host = hostFor(chat, reply);
   // The transaction that started the run tells its readers first.
   await undefined;
-  const name = requestOf(reply).options.agent;
-  const agent = chat.agents.find((candidate) => candidate.name === name);
-  if (agent) return runAgent(host, { agent, env, afterBreak });
-  host.end(failure("UNKNOWN_AGENT", `The agent "${name}" is no longer deployed, so this reply cannot go on.`));
+  const { caller, options } = requestOf(reply);
+  try {
+    const agent = await lookUpAgent(chat.agents, options.agent, { ...caller, env });
+    if (agent) return runAgent(host, { agent, env, afterBreak });
+    host.end(
+      failure("UNKNOWN_AGENT", `The agent "${options.agent}" is no longer deployed, so this reply cannot go on.`),
+    );
+  } catch (thrown) {
+    const { code, message } = toPublicError(thrown, env);
+    host.end(failure(code, message));
+  }
 }
 
 /** Called as the object starts. If the journal says that a run is under way, its process has died. */
@@ -38,7 +48,14 @@ export function recover(chat: Chat): void {
     for (let count = 0; count < blockSize; count++) feed.add(reply.key, null);
     if (hasOpenStep(reply)) addToReply(chat, [{ type: "reset-step" }]);
     const updatable = (reply.message.parts as Chunk[]).filter((part) => isDataChunk(part) && part.id !== undefined);
-    addToReply(chat, updatable);
+    const span = {
+      kind: "recovery",
+      name: "restart",
+      start: chat.journal.lastWriteAt(),
+      end: Date.now(),
+      outcome: "completed",
+    } as const;
+    addToReply(chat, updatable, [{ type: "span", span }]);
     chat.afterBreak = true;
     if (++state.crashes <= maxCrashes && !isTrailing(chat)) return;
     const cause = `The reply was given up after the server had restarted ${maxCrashes} times with no progress.`;
@@ -47,10 +64,26 @@ export function recover(chat: Chat): void {
   });
 }
 
+function isProgress(note: Note): boolean {
+  return (
+    note.type === "step" ||
+    (note.type === "result" && note.at !== undefined) ||
+    (note.type === "child" && note.notes.some(isProgress))
+  );
+}
+
 function hostFor(chat: Chat, reply: StoredEntry): RunHost {
-  const run: NonNullable<Chat["run"]> = { controller: new AbortController() };
+  let answers = 0;
+  let nextAnswer = Promise.withResolvers<void>();
+  const hearAnswer = () => {
+    answers++;
+    nextAnswer.resolve();
+    nextAnswer = Promise.withResolvers();
+  };
+  const run = { controller: new AbortController(), hearAnswer };
   chat.run = run;
-  const { chatId } = requestOf(reply).caller;
+  const request = requestOf(reply);
+  const { chatId } = request.caller;
   const checkAlive = () => {
     if (chat.run === run) return;
     run.controller.abort(new DOMException("The run has ended.", "AbortError"));
@@ -66,15 +99,24 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
   return {
     reply,
     signal: run.controller.signal,
+    depth: 0,
+    state: () => stateOf(reply),
+    schedules: {
+      all: () => chat.schedules.all(),
+      add: (schedule) => transact(() => chat.schedules.put({ ...schedule, request })),
+      remove: (id) => transact(() => chat.schedules.remove(id)),
+    },
     emit(chunk) {
       checkAlive();
       chat.feed.stream(reply.key, chunk);
     },
-    commit: (chunks, notes = []) =>
-      transact(() => {
-        if (notes.some((note) => note.type === "step" || (note.type === "result" && note.at))) chat.state.crashes = 0;
-        addToReply(chat, chunks, notes);
-      }),
+    commit(chunks, notes = []) {
+      checkAlive();
+      // Notes alone wait for the next row, and must not take a model call's unfinished text into one.
+      if (chunks.length === 0) return addToReply(chat, chunks, notes);
+      if (notes.some(isProgress)) chat.state.crashes = 0;
+      chat.transact(() => addToReply(chat, chunks, notes));
+    },
     withdraw() {
       for (const chunk of withdrawStep(reply)) this.emit(chunk);
       return true;
@@ -87,10 +129,8 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
       }),
     isSteered: () => chat.state.queue.some((queued) => queued.steers),
     isAwaited: () => chat.state.queue.length > 0,
-    answered: () =>
-      new Promise((resolve) => {
-        run.onAnswer = resolve;
-      }),
+    answered: () => nextAnswer.promise,
+    takeAnswers: () => answers,
     *history() {
       for (let index = 0; ; index++) {
         const node = index < earlier.length ? undefined : unread.next().value;
@@ -100,10 +140,11 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
         yield entry;
       }
     },
-    cut: (entry, cut) =>
+    annotate: (entry, fields) =>
       transact(() => {
-        entry.cut = cut;
-        chat.tree.set((entry as StoredEntry).key, "cut", JSON.stringify(cut));
+        Object.assign(entry, fields);
+        for (const [name, value] of Object.entries(fields))
+          chat.tree.set((entry as StoredEntry).key, name as keyof typeof fields, JSON.stringify(value));
       }),
     findFile: (url) => findFile(chat, url),
     saveFile: (bytes, mediaType) => transact(() => saveFile(chat, chatId, bytes, mediaType)),
@@ -112,6 +153,7 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
       chat.transact(() => {
         addToReply(chat, chunks);
         endRun(chat, ending);
+        if (waitsForPerson(chat) && chat.state.queue.some((queued) => queued.isImpatient)) endRun(chat, stopped);
         startNext(chat);
       });
     },

@@ -1,7 +1,11 @@
 import { endReply, reopenReply } from "../agent/end-reply.ts";
-import { type Note, type NoteOf, notesOf, usageIn } from "../agent/entry.ts";
+import { type Entry, marksIn, type Note, type NoteOf, notesOf, requestOf, stateOf, usageIn } from "../agent/entry.ts";
+import { plainAgent } from "../agent/find-agent.ts";
 import type { Ending } from "../agent/run.ts";
-import { requestOf, startReply } from "../agent/run-agent.ts";
+import { startReply } from "../agent/start-reply.ts";
+import { replaceState } from "../agent/state.ts";
+import { reportRun } from "../agent/trace/report-run.ts";
+
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import { addUsage, type ChatMessage, type Status, type UserPart } from "../protocol/messages.ts";
@@ -18,13 +22,15 @@ export function isUnfinished(status: Status): boolean {
   return status === "running" || status === "waiting" || status === "interrupted";
 }
 
-export function addToReply(chat: Chat, chunks: Chunk[], notes: Note[] = []): void {
+export function addToReply(chat: Chat, chunks: Chunk[], given: Note[] = []): void {
   const { reply, feed, state } = chat;
   if (!reply) return;
+  const notes = [...given, ...marksIn(chunks)];
   reply.notes.push(...notes);
   feed.note(reply.key, notes);
   state.usage = addUsage(state.usage, usageIn(notes));
   for (const chunk of chunks) feed.addChunk(reply.key, chunk);
+  state.agent = reply.message.metadata?.agent ?? state.agent;
 }
 
 export function setStatus({ state, feed }: Chat, status: Status, owner: number = state.head): void {
@@ -42,6 +48,9 @@ export function addMessage(chat: Chat, message: ChatMessage, request?: Request):
   entry.notes.push(...contextNotes(message, request));
   chat.feed.note(entry.key, entry.notes);
   chat.feed.add(entry.key, { type: "session-message", message });
+  if (message.role !== "assistant" || !request) return;
+  entry.verdict = { by: [], trusted: true };
+  chat.tree.set(entry.key, "verdict", JSON.stringify(entry.verdict));
 }
 
 /** Starts a reply after the last message. `earlier` is what it takes over from another version. */
@@ -51,17 +60,25 @@ export function beginReply(
   replyId: string = newId("msg"),
   earlier?: { chunks: Chunk[]; notes: Note[] },
 ): string {
-  const name = request.options.agent;
-  const [start, ...rest] = startReply(
-    chat.agents.find((agent) => agent.name === name),
+  const previous = chat.latestRun();
+  const { start, opening, notes } = startReply(
+    plainAgent(chat.agents, request.options.agent),
     replyId,
-    name,
+    request,
+    previous,
   );
   const { usage } = chat.state;
+  // A reader of the stream alone has the state of the version that this one replaces.
+  const isVersion =
+    stateOf(previous) !== null &&
+    chat.tree.childrenOf(chat.tree.get(chat.state.head)?.parent ?? 0).length +
+      chat.tree.childrenOf(chat.state.head).length >
+      1;
+  const restored = isVersion ? replaceState(stateOf(previous)).chunks : [];
   chat.append({ id: replyId, role: "assistant", parts: [] });
-  const chunks: Chunk[] = earlier ? [...earlier.chunks, { type: "start-step" }] : rest;
-  addToReply(chat, [start as Chunk, ...chunks], [request, ...(earlier?.notes ?? [])]);
-  Object.assign(chat.state, { agent: name, crashes: 0, usage });
+  const chunks: Chunk[] = earlier ? [...earlier.chunks, { type: "start-step" }] : [...restored, ...opening];
+  addToReply(chat, [start, ...chunks], [...notes, ...(earlier?.notes ?? [])]);
+  Object.assign(chat.state, { crashes: 0, usage, events: undefined });
   chat.afterBreak = false;
   setStatus(chat, "running");
   return replyId;
@@ -92,10 +109,23 @@ export function endRun(chat: Chat, ending: Ending): void {
   addToReply(chat, endReply(reply, final));
   setStatus(chat, final.status);
   chat.tree.set(reply.key, "last", chat.feed.cursor);
+  if (isUnfinished(final.status)) return;
+  const question = () => {
+    const node = chat.tree.get(chat.tree.get(reply.key)?.parent ?? 0);
+    return node && chat.load(node);
+  };
+  const ended = { message: { ...reply.message, parts: [...reply.message.parts] }, notes: [...reply.notes] };
+  // After the transaction, and after readers have heard of it.
+  chat.waitUntil(Promise.resolve().then(() => reportRun(chat.agents, chat.env, ended, question)));
 }
 
-export function enqueue(chat: Chat, message: ChatMessage, request: Request, steers: boolean): string {
-  const queued = { key: chat.nextKey(), replyId: newId("msg"), steers };
+export function enqueue(
+  chat: Chat,
+  message: ChatMessage,
+  request: Request,
+  manner: Omit<Queued, "key" | "replyId">,
+): string {
+  const queued = { key: chat.nextKey(), replyId: newId("msg"), ...manner };
   chat.state.queue.push(queued);
   chat.feed.note(queued.key, [request]);
   chat.feed.add(queued.key, { type: "session-queued", message });
@@ -117,7 +147,8 @@ export function startNext(chat: Chat): void {
   if (!queued || isUnfinished(chat.state.status)) return;
   const { message, request } = dequeue(chat, queued, nobody);
   addMessage(chat, message, request);
-  beginReply(chat, request, queued.replyId);
+  if (queued.isSilent) startNext(chat);
+  else beginReply(chat, request, queued.replyId);
 }
 
 export function takeSteering(chat: Chat): void {
@@ -128,6 +159,20 @@ export function takeSteering(chat: Chat): void {
     const chunk: Chunk = { type: "steering-message", id: message.id, parts: message.parts as UserPart[] };
     addToReply(chat, [chunk], contextNotes(message, request));
     chat.receipts.put("steered", queued.replyId, reply.message.id);
+  }
+}
+
+/** A new version of a reply must still hear what the user said during the old one. */
+export function steerAgain(chat: Chat, old: Entry | undefined, request: Request): void {
+  for (const part of old?.message.parts ?? []) {
+    if (part.type !== "steering-message") continue;
+    const context = old && notesOf(old, "context").find((note) => note.messageId === part.id)?.context;
+    enqueue(
+      chat,
+      { id: part.id, role: "user", parts: part.parts },
+      { ...request, options: { ...request.options, context } },
+      { steers: true },
+    );
   }
 }
 

@@ -1,8 +1,12 @@
+import { stateOf } from "../agent/entry.ts";
+import { plainAgent } from "../agent/find-agent.ts";
 import { splitSteps } from "../agent/steps.ts";
+import { traceOf } from "../agent/trace/trace-of.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Checkpoint, MessagePage, Snapshot } from "../protocol/events.ts";
 import { limits } from "../protocol/limits.ts";
 import { type ChatMessage, isToolPart, toolNameOf } from "../protocol/messages.ts";
+import type { Span } from "../protocol/trace.ts";
 import type { Chat } from "./chat.ts";
 import type { TreeNode } from "./store/tree.ts";
 
@@ -39,9 +43,17 @@ export function newestPage(chat: Chat): MessagePage {
 export function snapshotOf(chat: Chat): Snapshot {
   chat.feed.flush();
   const { status, usage } = chat.state;
-  const agent = chat.state.agent || (chat.agents[0]?.name ?? "");
+  const agent = chat.state.agent || (plainAgent(chat.agents, undefined)?.name ?? "");
   const queue = chat.state.queue.map((queued) => chat.loadQueued(queued).message);
-  return { status, cursor: chat.feed.cursor, ...newestPage(chat), queue, state: null, agent, usage };
+  return {
+    status,
+    cursor: chat.feed.cursor,
+    ...newestPage(chat),
+    queue,
+    state: stateOf(chat.latestRun()),
+    agent,
+    usage,
+  };
 }
 
 export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): MessagePage & { total: number } {
@@ -53,6 +65,19 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
   if (before !== undefined && position < 0)
     throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
   return { ...fill(chat, path.slice(position + 1), limit), total };
+}
+
+/** The traces of the newest replies, oldest first. */
+export function tracesOf(chat: Chat): Span[] {
+  const nodes = Iterator.from(chat.tree.path(chat.state.head))
+    .take(limits.snapshotMessages)
+    .filter((node) => node.role === "assistant");
+  return nodes
+    .map((node) => chat.load(node))
+    .filter((entry) => entry.notes[0]?.type === "request")
+    .map((entry) => traceOf(entry))
+    .toArray()
+    .reverse();
 }
 
 /** The points before each model call of the newest replies, oldest first. */

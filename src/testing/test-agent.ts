@@ -1,11 +1,13 @@
 import type { LanguageModel } from "ai";
 import type { Agent } from "../agent/define-agent.ts";
 import { approvalChunk, endReply, reopenReply, resultChunk } from "../agent/end-reply.ts";
-import { type Entry, lastCallsOf } from "../agent/entry.ts";
+import { type Entry, lastCallsOf, stateOf, waitOf } from "../agent/entry.ts";
 import { findAgent } from "../agent/find-agent.ts";
 import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
+import type { Schedule, ScheduleStore } from "../agent/schedule.ts";
 import { isClientCall } from "../agent/toolbox.ts";
 import { toResult } from "../agent/values.ts";
+import { onlyModel } from "../models/choose-model.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../protocol/commands.ts";
@@ -15,7 +17,7 @@ import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../
 import { resultOf } from "../protocol/result.ts";
 
 export interface TestOptions {
-  /** Replaces the agent's model, and its fast model too. */
+  /** Replaces every model: also the fast one, and those of sub-agents, handoffs and guardrails. */
   model?: LanguageModel;
   env?: Partial<Env>;
   user?: Partial<User>;
@@ -28,14 +30,21 @@ export interface TestResult<MESSAGE, OUTPUT> extends RunResult<MESSAGE, OUTPUT> 
 }
 
 /** A conversation in memory. Each method resolves when the run ends or waits. */
-export interface TestChat<MESSAGE, OUTPUT> {
+export interface TestChat<MESSAGE, OUTPUT, STATE = unknown> {
   readonly messages: MESSAGE[];
+  readonly state: STATE | null;
+  /** Those that tools have made. They never fire. */
+  readonly schedules: Schedule[];
   send(text: string, options?: Omit<TurnOptions, "agent">): Promise<TestResult<MESSAGE, OUTPUT>>;
   /** Approves the first call that waits for it. */
   approve(): Promise<TestResult<MESSAGE, OUTPUT>>;
   deny(reason?: string): Promise<TestResult<MESSAGE, OUTPUT>>;
   /** Answers the first waiting call of a client tool. */
   answer(toolName: string, output: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Ends a workflow's sleep at once. */
+  wake(): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Gives a workflow the event that it waits for. */
+  event(name: string, payload?: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
 }
 
 /**
@@ -45,19 +54,25 @@ export interface TestChat<MESSAGE, OUTPUT> {
  * const chat = testAgent(support, { model: scriptedModel(["Hello."]) });
  * expect((await chat.send("Hi")).text).toBe("Hello.");
  */
-export function testAgent<MESSAGE, OUTPUT>(
-  given: Agent<MESSAGE, OUTPUT>,
+export function testAgent<MESSAGE, OUTPUT, STATE>(
+  given: Agent<MESSAGE, OUTPUT, STATE>,
   options: TestOptions = {},
-): TestChat<MESSAGE, OUTPUT> {
-  const agent = { ...given, ...(options.model && { model: options.model, fallbackModels: [] }) } as Agent;
-  const env = { ...options.env, ...(options.model && { FAST_MODEL: undefined }) } as Env;
+): TestChat<MESSAGE, OUTPUT, STATE> {
+  const agent = given as Agent;
+  const env = { ...options.env, [onlyModel]: options.model } as Env;
+  const made = new Map<string, Schedule & { key: string }>();
+  const schedules: ScheduleStore = {
+    all: () => [...made.values()],
+    add: (schedule) => made.set(schedule.id, schedule),
+    remove: (id) => made.delete(id),
+  };
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
   const caller = { owner: user, user, chatId: "test-chat", local: true };
   const entries: Entry[] = [];
 
   async function run(reply: Entry, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
     const chunks: Chunk[] = [];
-    await runInMemory({ agent, env, entries, opening, onChunk: (chunk) => chunks.push(chunk) });
+    await runInMemory({ agent, env, entries, opening, schedules, onChunk: (chunk) => chunks.push(chunk) });
     const message = structuredClone(reply.message);
     const toolCalls = message.parts.filter(isToolPart).map((call) => {
       const { state, input, output, errorText } = call;
@@ -84,17 +99,32 @@ export function testAgent<MESSAGE, OUTPUT>(
     get messages() {
       return structuredClone(entries.map((entry) => entry.message)) as MESSAGE[];
     },
+    get state() {
+      return stateOf(entries.at(-1)) as STATE;
+    },
+    get schedules() {
+      return schedules.all();
+    },
     async send(text, turnOptions = {}) {
-      await findAgent([agent], undefined, user);
+      await findAgent([agent], undefined, { ...caller, env });
       const last = entries.at(-1);
       if (last?.message.metadata?.status === "waiting") {
         for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" }))
           applyChunk(last.message, chunk);
       }
-      const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions);
+      const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions, last);
       entries.push(...turn.entries);
       return run(turn.reply, turn.opening);
     },
+    wake: () =>
+      respond((call) => call.toolMetadata?.step === "sleep" && !isSettled(call) && resultChunk(call.toolCallId, {})),
+    event: (name, payload) =>
+      respond(
+        (call) =>
+          waitOf(call)?.event === name &&
+          !isSettled(call) &&
+          resultChunk(call.toolCallId, { output: toResult(payload) }),
+      ),
     approve: () => decide(true),
     deny: (reason) => decide(false, reason),
     answer: (toolName, output) =>

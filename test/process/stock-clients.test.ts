@@ -93,6 +93,20 @@ describe.each([
     expect([called, chat.effects().length, chat.model.requests.length]).toEqual([["locate", "refund"], 1, 3]);
   });
 
+  test("gets a client tool that needs approval only once it is approved, and posts no more than it must", async () => {
+    const chat = stage.chat([[call("work"), call("camera")], "Nice"]);
+    const called = [];
+    const client = open(chat, { sendAutomaticallyWhen, onToolCall: ({ toolCall }) => called.push(toolCall.toolName) });
+    await client.sendMessage({ text: "Go" });
+    const { toolCallId, approval } = callsOf(client.messages[1])[1];
+    expect(called).toEqual(["work"]);
+    await client.addToolApprovalResponse({ id: approval.id, approved: true });
+    await expect.poll(() => [called, client.status]).toEqual([["work", "camera"], "ready"]);
+    expect(sendAutomaticallyWhen(client)).toBe(false);
+    await client.addToolOutput({ tool: "camera", toolCallId, output: "A photo" });
+    await expectInStep(client, chat, ["Go", "Nice"]);
+  });
+
   test("denies an approval with a reason", async () => {
     const chat = stage.chat([call("refund"), "Understood"]);
     const client = open(chat, { sendAutomaticallyWhen });
@@ -159,6 +173,24 @@ test.each([overHttp(ai), overSocket])("a stock stop() only stops listening", asy
   held.open();
   expect(textOf(await chat.reaches("completed"))).toBe("One two");
 });
+
+test.each([overHttp(ai), overSocket])(
+  "an approval inside a sub-agent is answered and sent on by itself",
+  async (transportFor) => {
+    const chat = stage.chat([call("helper", { prompt: "Refund" }), call("refund"), "Refunded", "All done"]);
+    const client = stockChat(ai, {
+      id: chat.id,
+      transport: transportFor(chat),
+      sendAutomaticallyWhen: ai.lastAssistantMessageIsCompleteWithApprovalResponses,
+    });
+    await client.sendMessage({ text: "Go" });
+    const asking = callsOf(client.messages[1]).filter(({ state }) => state === "approval-requested");
+    expect(asking).toMatchObject([{ toolName: "refund" }]);
+    await client.addToolApprovalResponse({ id: asking[0].approval.id, approved: true });
+    await expect.poll(() => [client.status, textOf(client.messages[1])]).toEqual(["ready", "All done"]);
+    expect(callsOf(client.messages[1]).map(({ output }) => output)).toEqual(["Refunded", "done"]);
+  },
+);
 
 test("ai 6 reports an error when a step is withdrawn, and a resume then shows the right reply", async () => {
   const held = gate();

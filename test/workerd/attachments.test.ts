@@ -51,6 +51,12 @@ test.each([
   expect(chat.prompt()[0].content[1].text).toBe(`<attachment name="menu.csv">\n${text}\n</attachment>`);
 });
 
+test("text that begins like an image is still text", async () => {
+  const chat = chatWith(["Read"]);
+  await chat.ask(withFiles(file("GIF89a is a format", "text/plain")));
+  expect(chat.prompt()[0].content[1].text).toContain("is a format");
+});
+
 test("a stray byte in UTF-8 spoils only itself", async () => {
   const chat = chatWith(["Read"]);
   await chat.ask(withFiles(file(Buffer.concat([Buffer.from(text), Buffer.from([0xeb])]), "text/plain")));

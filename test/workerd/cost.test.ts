@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
 
-const alarmOf = (chat) => chat.inside((state) => state.storage.getAlarm());
 
 test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async ({ annotate }) => {
   const slowly = (count) => words(count).flatMap((word) => [word, pause(2)]);
@@ -9,7 +8,7 @@ test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the
   const rowsOfTurn = async () => {
     const before = await chat.meter();
     const { chunks } = await (await chat.post("Go")).until();
-    await expect.poll(() => alarmOf(chat)).toBeNull();
+    await expect.poll(chat.alarm).toBeNull();
     const after = await chat.meter();
     const watchdog = after.watchdogRows + after.alarms - before.watchdogRows - before.alarms;
     return { rows: after.rows - before.rows, watchdog, chunks: chunks.length };
@@ -30,7 +29,7 @@ test.each([
   const chat = chatWith(answers, { tools: { ask: spyTool(undefined, { needsApproval: true }) } });
   const socket = await (await chat.socket()).subscribe();
   expect((await chat.ask("Hi")).status).toBe(status);
-  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await expect.poll(chat.alarm).toBeNull();
   await chat.evict();
   const before = await chat.meter();
   for (let count = 0; count < 3; count++) expect((await socket.ask("ping")).type).toBe("pong");
@@ -42,7 +41,7 @@ test.each([
     rows: before.rows,
     watchdogRows: before.watchdogRows,
   });
-  expect(await alarmOf(chat)).toBeNull();
+  expect(await chat.alarm()).toBeNull();
 });
 
 test("a socket says nothing until asked, and stays subscribed through hibernation", async () => {
@@ -66,7 +65,7 @@ test("200 readers come and go and one never reads: the reply completes and the c
   }
   held.open();
   expect((await healthy.until()).text()).toBe(`First ${words(50).join("")}`);
-  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await expect.poll(chat.alarm).toBeNull();
   await expect.poll(() => chat.inside((state) => state.getWebSockets().length)).toBe(0);
 });
 
@@ -84,7 +83,7 @@ test("a reader that falls too far behind is dropped, and comes back by cursor", 
   ]);
   const slow = await (await chat.post("Go")).untilText("Start");
   held.open();
-  await expect.poll(() => alarmOf(chat)).toBeNull();
+  await expect.poll(chat.alarm).toBeNull();
   await slow.until().catch(() => {});
   expect(slow.chunks.at(-1).type).toBe("text-delta");
   const rest = await (await chat.stream("/stream", { headers: { "last-event-id": slow.ids.at(-1) } })).until();

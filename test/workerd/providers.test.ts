@@ -5,7 +5,7 @@ import * as z from "zod";
 import { defineAgent } from "../../src/index.ts";
 import { testAgent } from "../../src/testing/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
-import { call, chatWith, delta, finish, forever, provider, spyTool, think, typesOf } from "./support.ts";
+import { call, callsOf, chatWith, delta, finish, forever, provider, spyTool, think, typesOf } from "./support.ts";
 import { app } from "./worker.ts";
 
 const fragments = (...calls) => calls.map((fragment) => delta({ tool_calls: [fragment].flat() }));
@@ -134,4 +134,44 @@ test("with no provider set, a deployed Worker uses Workers AI and a local one th
     model: "offline",
     notice: expect.stringMatching(/not a language model.*OPENAI_API_KEY/),
   });
+});
+
+test("a provider's own tools pass through and are stored, and a large result stays out of later prompts", async () => {
+  const openai = createOpenAI({ apiKey, baseURL: "https://provider.test/v1" });
+  const items = [
+    { type: "web_search_call", id: "ws_1", status: "completed", action: { type: "search", query: "tea" } },
+    { type: "file_search_call", id: "fs_1", queries: ["tea"], results: null },
+    {
+      type: "code_interpreter_call",
+      id: "ci_1",
+      status: "completed",
+      container_id: "c",
+      code: "1+1",
+      outputs: [{ type: "logs", logs: "2" }],
+    },
+    { type: "image_generation_call", id: "ig_1", result: "A".repeat(2_500_000) },
+  ];
+  const model = provider.script("gpt-6-tools", [[...items.map((item) => ({ item })), "Here"], "Again"]);
+  const tools = {
+    web: openai.tools.webSearch(),
+    files: openai.tools.fileSearch({ vectorStoreIds: ["v"] }),
+    code: openai.tools.codeInterpreter(),
+    draw: openai.tools.imageGeneration(),
+  };
+  const chat = chatWith([], { model: openai.responses("gpt-6-tools"), tools });
+  expect(await chat.ask("Go")).toMatchObject({ status: "completed", stopReason: "end_turn", text: "Here" });
+  await chat.evict();
+  const calls = callsOf(await chat.reply());
+  expect(model.requests[0].tools.map(({ type }) => type)).toEqual([
+    "web_search",
+    "file_search",
+    "code_interpreter",
+    "image_generation",
+  ]);
+  expect(calls.map(({ type, state, providerExecuted }) => [type, state, providerExecuted])).toEqual(
+    Object.keys(tools).map((name) => [`tool-${name}`, "output-available", true]),
+  );
+  expect(calls[3].output.result).toHaveLength(2_500_000);
+  expect((await chat.ask("More")).text).toBe("Again");
+  expect(JSON.stringify(model.requests[1].input)).toMatch(/^(?!.*AAAA).*"Go".*"Here"/);
 });

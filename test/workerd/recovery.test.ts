@@ -71,3 +71,33 @@ test.for([
   await annotate(`With ${who}, a run went on ${chat.model.requests[1].at - crashedAt} ms after a crash.`);
   expect(textOf(await chat.reaches("completed"))).toBe("Whole");
 });
+
+test("a run whose tool is gone after a deploy ends with a clear error, and the chat goes on", async () => {
+  const chat = chatWith([call("old"), "Hello"], { tools: { old: spyTool(undefined, { needsApproval: true }) } });
+  const { message } = await chat.ask("Go");
+  chat.agent.tools = {};
+  await chat.command({ type: "approve", approvalId: message.parts[1].approval.id, approved: true });
+  expect((await chat.reaches("failed")).metadata.error).toEqual({
+    code: "UNKNOWN_TOOL",
+    error: expect.stringContaining('"old"'),
+  });
+  expect((await chat.ask("Hi")).text).toBe("Hello");
+});
+
+test("a tool that runs again after a crash adds its sources and data parts once", async () => {
+  const search = spyTool(
+    (_, { emit }) => {
+      emit({ type: "source-url", url: "https://example.com" });
+      emit({ type: "data-hit", data: 1 });
+      return search.runs.length === 1 ? forever() : "ok";
+    },
+    { idempotent: true },
+  );
+  const chat = chatWith([call("search"), "Done"], { tools: { search } });
+  await (await chat.post("Go")).until((chunk) => chunk.type === "data-hit");
+  await chat.crash();
+  expect((await chat.reaches("completed")).parts.slice(2, -2)).toMatchObject([
+    { type: "source-url" },
+    { type: "data-hit" },
+  ]);
+});

@@ -71,3 +71,9 @@ test('a provider\'s "context too long" is recovered from, and the next turn fits
   await chat.ask("Again");
   expect(chat.model.requests).toHaveLength(length + 1);
 });
+
+test("a message that is larger than the budget keeps its beginning and its end", async () => {
+  const chat = chatWith(["Fine"], { maxPromptTokens: 1000 });
+  await chat.ask(`Read this. ${"word ".repeat(8000)}What is it about?`);
+  expect(chat.prompt()[0].content).toMatch(/^Read this.{1000,2000}\[Shortened.{1000,2100}What is it about\?$/s);
+});

@@ -1,10 +1,10 @@
-import { evictDurableObject, runInDurableObject } from "cloudflare:test";
+import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
 import { SignJWT } from "jose";
 import { afterEach, expect, vi } from "vitest";
 import * as z from "zod";
 import { applyEvents } from "../../src/client/index.ts";
-import { defineAgent, defineTool } from "../../src/index.ts";
+import { defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { sha256 } from "../../src/protocol/ids.ts";
 import { stubOf } from "../../src/storage/stub.ts";
 import { chatApi } from "../support/api.ts";
@@ -34,10 +34,20 @@ export function spyTool(execute = (_input, _context): unknown => "ok", options =
   return Object.assign(tool, { runs });
 }
 
+/** An agent that no client can name, with a model of its own. */
+export function helper(name, answers, options = {}) {
+  const id = `${name}-${crypto.randomUUID()}`;
+  const script = provider.script(id, answers);
+  return Object.assign(defineAgent({ name, model: id, ...options }), {
+    script,
+    prompt: (index = -1) => script.requests.at(index).messages,
+  });
+}
+
 /** A new chat with a new agent, whose model gives these answers. */
 export function chatWith(answers, options = {}, access = {}) {
   const name = `agent-${agents.length}`;
-  const agent = defineAgent({ name, model: name, ...options });
+  const agent = options.run ? defineWorkflow({ name, ...options }) : defineAgent({ name, model: name, ...options });
   agents.push(agent);
   const model = provider.script(name, answers);
   const api = chatApi(fetchPath, { agent: name, ...access });
@@ -63,6 +73,9 @@ export function chatWith(answers, options = {}, access = {}) {
       await inside((state) => state.abort("crash")).catch(() => {});
     },
     socket: () => openSocket(api),
+    fromServer: async (command) => sendCommand(env, { owner: await owner(), chatId: api.id, command }),
+    ring: async () => runDurableObjectAlarm(await stub()),
+alarm: () => inside((state) => state.storage.getAlarm()),
   };
 }
 

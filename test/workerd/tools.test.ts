@@ -66,14 +66,14 @@ test("a tool is retried with one idempotency key, as often as it allows", async 
 
 test("a cached result answers the same input again, across an eviction, until it is too old", async () => {
   const tools = { rate: spyTool(({ of }) => `${of}!`, { cacheMs: 600_000 }), tick: spyTool(undefined, { cacheMs: 1 }) };
-  const second = [call("rate", { of: "EUR" }), call("rate", { of: "USD" }), call("tick")];
-  const chat = chatWith([[call("rate", { of: "EUR" }), call("tick")], "A", second, "B"], { tools });
+  const second = [call("rate", { on: 1, of: "EUR" }), call("rate", { of: "USD" }), call("tick")];
+  const chat = chatWith([[call("rate", { of: "EUR", on: 1 }), call("tick")], "A", second, "B"], { tools });
   const { message } = await chat.ask("Go");
   await chat.evict();
   await expect.poll(() => Date.now()).toBeGreaterThan(message.metadata.finishedAt + 1);
   await chat.ask("Again");
   expect(chat.results().slice(2)).toEqual(["EUR!", "USD!", "ok"]);
-  expect([tools.rate.runs, tools.tick.runs.length]).toEqual([[{ of: "EUR" }, { of: "USD" }], 2]);
+  expect([tools.rate.runs, tools.tick.runs.length]).toEqual([[{ of: "EUR", on: 1 }, { of: "USD" }], 2]);
 });
 
 test("a tool yields preliminary results, and emits data parts and sources", async () => {
@@ -115,7 +115,10 @@ test("an oversized result is shortened visibly", async () => {
 });
 
 test("a plain AI SDK tool works, and gets its own context rather than the client's", async () => {
+  const watched = [];
   const greet = tool({
+    onInputStart: () => void watched.push("start:"),
+    onInputDelta: ({ inputTextDelta }) => void watched.push(inputTextDelta),
     inputSchema: z.object({ name: z.string() }),
     contextSchema: z.object({ role: z.string() }),
     execute: ({ name }, { context, messages }) => `${name}, ${context.role}, ${messages.length}`,
@@ -127,6 +130,7 @@ test("a plain AI SDK tool works, and gets its own context rather than the client
   });
   const { message } = await chat.ask("Go", { context: { role: "admin" } });
   expect([callsOf(message)[0].output, chat.results()]).toEqual(["Al, guest, 1", ["AL, GUEST, 1"]]);
+  expect(watched.join("")).toBe('start:{"name":"Al"}');
 });
 
 test("after a stop in mid-tool, the next prompt has one result for the call, marked as interrupted", async () => {

@@ -114,3 +114,40 @@ test("a stop for a run that has ended leaves a later run alone", async () => {
   expect((await chat.command({ type: "stop", runId })).status).toBe("running");
   await chat.command({ type: "stop" });
 });
+
+test("a POST that is queued when the run comes to wait for an approval is still answered; a command keeps its place", async () => {
+  for (const isPost of [true, false]) {
+    const held = gate();
+    const chat = chatWith([[held.wait, call("pay")], "Hello"], {
+      tools: { pay: spyTool(undefined, { needsApproval: true }) },
+    });
+    await chat.send("Pay");
+    const second = await (isPost ? chat.post("Never mind") : chat.send("Then thanks"));
+    held.open();
+    if (isPost) expect((await second.until()).text()).toBe("Hello");
+    else expect(await chat.reaches("waiting").then(chat.snapshot)).toMatchObject({ queue: [{ id: second.messageId }] });
+  }
+});
+
+test("a queued message that is taken back ends its request as stopped", async () => {
+  const chat = chatWith([["One", forever]]);
+  await chat.send("A");
+  const asked = chat.ask(userMessage("b", "B"));
+  await expect.poll(async () => (await chat.snapshot()).queue).toHaveLength(1);
+  await chat.command({ type: "delete-message", messageId: "b" });
+  expect(await asked).toMatchObject({ status: "stopped", message: null });
+  await chat.command({ type: "stop" });
+});
+
+test("a new version of a reply still hears the message that steered the old one", async () => {
+  const held = gate();
+  const chat = chatWith([["Rome", held.wait], "Paris", "Paris again"]);
+  await chat.send("Plan a trip");
+  await expect.poll(() => held.arrivals).toBe(1);
+  await chat.send("Make it Paris", { whenBusy: "steer" });
+  held.open();
+  await chat.reaches("completed");
+  await chat.command({ type: "regenerate" });
+  await chat.reaches("completed");
+  expect(chat.prompt().map(({ content }) => content)).toEqual(["Plan a trip", "Make it Paris"]);
+});

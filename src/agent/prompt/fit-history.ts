@@ -1,5 +1,6 @@
 import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import type { Entry } from "../entry.ts";
+import { filterInput } from "../handoff.ts";
 import type { Run } from "../run.ts";
 import { estimateText, estimateTokens } from "./estimate.ts";
 import { toReplyMessages } from "./reply-messages.ts";
@@ -18,12 +19,17 @@ interface Rendered {
   tokens: number;
 }
 
-/** The conversation within the run's budget. Turns that no longer fit are cut off, and summarised if asked. */
+/** The conversation as the agent in charge may see it, within its budget. */
 export async function fitHistory(
   run: Run,
   model: LanguageModelV4,
   reservedTokens: number,
 ): Promise<LanguageModelV4Prompt> {
+  return filterInput(await cutToFit(run, model, reservedTokens), run.links.at(-1)?.via);
+}
+
+/** Turns that no longer fit are cut off, and summarised if asked. */
+async function cutToFit(run: Run, model: LanguageModelV4, reservedTokens: number): Promise<LanguageModelV4Prompt> {
   const budget = run.promptTokens - reservedTokens;
   const { newestFirst, summary } = render({ run, model, fileBytes: fileBytesInPrompt }, budget);
   const total = (newestFirst.at(-1)?.tokens ?? 0) + estimateText(summary ?? "");
@@ -35,7 +41,7 @@ export async function fitHistory(
   if (!first || kept === newestFirst.length) return join(newestFirst, summary);
   const dropped = join(newestFirst.slice(kept));
   const newSummary = run.agent.compaction ? await summarise(run, dropped, summary) : undefined;
-  run.host.cut(first.entry, { budget: budgetOf(run), summary: newSummary });
+  run.host.annotate(first.entry, { cut: { budget: budgetOf(run), summary: newSummary } });
   return join(newestFirst.slice(0, kept), newSummary);
 }
 
@@ -49,6 +55,11 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
   const reply = { message: { ...message, parts }, notes };
   const { newestFirst, summary } = render({ run, fileBytes: fileBytesInPrompt }, run.promptTokens, reply);
   return join(newestFirst, summary);
+}
+
+/** The messages that the next prompt, or a summary for it, could draw on. */
+export function entriesInReach(run: Run): Entry[] {
+  return render({ run, fileBytes: 0 }, run.promptTokens).newestFirst.map(({ entry }) => entry);
 }
 
 function budgetOf({ agent }: Run): number {

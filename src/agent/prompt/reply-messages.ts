@@ -5,15 +5,26 @@ import type {
   LanguageModelV4ToolResultOutput,
   LanguageModelV4ToolResultPart,
 } from "@ai-sdk/provider";
-import { isSettled, isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
-import { type Entry, resultNoteOf } from "../entry.ts";
+import { limits } from "../../protocol/limits.ts";
+import { isSettled, isToolPart, type ToolPart, textOf, toolNameOf } from "../../protocol/messages.ts";
+import { type Entry, isModelsCall, notesOf, resultNoteOf } from "../entry.ts";
 import { outcomeOf, type StoredStep, splitSteps } from "../steps.ts";
-import { type Rendering, toUserMessage } from "./user-message.ts";
+import { passedParts, type Rendering, toUserMessage } from "./user-message.ts";
 
 type Said = Extract<LanguageModelV4Message, { role: "assistant" }>["content"];
 
 /** A reply as a model reads it: for each step what was said, the calls' results, and any steering after them. */
 export function toReplyMessages(rendering: Rendering, reply: Entry): LanguageModelV4Prompt {
+  const { id, parts } = reply.message;
+  if (notesOf(reply, "request").length === 0) {
+    // No run wrote it: it was imported or added.
+    return [
+      {
+        role: "assistant",
+        content: [{ type: "text", text: textOf({ parts: passedParts(rendering, reply, id, parts) ?? [] }) }],
+      },
+    ];
+  }
   return splitSteps(reply).flatMap((step) => [
     ...toStepMessages(rendering, reply, step),
     ...step.parts.flatMap(([, part]) =>
@@ -41,7 +52,12 @@ function toStepMessages({ model }: Rendering, reply: Entry, { parts, note }: Sto
       said.push({ type: "custom", kind: part.kind, ...own(part.providerMetadata) });
     } else if (part.type === "file") {
       said.push({ type: "text", text: `[A file of type ${part.mediaType} was shown to the user here.]` });
-    } else if (isToolPart(part) && note && (!part.providerExecuted || (isOwn && isSettled(part)))) {
+    } else if (
+      isToolPart(part) &&
+      note &&
+      isModelsCall(part) &&
+      (!part.providerExecuted || (isOwn && fitsInPrompt(part)))
+    ) {
       const toolCallId = isOwn ? part.toolCallId : part.toolCallId.replace(/[^\w-]/g, "_").slice(-40);
       const ids = { toolCallId, toolName: toolNameOf(part) };
       const { input, providerExecuted, callProviderMetadata } = part;
@@ -62,6 +78,11 @@ function toStepMessages({ model }: Rendering, reply: Entry, { parts, note }: Sto
     { role: "assistant", content: said, ...own(note?.echo) },
     { role: "tool", content: results },
   ].filter((message) => message.content.length > 0) as LanguageModelV4Prompt;
+}
+
+/** A provider's own result cannot be shortened, and a generated image would take the whole budget. */
+function fitsInPrompt(call: ToolPart): boolean {
+  return isSettled(call) && JSON.stringify(call.output ?? null).length <= limits.toolResultChars;
 }
 
 function toOutput(reply: Entry, call: ToolPart): LanguageModelV4ToolResultOutput {

@@ -1,5 +1,5 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { shorten } from "../values.ts";
+
 import { estimatePart, estimateTokens, type PromptPart } from "./estimate.ts";
 
 const leastTokens = 100;
@@ -35,7 +35,11 @@ export function squeeze(prompt: LanguageModelV4Prompt, budget: number): Language
 }
 
 function shortenPart(part: PromptPart, share: number): PromptPart {
-  const cut = (text: string) => shorten(text, Math.floor(text.length * share));
+  // The end is kept too: that is where a long message has its question.
+  const cut = (text: string) => {
+    const half = Math.floor((text.length * share) / 2);
+    return `${text.slice(0, half)}\n[Shortened: ${text.length - 2 * half} characters are left out here.]\n${text.slice(text.length - half)}`;
+  };
   if (part.type === "text") return { ...part, text: cut(part.text) };
   if (part.type !== "tool-result" || !("value" in part.output)) return part;
   const { type, value } = part.output;

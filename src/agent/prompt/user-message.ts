@@ -2,7 +2,8 @@ import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4Te
 import type { FileUIPart } from "ai";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
-import { type Entry, notesOf } from "../entry.ts";
+import { type Entry, notesOf, verdictOf } from "../entry.ts";
+import { guardiansOf } from "../guard/guardrail.ts";
 import type { Run } from "../run.ts";
 
 /** What turning stored messages into a prompt depends on. */
@@ -20,10 +21,11 @@ export function toUserMessage(
   entry: Entry,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
-  const content = parts.flatMap((part) => {
+  const content = passedParts(rendering, entry, id, parts)?.flatMap((part) => {
     if (part.type === "file") return toFilePart(rendering, part);
     return part.type === "text" ? { type: part.type, text: part.text } : [];
   });
+  if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
   const context = notesOf(entry, "context").find((note) => note.messageId === id)?.context;
   if (context && rendering.run.agent.contextInPrompt !== false) {
     // With "<" escaped, nothing in the data can close the element.
@@ -32,6 +34,14 @@ export function toUserMessage(
     content.push({ type: "text", text: `<context>\n${warning}\n${data}\n</context>` });
   }
   return { role: "user", content };
+}
+
+/** What the input guardrails have left of a client's message. Undefined if they blocked it, or have yet to read it. */
+export function passedParts({ run }: Rendering, entry: Entry, id: string, parts: Part[]): Part[] | undefined {
+  const verdict = verdictOf(entry, id);
+  if (verdict ? verdict.block !== undefined : guardiansOf(run, "input").length > 0) return undefined;
+  if (verdict?.rewrite === undefined) return parts;
+  return [{ type: "text", text: verdict.rewrite }, ...parts.filter((part) => part.type !== "text")];
 }
 
 function toFilePart(rendering: Rendering, part: FileUIPart): LanguageModelV4TextPart | LanguageModelV4FilePart {

@@ -1,8 +1,9 @@
-import { approvalChunk, resultChunk } from "../../agent/end-reply.ts";
-import { type Caller, hasOpenStep, lastCallsOf } from "../../agent/entry.ts";
-import { findAgent, permits } from "../../agent/find-agent.ts";
-import { contextOf, requestOf } from "../../agent/run-agent.ts";
-import { check, isClientCall, openToolbox, type ReadyTool } from "../../agent/toolbox.ts";
+import { findTool } from "../../agent/delegate/find-tool.ts";
+import { announceAgain, approvalChunk, resultChunk } from "../../agent/end-reply.ts";
+import { type Caller, lastCallsOf, requestOf, stateOf } from "../../agent/entry.ts";
+import { findAgent, lookUpAgent, permits } from "../../agent/find-agent.ts";
+import { contextOf } from "../../agent/prepare-run.ts";
+import { check, isClientCall, type ReadyTool } from "../../agent/toolbox.ts";
 import { shorten, toResult } from "../../agent/values.ts";
 import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
@@ -10,17 +11,16 @@ import { isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts
 import type { Answer, Answers } from "../../protocol/parse-chat-request.ts";
 import type { Chat } from "../chat.ts";
 import { continuationOf } from "../readers/continuation.ts";
-import { addToReply, reopen } from "../turns.ts";
+import { addToReply } from "../turns.ts";
+import { openCalls, wake } from "../waits.ts";
 import type { Plan } from "./plan.ts";
 
 /** The call that an answer is for, if it still waits for one. The first answer wins. */
 function waitingCall(chat: Chat, answer: Answer): ToolPart | undefined {
-  const { reply, state } = chat;
-  if (!reply || hasOpenStep(reply) || (state.status !== "running" && state.status !== "waiting")) return undefined;
-  return lastCallsOf(reply).find((call) => {
+  return openCalls(chat).find((call) => {
     if (answer.type === "approve") return call.state === "approval-requested" && call.approval.id === answer.approvalId;
     const isAllowed = !call.approval || call.approval.approved === true;
-    return call.toolCallId === answer.toolCallId && isClientCall(call) && isAllowed && !isSettled(call);
+    return call.toolCallId === answer.toolCallId && isClientCall(call) && isAllowed;
   });
 }
 
@@ -28,20 +28,22 @@ export function isOwner({ user, owner }: Caller): boolean {
   return user.id === owner.id && user.kind === owner.kind && user.issuer === owner.issuer;
 }
 
-async function findTool(chat: Chat, caller: Caller, call: ToolPart): Promise<ReadyTool | undefined> {
-  if (!chat.reply) return undefined;
-  const request = requestOf(chat.reply);
-  const { agent: name, clientTools } = request.options;
-  const agent = chat.agents.find((candidate) => candidate.name === name);
+async function toolOf(chat: Chat, caller: Caller, call: ToolPart): Promise<ReadyTool | undefined> {
+  const { reply, tree } = chat;
+  if (!reply) return undefined;
+  const request = requestOf(reply);
+  const context = contextOf(request, chat.env, () => stateOf(reply));
+  const agent = await lookUpAgent(chat.agents, request.options.agent, context);
   if (!agent) return undefined;
-  if (isOwner(caller)) await findAgent([agent], name, caller.user);
-  return (await openToolbox(agent, contextOf(request, chat.env), clientTools)).get(toolNameOf(call));
+  if (isOwner(caller)) await findAgent([agent], undefined, { ...context, user: caller.user });
+  const before = tree.get(tree.get(reply.key)?.parent ?? 0);
+  return findTool({ agent, reply, question: before && chat.load(before) }, call, context);
 }
 
 /** Checks who answers and what, against the stored call. The client's copy of the arguments counts for nothing. */
 async function toChunk(chat: Chat, caller: Caller, answer: Answer, call: ToolPart, isStrict: boolean): Promise<Chunk> {
   const requester = chat.reply ? requestOf(chat.reply).caller.user : caller.user;
-  const tool = await findTool(chat, caller, call);
+  const tool = await toolOf(chat, caller, call);
   if (answer.type === "approve") {
     const canApprove = isOwner(caller) && !answer.approved ? undefined : tool?.canApprove;
     const input = tool && (await check(tool.inputSchema, structuredClone(call.input)));
@@ -66,9 +68,9 @@ function plainResult({ toolCallId, output, errorText }: Extract<Answer, { type: 
   return resultChunk(toolCallId, { output: toResult(output), errorText: errorText && shorten(errorText, 4000) });
 }
 
-function wake(chat: Chat): void {
-  if (chat.state.status === "waiting") reopen(chat, false);
-  else chat.run?.onAnswer?.();
+function addAnswer(chat: Chat, call: ToolPart, chunk: Chunk): void {
+  const freesClient = chunk.type === "tool-approval-response" && chunk.approved && isClientCall(call);
+  addToReply(chat, freesClient ? [chunk, announceAgain(call)] : [chunk]);
 }
 
 /** The `approve` and `tool-result` commands. */
@@ -81,9 +83,9 @@ export async function answer(chat: Chat, caller: Caller, order: Answer): Promise
   };
   const chunk = await toChunk(chat, caller, order, findCall(), true);
   return () => {
-    findCall();
+    const call = findCall();
     return () => {
-      addToReply(chat, [chunk]);
+      addAnswer(chat, call, chunk);
       const run = { replyId: chat.reply?.message.id ?? "", after: chat.feed.cursor };
       wake(chat);
       return { run };
@@ -110,7 +112,8 @@ export async function answers(chat: Chat, caller: Caller, order: Answers): Promi
     return () => {
       const before = chat.feed.cursor;
       for (const [answer, chunk] of node.key === chat.state.head ? chunks : []) {
-        if (waitingCall(chat, answer)) addToReply(chat, [chunk]);
+        const call = waitingCall(chat, answer);
+        if (call) addAnswer(chat, call, chunk);
       }
       if (chat.feed.cursor > before) wake(chat);
       return { run: { replyId: node.id, after: continuationOf(chat, node, order) ?? before } };

@@ -7,6 +7,7 @@ import type { Chat } from "../chat.ts";
 import { startNext } from "../turns.ts";
 import { answer, answers, isOwner } from "./answer.ts";
 import { claim } from "./claim.ts";
+import { addWithoutReply, receiveEvent } from "./from-outside.ts";
 import { findQueued, type Plan } from "./plan.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./rewrite.ts";
 import { send } from "./send.ts";
@@ -28,7 +29,8 @@ export async function carryOut(chat: Chat, caller: Caller, given: Order): Promis
 
   const change = (await plan(chat, caller, order))();
   // A chat that nobody has written in stays without storage.
-  if (feed.cursor === 0 && order.type !== "send") return { id, status: state.status, cursor: 0 };
+  if (feed.cursor === 0 && order.type !== "send" && order.type !== "add-message")
+    return { id, status: state.status, cursor: 0 };
   return chat.transact(() => {
     const { messageId, run } = change() ?? {};
     startNext(chat);
@@ -64,6 +66,10 @@ function plan(chat: Chat, caller: Caller, order: Order): Plan | Promise<Plan> {
       return send(chat, caller, order);
     case "stop":
       return () => stop(chat, order.runId);
+    case "add-message":
+      return () => addWithoutReply(chat, caller, order);
+    case "event":
+      return () => receiveEvent(chat, caller, order);
     case "interrupt":
       return () => interrupt(chat);
     case "resume":

@@ -1,7 +1,9 @@
-import type { Caller } from "../../agent/entry.ts";
-import { findAgent } from "../../agent/find-agent.ts";
+import type { Agent } from "../../agent/define-agent.ts";
+import { type Caller, requestOf, stateOf } from "../../agent/entry.ts";
+import { findAgent, lookUpAgent } from "../../agent/find-agent.ts";
+import { checkState } from "../../agent/state.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
-import { PerdureError } from "../../protocol/errors.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import type { Chat, Queued } from "../chat.ts";
 import { eraseFilesOf } from "../files.ts";
@@ -26,10 +28,26 @@ export type Change = () => Outcome | undefined;
 export type Plan = () => Change;
 
 /** Picks the agent for a turn, and checks that the caller may use it. */
-export async function authorise(chat: Chat, caller: Caller, options: TurnOptions): Promise<Request> {
-  const current = chat.agents.find((agent) => agent.name === chat.state.agent)?.name;
-  const { name } = await findAgent(chat.agents, options.agent ?? current, caller.user);
-  return { type: "request", caller, options: { ...options, agent: name } };
+export async function authorise(
+  chat: Chat,
+  caller: Caller,
+  options: TurnOptions,
+  preferred?: string,
+): Promise<Request> {
+  const context = { ...caller, env: chat.env };
+  const latest = chat.latestRun();
+  // An agent that has since been taken out of the Worker gives way to the default.
+  const usual = options.agent === undefined && (preferred ?? (latest && requestOf(latest).options.agent));
+  const kept = usual ? await lookUpAgent(chat.agents, usual, context) : undefined;
+  const agent = await findAgent(kept ? [kept] : chat.agents, options.agent, context);
+  if (options.state !== undefined) checkFirstState(agent, options.state);
+  return { type: "request", caller, options: { ...options, agent: agent.name } };
+}
+
+function checkFirstState({ name, stateSchema, stateFromRequest }: Agent, state: unknown): void {
+  if (!stateSchema || !stateFromRequest) throw invalid(`The agent "${name}" takes no "state" from the request.`);
+  const { problem } = checkState(stateSchema, state);
+  if (problem !== undefined) throw invalid(`The state is not valid: ${problem}`);
 }
 
 export function findMessage(chat: Chat, id: string): TreeNode {
@@ -46,14 +64,13 @@ export function dropQueued(chat: Chat, queued: Queued): Change {
   return () => void eraseFilesOf(chat, dequeue(chat, queued, nobody).message);
 }
 
-export function refuseIfRunning(chat: Chat): void {
-  if (chat.state.status !== "running") return;
-  throw new PerdureError("CHAT_BUSY", "A reply is being written. Wait for it, or stop it first.");
+export function busy(): PerdureError {
+  return new PerdureError("CHAT_BUSY", "A reply is being written. Wait for it, or stop it first.");
 }
 
 /** Tells readers that the history is not what they have. It is not stored, so earlier cursors get a snapshot. */
 export function announceHistory(chat: Chat): void {
   chat.feed.write();
-  chat.feed.add(nobody, { type: "session-history", ...newestPage(chat) }, null);
+  chat.feed.add(nobody, { type: "session-history", ...newestPage(chat), state: stateOf(chat.latestRun()) }, null);
   chat.state.floor = chat.feed.cursor;
 }

@@ -7,36 +7,37 @@ import type { Chat } from "../chat.ts";
 import { eraseFilesOf } from "../files.ts";
 import { nobody } from "../store/journal.ts";
 import type { TreeNode } from "../store/tree.ts";
-import { addMessage, beginReply, endRun, isTrailing, setStatus, stopped } from "../turns.ts";
+import { addMessage, beginReply, endRun, isTrailing, setStatus, steerAgain, stopped } from "../turns.ts";
 import {
   announceHistory,
   authorise,
+  busy,
   type Change,
   dropQueued,
   findMessage,
   findQueued,
   type Plan,
-  refuseIfRunning,
 } from "./plan.ts";
 
 /** A turn is done again with the options that it had, except for those given anew. */
-function optionsFor(chat: Chat, node: TreeNode, given: TurnOptions): TurnOptions {
+async function requestAgain(chat: Chat, caller: Caller, node: TreeNode, given: TurnOptions) {
   const reply = node.role === "assistant" ? node : chat.tree.childrenOf(node.key).at(-1);
-  const earlier = reply && notesOf(chat.load(reply), "request")[0]?.options;
-  const isDeployed = chat.agents.some((agent) => agent.name === earlier?.agent);
-  return { ...earlier, agent: isDeployed ? earlier?.agent : undefined, ...given };
+  const old = reply && chat.load(reply);
+  const { agent, ...earlier } = (old && notesOf(old, "request")[0]?.options) ?? {};
+  return { old, request: await authorise(chat, caller, { ...earlier, ...given }, agent) };
 }
 
 export async function regenerate(chat: Chat, caller: Caller, order: OrderOf<"regenerate">): Promise<Plan> {
   const node = order.messageId === undefined ? chat.tree.get(chat.state.head) : findMessage(chat, order.messageId);
   const question = node?.role === "assistant" ? chat.tree.get(node.parent) : node;
   if (!node || question?.role !== "user") throw conflict("There is no user's message here to answer again.");
-  const request = await authorise(chat, caller, optionsFor(chat, node, order.options));
+  const { old, request } = await requestAgain(chat, caller, node, order.options);
   return () => () => {
     endRun(chat, stopped);
     chat.state.head = question.key;
     const replyId = beginReply(chat, request);
     announceHistory(chat);
+    steerAgain(chat, old, request);
     return { run: { replyId } };
   };
 }
@@ -46,7 +47,7 @@ export async function edit(chat: Chat, caller: Caller, order: OrderOf<"edit">): 
   if (node.role !== "user") throw invalid("Only a user's message can be edited.");
   const { id } = order.message;
   if (id !== node.id && chat.receipts.get("message", id)) throw conflict("Another message has that id already.");
-  const request = await authorise(chat, caller, optionsFor(chat, node, order.options));
+  const { request } = await requestAgain(chat, caller, node, order.options);
   return () => {
     const store = admit(chat, caller.chatId, order.message);
     return () => {
@@ -63,7 +64,7 @@ export async function edit(chat: Chat, caller: Caller, order: OrderOf<"edit">): 
 
 /** Suggestions are not worth a refusal, so they are broken off. */
 function refuseIfWriting(chat: Chat): void {
-  if (!isTrailing(chat)) refuseIfRunning(chat);
+  if (chat.state.status === "running" && !isTrailing(chat)) throw busy();
 }
 
 function moveHead(chat: Chat, head: number): void {

@@ -6,18 +6,22 @@ import type { ChatMessage } from "../../protocol/messages.ts";
 import type { Send } from "../../protocol/parse-chat-request.ts";
 import { admit } from "../attachments.ts";
 import type { Chat } from "../chat.ts";
-import { addMessage, beginReply, endRun, enqueue, isTrailing, stopped } from "../turns.ts";
+import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, stopped } from "../turns.ts";
+import { waitsForPerson } from "../waits.ts";
 import { lateResults } from "./answer.ts";
-import { authorise, type Plan, refuseIfRunning } from "./plan.ts";
+import { authorise, busy, type Plan } from "./plan.ts";
 
 export async function send(chat: Chat, caller: Caller, order: Send): Promise<Plan> {
   const request = await authorise(chat, caller, order.options);
   return () => {
     const { state } = chat;
-    const isBusy = state.status === "running" && !isTrailing(chat);
-    if (isBusy && order.whenBusy === "reject") refuseIfRunning(chat);
+    // A workflow that sleeps or waits for an event is still at work.
+    const givesWay =
+      isTrailing(chat) || (order.manner !== "patient" && (waitsForPerson(chat) || state.status === "interrupted"));
+    const isBusy = isUnfinished(state.status) && !givesWay;
+    if (isBusy && order.whenBusy === "reject") throw busy();
     const waits = isBusy ? order.whenBusy !== "interrupt" : state.queue.length > 0;
-    if (waits) checkRoomInQueue(chat);
+    if (waits && isBusy) checkRoomInQueue(chat);
     const store = admit(chat, caller.chatId, order.message);
 
     return () => {
@@ -28,7 +32,10 @@ export async function send(chat: Chat, caller: Caller, order: Send): Promise<Pla
         endRun(chat, stopped);
       }
       if (waits) {
-        const replyId = enqueue(chat, message, request, isBusy && order.whenBusy === "steer");
+        const replyId = enqueue(chat, message, request, {
+          steers: isBusy && order.whenBusy === "steer",
+          isImpatient: order.manner === "impatient",
+        });
         return { messageId: message.id, run: { replyId } };
       }
       addMessage(chat, message, request);
@@ -38,7 +45,7 @@ export async function send(chat: Chat, caller: Caller, order: Send): Promise<Pla
 }
 
 export function checkRoomInQueue(chat: Chat): void {
-  if (chat.state.queue.length < limits.queuedMessages || chat.state.status !== "running") return;
+  if (chat.state.queue.length < limits.queuedMessages) return;
   throw new PerdureError("CHAT_BUSY", `${limits.queuedMessages} messages are waiting already. Send this one later.`);
 }
 

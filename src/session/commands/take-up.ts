@@ -1,5 +1,4 @@
-import type { Caller } from "../../agent/entry.ts";
-import { requestOf } from "../../agent/run-agent.ts";
+import { type Caller, requestOf } from "../../agent/entry.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
@@ -9,7 +8,7 @@ import { admit } from "../attachments.ts";
 import type { Chat, StoredEntry } from "../chat.ts";
 import { withoutWithdrawn } from "../readers/replay.ts";
 import type { TreeNode } from "../store/tree.ts";
-import { beginReply, endRun, enqueue, type Request, reopen, stopped } from "../turns.ts";
+import { beginReply, endRun, enqueue, type Request, reopen, steerAgain, stopped } from "../turns.ts";
 import { announceHistory, authorise, type Plan } from "./plan.ts";
 
 type TakeUp = OrderOf<"resume" | "retry">;
@@ -24,8 +23,10 @@ export async function takeUp(chat: Chat, caller: Caller, order: TakeUp): Promise
       let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
       if (step === undefined) reopen(chat, true);
       else run = { replyId: fork(chat, node, entry, step, request) };
+      if (step === 0) steerAgain(chat, entry, request);
       const message = store?.();
-      if (message) enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, true);
+      if (message)
+        enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, { steers: true });
       return { run, messageId: message?.id };
     };
   };
@@ -57,11 +58,11 @@ function fork(chat: Chat, node: TreeNode, entry: StoredEntry, step: number, requ
     if (event.type === "start-step" && steps++ === step) break;
     if (!framing.has(event.type)) chunks.push(event);
   }
-  const calls = new Set(chunks.flatMap((chunk) => ("toolCallId" in chunk ? chunk.toolCallId : [])));
-  const notes = entry.notes.filter((note) => {
-    if (note.type === "result") return calls.has(note.toolCallId);
-    return note.type === "step" ? note.step < step : note.type === "context";
-  });
+  // Notes are in the order of their writing, so those of the shared steps end at the next step's own.
+  const end = entry.notes.findIndex((note) => note.type === "step" && note.step >= step);
+  const notes = entry.notes.slice(1, end < 0 ? undefined : end);
+  const agent = notes.findLast((note) => note.type === "handoff")?.route.at(-1)?.agent;
+  if (agent) chunks.push({ type: "message-metadata", messageMetadata: { agent } });
   endRun(chat, stopped);
   chat.state.head = node.parent;
   const replyId = beginReply(chat, request, undefined, step > 0 ? { chunks, notes } : undefined);

@@ -3,6 +3,7 @@ import type { RunRef } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
 import type { Listener } from "../feed.ts";
 import type { TreeNode } from "../store/tree.ts";
+import { excuseSubAgents, holdBack } from "./for-stock.ts";
 import { replayAfter, replayWhole, type Sent } from "./replay.ts";
 
 /** Where in a response a reader starts: at its beginning, after a cursor, or at a count of chunks. */
@@ -46,10 +47,13 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
     listener = next;
     if (next) feed.listeners.add(next);
   };
+  const write = (chunks: Sent[]) => sink.write(chunks.map(holdBack));
   const following = { tailIndex: -1, detach: () => listen() };
   const finish = (chunks: Sent[], ending: Chunk) => {
     listen();
-    sink.write(chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }]);
+    const all = chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }];
+    const isPause = all.length > 1 && findReply(chat, run)?.key === chat.state.head;
+    write([...all.slice(0, -1), ...(isPause ? excuseSubAgents(chat) : []), ...all.slice(-1)]);
     sink.end();
   };
 
@@ -63,11 +67,8 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
 
     const { chunks, total } = replay(chat, node, run, position);
     following.tailIndex = total - 1;
-    if (!isRunning(chat, node)) {
-      const isWaiting = chat.state.status === "waiting" && chat.state.head === node.key;
-      return finish(chunks, isWaiting ? { type: "finish", finishReason: "tool-calls" } : nothingMore);
-    }
-    if (chunks.length > 0) sink.write(chunks);
+    if (!isRunning(chat, node)) return finish(chunks, nothingMore);
+    if (chunks.length > 0) write(chunks);
     let toSkip = typeof position === "object" && "index" in position ? position.index - total : 0;
     const known = feed.cursor;
     listen((batch) => {
@@ -77,7 +78,7 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
         if (event.type === "finish") return finish([...news, { cursor, event }], event);
         if (toSkip-- <= 0) news.push({ cursor, event });
       }
-      if (news.length > 0) sink.write(news);
+      if (news.length > 0) write(news);
     });
   };
 

@@ -4,6 +4,7 @@ import { formatRunId, type RunRef } from "../../protocol/ids.ts";
 import { resultOf } from "../../protocol/result.ts";
 import type { Chat } from "../chat.ts";
 import type { TreeNode } from "../store/tree.ts";
+import { isTrailing } from "../turns.ts";
 import { type Following, findReply, followReply, isQueued, isRunning, type Position } from "./follow-reply.ts";
 import { openSse, sseHeaders } from "./sse.ts";
 
@@ -33,9 +34,17 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
     const end = () => {
       const node = findReply(chat, run);
       const message = node ? structuredClone(chat.load(node).message) : null;
-      resolve(resultOf({ chatId, runId: formatRunId(chatId, run) }, message, chat.state.status));
+      resolve(
+        resultOf(
+          { chatId, runId: formatRunId(chatId, run) },
+          message,
+          isQueued(chat, run) ? chat.state.status : "stopped",
+        ),
+      );
     };
-    followReply(chat, run, { after: chat.feed.cursor }, { write() {}, end });
+    // Suggestions come after the reply is complete, and are not worth waiting for.
+    const write = () => isTrailing(chat) && findReply(chat, run)?.key === chat.state.head && end();
+    followReply(chat, run, { after: chat.feed.cursor }, { write, end });
   });
   return Response.json(result, { headers: idHeaders(chatId, run) });
 }

@@ -71,6 +71,9 @@ export class StockRequests {
     if (frame.type !== "send") return state.status === "running" && reply ? { replyId: reply.message.id } : undefined;
     const { messages, trigger, messageId, body } = frame;
     const { request } = parseChatRequest({ ...body, messages, trigger, messageId });
-    return parseRunId((await this.#execute(caller, request)).runId ?? caller.chatId).run;
+    return parseRunId(
+      (await this.#execute(caller, request.type === "send" ? { ...request, manner: "impatient" } : request)).runId ??
+        caller.chatId,
+    ).run;
   }
 }

@@ -45,6 +45,10 @@ export class Journal {
     return row && { cursor: row.last, state: JSON.parse(row.state) };
   }
 
+  lastWriteAt(): number {
+    return this.#db.read<{ at: number }>("SELECT at FROM journal ORDER BY cursor DESC LIMIT 1")[0]?.at ?? Date.now();
+  }
+
   append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: Note[], state?: object): void {
     const body = JSON.stringify({ events: pack(events), notes });
     const fits = body.length <= longestBody;

@@ -10,8 +10,9 @@ export const chatMigrations: Migration[] = [
       );
       CREATE TABLE messages (
         key INTEGER PRIMARY KEY, last INTEGER NOT NULL, id TEXT NOT NULL, role TEXT NOT NULL,
-        parent INTEGER NOT NULL, feedback TEXT, cut TEXT
+        parent INTEGER NOT NULL, feedback TEXT, cut TEXT, verdict TEXT
       );
+      CREATE TABLE schedules (id TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
       CREATE TABLE receipts (id TEXT PRIMARY KEY, answer TEXT NOT NULL) WITHOUT ROWID;
       CREATE TABLE blobs (
         id TEXT NOT NULL, piece INTEGER NOT NULL, type TEXT NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (id, piece)

@@ -11,6 +11,7 @@ export type TreeNode = {
   parent: number;
   feedback: string | null;
   cut: string | null;
+  verdict: string | null;
 };
 
 const pathFrom = `
@@ -28,10 +29,10 @@ export class Tree {
   }
 
   add({ key, id, role, parent }: Pick<TreeNode, "key" | "id" | "role" | "parent">): void {
-    this.#db.write("INSERT INTO messages VALUES (?1, ?1, ?2, ?3, ?4, NULL, NULL)", key, id, role, parent);
+    this.#db.write("INSERT INTO messages VALUES (?1, ?1, ?2, ?3, ?4, NULL, NULL, NULL)", key, id, role, parent);
   }
 
-  set<FIELD extends "last" | "feedback" | "cut">(key: number, field: FIELD, value: TreeNode[FIELD]): void {
+  set<FIELD extends "last" | "feedback" | "cut" | "verdict">(key: number, field: FIELD, value: TreeNode[FIELD]): void {
     this.#db.write(`UPDATE messages SET ${field} = ? WHERE key = ?`, value, key);
   }
 

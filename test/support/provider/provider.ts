@@ -61,6 +61,7 @@ async function* play(pieces, encode) {
     else if (typeof piece === "string") yield sse(encode.text(piece));
     else if ("think" in piece) yield sse(encode.think(piece));
     else if (piece.call) yield sse(encode.call(piece.call));
+    else if (piece.item) yield sse(encode.item(piece.item));
     else if (piece.raw) yield sse([piece.raw]);
     else if (piece.comment) yield `: ${piece.comment}\n\n`;
     else if (piece.drop) throw new Error("Network connection lost.");

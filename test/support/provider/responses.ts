@@ -64,6 +64,15 @@ export function encoder(newId, model) {
         done({ ...item, arguments: text, status: "completed" }),
       ];
     },
+    /** A call of one of the provider's own tools. */
+    item: (item) => [
+      ...closeMessage(),
+      added(item),
+      ...(item.code
+        ? [{ type: "response.code_interpreter_call_code.done", item_id: item.id, output_index, code: item.code }]
+        : []),
+      done(item),
+    ],
     end(reason) {
       const usage = { input_tokens: 10, output_tokens: tokens };
       const response = { usage, incomplete_details: reason ? { reason } : null };

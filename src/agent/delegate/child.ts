@@ -1,0 +1,33 @@
+import type { ToolPart } from "../../protocol/messages.ts";
+import { type Entry, notesOf, requestOf } from "../entry.ts";
+import type { Delegate } from "../toolbox.ts";
+
+/** A sub-agent's reply as it was last committed. It is kept in its parent's notes, as the parts that each commit changed. */
+export function childOf(parent: Entry, toolCallId: string): Entry {
+  const child: Entry = {
+    message: { id: `${parent.message.id}:${toolCallId}`, role: "assistant", parts: [] },
+    notes: [requestOf(parent)],
+  };
+  for (const note of notesOf(parent, "child")) {
+    if (note.toolCallId !== toolCallId) continue;
+    Object.assign(child.message.parts, note.parts).length = note.length;
+    child.message.metadata = note.metadata ?? child.message.metadata;
+    child.notes.push(...note.notes);
+  }
+  return child;
+}
+
+/** The message that a sub-agent answers. It follows from the call, and so is not stored. */
+export function questionOf({ toText }: Delegate, call: ToolPart, input: unknown = call.input): Entry {
+  return { message: { id: call.toolCallId, role: "user", parts: [{ type: "text", text: toText(input) }] }, notes: [] };
+}
+
+/** A sub-agent's call is shown in its parent's reply under the position of the parent's call and its own id. */
+export function relayedId(position: number, id: string): string {
+  return `${position}.${id}`;
+}
+
+export function splitRelayedId(id: string): { position: number; id: string } {
+  const dot = id.indexOf(".");
+  return { position: Number(id.slice(0, dot)), id: id.slice(dot + 1) };
+}

@@ -1,0 +1,63 @@
+import { type Chunk, isDataChunk } from "../../protocol/events.ts";
+import { actionOf, isSettled, isToolPart, type Part, type ToolPart } from "../../protocol/messages.ts";
+import { approvalChunk, resultChunk } from "../end-reply.ts";
+import { type Entry, lastCallsOf } from "../entry.ts";
+import { relayedId } from "./child.ts";
+
+// A sub-agent's calls are repeated in its parent's reply. That is how clients see its work, and how approvals, client
+// tools and actions reach them from any depth with nothing of their own.
+
+export interface Seat {
+  parent: Entry;
+  child: Entry;
+  /** The call that the sub-agent answers, and its position in the parent's message. */
+  callId: string;
+  position: number;
+  /** Whether clients may see what the sub-agent finds and says. */
+  isShown: boolean;
+}
+
+/** The parent's chunk for a chunk about one of the sub-agent's calls. */
+export function relayCall({ child, callId, position, isShown }: Seat, chunk: Chunk): Chunk[] {
+  if (!("toolCallId" in chunk) || chunk.type === "tool-input-start" || chunk.type === "tool-input-delta") return [];
+  const call = child.message.parts.filter(isToolPart).findLast((part) => part.toolCallId === chunk.toolCallId);
+  if (!call || call.providerExecuted) return [];
+  const own = { ...chunk, toolCallId: relayedId(position, chunk.toolCallId) };
+  if ("toolName" in own) {
+    const inner = own.toolMetadata?.parent;
+    const parent = typeof inner === "string" ? relayedId(position, inner) : callId;
+    return [{ ...own, dynamic: true, providerMetadata: undefined, toolMetadata: { ...own.toolMetadata, parent } }];
+  }
+  if (isShown || actionOf(call)) return [own];
+  if (own.type === "tool-output-available") return own.preliminary ? [] : [{ ...own, output: null }];
+  return [own.type === "tool-output-error" ? { ...own, errorText: "The tool failed." } : own];
+}
+
+/** The parent's chunk for a source, a file or a data part of the sub-agent's. */
+export function relayPart({ position, isShown }: Seat, part: Part | Chunk): Chunk[] {
+  const chunk = part as Chunk;
+  if (chunk.type === "data-state-patch") return [chunk];
+  if (!isShown || chunk.type === "data-output") return [];
+  if (isDataChunk(chunk))
+    return [chunk.type === "data-agent" ? { ...chunk, id: relayedId(position, chunk.id ?? "") } : chunk];
+  return chunk.type === "file" || chunk.type.startsWith("source-") ? [chunk] : [];
+}
+
+/** What has been answered in the parent's reply, as chunks for the sub-agent's own calls. */
+export function answersFor({ parent, child, position }: Seat): Chunk[] {
+  const shown = new Map(lastCallsOf(parent).map((call) => [call.toolCallId, call]));
+  return lastCallsOf(child).flatMap((call) => {
+    const twin = shown.get(relayedId(position, call.toolCallId));
+    return twin && !isSettled(call) ? newsIn(twin, call) : [];
+  });
+}
+
+function newsIn(twin: ToolPart, call: ToolPart): Chunk[] {
+  const { id: approvalId = "", approved, reason } = twin.approval ?? {};
+  const decided =
+    call.state === "approval-requested" && approved !== undefined
+      ? [approvalChunk({ approvalId, approved, reason })]
+      : [];
+  if (!isSettled(twin) || twin.state === "output-denied") return decided;
+  return [...decided, resultChunk(call.toolCallId, { output: twin.output, errorText: twin.errorText })];
+}

@@ -1,0 +1,65 @@
+import { lastStepOf, type ToolPart, textOf } from "../../protocol/messages.ts";
+import { resultOf } from "../../protocol/result.ts";
+import { reopenReply } from "../end-reply.ts";
+import { type Entry, hasOpenStep } from "../entry.ts";
+import { makeAgent, mayUse } from "../find-agent.ts";
+import type { Run } from "../run.ts";
+import { runAgent } from "../run-agent.ts";
+import type { Delegate } from "../toolbox.ts";
+import { childOf, questionOf } from "./child.ts";
+import { childHost } from "./child-host.ts";
+
+export const maxDepth = 4;
+
+interface ChildCall {
+  call: ToolPart;
+  input: unknown;
+  wasCaught: boolean;
+  isShown: boolean;
+}
+
+/** Takes a sub-agent from wherever it stands to its answer. Undefined means that it waits. */
+export async function runChild(
+  run: Run,
+  delegate: Delegate,
+  { call, input, wasCaught, isShown }: ChildCall,
+): Promise<{ output: unknown } | undefined> {
+  const { host: parent, context, stateSchemas } = run;
+  if (parent.depth >= maxDepth) throw new Error(`Sub-agents can be nested ${maxDepth} deep at most.`);
+  const agent = await makeAgent(delegate.agent, context);
+  if (!(await mayUse(agent, context.user))) throw new Error(`This user may not use the agent "${agent.name}".`);
+
+  const callId = call.toolCallId;
+  const child = childOf(parent.reply, callId);
+  const position = parent.reply.message.parts.findIndex((part) => "toolCallId" in part && part.toolCallId === callId);
+  const host = childHost(
+    parent,
+    { parent: parent.reply, child, callId, position, isShown },
+    questionOf(delegate, call, input),
+  );
+  const status = () => child.message.metadata?.status;
+  // Only a sub-agent that was at work when the break came can have calls whose outcome is unknown.
+  const afterBreak = wasCaught && status() === "running";
+  if (status() === undefined) {
+    host.commit([{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }]);
+  } else if (status() === "waiting") {
+    host.commit([reopenReply(child)]);
+  }
+  if (status() === "running") {
+    if (hasOpenStep(child)) host.withdraw();
+    await runAgent(host, { agent, env: context.env, afterBreak, stateSchemas });
+  }
+  parent.signal.throwIfAborted();
+  return status() === "waiting" ? undefined : { output: answerIn(child, agent.outputSchema !== undefined) };
+}
+
+function answerIn({ message }: Entry, needsOutput: boolean): unknown {
+  const { error, output, stopReason, text } = resultOf({ chatId: "", runId: "" }, message, "completed");
+  const last = textOf({ parts: lastStepOf(message) });
+  if (error) throw new Error(error);
+  if (message.parts.some((part) => part.type === "data-output")) return output;
+  if (stopReason === "content_filter" || needsOutput || (stopReason === "max_steps" && !text)) {
+    throw new Error(last || `The agent ended with no answer (${stopReason}).`);
+  }
+  return last || text;
+}

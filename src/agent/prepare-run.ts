@@ -1,0 +1,57 @@
+import type { Env } from "../models/settings.ts";
+import { type AgentContext, fromContext } from "./context.ts";
+import type { Agent } from "./define-agent.ts";
+import { type NoteOf, requestOf } from "./entry.ts";
+import { addHandoffs, followRoute } from "./handoff.ts";
+import { defaultPromptTokens } from "./prompt/fit-history.ts";
+import type { Run, RunHost } from "./run.ts";
+import { adoptState, type StateSchema } from "./state.ts";
+import { openToolbox } from "./toolbox.ts";
+
+export function contextOf({ caller, options }: NoteOf<"request">, env: Env, state: () => unknown): AgentContext {
+  return {
+    env,
+    user: caller.user,
+    chatId: caller.chatId,
+    context: options.context ?? {},
+    get state() {
+      return state();
+    },
+  };
+}
+
+/** Finds the agent in charge of a reply, and works out its options. */
+export async function prepareRun(
+  host: RunHost,
+  first: Agent,
+  env: Env,
+  outerSchemas: StateSchema[] = [],
+): Promise<Run> {
+  const { reply } = host;
+  const request = requestOf(reply);
+  const context = contextOf(request, env, host.state);
+  const links = await followRoute(first, reply, context);
+  const agent = links.at(-1)?.agent ?? first;
+  const run: Run = {
+    host,
+    agent,
+    links,
+    context,
+    source: { env, local: request.caller.local },
+    stateSchemas: [...outerSchemas, ...links.flatMap((link) => link.agent.stateSchema ?? [])],
+    promptTokens: agent.maxPromptTokens ?? defaultPromptTokens,
+    fallbackModels: [],
+    tools: new Map(),
+  };
+  if (reply.message.metadata?.agent !== agent.name)
+    host.commit([{ type: "message-metadata", messageMetadata: { agent: agent.name } }]);
+  adoptState(run, request.options.state);
+  [run.instructions, run.model, run.fallbackModels, run.tools] = await Promise.all([
+    fromContext(agent.instructions, context),
+    fromContext(agent.model, context),
+    fromContext(agent.fallbackModels ?? [], context),
+    openToolbox(agent, context, request.options.clientTools),
+  ]);
+  await addHandoffs(run.tools, agent, reply, context);
+  return run;
+}

@@ -1,0 +1,85 @@
+import type { Settings } from "../../models/settings.ts";
+import { sha256 } from "../../protocol/ids.ts";
+import type { Span } from "../../protocol/trace.ts";
+import { withDeadline } from "../../protocol/wait.ts";
+import { flatten } from "./trace-of.ts";
+
+type Attributes = Record<string, string | number | undefined>;
+
+const [internal, client] = [1, 3];
+const failed = 2;
+
+/** A span's name and attributes by OpenTelemetry's conventions for generative AI, where they have a name for it. */
+function describe({ kind, name, id, provider = "", usage, outcome }: Span): [string, Attributes] {
+  const tokens = {
+    "gen_ai.usage.input_tokens": usage?.inputTokens,
+    "gen_ai.usage.output_tokens": usage?.outputTokens,
+    "gen_ai.usage.cache_read.input_tokens": usage?.cachedInputTokens,
+  };
+  const as = (operation: string, more: Attributes): [string, Attributes] => [
+    `${operation} ${name}`,
+    { "gen_ai.operation.name": operation, ...more },
+  ];
+  if (kind === "agent") return as("invoke_agent", { "gen_ai.agent.name": name, ...tokens });
+  if (kind === "workflow") return as("invoke_workflow", { "gen_ai.workflow.name": name });
+  if (kind === "model")
+    return as("chat", { "gen_ai.provider.name": provider.split(".")[0], "gen_ai.request.model": name, ...tokens });
+  if (kind === "tool") return as("execute_tool", { "gen_ai.tool.name": name, "gen_ai.tool.call.id": id });
+  return [`${kind} ${name}`, { "error.type": kind === "retry" ? outcome : undefined }];
+}
+
+function toKeyValues(attributes: Attributes) {
+  return Object.entries(attributes).flatMap(([key, value]) => {
+    if (value === undefined) return [];
+    return { key, value: typeof value === "number" ? { intValue: String(value) } : { stringValue: value } };
+  });
+}
+
+/** Posts a run's spans as OTLP over HTTP with JSON, if the settings name a collector. */
+export async function exportTrace(trace: Span, chatId: string, env: Settings): Promise<void> {
+  const endpoint = env.OTEL_EXPORTER_OTLP_ENDPOINT;
+  if (!endpoint) return;
+  // A run that is retried ends twice, and each ending is a trace of its own.
+  const traceId = (await sha256(`${trace.id} ${trace.end}`)).slice(0, 32);
+  const all = [...flatten(trace)];
+  const ids = new Map(
+    all.map(({ span }, index) => [span, traceId.slice(0, 10) + (index + 1).toString(16).padStart(6, "0")]),
+  );
+  const spans = all.map(({ span, parent }) => {
+    const [name, own] = describe(span);
+    const isFailure = span.outcome === "failed" || span.kind === "retry";
+    const attributes = {
+      "error.type": isFailure ? "_OTHER" : undefined,
+      ...own,
+      "gen_ai.conversation.id": chatId,
+      "perdure.outcome": span.outcome,
+    };
+    return {
+      traceId,
+      spanId: ids.get(span),
+      parentSpanId: parent && ids.get(parent),
+      name,
+      kind: span.kind === "model" ? client : internal,
+      startTimeUnixNano: `${span.start}000000`,
+      endTimeUnixNano: `${span.end ?? trace.end}000000`,
+      attributes: toKeyValues(attributes),
+      status: isFailure ? { code: failed } : {},
+    };
+  });
+  const resource = { attributes: toKeyValues({ "service.name": env.OTEL_SERVICE_NAME ?? "perdure" }) };
+  const body = JSON.stringify({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: "perdure" }, spans }] }] });
+  const headers = new Headers({ "content-type": "application/json" });
+  for (const [, name = "", value = ""] of (env.OTEL_EXPORTER_OTLP_HEADERS ?? "").matchAll(/([^=,]+)=([^,]*)/g)) {
+    headers.set(name.trim(), decodeURIComponent(value.trim()));
+  }
+  await withDeadline({ ms: 10_000, reason: () => new Error("The collector did not answer.") }, async (signal) => {
+    const response = await fetch(`${endpoint.replace(/\/+$/, "")}/v1/traces`, {
+      method: "POST",
+      headers,
+      body,
+      signal,
+    });
+    await response.body?.cancel();
+    if (!response.ok) throw new Error(`The collector answered with HTTP ${response.status}.`);
+  });
+}

@@ -1,0 +1,70 @@
+import { stopReasonOf } from "../../models/stream-model.ts";
+import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { Span } from "../../protocol/trace.ts";
+import { childOf } from "../delegate/child.ts";
+import { type Entry, isRelayed, notesOf, usageIn } from "../entry.ts";
+
+/** A reply's tree of work. It is read from the notes that the run has stored anyway, and so costs no row. */
+export function traceOf(reply: Entry, isOver = false): Span {
+  const {
+    id,
+    parts,
+    metadata: { createdAt = 0, finishedAt = null, status = "running", agent = "" } = {},
+  } = reply.message;
+  const isEnded = status !== "running" && status !== "waiting" && status !== "interrupted";
+  const steps = notesOf(reply, "step");
+  const calls = parts.filter(isToolPart).filter((call) => !isRelayed(call));
+  const marks = Map.groupBy(notesOf(reply, "mark"), (mark) => mark.toolCallId);
+  const children: Span[] = [
+    ...steps.flatMap(({ modelId: name, provider, start, end, usage, finishReason }) =>
+      name ? { kind: "model" as const, name, provider, start, end, usage, outcome: stopReasonOf(finishReason) } : [],
+    ),
+    ...calls.map((call) => {
+      const own = marks.get(call.toolCallId) ?? [];
+      // The provider's own calls have no times apart from their model call's.
+      const end = own.find((mark) => mark.settles)?.at ?? (call.providerExecuted ? createdAt : null);
+      return spanOfCall(reply, call, own[0]?.at ?? createdAt, end);
+    }),
+    ...notesOf(reply, "span").map(({ span }) => span),
+  ].sort((a, b) => a.start - b.start);
+  return {
+    kind: steps.some((step) => !step.modelId) ? "workflow" : "agent",
+    name: agent,
+    id,
+    start: createdAt,
+    end: isEnded ? finishedAt : null,
+    outcome: isOver && !isEnded ? "stopped" : status,
+    usage: usageIn(reply.notes),
+    children,
+  };
+}
+
+function spanOfCall(reply: Entry, call: ToolPart, start: number, end: number | null): Span {
+  const { handoff, step, agent } = call.toolMetadata ?? {};
+  const outcome =
+    end === null
+      ? "open"
+      : ({ "output-error": "failed", "output-denied": "denied" }[call.state as string] ?? "completed");
+  const span: Span = {
+    kind: handoff ? "handoff" : step ? "step" : "tool",
+    name: handoff ? String(handoff) : toolNameOf(call),
+    id: call.toolCallId,
+    start,
+    end,
+    outcome,
+  };
+  const child = agent ? childOf(reply, call.toolCallId) : undefined;
+  if (!child?.message.metadata) return span;
+  // A stop ends a sub-agent's call without a word to the sub-agent.
+  const inner = traceOf(child, end !== null);
+  return { ...span, usage: inner.usage, children: [end === null ? inner : closed(inner, end)] };
+}
+
+function closed(span: Span, end: number): Span {
+  return span.end !== null ? span : { ...span, end, children: span.children?.map((child) => closed(child, end)) };
+}
+
+export function* flatten(span: Span, parent?: Span): Generator<{ span: Span; parent?: Span }> {
+  yield { span, parent };
+  for (const child of span.children ?? []) yield* flatten(child, span);
+}

@@ -1,0 +1,120 @@
+import { logError } from "../../models/redact.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import { countSteps, isSettled, noUsage, textOf, toolNameOf } from "../../protocol/messages.ts";
+import { unlessAborted } from "../../protocol/wait.ts";
+import { parseArguments } from "../announce-calls.ts";
+import type { AgentContext } from "../context.ts";
+import { closeCalls, textChunks } from "../end-reply.ts";
+import { type Entry, hasOpenStep, lastCallsOf, type NoteOf } from "../entry.ts";
+import { judge } from "../guard/judge.ts";
+import type { Run } from "../run.ts";
+import { CallRunner } from "../settle-calls.ts";
+import { check, type Toolbox } from "../toolbox.ts";
+import { toJson } from "../values.ts";
+import type { WorkflowOptions } from "./define-workflow.ts";
+import { Replay, StepError } from "./replay.ts";
+import { createSteps } from "./steps.ts";
+
+type Code = Pick<WorkflowOptions<unknown>, "inputSchema" | "run">;
+
+const maxSteps = 1000;
+
+function beginReplay(
+  { inputSchema, run }: Code,
+  reply: Entry,
+  question: Entry | undefined,
+  { state: _state, ...context }: AgentContext,
+): Replay {
+  const replay = new Replay(reply);
+  const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
+  replay.begin(async () => {
+    const input = inputSchema ? await check(inputSchema, parseArguments(text)) : { value: text };
+    if (input.problem !== undefined)
+      throw invalid(`The message must be JSON that fits the workflow's input: ${input.problem}`);
+    return run({ ...context, input: input.value, step: createSteps(replay, reply) });
+  });
+  return replay;
+}
+
+/** The steps at which a workflow stands. */
+export async function openSteps(
+  code: Code,
+  reply: Entry,
+  question: Entry | undefined,
+  context: AgentContext,
+): Promise<Toolbox> {
+  const replay = beginReplay(code, reply, question, context);
+  await replay.catchUp();
+  return replay.tools;
+}
+
+/** Takes a workflow to its end or its next pause. Its steps are the calls of one step of the reply. */
+export async function driveWorkflow(code: Code, run: Run, caught: Set<string>): Promise<void> {
+  const { host, context } = run;
+  const { reply } = host;
+  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepNote(reply)]);
+  const [question] = host.history();
+  const replay = beginReplay(code, reply, question, context);
+  const calls = new CallRunner({ ...run, tools: replay.tools }, caught);
+
+  for (await replay.catchUp(); !replay.outcome; await replay.catchUp()) {
+    const announced = replay.takeUnannounced();
+    if (announced.length > 0) host.commit(announced);
+    if (lastCallsOf(reply).length > maxSteps)
+      throw new PerdureError("AGENT_ERROR", `A workflow can have ${maxSteps} steps and calls at most.`);
+    calls.start();
+    if (replay.nextResult()) continue;
+    if (calls.running.size === 0 && replay.tools.size > 0)
+      return host.end({ status: "waiting", stopReason: "tool_use" });
+    await unlessAborted(Promise.race([...calls.running.values(), host.answered(), replay.changed()]), host.signal);
+  }
+  if ("value" in replay.outcome) return answer(run, replay.outcome.value);
+  // Steps that are under way finish first, so that a retry need not guess at their effects.
+  await Promise.all(calls.running.values());
+  throw failure(run, replay.outcome.error);
+}
+
+function stepNote({ message }: Entry): NoteOf<"step"> {
+  const finishReason = { unified: "tool-calls", raw: undefined } as const;
+  return {
+    type: "step",
+    step: countSteps(message) - 1,
+    provider: "",
+    modelId: "",
+    finishReason,
+    usage: noUsage,
+    start: Date.now(),
+    end: Date.now(),
+  };
+}
+
+/** Marks what `retry` is to do again: the step that failed, and those that the failure leaves unanswered. */
+function failure({ host, agent, context }: Run, error: unknown): unknown {
+  const fatal = error instanceof StepError ? [error.call] : [];
+  const toolCallIds = [...fatal, ...lastCallsOf(host.reply).filter((call) => !isSettled(call))].map(
+    (call) => call.toolCallId,
+  );
+  host.commit([], [{ type: "redo", toolCallIds }]);
+  if (!(error instanceof StepError)) return error;
+  const where = `The workflow "${agent.name}" failed at its step "${toolNameOf(error.call)}"`;
+  logError(where, error.message, context.env);
+  return new PerdureError("AGENT_ERROR", `${where}; the log has the cause.`);
+}
+
+async function answer(run: Run, result: unknown): Promise<void> {
+  const { host } = run;
+  const isObject = result !== undefined && typeof result !== "string";
+  const { value: text, block } = await judge(run, {
+    stage: "output",
+    value: isObject ? JSON.stringify(toJson(result)) : String(result ?? ""),
+  });
+  // Steps that lost a race are closed while theirs is still the newest step of the reply.
+  const closing = closeCalls(host.reply);
+  if (closing.length > 0) host.commit(closing);
+  const { message } = host.reply;
+  const chunks: Chunk[] = [{ type: "start-step" }, ...textChunks(message.parts.length + 1, block ?? text)];
+  if (isObject && block === undefined)
+    chunks.push({ type: "data-output", id: `output-${countSteps(message) + 1}`, data: JSON.parse(text) });
+  host.end({ status: "completed", stopReason: block === undefined ? "end_turn" : "content_filter" }, chunks);
+}

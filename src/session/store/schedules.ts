@@ -1,0 +1,35 @@
+import type { NoteOf } from "../../agent/entry.ts";
+import type { Schedule } from "../../agent/schedule.ts";
+import type { Database } from "../../storage/database.ts";
+
+/** A schedule, with the request whose caller and agent its turns have. */
+export type StoredSchedule = Schedule & { key: string; request: NoteOf<"request"> };
+
+/** There are few, and every commit asks for the next, so they are kept in memory too. */
+export class ScheduleTable {
+  readonly #db: Database;
+  #all?: StoredSchedule[];
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** The soonest first. */
+  all(): StoredSchedule[] {
+    this.#all ??= this.#db
+      .read<{ body: string }>("SELECT body FROM schedules")
+      .map(({ body }): StoredSchedule => JSON.parse(body))
+      .sort((a, b) => a.at - b.at);
+    return this.#all;
+  }
+
+  put(schedule: StoredSchedule): void {
+    this.#db.write("REPLACE INTO schedules VALUES (?, ?)", schedule.id, JSON.stringify(schedule));
+    this.#all = undefined;
+  }
+
+  remove(id: string): void {
+    this.#db.write("DELETE FROM schedules WHERE id = ?", id);
+    this.#all = undefined;
+  }
+}

@@ -1,0 +1,59 @@
+import { approvalChunk, resultChunk } from "../agent/end-reply.ts";
+import { hasOpenStep, lastCallsOf, waitOf } from "../agent/entry.ts";
+import { isClientCall } from "../agent/toolbox.ts";
+import type { Chunk } from "../protocol/events.ts";
+import { isSettled, type ToolPart } from "../protocol/messages.ts";
+import type { Chat } from "./chat.ts";
+import { addToReply, reopen } from "./turns.ts";
+
+// What a run waits for. A timer or an event settles its call just as a client's answer would.
+
+/** The calls that an answer could still reach. */
+export function openCalls({ reply, state }: Chat): ToolPart[] {
+  if (!reply || hasOpenStep(reply) || (state.status !== "running" && state.status !== "waiting")) return [];
+  return lastCallsOf(reply).filter((call) => !isSettled(call));
+}
+
+export function waitsForPerson(chat: Chat): boolean {
+  return (
+    chat.state.status === "waiting" &&
+    openCalls(chat).some((call) => call.state === "approval-requested" || isClientCall(call))
+  );
+}
+
+function timedCalls(chat: Chat): ToolPart[] {
+  return openCalls(chat).filter((call) => waitOf(call) && call.approval?.approved === undefined);
+}
+
+/** When the next of the run's waits is over. An event that came before its wait makes that now. */
+export function nextWaitEnd(chat: Chat): number {
+  const ends = timedCalls(chat).map((call) => {
+    const { event, until = Number.POSITIVE_INFINITY } = waitOf(call) ?? {};
+    return chat.state.events?.some(({ name }) => name === event) ? 0 : until;
+  });
+  return Math.min(...ends);
+}
+
+/** Call it in a transaction, after answers have been added. */
+export function wake(chat: Chat): void {
+  if (chat.state.status === "waiting") reopen(chat, false);
+  else chat.run?.hearAnswer();
+}
+
+/** Settles the waits that are over, and says whether there were any. Call it in a transaction. */
+export function settleWaits(chat: Chat): boolean {
+  const chunks = timedCalls(chat).flatMap((call): Chunk[] => {
+    const { event, until = Number.POSITIVE_INFINITY } = waitOf(call) ?? {};
+    const { events = [] } = chat.state;
+    const index = events.findIndex(({ name }) => name === event);
+    if (index >= 0) return [resultChunk(call.toolCallId, { output: events.splice(index, 1)[0]?.payload })];
+    if (until > Date.now()) return [];
+    if (call.approval)
+      return [approvalChunk({ approvalId: call.approval.id, approved: false, reason: "Nobody answered in time." })];
+    return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];
+  });
+  if (chunks.length === 0) return false;
+  addToReply(chat, chunks);
+  wake(chat);
+  return true;
+}
