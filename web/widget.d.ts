@@ -21,6 +21,8 @@ export interface WidgetOptions {
   strings?: Record<string, string>;
   /** Other origins whose images a reply may show. */
   imageOrigins?: string[];
+  /** Shows the technical cause of a failure in the panel, and not only in the console. */
+  debug?: boolean;
   /** These are on unless set to false. */
   launcher?: boolean;
   attachments?: boolean;

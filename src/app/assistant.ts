@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineAgent, defineTool } from "../index.ts";
+import { defineAgent, defineTool, reminderTools } from "../index.ts";
 import { evaluate } from "./evaluate.ts";
 
 const calculate = defineTool({
@@ -40,7 +40,7 @@ const countDown = defineTool({
 export const assistant = defineAgent({
   name: "assistant",
   instructions: "You are a helpful assistant. Be brief, write Markdown, and use your tools rather than guess.",
-  tools: { calculate, time, countDown },
+  tools: { calculate, time, countDown, ...reminderTools() },
   clientTools: true,
   suggestions: true,
 });

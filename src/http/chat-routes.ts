@@ -76,7 +76,7 @@ export function chatRoutes(): Hono<AppEnv> {
     .get("/:id/stream", resume)
     .get("/:id/messages", page)
     .get("/:id/checkpoints", (c) => ask(c, { op: "checkpoints" }))
-    .get("/:id/trace", (c) => ask(c, { op: "trace" }))
+    .get("/:id/trace", (c) => ask(c, { op: "trace", messageId: c.req.query("message") }))
     .get("/:id/export", exportChat)
     .get("/:id/files/:fileId", (c) => ask(c, { op: "file", fileId: c.req.param("fileId") }))
     .get("/:id/ws", openSocket);

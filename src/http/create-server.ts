@@ -56,7 +56,9 @@ export function createServer(options: ServerOptions): Server {
 
 function createApp(agents: AgentSource[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
-  app.get("/health", cors(), (c) => c.json(healthOf(agents, { env: c.env, local: isLocal(new URL(c.req.url)) })));
+  app.get("/health", cors(), (c) =>
+    c.json(healthOf(agents, c.req.query("agent") || undefined, { env: c.env, local: isLocal(new URL(c.req.url)) })),
+  );
   for (const path of ["/api/chat/*", "/api/chats", "/api/completion", "/api/object"])
     app.use(path, identify, limitBody);
   app.route("/api/chat", chatRoutes());

@@ -1,4 +1,4 @@
-import type { AgentSource } from "../agent/find-agent.ts";
+import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
 import { chooseModel, type ModelSource } from "../models/choose-model.ts";
 import { offlineModel, offlineNotice } from "../models/offline-model.ts";
 
@@ -7,13 +7,14 @@ export const version = "0.1.0";
 export interface Health {
   ok: true;
   version: string;
-  /** The default agent's model, or `dynamic` if a function chooses it for each turn. */
+  /** The model of the agent named in the query or else the first, or `dynamic` if a function chooses it for each turn. */
   model: string;
   notice?: string;
 }
 
-export function healthOf([agent]: AgentSource[], source: ModelSource): Health {
-  if (typeof agent === "function" || typeof agent?.model === "function") return { ok: true, version, model: "dynamic" };
+export function healthOf(agents: AgentSource[], name: string | undefined, source: ModelSource): Health {
+  const agent = plainAgent(agents, name);
+  if (!agent || typeof agent.model === "function") return { ok: true, version, model: "dynamic" };
   const model = chooseModel(agent?.model, source);
   return { ok: true, version, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
 }

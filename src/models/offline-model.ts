@@ -38,6 +38,7 @@ function listTools(tools: LanguageModelV4FunctionTool[]): string {
 
 function report({ toolName, output }: LanguageModelV4ToolResultPart): string {
   const name = `\`${toolName}\``;
+  if (output.type === "text" && output.value.startsWith("The page was asked")) return "Done.";
   if (output.type === "execution-denied") return `I did not run ${name}. ${output.reason ?? ""}`.trim();
   const { value } = output;
   if (output.type.startsWith("error")) return `${name} failed: ${show(value)}`;

@@ -15,7 +15,7 @@ export type Operation =
   | { op: "snapshot" }
   | { op: "messages"; query: PageQuery }
   | { op: "checkpoints" }
-  | { op: "trace" }
+  | { op: "trace"; messageId?: string }
   | { op: "export"; format: ExportFormat }
   | { op: "file"; fileId: string }
   | { op: "delete" };
@@ -46,7 +46,7 @@ export async function perform(session: Session, caller: Caller, operation: Opera
     case "checkpoints":
       return Response.json({ checkpoints: checkpointsOf(session.chat) });
     case "trace":
-      return Response.json({ runs: tracesOf(session.chat) });
+      return Response.json({ runs: tracesOf(session.chat, operation.messageId) });
     case "export":
       return exportChat(session.chat, chatId, operation.format);
     case "file":

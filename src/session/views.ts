@@ -67,9 +67,11 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
   return { ...fill(chat, path.slice(position + 1), limit), total };
 }
 
-/** The traces of the newest replies, oldest first. */
-export function tracesOf(chat: Chat): Span[] {
-  const nodes = Iterator.from(chat.tree.path(chat.state.head))
+/** The trace of one reply, or those of the newest, oldest first. */
+export function tracesOf(chat: Chat, messageId?: string): Span[] {
+  const named = messageId === undefined ? undefined : chat.tree.find(messageId, chat.state.head);
+  if (messageId !== undefined && !named) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
+  const nodes = Iterator.from(named ? [named] : chat.tree.path(chat.state.head))
     .take(limits.snapshotMessages)
     .filter((node) => node.role === "assistant");
   return nodes

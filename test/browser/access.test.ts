@@ -8,7 +8,12 @@ const hasFocus = (locator) =>
 
 async function violationsIn(page) {
   await page.evaluate(axe.source);
-  const { violations } = await page.evaluate(() => window.axe.run());
+  const { violations, passes } = await page.evaluate(() => window.axe.run());
+  // axe passes over text whose background it cannot work out, so it must be seen to have judged some of the panel's.
+  const judged = passes
+    .find(({ id }) => id === "color-contrast")
+    .nodes.filter(({ target }) => Array.isArray(target[0]));
+  if (await page.panel.isVisible()) expect(judged.length).toBeGreaterThan(2);
   return violations.map(({ id, nodes }) => `${id}: ${nodes.map((node) => node.html).join(" ")}`);
 }
 
@@ -55,14 +60,18 @@ test("the keyboard alone opens the chat, sends, approves and closes, and focus c
 });
 
 test("the page's shortcuts neither hear nor block what is typed, and still work outside the widget", async () => {
-  const { page } = await site.chatIn([]);
+  const page = await site.visit();
+  await shows(page.button("Open chat"));
   await page.evaluate(() => {
     window.heard = [];
     const steal = (event) => heard.push(event.key) && event.preventDefault();
-    document.addEventListener("keydown", steal, true);
-    document.addEventListener("keydown", steal);
+    for (const type of ["keydown", "paste", "beforeinput"])
+      for (const captures of [true, false]) addEventListener(type, steal, captures);
+    return navigator.clipboard.writeText("c");
   });
-  await page.box.pressSequentially("a/b c");
+  await page.press("Open chat");
+  await page.box.pressSequentially("a/b ");
+  await page.box.press("ControlOrMeta+V");
   expect([await page.box.inputValue(), await page.evaluate(() => heard)]).toEqual(["a/b c", []]);
   await page.locator("h1").click();
   await page.keyboard.press("Escape");

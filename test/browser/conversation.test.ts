@@ -59,7 +59,7 @@ test("a message written offline is shown as unsent, and arrives once", async () 
   site.stage.worker.network.goDown();
   await shows(page.getByText("You are offline"));
   await page.say("Hi");
-  await shows(page.text("Sending…"));
+  await shows(page.text("Not sent yet"));
   site.stage.worker.network.restore();
   await page.context().setOffline(false);
   await page.reads(["Hi", "Hello"]);
@@ -79,7 +79,12 @@ test("queued messages are visible, and can be taken back", async () => {
 
 test("a failure says why and can be retried, and a rate limit has words of its own", async () => {
   const { page } = await site.chatIn([refuse(401, "No"), refuse(429, "Slow", { "retry-after": "600" }), "Fine"]);
+  const logged = [];
+  page.on("console", (message) => logged.push(message.text()));
   await page.say("Go");
+  await shows(page.text("Something went wrong. Please try again."));
+  expect(logged.join()).toContain("Check the API key");
+  await page.evaluate(() => Perdure.configure({ debug: true }));
   await shows(page.log.getByText("Check the API key"));
   await page.press("Retry");
   await shows(page.log.getByText("too many requests"));

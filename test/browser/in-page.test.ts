@@ -30,13 +30,14 @@ test("a message carries the page's context, without the secrets in its address",
     title: "Host page",
     selection: "Some words of the page",
     plan: "pro",
+    timeZone: expect.any(String),
   });
   expect(chat.prompt()[0].content).toBe(`The user is at ${path}`);
 
   await page.evaluate(() => Perdure.configure({ pageContext: false }));
   await page.say("And now?");
   await shows(page.text("Two"));
-  expect(contextOf(chat)).toEqual({ plan: "pro" });
+  expect(contextOf(chat)).toEqual({ plan: "pro", timeZone: expect.any(String) });
 });
 
 test("with three tabs open and then a reload, a page tool and an action run once, in the tab that asked", async () => {
@@ -164,7 +165,7 @@ test("a renderer that throws leaves the usual card", async () => {
   const setup = (widget) => widget.registerRenderer("weather", (part) => part.no.such.field);
   const { page } = await site.chatIn([call("search"), "Finished"], { setup });
   await page.say("Go");
-  await page.text("weather").click();
+  await page.text("Weather").click();
   await Promise.all([shows(page.text("21")), shows(page.text("Finished"))]);
   expect(page.errors.splice(0).length).toBeGreaterThan(0);
 });

@@ -5,12 +5,16 @@ import { useBrowser } from "../support/browser.ts";
 
 const newPage = useBrowser();
 
-/** A page whose `stream(text, size)` feeds a view in pieces, and says what it drew and how much work a piece took. */
-async function pageWithView() {
+async function addView(page) {
   const contents =
     'import { MarkdownView } from "./web/markdown/markdown-view.ts"; window.MarkdownView = MarkdownView;';
-  const page = await newPage();
   await page.addScriptTag({ content: await bundle({ stdin: { contents, resolveDir: "." } }) });
+}
+
+/** A page whose `stream(text, size)` feeds a view in pieces, and says what it drew and how much work a piece took. */
+async function pageWithView() {
+  const page = await newPage();
+  await addView(page);
   await page.evaluate(() => {
     let made = 0;
     const { append } = Element.prototype;
@@ -27,6 +31,7 @@ async function pageWithView() {
         view.show(text.slice(0, end), true);
         mostWork = Math.max(mostWork, made);
       }
+      view.show(`${text}\n`, true);
       const streamed = live.innerHTML.replaceAll("\u2060", "");
       view.show(text, false);
       new MarkdownView(whole, { copyLabel: "Copy" }).show(text, false);
@@ -88,4 +93,27 @@ test("Markdown that is built to hang or overflow the lexer is still shown", asyn
   for (const text of ["**a_".repeat(25_000), `${"> ".repeat(5000)}a`, `${"[".repeat(20_000)}a`]) {
     expect((await stream(text, text.length)).finished).toContain("a");
   }
+});
+
+test("marks that are not closed yet do not show while a reply streams", async () => {
+  const page = await newPage();
+  await addView(page);
+  const texts = [
+    "So **very lo",
+    "So **very long*",
+    "So `cod",
+    "See [the guide](https://exam",
+    "So\n\n| Plan | Price |\n|-",
+    "2 * 3 and `**`",
+  ];
+  const shown = await page.evaluate(
+    (texts) =>
+      texts.map((text) => {
+        const element = document.createElement("div");
+        new MarkdownView(element, {}).show(text, true);
+        return element.textContent;
+      }),
+    texts,
+  );
+  expect(shown).toEqual(["So very lo", "So very long", "So cod", "See the guide", "So", "2 * 3 and **"]);
 });

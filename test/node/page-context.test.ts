@@ -4,6 +4,7 @@ import { cleanUrl } from "../../web/panel/page-context.ts";
 test.each([
   ["/search?q=red+shoes&page=2#reviews", "/search?q=red+shoes&page=2#reviews"],
   ["/docs#how-to-return-a-damaged-item", "/docs#how-to-return-a-damaged-item"],
+  ["/a?keyword=tea&author=ann&design=new&zip_code=10115", "/a?keyword=tea&author=ann&design=new&zip_code=10115"],
   ["/callback?code=abc&state=xyz&lang=de", "/callback?lang=de"],
   ["/a?X-Amz-Signature=1&apiKey=2&user=ann@example.com", "/a"],
   ["/a?t=3f2b8c1e-9d4a-4b7e-a1c2-5e6f7a8b9c0d", "/a"],

@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
 
-
 test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async ({ annotate }) => {
   const slowly = (count) => words(count).flatMap((word) => [word, pause(2)]);
   const chat = chatWith(["Warm", slowly(10), slowly(400)]);

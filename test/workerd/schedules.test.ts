@@ -44,14 +44,14 @@ test("a cron keeps its local time across a change of the clocks, and missed time
     tools: { plan: scheduling() },
   });
   const now = vi.spyOn(Date, "now").mockReturnValue(Date.parse("2099-03-01T00:00Z"));
-onTestFinished(() => now.mockRestore());
+  onTestFinished(() => now.mockRestore());
   const { message } = await chat.ask("Go");
   expect(callsOf(message)[0].output.at).toBe(Date.parse("2099-03-01T14:00Z"));
   now.mockReturnValue(Date.parse("2099-03-10T00:00Z"));
   await chat.ring();
   await chat.reaches("completed");
   await expect.poll(chat.alarm).toBe(Date.parse("2099-03-10T13:00Z"));
-  
+
   expect(await chat.texts()).toEqual(["Go", "Set", "Ring", "Morning"]);
 });
 

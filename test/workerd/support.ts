@@ -75,7 +75,7 @@ export function chatWith(answers, options = {}, access = {}) {
     socket: () => openSocket(api),
     fromServer: async (command) => sendCommand(env, { owner: await owner(), chatId: api.id, command }),
     ring: async () => runDurableObjectAlarm(await stub()),
-alarm: () => inside((state) => state.storage.getAlarm()),
+    alarm: () => inside((state) => state.storage.getAlarm()),
   };
 }
 

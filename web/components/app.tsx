@@ -40,6 +40,13 @@ export function App(): VNode {
   const isWide = useMedia("(min-width: 900px)");
   const isDark = useMedia("(prefers-color-scheme: dark)");
   const drop = useFileDrop();
+  const [hasRoom, setRoom] = useState(false);
+  useLayoutEffect(() => setListing(false), [controller.sends]);
+  useLayoutEffect(() => {
+    const resizes = new ResizeObserver(([entry]) => setRoom(Number(entry?.contentRect.width) >= 900));
+    resizes.observe(panel.current as Element);
+    return () => resizes.disconnect();
+  }, []);
 
   const layout = frame.close
     ? isPhone
@@ -54,7 +61,7 @@ export function App(): VNode {
   const side = options.position ?? (dir === "rtl" ? "left" : "right");
   const theme = options.theme === "dark" || (options.theme !== "light" && isDark) ? "dark" : "light";
   const hasHistory = options.history !== false && !options.chatId;
-  const hasSidebar = hasHistory && layout === "page" && isWide;
+  const hasSidebar = hasHistory && layout === "page" && hasRoom;
   const showsList = hasHistory && isListing && !hasSidebar;
   const heading = options.heading ?? strings.heading;
 
@@ -102,7 +109,9 @@ export function App(): VNode {
         {showsList && <ChatList onOpen={open} />}
         <div class="chat" hidden={showsList}>
           <Log key={`${controller.memory?.key} ${connection?.chatId}`} />
-          <Notices />
+        </div>
+        <Notices />
+        <div hidden={showsList}>
           <Composer />
         </div>
         {drop.isOver && (

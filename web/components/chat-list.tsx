@@ -27,7 +27,7 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
   const erase = async (chatId: string) => {
     nav.current?.focus();
     try {
-      await deleteChat({ ...controller.access, chatId });
+      await deleteChat({ ...controller.access, chatId, retryMs: 0 });
       memory?.draft(chatId).set(undefined);
       if (chatId === controller.connection?.chatId) controller.openChat();
       await load();
@@ -50,7 +50,9 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
           <li key={id} class={id === connection?.chatId ? "current" : ""}>
             <button type="button" class="chat-link" aria-current={id === connection?.chatId} onClick={() => onOpen(id)}>
               <bdi>{title || strings.untitled}</bdi>
-              <small>{formatTime(updatedAt)}</small>
+              <small>
+                <bdi>{formatTime(updatedAt)}</bdi>
+              </small>
             </button>
             <button
               type="button"

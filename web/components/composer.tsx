@@ -43,7 +43,7 @@ export function Composer(): VNode {
   const box = useRef<HTMLTextAreaElement>(null);
   const picker = useRef<HTMLInputElement>(null);
   const state = controller.connection?.state;
-  const isWriting = state?.status === "running" && state.messages.at(-1)?.metadata?.status !== "completed";
+  const isWriting = /running|waiting/.test(state?.messages.at(-1)?.metadata?.status ?? "");
 
   // Set by hand, and only on a difference: writing the value breaks off a composition.
   useLayoutEffect(() => {
@@ -81,9 +81,9 @@ export function Composer(): VNode {
     attachAll(ui, [...(picker.current?.files ?? [])]);
     if (picker.current) picker.current.value = "";
   };
-  const chip = (icon: "file" | "quote", name: string, text: string, remove: () => void) => (
+  const chip = (icon: VNode, name: string, text: string, remove: () => void) => (
     <span class="chip">
-      <Icon name={icon} />
+      {icon}
       <bdi>{text}</bdi>
       <IconButton icon="close" label={`${strings.remove}: ${name}`} onClick={() => change(remove)} />
     </span>
@@ -94,11 +94,16 @@ export function Composer(): VNode {
       <div class="chips">
         {selection &&
           options.pageContext !== false &&
-          chip("quote", strings.selection, selection.slice(0, 80), () => Object.assign(controller, { selection: "" }))}
+          chip(<Icon name="quote" />, strings.selection, selection.slice(0, 80), () =>
+            Object.assign(controller, { selection: "" }),
+          )}
         {draft.files.map((file) => {
           const name = file.filename || strings.file;
-          return chip("file", name, name, () =>
-            Object.assign(draft, { files: draft.files.filter((other) => other !== file) }),
+          return chip(
+            file.mediaType.startsWith("image/") ? <img src={file.url} alt="" /> : <Icon name="file" />,
+            name,
+            name,
+            () => Object.assign(draft, { files: draft.files.filter((other) => other !== file) }),
           );
         })}
       </div>

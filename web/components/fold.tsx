@@ -24,7 +24,13 @@ export function Fold({ part, summary, startsOpen = false, children }: FoldProps)
   );
 }
 
-export function asText(value: unknown): string {
+/** "orderId" as "Order id". */
+export function inWords(name: string): string {
+  const words = name.replace(/([a-z])([A-Z])/g, (_, a, b) => `${a} ${b.toLowerCase()}`).replace(/[_-]+/g, " ");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+function asText(value: unknown): string {
   return typeof value === "string" ? value : (JSON.stringify(value, null, 2) ?? "");
 }
 
@@ -39,7 +45,9 @@ export function Fields({ value }: { value: unknown }): VNode {
   return (
     <dl class="fields">
       {Object.entries(value).map(([name, field]) => [
-        <dt key={`name ${name}`}>{name}</dt>,
+        <dt key={`name ${name}`} title={name}>
+          {inWords(name)}
+        </dt>,
         <dd key={`value ${name}`} class="value" dir="auto">
           {asText(field)}
         </dd>,

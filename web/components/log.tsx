@@ -72,7 +72,7 @@ export function Log(): VNode {
                 <Icon name="spark" />
               </span>
               <p class="greeting">{options.greeting ?? strings.greeting}</p>
-              <Prompts texts={(options.starters ?? []).map((text) => text.trim()).filter(Boolean)} part="starter" />
+              <Prompts texts={options.starters ?? []} part="starter" />
             </div>
           )}
           {state?.hasMore && (
@@ -101,7 +101,9 @@ export function Log(): VNode {
             >
               <UserBubble parts={message.parts} />
               <div class="actions">
-                <span>{queue.includes(message) ? strings.queued : strings.sending}</span>
+                <span>
+                  {queue.includes(message) ? strings.queued : navigator.onLine ? strings.sending : strings.unsent}
+                </span>
                 {queue.includes(message) && (
                   <IconButton
                     icon="close"

@@ -1,29 +1,30 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { baseUrl } from "../../src/client/api.ts";
-import { useUi } from "../panel/context.ts";
+import { explain, useUi } from "../panel/context.ts";
 import { Icon, IconButton } from "./icon.tsx";
 
-function useIsOfflineModel(url: string | undefined, isConnected: boolean): boolean {
+function useIsOfflineModel(url: string | undefined, agent: string, isConnected: boolean): boolean {
   const [isOffline, setOffline] = useState(false);
   useEffect(() => {
     if (!isConnected) return;
-    fetch(`${baseUrl({ url })}/health`)
+    fetch(`${baseUrl({ url })}/health?agent=${encodeURIComponent(agent)}`)
       .then((response) => response.json() as Promise<{ notice?: string }>)
       .then(
         (health) => setOffline(health.notice !== undefined),
         () => {},
       );
-  }, [url, isConnected]);
+  }, [url, agent, isConnected]);
   return isOffline;
 }
 
 /** What stands between the person and a reply: the connection, a refusal, or the lack of a real model. */
 export function Notices(): VNode {
-  const { controller, options, strings } = useUi();
+  const ui = useUi();
+  const { controller, options, strings } = ui;
   const state = controller.connection?.state;
   const problem = state?.error ?? controller.problem;
-  const isOfflineModel = useIsOfflineModel(options.url, state?.connection === "open");
+  const isOfflineModel = useIsOfflineModel(options.url, options.agent ?? "", state?.connection === "open");
   const isOnline = navigator.onLine;
   const isDown = !state?.error && (!isOnline || state?.connection === "reconnecting");
   return (
@@ -39,7 +40,7 @@ export function Notices(): VNode {
       {problem && (
         <p class="notice danger" role="alert">
           <Icon name="alert" />
-          <span>{strings[problem.code ?? ""] ?? problem.message}</span>
+          <span>{explain(problem.code, problem.message, ui)}</span>
           {!state?.error && (
             <IconButton icon="close" label={strings.dismiss} onClick={() => controller.report(undefined)} />
           )}

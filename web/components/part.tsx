@@ -1,8 +1,9 @@
+import type { AgentProgress } from "perdure/client";
 import type { ComponentClass, VNode } from "preact";
 import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { Attachment } from "./attachment.tsx";
-import { Fields, Fold } from "./fold.tsx";
+import { Fields, Fold, inWords } from "./fold.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
@@ -51,12 +52,21 @@ function View({ part, isLive }: Props): VNode | null {
         </div>
       );
   }
-  if (!("data" in part) || part.type === "data-suggestions") return null;
+  if (!("data" in part) || /^data-(suggestions|state-patch)$/.test(part.type)) return null;
+  if (part.type === "data-agent") {
+    const { agent, text } = part.data as AgentProgress;
+    return (
+      <div class="progress inner" part="progress">
+        <b class="thinking">{inWords(agent)}</b>
+        <p dir="auto">{text.slice(-110)}</p>
+      </div>
+    );
+  }
   const name = part.type.slice("data-".length);
   const summary = (
     <>
       <Icon name="quote" />
-      <bdi class="name">{name === "output" ? strings.output : name}</bdi>
+      <bdi class="name">{name === "output" ? strings.output : inWords(name)}</bdi>
     </>
   );
   return (

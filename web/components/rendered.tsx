@@ -39,8 +39,11 @@ function Slotted({ part, render, children }: Props & { render: Renderer }): Comp
 
   useLayoutEffect(() => {
     const send = (text: string) => controller.send(text);
-    const respond = (output: unknown) =>
-      controller.command({ type: "tool-result", toolCallId: part.toolCallId ?? "", output: output ?? null });
+    const respond = (output: unknown) => {
+      // The control that has focus is about to go.
+      if (element.contains(document.activeElement)) controller.frame.root.querySelector<HTMLElement>(".log")?.focus();
+      return controller.command({ type: "tool-result", toolCallId: part.toolCallId ?? "", output: output ?? null });
+    };
     let drawn: unknown = false;
     try {
       drawn = render(structuredClone(part), { element, signal: life.signal, send, respond });

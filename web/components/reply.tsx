@@ -1,17 +1,38 @@
 import type { ChatMessage } from "perdure/client";
 import type { VNode } from "preact";
+import { useState } from "preact/hooks";
 import { isSettled, isToolPart, type Part, textOf } from "../../src/protocol/messages.ts";
 import { linkTo } from "../markdown/urls.ts";
-import { useUi } from "../panel/context.ts";
+import { explain, useUi } from "../panel/context.ts";
 import type { Strings } from "../panel/strings.ts";
 import { Icon, IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 import { CopyButton, useReplacingCommand, Versions } from "./message-actions.tsx";
 import { PartView } from "./part.tsx";
+import { Trace } from "./trace.tsx";
 
 /** Whether something in the reply already shows that work is going on. */
 function isMoving(part: Part): boolean {
   return isToolPart(part) ? !isSettled(part) : "state" in part && part.state === "streaming";
+}
+
+/** The parts to show, with their positions. A sub-agent's calls and progress go under the call that it answers. */
+function arrange(parts: Part[], isRunning: boolean): [number, Part][] {
+  const open = new Set(parts.flatMap((part) => (isToolPart(part) && !isSettled(part) ? part.toolCallId : [])));
+  const parentOf = (part: Part) =>
+    isToolPart(part) ? part.toolMetadata?.parent : part.type === "data-agent" ? part.id : undefined;
+  const shown = [...parts.entries()].filter(([index, part]) =>
+    // The text of a structured answer is its JSON, which the part after it shows better.
+    part.type === "data-agent"
+      ? isRunning && open.has(part.id ?? "")
+      : part.type !== "text" || parts[index + 1]?.type !== "data-output",
+  );
+  const inner = shown.filter(([, part]) => parentOf(part));
+  const withInner = (item: [number, Part]): [number, Part][] => [
+    item,
+    ...inner.filter(([, part]) => isToolPart(item[1]) && parentOf(part) === item[1].toolCallId).flatMap(withInner),
+  ];
+  return shown.filter(([, part]) => !parentOf(part)).flatMap(withInner);
 }
 
 function remarkOn({ metadata }: ChatMessage, strings: Strings): string | undefined {
@@ -60,9 +81,11 @@ function Sources({ parts }: { parts: Part[] }): VNode | null {
 
 export function Reply(props: MessageProps): VNode {
   const { message, isLast } = props;
-  const { controller, options, strings } = useUi();
+  const ui = useUi();
+  const { controller, options, strings } = ui;
   const command = useReplacingCommand();
   const { id: messageId, parts, metadata: { status, error, feedback } = {} } = message;
+  const [showsTrace, setTrace] = useState(false);
   const remark = remarkOn(message, strings);
   const rate = (rating: "up" | "down") => ({
     "aria-pressed": feedback?.rating === rating,
@@ -72,11 +95,9 @@ export function Reply(props: MessageProps): VNode {
   return (
     <div class={isLast ? "message reply last" : "message reply"} part="message reply">
       <span class="unseen">{options.heading ?? strings.heading}: </span>
-      {parts.map((part, index) => {
-        // The text of a structured answer is its JSON, which the part after it shows better.
-        const isRepeated = part.type === "text" && parts[index + 1]?.type === "data-output";
-        return !isRepeated && <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />;
-      })}
+      {arrange(parts, status === "running").map(([index, part]) => (
+        <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />
+      ))}
       <Sources parts={parts} />
       {status === "running" && !parts.some(isMoving) && (
         <p class="thinking" part="thinking">
@@ -86,7 +107,7 @@ export function Reply(props: MessageProps): VNode {
       {error && (
         <p class="notice danger" part="error">
           <Icon name="alert" />
-          <span>{strings[error.code] ?? error.error}</span>
+          <span>{explain(error.code, error.error, ui)}</span>
           {isLast && (
             <button type="button" class="button" onClick={() => command({ type: "retry" })}>
               {strings.retry}
@@ -106,7 +127,7 @@ export function Reply(props: MessageProps): VNode {
       )}
       {status !== "running" && (
         <div class="actions" part="actions">
-          {status !== "waiting" && (
+          {status !== "waiting" && status !== "failed" && (
             <>
               <CopyButton text={() => textOf(message)} />
               <IconButton icon="good" label={strings.good} {...rate("up")} />
@@ -118,9 +139,18 @@ export function Reply(props: MessageProps): VNode {
               />
             </>
           )}
+          {options.layout === "page" && status && (
+            <IconButton
+              icon="menu"
+              label={strings.trace}
+              aria-expanded={showsTrace}
+              onClick={() => setTrace(!showsTrace)}
+            />
+          )}
           <Versions {...props} />
         </div>
       )}
+      {showsTrace && <Trace message={message} />}
     </div>
   );
 }

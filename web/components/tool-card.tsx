@@ -1,27 +1,24 @@
 import type { VNode } from "preact";
 import { waitsForClient } from "../../src/client/page-tools.ts";
 import { isRecord } from "../../src/protocol/apply-chunk.ts";
-import { actionOf, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
+import { actionOf, isSettled, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
 import { linkTo } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
 import type { Strings } from "../panel/strings.ts";
-import { Fields, Fold } from "./fold.tsx";
+import { Fields, Fold, inWords } from "./fold.tsx";
 import { Icon, type IconName } from "./icon.tsx";
 import { useReplacingCommand } from "./message-actions.tsx";
 
 export function titleOf(call: ToolPart): string {
-  const words = toolNameOf(call)
-    .replace(/([a-z])([A-Z])/g, "$1 $2")
-    .replace(/[_-]+/g, " ")
-    .toLowerCase();
-  return call.title ?? words.charAt(0).toUpperCase() + words.slice(1);
+  return call.title ?? inWords(toolNameOf(call));
 }
 
 function stateOf(call: ToolPart, strings: Strings): [IconName, string] {
   if (call.state === "input-streaming") return ["busy", strings.toolPreparing];
   if (call.state === "output-error") return ["alert", strings.toolFailed];
   if (call.state === "output-denied" || call.approval?.approved === false) return ["denied", strings.toolDenied];
-  if (call.state === "approval-requested" || waitsForClient(call)) return ["clock", strings.toolWaiting];
+  if (call.state === "approval-requested" || waitsForClient(call) || (call.toolMetadata?.wait && !isSettled(call)))
+    return ["clock", strings.toolWaiting];
   if (call.state === "output-available" && !call.preliminary) return ["check", strings.toolDone];
   return ["busy", typeof call.output === "string" ? call.output.slice(0, 60) : strings.toolRunning];
 }
@@ -66,7 +63,7 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
       </>
     );
   return (
-    <Fold part="card tool" summary={summary}>
+    <Fold part={call.toolMetadata?.parent ? "card tool inner" : "card tool"} summary={summary}>
       {() => (
         <>
           {section(strings.input, input)}

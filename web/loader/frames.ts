@@ -3,6 +3,7 @@ import type { Frame, Mount, Page, Panel } from "./contract.ts";
 import { createLauncher } from "./launcher.ts";
 import { readOptions } from "./read-options.ts";
 
+export const tag = "perdure-chat";
 const openKey = "perdure:open";
 
 export interface Frames {
@@ -26,7 +27,19 @@ export function createFrames(page: Page, options: WidgetOptions, source: string)
     close: () => setOpen(false),
     markUnread: () => button.classList.add("unread"),
   };
+  const parsed = new Promise((resolve) =>
+    document.readyState === "loading" ? addEventListener("DOMContentLoaded", resolve) : resolve(0),
+  );
+  const sightings = new IntersectionObserver(
+    (entries) => entries.map((entry) => entry.isIntersecting && inlinePanel(entry.target)),
+    { rootMargin: "400px" },
+  );
   let failures = 0;
+
+  function inlinePanel(element: Element): Promise<Panel> {
+    const own = (): WidgetOptions => ({ ...options, layout: "inline", ...readOptions(element) });
+    return panelOf({ root: element.shadowRoot ?? element.attachShadow({ mode: "open" }), isOpen: true, options: own });
+  }
 
   function panelOf(frame: Frame): Promise<Panel> {
     const { host } = frame.root;
@@ -76,30 +89,37 @@ export function createFrames(page: Page, options: WidgetOptions, source: string)
   button.onclick = () => setOpen(true);
   // Beside the body, no transform or layout of the page's reaches it, and a script in the head need not wait.
   document.documentElement.append(root.host);
-  if (!document.body) addEventListener("DOMContentLoaded", () => root.host.parentNode?.append(root.host));
+  if (!document.body) parsed.then(() => root.host.parentNode?.append(root.host));
   update();
-  try {
-    if (+sessionStorage[openKey] && options.launcher !== false) setOpen(true, false);
-  } catch {}
+  // 1 means that the panel was open; 2, that a <perdure-chat> has led here, and only a page without one needs it.
+  const reopen = async () => {
+    const was = +sessionStorage[openKey];
+    if (was > 1) await parsed;
+    if (was && options.launcher !== false && !(was > 1 && document.querySelector(tag)))
+      setOpen(true, innerWidth <= 560);
+    else if (was > 1) sessionStorage[openKey] = 0;
+  };
+  reopen().catch(() => {});
 
   return {
     update,
     setOpen,
     sync(element) {
-      if (!element.isConnected) return remove(element);
-      const root = element.shadowRoot ?? element.attachShadow({ mode: "open" });
-      const own = (): WidgetOptions => ({ ...options, layout: "inline", ...readOptions(element) });
-      panelOf({ root, isOpen: true, options: own });
+      sightings.unobserve(element);
+      if (element.isConnected) sightings.observe(element);
+      else remove(element);
     },
-    reveal() {
-      const inline = options.launcher === false && [...panels].find(([element]) => element !== root.host);
-      if (inline) return inline[1];
+    async reveal() {
+      if (options.launcher === false) await parsed;
+      const inline = options.launcher === false && document.querySelector(tag);
+      if (inline) return inlinePanel(inline);
       setOpen(true);
       return panelOf(floating);
     },
     destroy() {
       setOpen(false);
       for (const element of panels.keys()) remove(element);
+      sightings.disconnect();
       root.host.remove();
     },
   };

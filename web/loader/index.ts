@@ -1,10 +1,9 @@
 import type { PageTool } from "perdure/client";
 import type { Widget, WidgetCall } from "../widget.js";
 import type { Page } from "./contract.ts";
-import { createFrames } from "./frames.ts";
+import { createFrames, tag } from "./frames.ts";
+import { isolateTyping } from "./isolate-typing.ts";
 import { readOptions } from "./read-options.ts";
-
-const tag = "perdure-chat";
 
 function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
   const source = new URL(".", script?.src || location.href).href;
@@ -17,10 +16,19 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
     renderers: {},
     emit: (name, detail) => events.dispatchEvent(new CustomEvent(name, { detail })),
   };
+  const life = new AbortController();
   const frames = createFrames(page, options, source);
+  isolateTyping(life.signal);
   const sync = (event: Event) => frames.sync((event as CustomEvent<Element>).detail);
 
   function register<T>(all: Record<string, T>, name: string, value: unknown): () => void {
+    const isTool = all === page.tools;
+    if (
+      typeof (isTool ? (value as PageTool)?.execute : value) !== "function" ||
+      (isTool && !/^[\w-]{1,64}$/.test(name))
+    ) {
+      throw new TypeError(`[perdure] "${name}" needs a function, and a name of letters, digits, _ and -.`);
+    }
     all[name] = value as T;
     frames.update();
     return () => {
@@ -38,7 +46,8 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
       frames.update();
     },
     setContext(context) {
-      page.context = context ? { ...page.context, ...context } : {};
+      // As JSON at once, so that what cannot be sent fails here.
+      page.context = JSON.parse(JSON.stringify(context ? { ...page.context, ...context } : {}));
     },
     configure(more) {
       Object.assign(options, more);
@@ -55,14 +64,15 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
     },
     destroy() {
       frames.destroy();
-      removeEventListener(tag, sync);
+      life.abort();
       delete window.Perdure;
     },
     push(...calls) {
       for (const call of calls) {
         try {
           if (typeof call === "function") call(widget);
-          else Reflect.apply(widget[call[0]], widget, call.slice(1));
+          else if (widget[call[0]]) Reflect.apply(widget[call[0]], widget, call.slice(1));
+          else throw new TypeError(`[perdure] push takes a function or ["method", ...values], not ${call}.`);
         } catch (error) {
           reportError(error);
         }
@@ -72,7 +82,7 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
   window.Perdure = widget;
   widget.push(...queued);
 
-  addEventListener(tag, sync);
+  addEventListener(tag, sync, life);
   if (customElements.get(tag)) document.querySelectorAll(tag).forEach(frames.sync);
   else customElements.define(tag, ChatElement);
 }

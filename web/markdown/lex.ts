@@ -12,6 +12,12 @@ class GuardedTokenizer extends Tokenizer {
   override html(): undefined {}
   override tag(): undefined {}
 
+  // Models write this one tag for a line break, above all in tables, which allow no other.
+  override br(rest: string): Tokens.Br | undefined {
+    const [raw] = /^<br ?\/?>/i.exec(rest) ?? [];
+    return raw ? { type: "br", raw } : super.br(rest);
+  }
+
   // The lexer tries these two first, for each block and within each.
   override code(rest: string): Tokens.Code | undefined {
     return Date.now() < this.#deadline ? super.code(rest) : verbatim("code" as const, rest);

@@ -1,5 +1,6 @@
 import type { MarkedToken } from "marked";
 import { lex } from "./lex.ts";
+import { mend } from "./mend.ts";
 import { morph } from "./morph.ts";
 import { splitBlock } from "./split-block.ts";
 import { type MarkdownOptions, toBlocks } from "./to-dom.ts";
@@ -34,7 +35,9 @@ export class MarkdownView {
     this.#live += text.slice(this.#text.length).replaceAll("\r", "");
     this.#text = text;
     const tokens = lex(this.#live);
-    this.#draw(isStreaming ? this.#split(this.#settle(tokens)) : tokens);
+    const live = isStreaming ? this.#split(this.#settle(tokens)) : tokens;
+    const mended = isStreaming ? mend(this.#live, live.at(-1)) : this.#live;
+    this.#draw(mended === this.#live ? live : lex(mended));
   }
 
   #draw(tokens: MarkedToken[]): void {

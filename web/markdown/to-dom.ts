@@ -47,7 +47,11 @@ function decode(text: string): string {
 /** Each block becomes exactly one element. No string is ever parsed as HTML. */
 export function toBlocks(tokens: Token[], options: MarkdownOptions): HTMLElement[] {
   const blocks = toNodes(tokens, options).map((node) => (typeof node === "string" ? element("p", [node]) : node));
-  for (const block of blocks) block.normalize();
+  for (const block of blocks as HTMLElement[]) {
+    block.normalize();
+    // Only here: a list takes its direction from its text, and would overlook items that had their own.
+    block.dir ||= "auto";
+  }
   return blocks as HTMLElement[];
 }
 
@@ -57,19 +61,19 @@ function toNodes(tokens: Token[], options: MarkdownOptions): Child[] {
 
 function toNode(token: MarkedToken, options: MarkdownOptions): Child | Child[] {
   const inside = () => toNodes(("tokens" in token && token.tokens) || [], options);
-  const auto = { dir: "auto" };
+
   switch (token.type) {
     case "space":
     case "def":
       return [];
     case "text":
       // In a tight list this is a block. Drawn as a paragraph, it stays put when the list turns out to be loose.
-      return token.tokens ? element("p", inside(), auto) : decode(token.text);
+      return token.tokens ? element("p", inside()) : decode(token.text);
     case "paragraph":
-      return element("p", inside(), auto);
+      return element("p", inside());
     case "heading":
       // A reply's headings must not join the outline of the host's page.
-      return element("p", inside(), { ...auto, class: `h${token.depth}` });
+      return element("p", inside(), { class: `h${token.depth}` });
     case "strong":
     case "em":
     case "del":
@@ -79,19 +83,20 @@ function toNode(token: MarkedToken, options: MarkdownOptions): Child | Child[] {
     case "hr":
       return element(token.type);
     case "codespan":
-      return element("code", [token.text]);
+      return element("code", [token.text], { dir: "ltr" });
     case "checkbox":
-      return element("span", [token.checked ? "☑" : "☐"], { class: "task" });
+      return element("span", token.checked ? ["✓"] : [], { class: "task" });
     case "list_item":
       return element("li", inside());
     case "list":
       return element(token.ordered ? "ol" : "ul", toNodes(token.items, options), {
-        ...auto,
         start: token.ordered ? token.start : null,
       });
     case "link": {
-      const link = linkTo(token.autolink ? token.href : decode(token.href));
-      return link ? element("a", token.autolink ? [token.text] : inside(), link) : inside();
+      // A bare address is taken as it stands.
+      const isBare = !token.raw.startsWith("[");
+      const link = linkTo(isBare ? token.href : decode(token.href));
+      return link ? element("a", isBare ? [token.text] : inside(), link) : inside();
     }
     case "image":
       return toImage(token, options);

@@ -4,11 +4,11 @@ import {
   type ClientOptions,
   type Command,
   connectChat,
+  type ErrorCode,
   type NumberedEvent,
-  PerdureError,
 } from "perdure/client";
 import { newId } from "../../src/protocol/ids.ts";
-import { textOf, type UserPart } from "../../src/protocol/messages.ts";
+import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/messages.ts";
 import type { Frame, Page } from "../loader/contract.ts";
 import { actionsOf } from "./actions.ts";
 import { Draft } from "./draft.ts";
@@ -84,7 +84,7 @@ export class Controller {
       agent,
       storage: memory.storage,
       tools: () => page.tools,
-      actions: () => actionsOf(page),
+      actions: () => actionsOf(page, this.frame),
     });
     const typedEarly = before ? "" : this.draft.text;
     Object.assign(this, { connection, problem: undefined, draft: new Draft(memory.draft(chatId)) });
@@ -142,8 +142,13 @@ export class Controller {
 
   report(problem: Problem | undefined): void {
     this.problem = problem;
-    if (problem instanceof PerdureError) this.page.emit("error", problem.toJSON());
+    if (problem) this.#tellHost(problem);
     this.changed();
+  }
+
+  #tellHost({ message: error, code = "INTERNAL_ERROR" }: Problem): void {
+    console.error(`[perdure] ${error}`);
+    this.page.emit("error", { error, code: code as ErrorCode });
   }
 
   close(): void {
@@ -154,16 +159,14 @@ export class Controller {
   }
 
   #takeContext(): Record<string, unknown> {
-    const own = this.frame.options().pageContext === false ? {} : describePage(this.selection);
+    const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
+    const own = { timeZone, ...(this.frame.options().pageContext !== false && describePage(this.selection)) };
     this.selection = "";
     return { ...own, ...this.page.context };
   }
 
   #hear(chatId: string, last: ChatState, state: ChatState, events: NumberedEvent[]): void {
-    if (state.error && state.error.message !== last.error?.message) {
-      console.error(`[perdure] ${state.error.message}`);
-      this.page.emit("error", state.error.toJSON());
-    }
+    if (state.error && state.error.message !== last.error?.message) this.#tellHost(state.error);
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
     const message = hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
@@ -171,7 +174,13 @@ export class Controller {
       this.endings++;
       if (!this.frame.isOpen) this.frame.markUnread?.();
       this.page.emit("reply", { chatId, message });
-      if (message.metadata?.error) this.page.emit("error", message.metadata.error);
+      const { error } = message.metadata ?? {};
+      if (error) this.#tellHost({ message: error.error, code: error.code });
+      for (const call of message.parts.filter(isToolPart)) {
+        const action = actionOf(call);
+        if (action && action !== "openLink" && !actionsOf(this.page, this.frame)[action])
+          console.warn(`[perdure] The action "${action}" has no handler here.`);
+      }
     }
     this.changed();
   }

@@ -2,9 +2,10 @@ import { render } from "preact";
 import { App } from "../components/app.tsx";
 import type { Mount } from "../loader/contract.ts";
 import css from "../styles/index.css";
+import { checkOptions } from "./check-options.ts";
 import { type Ui, UiContext } from "./context.ts";
 import { Controller } from "./controller.ts";
-import { followViewport, isolateKeys } from "./fit-page.ts";
+import { followViewport } from "./fit-page.ts";
 import { watchSelection } from "./page-context.ts";
 import { english } from "./strings.ts";
 
@@ -35,7 +36,7 @@ export const mount: Mount = (page, frame) => {
   });
 
   function update(): void {
-    const options = { ...frame.options() };
+    const options = checkOptions(frame.options());
     const losesFocus = !frame.isOpen && container.contains(root.activeElement);
     ui = { controller, options, strings: { ...english, ...options.strings } };
     controller.update();
@@ -46,7 +47,7 @@ export const mount: Mount = (page, frame) => {
 
   container.className = "reset";
   root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
-  isolateKeys(root, life.signal);
+
   followViewport(container, life.signal);
   watchSelection(root, life.signal, (text) => {
     controller.selection = text;
@@ -59,7 +60,7 @@ export const mount: Mount = (page, frame) => {
 
   return {
     update,
-    send: (text) => controller.send(text),
+    send: (text) => controller.send(String(text ?? "")),
     focus() {
       const { activeElement, body } = document;
       opener = activeElement === body || activeElement === root.host ? null : activeElement;

@@ -1,5 +1,5 @@
 const secretName =
-  /token|key|secret|pass|pwd|auth|session|sid$|sig|credential|jwt|otp|nonce|ticket|^(code|state|hash)$|_code|mail/i;
+  /token|key(?!word)|secret|pass|pwd|auth(?!or$)|session|sid$|(^|[^a-z])sig|signature|credential|jwt|otp|nonce|ticket|^(code|state|hash)$|(?<!zip|postal|country)_code|mail/i;
 
 /** A long run with digits or mixed case is a key rather than words, and "=" or "@" may hide a URL's or a login's. */
 function looksSecret(value: string): boolean {
@@ -39,12 +39,20 @@ export function describePage(selection: string): Record<string, unknown> {
 export function watchSelection(root: ShadowRoot, signal: AbortSignal, onChange: (text: string) => void): void {
   let isInside = false;
   const look = () => {
-    if (!isInside && !root.activeElement) onChange(String(getSelection()).trim().slice(0, 4000));
+    if (!isInside && !root.activeElement) onChange(selectedText());
   };
   const notePress = (event: Event) => {
     isInside = event.composedPath().includes(root);
   };
   for (const type of ["pointerdown", "focusin"]) addEventListener(type, notePress, { capture: true, signal });
   document.addEventListener("selectionchange", look, { signal });
-  onChange(String(getSelection()).trim().slice(0, 4000));
+  onChange(selectedText());
+}
+
+/** What a person has typed into a form, such as a card number, is not the page's text. A field's selection has no range. */
+function selectedText(): string {
+  const selection = getSelection();
+  return selection?.isCollapsed || document.activeElement?.matches("input, textarea")
+    ? ""
+    : String(selection).trim().slice(0, 4000);
 }

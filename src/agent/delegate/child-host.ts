@@ -25,7 +25,7 @@ export function childHost(parent: RunHost, seat: Seat, question: Entry): RunHost
           .slice(-progressChars)
           .toWellFormed()
       : "";
-    shownAt = Date.now();
+    shownAt = text ? Date.now() : 0;
     const data: AgentProgress = { agent: message.metadata?.agent ?? "", steps: countSteps(message), text };
     return { type: "data-agent", id: callId, data };
   }

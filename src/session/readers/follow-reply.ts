@@ -52,7 +52,7 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
   const finish = (chunks: Sent[], ending: Chunk) => {
     listen();
     const all = chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }];
-    const isPause = all.length > 1 && findReply(chat, run)?.key === chat.state.head;
+    const isPause = all.at(-1)?.cursor !== undefined && findReply(chat, run)?.key === chat.state.head;
     write([...all.slice(0, -1), ...(isPause ? excuseSubAgents(chat) : []), ...all.slice(-1)]);
     sink.end();
   };
@@ -67,7 +67,11 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
 
     const { chunks, total } = replay(chat, node, run, position);
     following.tailIndex = total - 1;
-    if (!isRunning(chat, node)) return finish(chunks, nothingMore);
+    if (!isRunning(chat, node)) {
+      // A client that was told "interrupted" would not send its remaining answers either.
+      const isWaiting = chat.state.status === "waiting" && chat.state.head === node.key;
+      return finish(chunks, isWaiting ? { type: "finish", finishReason: "tool-calls" } : nothingMore);
+    }
     if (chunks.length > 0) write(chunks);
     let toSkip = typeof position === "object" && "index" in position ? position.index - total : 0;
     const known = feed.cursor;

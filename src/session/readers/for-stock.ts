@@ -7,10 +7,10 @@ import type { Sent } from "./replay.ts";
 
 // What streams carry only so that the AI SDK's own clients do the right thing. None of it is stored.
 
-/** `onToolCall` fires for every call that the provider did not run, and must not for one that awaits approval. */
+/** `onToolCall` must not fire before an approval. An error sets the input without it, and the approval request follows at once. */
 export function holdBack({ cursor, event }: Sent): Sent {
   const isEarly = event.type === "tool-input-available" && event.toolMetadata?.unapproved;
-  return { cursor, event: isEarly ? { ...event, providerExecuted: true } : event };
+  return { cursor, event: isEarly ? { ...event, type: "tool-input-error", errorText: "" } : event };
 }
 
 /**
