@@ -6,6 +6,7 @@ export interface Settings {
   MODEL?: string;
   FAST_MODEL?: string;
   AUTH_SECRET?: string;
+  ENCRYPTION_KEY?: string;
   ALLOWED_ORIGINS?: string;
   GUESTS?: string;
   OTEL_EXPORTER_OTLP_ENDPOINT?: string;

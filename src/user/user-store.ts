@@ -8,7 +8,8 @@ const migrations: Migration[] = [
   (sql) =>
     sql.exec(`CREATE TABLE chats (
       id TEXT PRIMARY KEY, title TEXT NOT NULL, updatedAt INTEGER NOT NULL, status TEXT NOT NULL
-    ) WITHOUT ROWID`),
+    ) WITHOUT ROWID;
+    CREATE TABLE secrets (name TEXT PRIMARY KEY, sealed TEXT NOT NULL) WITHOUT ROWID`),
 ];
 
 /** The Durable Object of one user: what they have beyond any one chat. */
@@ -22,6 +23,15 @@ export class UserStore extends DurableObject {
   removeChat(id: string): void {
     if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length > 0)
       this.#db.write("DELETE FROM chats WHERE id = ?", id);
+  }
+
+  getSecret(name: string): string | undefined {
+    return this.#db.read<{ sealed: string }>("SELECT sealed FROM secrets WHERE name = ?", name)[0]?.sealed;
+  }
+
+  setSecret(name: string, sealed: string | undefined): void {
+    if (sealed !== undefined) this.#db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
+    else if (this.getSecret(name)) this.#db.write("DELETE FROM secrets WHERE name = ?", name);
   }
 
   listChats(limit: number, offset: number): { chats: ChatSummary[]; hasMore: boolean } {
