@@ -8,6 +8,8 @@ const hasFocus = (locator) =>
 
 async function violationsIn(page) {
   await page.evaluate(axe.source);
+  // axe works out backgrounds only inside the body.
+  await page.evaluate(() => document.body.append(document.querySelector("perdure-widget")));
   const { violations, passes } = await page.evaluate(() => window.axe.run());
   // axe passes over text whose background it cannot work out, so it must be seen to have judged some of the panel's.
   const judged = passes
