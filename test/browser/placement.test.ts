@@ -110,5 +110,4 @@ test("a sub-agent's progress and approval show under its call, and the full page
     .locator("[part=trace] .bar")
     .evaluateAll((bars) => bars.map((bar) => bar.getBoundingClientRect().left));
   expect([lefts.toSorted((a, b) => a - b), lefts.at(-1) > lefts[0]]).toEqual([lefts, true]);
-  if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
 });
