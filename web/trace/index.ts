@@ -24,7 +24,7 @@ export function drawTrace(container: HTMLElement, run: Span): void {
 
   const rowsOf = ({ kind, name, start, end, outcome, usage, children = [] }: Span, depth: number): HTMLElement[] => {
     const isFault = kind === "retry" || kind === "recovery" || /failed|denied|block/.test(outcome);
-    const label = make("th", "", make("small", "", kind), ` ${name}`);
+    const label = make("th", "label-cell", make("small", "", kind), ` ${name}`);
     const bar = make("div", `bar ${kind}-bar${isFault ? " fault" : ""}`);
     Object.assign(label, { scope: "row" }).style.paddingInlineStart = `${10 + 12 * depth}px`;
     Object.assign(bar.style, { marginInlineStart: percent(start - run.start), width: percent((end ?? now) - start) });
