@@ -15,9 +15,12 @@ export {
   type WorkflowOptions,
   type WorkflowSteps,
 } from "./agent/workflow/define-workflow.ts";
+export type { Workspace } from "./agent/workspace.ts";
 export type { LogEntry, Logger } from "./models/log.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";
 export { type ActionOptions, clientAction } from "./tools/client-action.ts";
+export { type MemoryTools, memoryTools, recallMemories } from "./tools/memory.ts";
 export { type PageActions, pageActions } from "./tools/page-actions.ts";
 export { type Reminder, type ReminderTools, reminderTools } from "./tools/reminders.ts";
+export { type SearchTools, searchTools } from "./tools/search.ts";

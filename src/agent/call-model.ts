@@ -14,6 +14,7 @@ import { HeldOutput } from "./guard/held-output.ts";
 import { askForRepair, OutputReader } from "./output.ts";
 import { askPrepareStep, prepareCall } from "./prepare-call.ts";
 import { estimateTokens } from "./prompt/estimate.ts";
+import { recall } from "./recall.ts";
 import { Relay } from "./relay.ts";
 import type { Run } from "./run.ts";
 import type { Toolbox } from "./toolbox.ts";
@@ -38,6 +39,7 @@ interface Answer {
  */
 export async function callModel(run: Run): Promise<string | undefined> {
   const { host, agent, source } = run;
+  await recall(run);
   const overrides = await askPrepareStep(run);
   const models = [overrides.model ?? run.model, ...run.fallbackModels].map((model) => chooseModel(model, source));
   const withdraw = (fault: ModelFault) => {
@@ -53,7 +55,7 @@ export async function callModel(run: Run): Promise<string | undefined> {
       block === undefined && answer.relay.calls.length === 0 ? await answer.output?.finish(text) : undefined;
     if (block === undefined && problem === undefined) return commitStep(run, answer);
 
-    noteWasted(run, answer, block === undefined ? "INVALID_OUTPUT" : "BLOCKED", usageOf(answer.finish));
+    noteWasted(run, answer, block === undefined ? "INVALID_OUTPUT" : "blocked", usageOf(answer.finish));
     if (problem === undefined) return block;
     if (!host.withdraw() || failures >= maxRepairs) {
       throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
@@ -70,7 +72,7 @@ function noteWasted(
   usage?: Usage,
 ): void {
   const span = {
-    kind: "retry",
+    kind: outcome === "blocked" ? "model" : "retry",
     name: model.modelId,
     provider: model.provider,
     start,

@@ -100,6 +100,10 @@ export interface AgentOptions<
   dataSchemas?: { [NAME in keyof DATA]: FlexibleSchema<DATA[NAME]> };
   /** Has the fast model propose follow-up messages. */
   suggestions?: boolean | { count?: number; instructions?: string };
+  /** Has the fast model name the chat after its first reply. */
+  titles?: boolean;
+  /** Gives facts for the model to know in this turn, such as `recallMemories` does. One that it has seen is left out. */
+  recall?: (text: string, context: AgentContext<NoInfer<STATE>>) => MaybePromise<string[]>;
   /** The prompt's budget, by estimate. Default: 100,000. */
   maxPromptTokens?: number;
   /** Has the fast model summarise the turns that no longer fit the budget. */

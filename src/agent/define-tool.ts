@@ -4,9 +4,9 @@ import type { FlexibleSchema, ModelMessage, Tool as SdkTool } from "ai";
 import type { User } from "../protocol/messages.ts";
 import { checkNumbers, misconfigured } from "./check-options.ts";
 import type { AgentContext, Emitted, MaybePromise } from "./context.ts";
-
 import type { Schedules } from "./schedule.ts";
 import type { Recipe, StateSchema } from "./state.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** What a tool gets beside its input. */
 export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
@@ -24,6 +24,7 @@ export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
    */
   updateState(recipe: Recipe<STATE>): STATE;
   schedules: Schedules;
+  workspace: Workspace;
 }
 
 /** A call that waits for approval. */

@@ -8,6 +8,7 @@ import type { ToolContext } from "./define-tool.ts";
 import { type Entry, notesOf } from "./entry.ts";
 import { mayUse } from "./find-agent.ts";
 import { fromModelMessage } from "./prompt/model-message.ts";
+import { checkStateFits } from "./state.ts";
 import type { Toolbox } from "./toolbox.ts";
 
 export interface HandoffOptions<INPUT = unknown> {
@@ -105,6 +106,7 @@ export async function addHandoffs(tools: Toolbox, agent: Agent, reply: Entry, co
       metadata: { handoff: name },
       idempotent: !via.onHandoff,
       async execute(input, toolContext) {
+        checkStateFits(via.agent, toolContext.state);
         await via.onHandoff?.(input, toolContext);
         return `The agent "${name}" is now in charge, and answers the user.`;
       },

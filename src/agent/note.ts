@@ -39,6 +39,7 @@ export type Note =
   | { type: "context"; messageId: string; context: Record<string, unknown> }
   | { type: "usage"; usage: Usage }
   | { type: "state"; value: unknown }
+  | { type: "recall"; lines: string[] }
   | { type: "verdict"; messageId: string; verdict: InputVerdict }
   | { type: "mark"; toolCallId: string; at: number; settles?: boolean }
   | { type: "span"; span: Span }

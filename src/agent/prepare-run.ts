@@ -1,3 +1,4 @@
+import { withOwnKey } from "../models/choose-model.ts";
 import type { Env } from "../models/settings.ts";
 import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
@@ -5,7 +6,7 @@ import { type NoteOf, requestOf } from "./entry.ts";
 import { addHandoffs, followRoute } from "./handoff.ts";
 import { defaultPromptTokens } from "./prompt/fit-history.ts";
 import type { Run, RunHost } from "./run.ts";
-import { adoptState, type StateSchema } from "./state.ts";
+import { adoptState } from "./state.ts";
 import { openToolbox } from "./toolbox.ts";
 
 export function contextOf({ caller, options }: NoteOf<"request">, env: Env, state: () => unknown): AgentContext {
@@ -21,24 +22,21 @@ export function contextOf({ caller, options }: NoteOf<"request">, env: Env, stat
 }
 
 /** Finds the agent in charge of a reply, and works out its options. */
-export async function prepareRun(
-  host: RunHost,
-  first: Agent,
-  env: Env,
-  outerSchemas: StateSchema[] = [],
-): Promise<Run> {
+export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: Run): Promise<Run> {
   const { reply } = host;
   const request = requestOf(reply);
   const context = contextOf(request, env, host.state);
   const links = await followRoute(first, reply, context);
   const agent = links.at(-1)?.agent ?? first;
+  const own = await host.ownKey?.();
   const run: Run = {
     host,
     agent,
     links,
     context,
-    source: { env, local: request.caller.local },
-    stateSchemas: [...outerSchemas, ...links.flatMap((link) => link.agent.stateSchema ?? [])],
+    source: { env: own ? withOwnKey(env, own) : env, local: request.caller.local },
+    outer,
+    stateSchemas: [...(outer?.stateSchemas ?? []), ...links.flatMap((link) => link.agent.stateSchema ?? [])],
     promptTokens: agent.maxPromptTokens ?? defaultPromptTokens,
     fallbackModels: [],
     tools: new Map(),
@@ -52,6 +50,7 @@ export async function prepareRun(
     fromContext(agent.fallbackModels ?? [], context),
     openToolbox(agent, context, request.options.clientTools),
   ]);
+  if (own?.model && typeof run.model !== "object") run.model = own.model;
   await addHandoffs(run.tools, agent, reply, context);
   return run;
 }

@@ -14,7 +14,7 @@ import { ownMetadata, runHook } from "./hooks.ts";
 import { prepareRun } from "./prepare-run.ts";
 import type { Ending, Run, RunHost } from "./run.ts";
 import { runnableCalls, settleCalls } from "./settle-calls.ts";
-import type { StateSchema } from "./state.ts";
+
 import { stepsOf } from "./steps.ts";
 import { suggest } from "./suggest.ts";
 
@@ -23,15 +23,15 @@ export interface RunOptions {
   env: Env;
   /** Whether a crash or an interrupt came before, so that calls without a result may have had their effect. */
   afterBreak: boolean;
-  /** Those of the agents that a sub-agent works for, whose state it shares. */
-  stateSchemas?: StateSchema[];
+  /** The run that a sub-agent works for. */
+  outer?: Run;
 }
 
 /** Takes a reply from wherever it stands to its end or its next pause. It never throws. */
-export async function runAgent(host: RunHost, { agent, env, afterBreak, stateSchemas }: RunOptions): Promise<void> {
+export async function runAgent(host: RunHost, { agent, env, afterBreak, outer }: RunOptions): Promise<void> {
   const caught = new Set(afterBreak ? runnableCalls(host.reply).map((call) => call.toolCallId) : []);
   try {
-    while ((await loop(await prepareRun(host, agent, env, stateSchemas), caught)) === "handed off");
+    while ((await loop(await prepareRun(host, agent, env, outer), caught)) === "handed off");
   } catch (thrown) {
     if (host.signal.aborted) return;
     const unexplained = new PerdureError("AGENT_ERROR", `The agent "${agent.name}" failed; the log has the cause.`);

@@ -8,7 +8,7 @@ import type { ChatMessage, UserPart } from "../protocol/messages.ts";
 import type { Agent } from "./define-agent.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
 import { type Caller, type Entry, marksIn, type Note, stateOf } from "./entry.ts";
-import type { Ending, RunHost } from "./run.ts";
+import type { Ending, RunHost, StoredFile } from "./run.ts";
 import { runAgent } from "./run-agent.ts";
 import type { ScheduleStore } from "./schedule.ts";
 import { startReply } from "./start-reply.ts";
@@ -63,6 +63,7 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
   const { agent, env, entries, opening, signal, onChunk, canWithdraw, schedules = noSchedules } = run;
   const reply = entries.at(-1) as Entry;
   const over = new AbortController();
+  const files = new Map<string, StoredFile>();
   const write = (chunks: Chunk[], notes: Note[] = []) => {
     over.signal.throwIfAborted();
     reply.notes.push(...notes, ...marksIn(chunks));
@@ -81,6 +82,14 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
     reply,
     signal: over.signal,
     depth: 0,
+    workspace: {
+      all: () => files,
+      put(name, bytes) {
+        if (bytes) files.set(name, { mediaType: "text/plain", size: bytes.length, read: () => bytes });
+        else files.delete(name);
+      },
+    },
+    conversation: () => entries.toReversed(),
     schedules,
     state: () => stateOf(reply),
     takeAnswers: () => 0,

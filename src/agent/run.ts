@@ -1,5 +1,5 @@
 import type { FlexibleSchema, LanguageModel } from "ai";
-import type { ModelSource } from "../models/choose-model.ts";
+import type { ModelSource, OwnKey } from "../models/choose-model.ts";
 import type { ErrorBody } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import type { Status, StopReason } from "../protocol/messages.ts";
@@ -10,6 +10,7 @@ import type { Link } from "./handoff.ts";
 import type { ScheduleStore } from "./schedule.ts";
 import type { StateSchema } from "./state.ts";
 import type { Toolbox } from "./toolbox.ts";
+import type { WorkspaceStore } from "./workspace.ts";
 
 /** How a run ends, or pauses. */
 export interface Ending {
@@ -31,6 +32,10 @@ export interface RunHost {
   /** How many sub-agents deep the run is. */
   readonly depth: number;
   readonly schedules: ScheduleStore;
+  readonly workspace: WorkspaceStore;
+  /** The chat's own messages, newest first, also for a sub-agent. */
+  conversation(): Iterable<Entry>;
+  ownKey?(): Promise<OwnKey | undefined>;
   /** The chat's state. It stays the same object until it changes. */
   state(): unknown;
   /** Sends a chunk that a crash may lose. */
@@ -71,6 +76,8 @@ export interface Run {
   agent: Agent;
   /** From the agent that was asked to the one in charge. */
   links: Link[];
+  /** The run that this one works for, if it is a sub-agent's. */
+  outer?: Run;
   stateSchemas: StateSchema[];
   context: AgentContext;
   source: ModelSource;

@@ -50,6 +50,8 @@ function firstTime({ at, cron, timeZone = "UTC" }: ScheduleInput): number | unde
   if (cron !== undefined) return nextTime(cron, timeZone);
   if (typeof at === "string" && !/^\d{4}-\d\d-\d\dT\d\d:\d\d/.test(at))
     throw new Error("a time is written as 2027-03-01T09:00");
+  if (typeof at === "string" && !new Date(at.slice(0, 10)).toJSON()?.startsWith(at.slice(0, 10)))
+    throw new Error("there is no such day");
   if (typeof at === "string" && !/(Z|[+-]\d\d:?\d\d)$/.test(at)) return nextTime(at, timeZone);
   const time = new Date(at ?? 0).getTime();
   return time > Date.now() - 60_000 ? time : undefined;

@@ -6,6 +6,7 @@ import type { Chunk } from "../protocol/events.ts";
 import { limits } from "../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../protocol/patch.ts";
 import { misconfigured } from "./check-options.ts";
+import type { Agent } from "./define-agent.ts";
 import type { Note } from "./entry.ts";
 import type { Run } from "./run.ts";
 import { toJson } from "./values.ts";
@@ -23,7 +24,11 @@ export function checkState(schema: StateSchema, state: unknown): { value?: unkno
   const result = schema["~standard"].validate(state);
   if (result instanceof Promise) throw misconfigured("A stateSchema must not be asynchronous.");
   if (result.issues)
-    return { problem: result.issues.map(({ path = [], message }) => `${path.join(".")}: ${message}`).join("; ") };
+    return {
+      problem: result.issues
+        .map(({ path = [], message }) => [path.join("."), message].filter(Boolean).join(": "))
+        .join("; "),
+    };
   const value = toJson(result.value);
   return JSON.stringify(value).length > limits.stateChars
     ? { problem: `it is longer than ${limits.stateChars} characters` }
@@ -36,6 +41,12 @@ export function replaceState(value: unknown): StateChange {
 
 function changeTo(value: unknown, patch: PatchOperation[]): StateChange {
   return { chunks: [{ type: "data-state-patch", data: patch }], notes: [{ type: "state", value }] };
+}
+
+/** An agent that is brought in must not cost the chat its state. */
+export function checkStateFits({ name, stateSchema }: Agent, state: unknown): void {
+  const { problem } = stateSchema && state !== null ? checkState(stateSchema, state) : { problem: undefined };
+  if (problem !== undefined) throw new Error(`The chat's state does not fit the stateSchema of "${name}": ${problem}`);
 }
 
 /** Gives the chat's state the defaults of the agent that now takes it on. Other agents' fields stay. */

@@ -9,6 +9,7 @@ import type { Run } from "./run.ts";
 import { schedulesFor } from "./schedule.ts";
 import type { StateDraft } from "./state.ts";
 import type { ReadyTool } from "./toolbox.ts";
+import { workspaceOf } from "./workspace.ts";
 
 /** `draft` is missing where no result will be committed, as in `needsApproval`. */
 export function toolContext(
@@ -30,6 +31,7 @@ export function toolContext(
     idempotencyKey,
     abortSignal,
     schedules: schedulesFor(host.schedules, idempotencyKey),
+    workspace: workspaceOf(host),
     get messages() {
       messages ??= conversationOf(run);
       return messages;

@@ -1,5 +1,6 @@
 import * as z from "zod";
-import { defineAgent, defineTool, reminderTools } from "../index.ts";
+import { defineAgent, defineTool, memoryTools, recallMemories, reminderTools, searchTools } from "../index.ts";
+import { codeTool } from "../tools/code/index.ts";
 import { evaluate } from "./evaluate.ts";
 
 const calculate = defineTool({
@@ -40,7 +41,9 @@ const countDown = defineTool({
 export const assistant = defineAgent({
   name: "assistant",
   instructions: "You are a helpful assistant. Be brief, write Markdown, and use your tools rather than guess.",
-  tools: { calculate, time, countDown, ...reminderTools() },
+  tools: { calculate, time, countDown, runCode: codeTool(), ...reminderTools(), ...memoryTools(), ...searchTools() },
+  recall: recallMemories,
+  titles: true,
   clientTools: true,
   suggestions: true,
 });

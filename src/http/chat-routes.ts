@@ -1,4 +1,5 @@
 import { type Context, Hono } from "hono";
+import * as z from "zod";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
@@ -7,6 +8,7 @@ import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
 import { callSession } from "../session/call-session.ts";
 import type { Operation } from "../session/operations.ts";
+import { userStoreOf } from "../user/store-of.ts";
 import { type AppEnv, callerOf, isUpgrade, subprotocolsOf } from "./identify.ts";
 import { readBody, readInteger, readLimit } from "./input.ts";
 
@@ -49,6 +51,13 @@ function page(c: Call): Promise<Response> {
   return ask(c, { op: "messages", query: { limit: readLimit(c), before, offset } });
 }
 
+async function rename(c: Call): Promise<Response> {
+  const { title } = parseWith(z.object({ title: z.string().trim().min(1).max(200) }), await readBody(c), "The request");
+  const store = await userStoreOf(c.env, c.var.user);
+  if (await store.renameChat(checkChatId(c.req.param("id")), title.toWellFormed())) return c.json({ ok: true });
+  throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
+}
+
 function exportChat(c: Call): Promise<Response> {
   const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
   if (format !== "json" && format !== "markdown" && format !== "md")
@@ -69,6 +78,7 @@ export function chatRoutes(): Hono<AppEnv> {
     .post("/", post)
     .post("/:id", post)
     .get("/:id", (c) => ask(c, { op: "snapshot" }))
+    .patch("/:id", rename)
     .delete("/:id", (c) => ask(c, { op: "delete" }))
     .post("/:id/commands", async (c) =>
       ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }),

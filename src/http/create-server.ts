@@ -10,17 +10,22 @@ import { toPublicError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { BaseChatSession } from "../session/chat-session.ts";
-import { UserStore, userStoreOf } from "../user/user-store.ts";
+import { userStoreOf } from "../user/store-of.ts";
+import { UserStore } from "../user/user-store.ts";
 import { chatRoutes } from "./chat-routes.ts";
 import { healthOf } from "./health.ts";
 import { type AppEnv, identify } from "./identify.ts";
 import { limitBody, readInteger, readLimit } from "./input.ts";
+import { knowledgeRoutes } from "./knowledge-routes.ts";
+import { meRoutes, type UserKey } from "./me-routes.ts";
 import { complete, generateObject } from "./one-turn.ts";
 import { isLocal } from "./origins.ts";
 
 export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
   agents: AgentSource<Agent<unknown>>[];
+  /** The keys that users may bring: one for the model's provider, and a GitHub token. Default: none. */
+  userKeys?: UserKey[];
 }
 
 type DurableObjectClass = new (ctx: DurableObjectState, env: Env) => DurableObject<Env>;
@@ -50,21 +55,24 @@ export function createServer(options: ServerOptions): Server {
 
   class ChatSession extends BaseChatSession {
     protected readonly agents = agents;
+    protected readonly takesOwnKeys = options.userKeys?.includes("model") ?? false;
   }
-  return { app: createApp(agents), ChatSession, UserStore, identify };
+  return { app: createApp(agents, options.userKeys ?? []), ChatSession, UserStore, identify };
 }
 
-function createApp(agents: AgentSource[]): Hono<AppEnv> {
+function createApp(agents: AgentSource[], userKeys: UserKey[]): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.get("/health", cors(), (c) =>
     c.json(healthOf(agents, c.req.query("agent") || undefined, { env: c.env, local: isLocal(new URL(c.req.url)) })),
   );
-  for (const path of ["/api/chat/*", "/api/chats", "/api/completion", "/api/object"])
+  for (const path of ["/api/chat/*", "/api/chats", "/api/me/*", "/api/completion", "/api/object"])
     app.use(path, identify, limitBody);
   app.route("/api/chat", chatRoutes());
+  app.route("/api/me", meRoutes(userKeys));
+  app.route("/api/knowledge", knowledgeRoutes());
   app.get("/api/chats", async (c) => {
     const page = [readLimit(c), readInteger("offset", c.req.query("offset"), 0) ?? 0] as const;
-    return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page));
+    return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page, c.req.query("q")?.slice(0, 500)));
   });
   app.post("/api/completion", (c) => complete(c, agents));
   app.post("/api/object", (c) => generateObject(c, agents));

@@ -1,5 +1,6 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import * as z from "zod";
 import { invalid } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
 import { parseJson, tooLarge } from "../protocol/parse.ts";
@@ -34,3 +35,9 @@ export function readInteger(
 export function readLimit(c: Context): number {
   return Math.min(readInteger("limit", c.req.query("limit"), 1) ?? limits.snapshotMessages, limits.pageMessages);
 }
+
+/** An address that is safe to show as a link. */
+export const webAddress: z.ZodType<string> = z
+  .string()
+  .max(2000)
+  .regex(/^(https?:\/\/|\/(?!\/))\S*$/, "not an http(s) address or a path");

@@ -1,6 +1,6 @@
 import { createOpenAI } from "@ai-sdk/openai";
 import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
-import type { LanguageModelV4 } from "@ai-sdk/provider";
+import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
 import { type LanguageModel, wrapLanguageModel } from "ai";
 import { PerdureError } from "../protocol/errors.ts";
@@ -17,6 +17,28 @@ export interface ModelSource {
 interface Provider {
   defaultModel: string;
   create(modelId: string): LanguageModelV4;
+  embedding(modelId: string): EmbeddingModelV4;
+}
+
+/** A user's own key for the site's provider, and the model that they want it spent on. */
+export interface OwnKey {
+  key: string;
+  model?: string;
+}
+
+/** The settings with a user's key in place of the site's. Where the site has no provider, the key's form tells which it is for. */
+export function withOwnKey<ENV extends Settings>(env: ENV, { key }: OwnKey): ENV {
+  const isOpenRouter = !env.OPENAI_BASE_URL && key.startsWith("sk-or-");
+  const isSameProvider =
+    env.OPENAI_BASE_URL || (isOpenRouter ? !env.OPENAI_API_KEY && env.OPENROUTER_API_KEY : env.OPENAI_API_KEY);
+  const keys = isOpenRouter ? { OPENAI_API_KEY: undefined, OPENROUTER_API_KEY: key } : { OPENAI_API_KEY: key };
+  return { ...env, ...keys, ...(!isSameProvider && { MODEL: undefined, FAST_MODEL: undefined }) };
+}
+
+export function chooseEmbeddingModel(modelId: string, env: Settings): EmbeddingModelV4 {
+  const provider = findProvider({ env, local: false }, modelId);
+  if (!provider) throw new PerdureError("CONFIGURATION_ERROR", "EMBEDDING_MODEL is set, and no provider is.");
+  return provider.embedding(modelId);
 }
 
 /** Under this key, a test's `env` holds the model that stands in for all. */
@@ -52,11 +74,15 @@ function findProvider({ env, local }: ModelSource, modelId = ""): Provider | und
     // The host is part of the name, so that one server's signed reasoning is never sent to another.
     const name = `openaiCompatible.${new URL(baseURL).host}`;
     const create = createOpenAICompatible({ ...compatible, name, baseURL, apiKey });
-    return { defaultModel: openaiDefault, create };
+    return { defaultModel: openaiDefault, create, embedding: (id) => create.embeddingModel(id) };
   }
   if (apiKey) {
     const openai = createOpenAI({ apiKey, baseURL: "https://api.openai.com/v1" });
-    return { defaultModel: openaiDefault, create: (id) => openai.responses(id) };
+    return {
+      defaultModel: openaiDefault,
+      create: (id) => openai.responses(id),
+      embedding: (id) => openai.embeddingModel(id),
+    };
   }
   if (env.OPENROUTER_API_KEY) {
     const create = createOpenAICompatible({
@@ -66,12 +92,16 @@ function findProvider({ env, local }: ModelSource, modelId = ""): Provider | und
       apiKey: env.OPENROUTER_API_KEY.trim(),
       metadataExtractor: reasoningDetails,
     });
-    return { defaultModel: `openai/${openaiDefault}`, create };
+    return { defaultModel: `openai/${openaiDefault}`, create, embedding: (id) => create.embeddingModel(id) };
   }
   // Locally the binding throws unless wrangler is logged in, so it is used only when asked for by name.
   if (env.AI && (!local || modelId.startsWith("@cf/"))) {
     const ai = createAI({ binding: env.AI });
-    return { defaultModel: "@cf/zai-org/glm-4.7-flash", create: (id) => ai(id as WorkersAIModelId) };
+    return {
+      defaultModel: "@cf/zai-org/glm-4.7-flash",
+      create: (id) => ai(id as WorkersAIModelId),
+      embedding: (id) => ai.embeddingModel(id as never),
+    };
   }
   return undefined;
 }

@@ -5,7 +5,9 @@ export interface Settings {
   OPENROUTER_API_KEY?: string;
   MODEL?: string;
   FAST_MODEL?: string;
+  EMBEDDING_MODEL?: string;
   AUTH_SECRET?: string;
+  ADMIN_TOKEN?: string;
   ENCRYPTION_KEY?: string;
   ALLOWED_ORIGINS?: string;
   GUESTS?: string;

@@ -92,6 +92,12 @@ export interface ChatSummary {
   status: Status;
 }
 
+/** What a user's chats have used on one day, in UTC. */
+export interface DailyUsage extends Usage {
+  day: string;
+  voiceSeconds: number;
+}
+
 export function isChunk(event: ChatEvent): event is Chunk {
   return !event.type.startsWith("session-");
 }

@@ -5,6 +5,7 @@ export type {
   ChatEvent,
   ChatSummary,
   Checkpoint,
+  DailyUsage,
   MessagePage,
   NumberedEvent,
   RunResult,

@@ -12,6 +12,8 @@ export const limits = {
   queuedMessages: 50,
   stateChars: 64_000,
   schedules: 20,
+  workspaceFiles: 100,
+  workspaceBytes: 2 * 1024 * 1024,
   unclaimedEvents: 20,
   snapshotMessages: 50,
   pageMessages: 500,

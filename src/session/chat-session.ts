@@ -7,7 +7,7 @@ import { logError, toPublicError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import type { Ack } from "../protocol/events.ts";
 import type { Order } from "../protocol/parse-command.ts";
-import { userStoreOf } from "../user/user-store.ts";
+import { userStoreOf } from "../user/store-of.ts";
 import { callerHeader } from "./call-session.ts";
 import { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
@@ -16,7 +16,7 @@ import { Listing } from "./listing.ts";
 import { type Operation, perform } from "./operations.ts";
 import { refuse, type Socket, Sockets } from "./readers/sockets.ts";
 import { launch, recover } from "./runner.ts";
-import { endRun, ownRequestOf, stopped } from "./turns.ts";
+import { endRun, stopped } from "./turns.ts";
 import { Watchdog } from "./watchdog.ts";
 
 export const closeCodeDeleted = 4000;
@@ -24,6 +24,7 @@ export const closeCodeDeleted = 4000;
 /** The Durable Object of one chat. It only connects the platform's events to the chat's functions. */
 export abstract class BaseChatSession extends DurableObject<Env> {
   protected abstract readonly agents: AgentSource[];
+  protected abstract readonly takesOwnKeys: boolean;
   #platform = this.#connect();
   #opened?: { chat: Chat; sockets: Sockets; listing: Listing; watchdog: Watchdog; deadline: Deadline };
   #commands: Promise<unknown> = Promise.resolve();
@@ -61,7 +62,11 @@ export abstract class BaseChatSession extends DurableObject<Env> {
   async onJob({ job }: LifecycleJobContext): Promise<{ rescheduleAt: number } | undefined> {
     // A chat that cannot be opened keeps its alarm, so that its run goes on once the right release is back.
     if (!this.#opened) return { rescheduleAt: Date.now() + 600_000 };
-    return job.id === deadlineJob ? this.#inTurn(() => this.#open().deadline.ring()) : this.#opened.watchdog.outcome();
+    if (job.id === deadlineJob) return this.#inTurn(() => this.#open().deadline.ring());
+    const { listing, watchdog } = this.#opened;
+    listing.distrust();
+    await this.#list();
+    return watchdog.outcome();
   }
 
   async onRequest(request: Request): Promise<Response> {
@@ -99,9 +104,8 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     if (this.#opened) return this.#opened;
     const { ctx, env, agents } = this;
     const onCommit = () => {
-      watchdog.set(chat.state.status === "running");
-      listing.address ??= ownRequestOf(chat)?.caller;
-      ctx.waitUntil(Promise.all([launch(chat), listing.update(), deadline.update()]));
+      watchdog.set(chat.state.status === "running" || listing.isBehind);
+      ctx.waitUntil(Promise.all([launch(chat), this.#list(), deadline.update()]));
     };
     const onBroken = (error: unknown) => {
       logError("A chat could not be written", error, env);
@@ -111,18 +115,25 @@ export abstract class BaseChatSession extends DurableObject<Env> {
       storage: ctx.storage,
       env,
       agents,
+      takesOwnKeys: this.takesOwnKeys,
       onCommit,
       onBroken,
       waitUntil: (work) => ctx.waitUntil(work),
     });
     const deadline = new Deadline(chat, this.#platform.lifecycle.jobs);
-    const watchdog = new Watchdog(ctx, this.#platform.lifecycle.jobs);
+    const watchdog = new Watchdog(ctx, this.#platform.lifecycle.jobs, () => ctx.waitUntil(this.#list()));
     const listing = new Listing(chat);
     const connections = this.#platform.webSockets.getConnections() as Iterable<Socket>;
     const sockets = new Sockets(chat, (caller, order) => this.#execute(caller, order), connections);
     this.#opened = { chat, sockets, listing, watchdog, deadline };
     recover(chat);
     return this.#opened;
+  }
+
+  async #list(): Promise<void> {
+    const { chat, listing, watchdog } = this.#open();
+    await listing.update();
+    if (this.#opened?.chat === chat) watchdog.set(chat.state.status === "running" || listing.isBehind);
   }
 
   async #receive(socket: Socket, data: unknown): Promise<void> {
@@ -141,22 +152,19 @@ export abstract class BaseChatSession extends DurableObject<Env> {
   }
 
   #execute(caller: Caller, order: Order): Promise<Ack> {
-    return this.#inTurn(() => {
-      const { chat, listing } = this.#open();
-      listing.address = caller;
-      return carryOut(chat, caller, order);
-    });
+    return this.#inTurn(() => carryOut(this.#open().chat, caller, order));
   }
 
   async #erase({ owner, chatId }: Caller): Promise<void> {
-    const { chat, listing, watchdog } = this.#open();
+    const { chat, watchdog } = this.#open();
     if (chat.feed.cursor > 0) {
       chat.transact(() => {
         chat.state.queue = [];
         endRun(chat, stopped);
       });
     }
-    await Promise.all([watchdog.stop(), listing.update(), this.#platform.lifecycle.jobs.cancel(deadlineJob)]);
+    await this.#list();
+    await Promise.all([watchdog.stop(), this.#platform.lifecycle.jobs.cancel(deadlineJob)]);
     await (await userStoreOf(this.env, owner)).removeChat(chatId);
     await this.ctx.blockConcurrencyWhile(async () => {
       for (const socket of this.#platform.webSockets.getConnections())

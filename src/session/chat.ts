@@ -3,7 +3,7 @@ import type { AgentSource } from "../agent/find-agent.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { isChunk } from "../protocol/events.ts";
-import { type ChatMessage, noUsage, type Status, type Usage } from "../protocol/messages.ts";
+import { type ChatMessage, noUsage, type Owner, type Status, type Usage } from "../protocol/messages.ts";
 import { Database } from "../storage/database.ts";
 import { Feed } from "./feed.ts";
 import { Blobs } from "./store/blobs.ts";
@@ -35,6 +35,9 @@ export interface ChatState {
   queue: Queued[];
   /** For a workflow that has yet to wait for them. */
   events?: { name: string; payload: unknown }[];
+  /** Whose list the chat is in, and a count by which that list can tell what it has missed. */
+  home?: { owner: Owner; chatId: string };
+  revision?: number;
   /** Recoveries since the run last made progress. */
   crashes: number;
   /** The cursor before the first. */
@@ -53,6 +56,7 @@ export interface ChatOptions {
   storage: DurableObjectStorage;
   env: Env;
   agents: AgentSource[];
+  takesOwnKeys: boolean;
   /** Keeps the object alive for work that nobody awaits. */
   waitUntil(work: Promise<unknown>): void;
   /** Called after each transaction, before readers hear of it. */
@@ -67,6 +71,7 @@ export class Chat {
   readonly agents: AgentSource[];
   readonly waitUntil: ChatOptions["waitUntil"];
   readonly schedules: ScheduleTable;
+  readonly takesOwnKeys: boolean;
   readonly state: ChatState;
   readonly blobs: Blobs;
   readonly journal: Journal;
@@ -92,6 +97,7 @@ export class Chat {
     this.tree = new Tree(this.#db);
     this.schedules = new ScheduleTable(this.#db);
     this.waitUntil = options.waitUntil;
+    this.takesOwnKeys = options.takesOwnKeys;
     this.receipts = new Receipts(this.#db);
     const latest = this.journal.latest<ChatState>();
     const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;

@@ -27,6 +27,19 @@ export function findFile(chat: Chat, url: string): StoredFile | undefined {
   return id ? chat.blobs.find(id) : undefined;
 }
 
+const inWorkspace = "workspace:";
+
+export function workspaceFiles({ blobs }: Chat): Map<string, StoredFile> {
+  return new Map(
+    blobs.idsStartingWith(inWorkspace).map((id) => [id.slice(inWorkspace.length), blobs.find(id) as StoredFile]),
+  );
+}
+
+export function putInWorkspace({ blobs }: Chat, name: string, bytes: Uint8Array | null): void {
+  blobs.delete(inWorkspace + name);
+  if (bytes) blobs.put(inWorkspace + name, bytes, "text/plain");
+}
+
 /** Deletes an erased message's files, unless another version still shows them. */
 export function eraseFilesOf(chat: Chat, message: ChatMessage): void {
   for (const part of message.parts.flatMap((part) => (part.type === "steering-message" ? part.parts : [part]))) {

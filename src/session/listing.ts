@@ -1,41 +1,108 @@
+import { type Entry, requestOf } from "../agent/entry.ts";
+import { lookUpAgent } from "../agent/find-agent.ts";
+import { generateTitle } from "../agent/title.ts";
 import { logError } from "../models/redact.ts";
-import { type ChatMessage, type Owner, textOf } from "../protocol/messages.ts";
-import { userStoreOf } from "../user/user-store.ts";
+import { type ChatMessage, textOf } from "../protocol/messages.ts";
+import type { ChatReport } from "../user/chat-list.ts";
+import { userStoreOf } from "../user/store-of.ts";
 import type { Chat } from "./chat.ts";
+import { isUnfinished } from "./turns.ts";
 
-/** Keeps the owner's chat list in step, in order, and never in the way of a reply. */
+const searchableMessages = 1000;
+const searchableChars = 20_000;
+
+/** Keeps the owner's store in step with the chat, in order, and never in the way of a reply. */
 export class Listing {
   readonly #chat: Chat;
-  #listed: string;
+  #sent: string;
+  #confirmed: string;
   #updates: Promise<unknown> = Promise.resolve();
-  address?: { owner: Owner; chatId: string };
+  #hasAskedTitle = false;
 
   constructor(chat: Chat) {
     this.#chat = chat;
-    this.#listed = this.#key();
+    this.#sent = this.#confirmed = this.#key();
   }
 
-  /** Resolves when the list has all that has happened so far. */
+  /** While it is behind, the watchdog's alarm stays set, and so a crash or a failure only delays the update. */
+  get isBehind(): boolean {
+    return this.#confirmed !== this.#key();
+  }
+
+  /** For a chat that its alarm has woken, and that cannot know what its last life got through. */
+  distrust(): void {
+    this.#sent = this.#confirmed = "";
+  }
+
+  /** Resolves when the store has all that has happened so far, or has failed to take it. */
   update(): Promise<unknown> {
-    const { address } = this;
     const { state, env } = this.#chat;
-    if (!address || this.#key() === this.#listed) return this.#updates;
-    this.#listed = this.#key();
-    const summary = { id: address.chatId, status: state.status, updatedAt: Date.now(), title: this.#title() };
+    const { home } = state;
+    const key = this.#key();
+    if (!home || key === this.#sent) return this.#updates;
+    this.#sent = key;
+    const report = this.#report(home.chatId, false);
     this.#updates = this.#updates
-      .then(async () => (await userStoreOf(env, address.owner)).putChat(summary))
-      .catch((error) => logError("The chat list was not updated", error, env));
+      .then(async () => {
+        const store = await userStoreOf(env, home.owner);
+        const { needsWhole, isNamed } = await store.putChat(report);
+        if (needsWhole && key === this.#sent) await store.putChat(this.#report(home.chatId, true));
+        this.#confirmed = key;
+        if (!isNamed && report.status === "completed") this.#chat.waitUntil(this.#name());
+      })
+      .catch((error) => {
+        logError("The chat list was not updated", error, env);
+        // The watchdog's next beat tries again.
+        if (key === this.#sent) this.#sent = "";
+      });
     return this.#updates;
   }
 
   #key(): string {
-    const { status, head, floor } = this.#chat.state;
-    return `${status} ${head} ${floor}`;
+    const { status, head, revision } = this.#chat.state;
+    return `${status} ${head} ${revision}`;
   }
 
-  #title(): string {
-    const first = this.#chat.tree.firstAfter(0, "user");
-    return first ? titleOf(this.#chat.load(first).message) : "";
+  #report(id: string, isWhole: boolean): ChatReport {
+    const chat = this.#chat;
+    const { status, usage, revision = 0, head } = chat.state;
+    const first = chat.tree.firstAfter(0, "user");
+    const nodes = Iterator.from(chat.tree.path(head)).take(isWhole ? searchableMessages : isUnfinished(status) ? 0 : 2);
+    const texts = nodes
+      .map((node) => ({ key: node.key, text: textOf(chat.load(node).message).slice(0, searchableChars) }))
+      .toArray();
+    // A question and its reply share a row.
+    const turns =
+      isWhole || texts.length === 0 ? texts : [{ key: head, text: texts.map(({ text }) => text).join("\n") }];
+    return {
+      id,
+      status,
+      usage,
+      revision,
+      turns,
+      isWhole,
+      updatedAt: Date.now(),
+      title: first ? titleOf(chat.load(first).message) : "",
+    };
+  }
+
+  async #name(): Promise<void> {
+    const { reply, env, agents, tree } = this.#chat;
+    const before = reply && tree.get(tree.get(reply.key)?.parent ?? 0);
+    if (this.#hasAskedTitle || !before || reply.message.metadata?.status !== "completed") return;
+    const question: Entry = this.#chat.load(before);
+    const { caller, options } = requestOf(reply);
+    try {
+      const agent = await lookUpAgent(agents, options.agent, { ...caller, env });
+      if (!agent?.titles || question.verdict?.block !== undefined) return;
+      this.#hasAskedTitle = true;
+      const made = await generateTitle(agent, env, question, reply);
+      if (!made) return;
+      const store = await userStoreOf(env, caller.owner);
+      if (await store.renameChat(caller.chatId, made.title, true)) await store.addUsage(made.usage);
+    } catch (error) {
+      logError("A title was not made", error, env);
+    }
   }
 }
 

@@ -6,9 +6,10 @@ import { runAgent } from "../agent/run-agent.ts";
 import { toPublicError } from "../models/redact.ts";
 import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
 import { type Chunk, isDataChunk } from "../protocol/events.ts";
+import { ownKeyOf } from "../user/own-key.ts";
 import type { Chat, StoredEntry } from "./chat.ts";
 import { blockSize } from "./feed.ts";
-import { findFile, saveFile } from "./files.ts";
+import { findFile, putInWorkspace, saveFile, workspaceFiles } from "./files.ts";
 import { addToReply, endRun, isTrailing, startNext, stopped, takeSteering } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
@@ -100,6 +101,12 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     reply,
     signal: run.controller.signal,
     depth: 0,
+    workspace: {
+      all: () => workspaceFiles(chat),
+      put: (name, bytes) => transact(() => putInWorkspace(chat, name, bytes)),
+    },
+    conversation: () => Iterator.from(chat.tree.path(reply.key)).map((node) => chat.load(node)),
+    ownKey: chat.takesOwnKeys ? () => ownKeyOf(chat.env, request.caller.user) : undefined,
     state: () => stateOf(reply),
     schedules: {
       all: () => chat.schedules.all(),

@@ -38,6 +38,11 @@ export function setStatus({ state, feed }: Chat, status: Status, owner: number =
   feed.add(owner, { type: "session-status", status, agent: state.agent, usage: state.usage });
 }
 
+/** One step is a turn that has ended. More make the owner's list ask for the whole text anew. */
+export function revise({ state }: Chat, steps: 1 | 2): void {
+  state.revision = (state.revision ?? 0) + steps;
+}
+
 function contextNotes(message: ChatMessage, request?: Request): Note[] {
   const context = request?.options.context;
   return context ? [{ type: "context", messageId: message.id, context }] : [];
@@ -110,6 +115,7 @@ export function endRun(chat: Chat, ending: Ending): void {
   setStatus(chat, final.status);
   chat.tree.set(reply.key, "last", chat.feed.cursor);
   if (isUnfinished(final.status)) return;
+  revise(chat, 1);
   const question = () => {
     const node = chat.tree.get(chat.tree.get(reply.key)?.parent ?? 0);
     return node && chat.load(node);
@@ -147,8 +153,9 @@ export function startNext(chat: Chat): void {
   if (!queued || isUnfinished(chat.state.status)) return;
   const { message, request } = dequeue(chat, queued, nobody);
   addMessage(chat, message, request);
-  if (queued.isSilent) startNext(chat);
-  else beginReply(chat, request, queued.replyId);
+  if (!queued.isSilent) return void beginReply(chat, request, queued.replyId);
+  revise(chat, 2);
+  startNext(chat);
 }
 
 export function takeSteering(chat: Chat): void {
@@ -174,8 +181,4 @@ export function steerAgain(chat: Chat, old: Entry | undefined, request: Request)
       { steers: true },
     );
   }
-}
-
-export function ownRequestOf(chat: Chat): Request | undefined {
-  return chat.reply && notesOf(chat.reply, "request")[0];
 }

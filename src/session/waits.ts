@@ -42,17 +42,21 @@ export function wake(chat: Chat): void {
 
 /** Settles the waits that are over, and says whether there were any. Call it in a transaction. */
 export function settleWaits(chat: Chat): boolean {
+  const { events = [] } = chat.state;
+  const taken = new Set<(typeof events)[number]>();
   const chunks = timedCalls(chat).flatMap((call): Chunk[] => {
     const { event, until = Number.POSITIVE_INFINITY } = waitOf(call) ?? {};
-    const { events = [] } = chat.state;
-    const index = events.findIndex(({ name }) => name === event);
-    if (index >= 0) return [resultChunk(call.toolCallId, { output: events.splice(index, 1)[0]?.payload })];
+    // Every open wait gets it: one of them may have lost a race, and be awaited by nobody.
+    const come = events.find(({ name }) => name === event);
+    if (come) taken.add(come);
+    if (come) return [resultChunk(call.toolCallId, { output: come.payload })];
     if (until > Date.now()) return [];
     if (call.approval)
       return [approvalChunk({ approvalId: call.approval.id, approved: false, reason: "Nobody answered in time." })];
     return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];
   });
   if (chunks.length === 0) return false;
+  chat.state.events = events.filter((event) => !taken.has(event));
   addToReply(chat, chunks);
   wake(chat);
   return true;

@@ -5,7 +5,7 @@ const beatMs = 4000;
 const graceMs = 1000;
 
 /**
- * While a run is under way, an alarm is always a few seconds off. A living process keeps putting it back, so
+ * While a run or an update of the chat list is under way, an alarm is always a few seconds off. A living process keeps putting it back, so
  * it rings only after a crash, and wakes the object to recover. An idle chat has no alarm and no timer.
  */
 export class Watchdog {
@@ -13,8 +13,10 @@ export class Watchdog {
   readonly #jobs: Lifecycle["jobs"];
   #timer?: ReturnType<typeof setTimeout>;
   #endBeat?: () => void;
+  readonly #onBeat: () => void;
 
-  constructor(ctx: DurableObjectState, jobs: Lifecycle["jobs"]) {
+  constructor(ctx: DurableObjectState, jobs: Lifecycle["jobs"], onBeat: () => void) {
+    this.#onBeat = onBeat;
     this.#ctx = ctx;
     this.#jobs = jobs;
   }
@@ -38,7 +40,10 @@ export class Watchdog {
   }
 
   #beat(): void {
-    this.#timer = setTimeout(() => this.#beat(), beatMs);
+    this.#timer = setTimeout(() => {
+      this.#beat();
+      this.#onBeat();
+    }, beatMs);
     this.#ctx.waitUntil(this.#jobs.push({ id, fn: id, time: Date.now() + beatMs + graceMs }));
     // One waitUntil holds an object for 15 minutes at most, so each beat takes a new one.
     const endLast = this.#endBeat;

@@ -1,28 +1,63 @@
 import { DurableObject } from "cloudflare:workers";
-import type { ChatSummary } from "../protocol/events.ts";
-import type { Owner } from "../protocol/messages.ts";
-import { Database, type Migration } from "../storage/database.ts";
-import { stubOf } from "../storage/stub.ts";
+import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
+import { Database } from "../storage/database.ts";
+import { ChatList, type ChatReport } from "./chat-list.ts";
+import { userMigrations } from "./schema.ts";
+import { type Collection, type Embedding, type Item, type Passage, SearchIndex } from "./search-index.ts";
 
-const migrations: Migration[] = [
-  (sql) =>
-    sql.exec(`CREATE TABLE chats (
-      id TEXT PRIMARY KEY, title TEXT NOT NULL, updatedAt INTEGER NOT NULL, status TEXT NOT NULL
-    ) WITHOUT ROWID;
-    CREATE TABLE secrets (name TEXT PRIMARY KEY, sealed TEXT NOT NULL) WITHOUT ROWID`),
-];
+export interface UserSettings {
+  /** Counts only together with the user's own key. */
+  model?: string;
+  tabs?: { open: string[]; active?: string };
+}
 
-/** The Durable Object of one user: what they have beyond any one chat. */
+/** The Durable Object of one user: what they have beyond any one chat. The site's knowledge has one of its own. */
 export class UserStore extends DurableObject {
-  readonly #db = new Database(this.ctx.storage, migrations);
+  #db = new Database(this.ctx.storage, userMigrations);
+  #chats = new ChatList(this.#db);
+  #index = new SearchIndex(this.#db);
 
-  putChat({ id, title, updatedAt, status }: ChatSummary): void {
-    this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?)", id, title, updatedAt, status);
+  putChat(report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
+    return this.#chats.put(report);
+  }
+
+  renameChat(id: string, title: string, isGenerated = false): boolean {
+    return this.#chats.rename(id, title, isGenerated);
   }
 
   removeChat(id: string): void {
-    if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length > 0)
-      this.#db.write("DELETE FROM chats WHERE id = ?", id);
+    const { open = [], active } = this.settings().tabs ?? {};
+    this.#chats.remove(id);
+    if (open.includes(id) || active === id)
+      this.changeSettings({
+        tabs: { open: open.filter((other) => other !== id), active: active === id ? undefined : active },
+      });
+  }
+
+  listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean } {
+    return this.#chats.list(limit, offset, query);
+  }
+
+  addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
+    this.#chats.addUsage(added);
+  }
+
+  overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] } {
+    const secrets = this.#db.read<{ name: string }>("SELECT name FROM secrets").map(({ name }) => name);
+    return { ...this.settings(), usage: this.#chats.usage(), secrets };
+  }
+
+  settings(): UserSettings {
+    return Object.fromEntries(
+      this.#db
+        .read<{ name: string; value: string }>("SELECT * FROM settings")
+        .map(({ name, value }) => [name, JSON.parse(value) ?? undefined]),
+    );
+  }
+
+  changeSettings(change: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void {
+    for (const [name, value] of Object.entries(change))
+      this.#db.write("REPLACE INTO settings VALUES (?, ?)", name, JSON.stringify(value ?? null));
   }
 
   getSecret(name: string): string | undefined {
@@ -34,13 +69,26 @@ export class UserStore extends DurableObject {
     else if (this.getSecret(name)) this.#db.write("DELETE FROM secrets WHERE name = ?", name);
   }
 
-  listChats(limit: number, offset: number): { chats: ChatSummary[]; hasMore: boolean } {
-    const query = "SELECT * FROM chats ORDER BY updatedAt DESC, id LIMIT ? OFFSET ?";
-    const rows = this.#db.read<{ [KEY in keyof ChatSummary]: ChatSummary[KEY] }>(query, limit + 1, offset);
-    return { chats: rows.slice(0, limit), hasMore: rows.length > limit };
+  putItem(collection: Collection, item: Item): boolean {
+    return this.#index.put(collection, item);
   }
-}
 
-export async function userStoreOf(env: object, owner: Owner): Promise<DurableObjectStub<UserStore>> {
-  return (await stubOf(env, "USER_STORE", owner)) as DurableObjectStub<UserStore>;
+  removeItem(collection: Collection, id?: string): boolean {
+    return this.#index.remove(collection, id);
+  }
+
+  listItems(collection: Collection, limit: number, offset?: number): Passage[] {
+    return this.#index.list(collection, limit, offset);
+  }
+
+  search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[] {
+    return this.#index.search(collection, query, limit, embedding);
+  }
+
+  async erase(): Promise<void> {
+    await this.ctx.storage.deleteAll();
+    this.#db = new Database(this.ctx.storage, userMigrations);
+    this.#chats = new ChatList(this.#db);
+    this.#index = new SearchIndex(this.#db);
+  }
 }

@@ -6,7 +6,7 @@ let mcp: Awaited<ReturnType<typeof serveMcp>>;
 beforeAll(async () => {
   mcp = await serveMcp();
 });
-const stage = useStage(() => ({ MCP_URL: mcp.url, ENCRYPTION_KEY: "k".repeat(32) }));
+const stage = useStage(() => ({ MCP_URL: mcp.url }));
 beforeEach(() => void Object.assign(mcp, { calls: [], isDown: false }));
 afterAll(() => mcp.close());
 

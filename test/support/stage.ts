@@ -34,6 +34,7 @@ export function useStage(moreVars = () => ({})) {
       OPENAI_BASE_URL: `${stage.provider.url}/v1`,
       OPENAI_API_KEY: apiKey,
       AUTH_SECRET: authSecret,
+      ENCRYPTION_KEY: "k".repeat(32),
       MODEL: "shared",
       FAST_MODEL: "fast",
     };

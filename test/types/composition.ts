@@ -57,6 +57,7 @@ const flow = defineWorkflow({
   async run({ input, step }) {
     const { stars } = await step.agent("rate", rater, input.text);
     const count = await step.do("count", ({ state }) => state.items.length);
+    expectTypeOf(await step.do("when", () => ({ at: new Date() }))).toEqualTypeOf<{ at: string }>();
     const { approved } = await step.waitFor("check", { approval: { stars } });
     return { total: stars + count + (await step.waitFor("paid", { event: "paid", schema: z.number() })), approved };
   },

@@ -151,3 +151,32 @@ test("a tool call is blocked or rewritten before it runs, also by the agent that
   ]);
   expect((await chat.ask("poison")).text).toBe("Not here.");
 });
+
+test("a message on which a guardrail throws fails only its own turn, and stays out of later prompts", async () => {
+  const chat = chatWith(["Hello"], { guardrails: { input: (text) => text === "Hi" || JSON.parse(text) } });
+  expect([(await chat.ask("poison")).status, (await chat.ask("Hi")).text]).toEqual(["failed", "Hello"]);
+  expect(sentTo(chat.model)).not.toContain("poison");
+});
+
+test("an agent's rules for calls hold for its sub-agents too", async () => {
+  const pay = spyTool();
+  const payer = helper("payer", [call("pay"), "Sorry"], { tools: { pay } });
+  const guardrails = { toolCall: ({ toolName }) => toolName !== "pay" };
+  await chatWith([call("payer", { prompt: "Pay" }), "Done"], { guardrails, tools: { payer: agentTool(payer) } }).ask(
+    "Go",
+  );
+  expect([pay.runs, payer.prompt().at(-1).content]).toEqual([[], expect.stringContaining("blocked")]);
+});
+
+test("a workflow shows no agent's text before its output guardrail has passed it, not as input and not for approval", async () => {
+  const writer = helper("writer", () => "poison");
+  const run = async ({ step }) =>
+    step.waitFor("Publish", {
+      approval: { draft: await step.agent("b", writer, await step.agent("a", writer, "Go")) },
+    });
+  const { chunks } = await (await chatWith([], { run, guardrails: { output: noPoison } }).post("Go")).until();
+  expect([JSON.stringify(chunks).includes("poison"), chunks.at(-1).messageMetadata.stopReason]).toEqual([
+    false,
+    "content_filter",
+  ]);
+});

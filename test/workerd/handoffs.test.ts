@@ -83,8 +83,8 @@ test("if the agent in charge is gone after a deploy, its waiting run fails clear
   const chat = chatWith([call("transfer_to_billing"), "Triage again"], { handoffs: [billing] });
   const { message } = await chat.ask("A");
   chat.agent.handoffs = [];
-  const answer = await chat.command({ type: "approve", approvalId: message.parts.at(-1).approval.id, approved: true });
-  expect(answer).toMatchObject({
+  await chat.command({ type: "approve", approvalId: message.parts.at(-1).approval.id, approved: true });
+  expect((await chat.reaches("failed")).metadata.error).toMatchObject({
     code: "UNKNOWN_AGENT",
     error: expect.stringContaining('"billing" is no longer deployed'),
   });

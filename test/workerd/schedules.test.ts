@@ -72,6 +72,7 @@ test("bad schedules are refused with the reason, and a chat has twenty at most",
     {},
     { at: "2001-01-01T00:00" },
     { at: "tomorrow" },
+    { at: "2099-02-30T09:00" },
     { cron: "* * * * * *" },
     { cron: "61 * * * *" },
     { cron: "0 9 * * *", timeZone: "Mars/Base" },
@@ -81,11 +82,11 @@ test("bad schedules are refused with the reason, and a chat has twenty at most",
     tools: { plan: scheduling() },
   });
   await chat.ask("Go");
-  expect(chat.results().slice(0, 6)).toEqual(Array(6).fill(expect.stringContaining("The schedule is not valid")));
+  expect(chat.results().slice(0, 7)).toEqual(Array(7).fill(expect.stringContaining("The schedule is not valid")));
   expect(
     chat
       .results()
-      .slice(6)
+      .slice(7)
       .filter((result) => result.startsWith("Error")),
   ).toEqual([expect.stringContaining("20 schedules at most")]);
   await chat.json("", { method: "DELETE" });

@@ -130,3 +130,14 @@ test("whatever a recipe does, its patches lead to the stored state", async () =>
   );
   await fc.assert(property, { seed: 20261221, numRuns: 30 });
 });
+
+test("an agent whose schema the state does not fit is neither handed to nor asked, and the state stays", async () => {
+  const other = helper("other", [], { stateSchema: z.object({ items: z.number().default(0) }) });
+  const answers = [add("tea"), [call("transfer_to_other"), call("ask", { prompt: "Go" })], "Sorry"];
+  const chat = chatWith(answers, { stateSchema, handoffs: [other], tools: { add: adding(), ask: agentTool(other) } });
+  await chat.ask("Go");
+  expect([chat.results().slice(1), await stateIn(chat)]).toEqual([
+    Array(2).fill(expect.stringContaining("does not fit")),
+    { items: ["tea"] },
+  ]);
+});

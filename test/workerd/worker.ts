@@ -3,7 +3,7 @@ import { createServer, defineAgent } from "../../src/index.ts";
 /** Tests share this Worker's isolate, and add their agents here. */
 export const agents = [defineAgent({ name: "default", model: "default" })];
 
-const server = createServer({ agents });
+const server = createServer({ agents, userKeys: ["model", "github"] });
 export const { app, UserStore, identify } = server;
 
 /** Counts what the platform bills: rows written, alarms set, and wake-ups. */

@@ -1,7 +1,19 @@
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { agentTool, defineWorkflow } from "../../src/index.ts";
-import { call, callsOf, chatWith, comparable, forever, gate, helper, readWithSdk, spyTool, textOf } from "./support.ts";
+import {
+  call,
+  callsOf,
+  chatWith,
+  comparable,
+  forever,
+  gate,
+  helper,
+  readWithSdk,
+  refuse,
+  spyTool,
+  textOf,
+} from "./support.ts";
 
 const day = 86_400_000;
 const flow = (run, options = {}) => chatWith([], { run, ...options });
@@ -124,7 +136,7 @@ test("a race has the same winner on every replay, and its loser is closed", asyn
     await step.waitFor("go on", { approval: {} });
   });
   await approve(chat, (await chat.ask("Go")).message);
-  expect(callsOf(await chat.reaches("completed"))[2].state).toBe("output-error");
+  expect(callsOf(await chat.reaches("completed"))[2].state).toBe("output-available");
   expect([winners.length > 1, new Set(winners)]).toEqual([true, new Set(["fast"])]);
   await expect.poll(chat.alarm).toBeNull();
 });
@@ -201,4 +213,29 @@ test("input that does not fit fails clearly, and a later agent's prompt has a wo
   const other = chatWith(["Fine"]);
   await chat.ask("And?", { agent: other.agent.name });
   expect(other.prompt().map(({ content }) => content)).toEqual(["Hello", '{"n":2}', "4", "And?"]);
+});
+
+test("retry takes a failed agent step up where it stood, and repeats none of its tools", async () => {
+  const pay = spyTool();
+  const payer = helper("payer", [call("pay"), refuse(400, "No"), "Paid"], { tools: { pay } });
+  const chat = flow(({ step }) => step.agent("pay", payer, "Pay"));
+  expect((await chat.ask("Go")).status).toBe("failed");
+  await chat.evict();
+  await chat.command({ type: "retry" });
+  expect([textOf(await chat.reaches("completed")), pay.runs.length, payer.prompt().at(-1).role]).toEqual([
+    "Paid",
+    1,
+    "tool",
+  ]);
+});
+
+test("a wait that lost a race does not swallow the event of the next", async () => {
+  const chat = flow(async ({ step }) => {
+    const round = (ms) =>
+      Promise.race([step.waitFor("payment", { event: "paid" }), step.sleep("patience", ms).then(() => "late")]);
+    return [await round(10), await round(day)];
+  });
+  await chat.ask("Go");
+  await chat.fromServer({ type: "event", name: "paid", payload: "paid" });
+  expect((await chat.reaches("completed")).parts.at(-1).data).toEqual(["late", "paid"]);
 });

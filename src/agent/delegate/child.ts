@@ -4,12 +4,16 @@ import type { Delegate } from "../toolbox.ts";
 
 /** A sub-agent's reply as it was last committed. It is kept in its parent's notes, as the parts that each commit changed. */
 export function childOf(parent: Entry, toolCallId: string): Entry {
+  // A workflow's step that is done again goes on where its earlier tries left off.
+  const redone = notesOf(parent, "redo").flatMap((note) => note.toolCallIds);
+  const tries = [toolCallId];
+  for (let id = toolCallId; id.endsWith("+") && redone.includes(id.slice(0, -1)); tries.push(id)) id = id.slice(0, -1);
   const child: Entry = {
-    message: { id: `${parent.message.id}:${toolCallId}`, role: "assistant", parts: [] },
+    message: { id: `${parent.message.id}:${tries.at(-1)}`, role: "assistant", parts: [] },
     notes: [requestOf(parent)],
   };
   for (const note of notesOf(parent, "child")) {
-    if (note.toolCallId !== toolCallId) continue;
+    if (!tries.includes(note.toolCallId)) continue;
     Object.assign(child.message.parts, note.parts).length = note.length;
     child.message.metadata = note.metadata ?? child.message.metadata;
     child.notes.push(...note.notes);

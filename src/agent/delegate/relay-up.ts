@@ -18,16 +18,20 @@ export interface Seat {
 }
 
 /** The parent's chunk for a chunk about one of the sub-agent's calls. */
-export function relayCall({ child, callId, position, isShown }: Seat, chunk: Chunk): Chunk[] {
+export function relayCall({ parent, child, callId, position, isShown }: Seat, chunk: Chunk): Chunk[] {
   if (!("toolCallId" in chunk) || chunk.type === "tool-input-start" || chunk.type === "tool-input-delta") return [];
   const call = child.message.parts.filter(isToolPart).findLast((part) => part.toolCallId === chunk.toolCallId);
   if (!call || call.providerExecuted) return [];
   const own = { ...chunk, toolCallId: relayedId(position, chunk.toolCallId) };
   if ("toolName" in own) {
     const inner = own.toolMetadata?.parent;
-    const parent = typeof inner === "string" ? relayedId(position, inner) : callId;
-    return [{ ...own, dynamic: true, providerMetadata: undefined, toolMetadata: { ...own.toolMetadata, parent } }];
+    const under = typeof inner === "string" ? relayedId(position, inner) : callId;
+    return [
+      { ...own, dynamic: true, providerMetadata: undefined, toolMetadata: { ...own.toolMetadata, parent: under } },
+    ];
   }
+  const isShownHere = lastCallsOf(parent).some((twin) => twin.toolCallId === own.toolCallId);
+  if (own.type.startsWith("tool-output-") && !isShownHere) return [];
   if (isShown || actionOf(call)) return [own];
   if (own.type === "tool-output-available") return own.preliminary ? [] : [{ ...own, output: null }];
   return [own.type === "tool-output-error" ? { ...own, errorText: "The tool failed." } : own];

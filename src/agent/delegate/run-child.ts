@@ -1,10 +1,11 @@
 import { lastStepOf, type ToolPart, textOf } from "../../protocol/messages.ts";
 import { resultOf } from "../../protocol/result.ts";
-import { reopenReply } from "../end-reply.ts";
-import { type Entry, hasOpenStep } from "../entry.ts";
+import { closeCalls, reopenReply } from "../end-reply.ts";
+import { type Entry, hasOpenStep, notesOf } from "../entry.ts";
 import { makeAgent, mayUse } from "../find-agent.ts";
 import type { Run } from "../run.ts";
 import { runAgent } from "../run-agent.ts";
+import { checkStateFits } from "../state.ts";
 import type { Delegate } from "../toolbox.ts";
 import { childOf, questionOf } from "./child.ts";
 import { childHost } from "./child-host.ts";
@@ -24,10 +25,12 @@ export async function runChild(
   delegate: Delegate,
   { call, input, wasCaught, isShown }: ChildCall,
 ): Promise<{ output: unknown } | undefined> {
-  const { host: parent, context, stateSchemas } = run;
+  const { host: parent, context } = run;
   if (parent.depth >= maxDepth) throw new Error(`Sub-agents can be nested ${maxDepth} deep at most.`);
   const agent = await makeAgent(delegate.agent, context);
   if (!(await mayUse(agent, context.user))) throw new Error(`This user may not use the agent "${agent.name}".`);
+
+  checkStateFits(agent, parent.state());
 
   const callId = call.toolCallId;
   const child = childOf(parent.reply, callId);
@@ -42,12 +45,15 @@ export async function runChild(
   const afterBreak = wasCaught && status() === "running";
   if (status() === undefined) {
     host.commit([{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }]);
+  } else if (status() !== "completed" && !notesOf(parent.reply, "child").some((note) => note.toolCallId === callId)) {
+    // The first turn of a step that is done again. Nobody is shown its earlier calls any more, so none can be answered.
+    host.commit([...closeCalls(child), reopenReply(child)]);
   } else if (status() === "waiting") {
     host.commit([reopenReply(child)]);
   }
   if (status() === "running") {
     if (hasOpenStep(child)) host.withdraw();
-    await runAgent(host, { agent, env: context.env, afterBreak, stateSchemas });
+    await runAgent(host, { agent, env: context.env, afterBreak, outer: run });
   }
   parent.signal.throwIfAborted();
   return status() === "waiting" ? undefined : { output: answerIn(child, agent.outputSchema !== undefined) };

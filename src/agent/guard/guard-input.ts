@@ -1,3 +1,4 @@
+import { logError } from "../../models/redact.ts";
 import { type Part, textOf } from "../../protocol/messages.ts";
 import { type Entry, type InputVerdict, notesOf, verdictOf } from "../entry.ts";
 import { entriesInReach } from "../prompt/fit-history.ts";
@@ -23,6 +24,7 @@ function inputsIn(entry: Entry): Input[] {
 export async function guardInput(run: Run): Promise<string | undefined> {
   const { host } = run;
   const guardians = guardiansOf(run, "input");
+  const [question] = host.history();
   const missing = (entry: Entry, { id }: Input) => {
     const verdict = verdictOf(entry, id);
     return verdict?.block !== undefined || verdict?.trusted
@@ -38,6 +40,11 @@ export async function guardInput(run: Run): Promise<string | undefined> {
       value: before?.rewrite ?? text,
       more,
       guardians: judges,
+    }).catch((error) => {
+      if (entry === host.reply || entry.message.id === question?.message.id) throw error;
+      // An earlier message that cannot be judged must not fail every later turn.
+      logError("An earlier message could not be judged, and stays out of prompts", error, run.context.env);
+      return { value: text, block: "This message could not be checked." };
     });
     const verdict: InputVerdict = {
       by: [...(before?.by ?? []), ...judges.map(({ name }) => name)],
@@ -62,6 +69,6 @@ export async function guardInput(run: Run): Promise<string | undefined> {
 
   const steering = inputsIn(host.reply).at(-1);
   if (steering) return verdictOf(host.reply, steering.id)?.block;
-  const [question] = host.history();
+
   return question?.verdict?.block;
 }

@@ -31,7 +31,9 @@ export interface Guardrails {
 }
 
 /** The agents whose guardrails of this kind apply to the run. */
-export function guardiansOf({ links }: Pick<Run, "links">, stage: keyof Guardrails): Agent[] {
-  const agents = new Map(links.map(({ agent }) => [agent.name, agent]));
+export function guardiansOf({ links, outer }: Run, stage: keyof Guardrails): Agent[] {
+  // Or an agent could get round its rules by having another make the call.
+  const inherited = outer && stage === "toolCall" ? guardiansOf(outer, stage) : [];
+  const agents = new Map([...inherited, ...links.map((link) => link.agent)].map((agent) => [agent.name, agent]));
   return [...agents.values()].filter((agent) => [agent.guardrails?.[stage] ?? []].flat().length > 0);
 }

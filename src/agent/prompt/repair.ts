@@ -22,16 +22,25 @@ export function repair(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
     if (message.role === "system") repaired.push(message);
     if (message.role === "user") {
       const content = message.content.filter(saysSomething);
-      if (content.length > 0) repaired.push({ ...message, content });
+      const last = repaired.at(-1);
+      // What was recalled belongs to the message before it.
+      const isRecalled = content[0]?.type === "text" && content[0].text.startsWith("<recalled>");
+      if (isRecalled && last?.role === "user")
+        repaired[repaired.length - 1] = { ...last, content: [...last.content, ...content] };
+      else if (content.length > 0) repaired.push({ ...message, content });
     }
     if (message.role !== "assistant") continue;
     const step = repairStep(message, resultsAfter(prompt, index), takenIds);
-    if (step.length > 0 && !repaired.some(({ role }) => role === "user")) {
-      repaired.push({ role: "user", content: [{ type: "text", text: "(The conversation begins.)" }] });
-    }
+    if (step.length > 0) beginWithUser(repaired);
     repaired.push(...step);
   }
+  beginWithUser(repaired);
   return repaired;
+}
+
+function beginWithUser(prompt: LanguageModelV4Prompt): void {
+  if (prompt.some(({ role }) => role === "user")) return;
+  prompt.push({ role: "user", content: [{ type: "text", text: "(The conversation begins.)" }] });
 }
 
 function saysSomething(part: { type: string; text?: string }): boolean {

@@ -15,7 +15,9 @@ export function traceOf(reply: Entry, isOver = false): Span {
   const steps = notesOf(reply, "step");
   const calls = parts.filter(isToolPart).filter((call) => !isRelayed(call));
   const marks = Map.groupBy(notesOf(reply, "mark"), (mark) => mark.toolCallId);
+  // Where times are equal, this order stands.
   const children: Span[] = [
+    ...notesOf(reply, "span").map(({ span }) => span),
     ...steps.flatMap(({ modelId: name, provider, start, end, usage, finishReason }) =>
       name ? { kind: "model" as const, name, provider, start, end, usage, outcome: stopReasonOf(finishReason) } : [],
     ),
@@ -25,7 +27,6 @@ export function traceOf(reply: Entry, isOver = false): Span {
       const end = own.find((mark) => mark.settles)?.at ?? (call.providerExecuted ? createdAt : null);
       return spanOfCall(reply, call, own[0]?.at ?? createdAt, end);
     }),
-    ...notesOf(reply, "span").map(({ span }) => span),
   ].sort((a, b) => a.start - b.start);
   return {
     kind: steps.some((step) => !step.modelId) ? "workflow" : "agent",

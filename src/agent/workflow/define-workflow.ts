@@ -7,6 +7,15 @@ import type { ToolContext, ToolOptions } from "../define-tool.ts";
 import type { AnswerOf } from "../delegate/agent-tool.ts";
 import { driveWorkflow, openSteps } from "./drive-workflow.ts";
 
+/** What is left of a value once it has been stored. */
+type AsJson<T> = T extends { toJSON(): infer JSON }
+  ? JSON
+  : T extends Map<unknown, unknown> | Set<unknown>
+    ? Record<string, never>
+    : T extends object
+      ? { [KEY in keyof T]: AsJson<T[KEY]> }
+      : T;
+
 /** Durable steps. Each runs once; when the workflow's function runs again, a finished step gives its stored result. */
 export interface WorkflowSteps<STATE = unknown> {
   /** Runs an agent or another workflow. Input that is not text reaches it as JSON. */
@@ -16,7 +25,7 @@ export interface WorkflowSteps<STATE = unknown> {
     name: string,
     work: (context: ToolContext<STATE>) => MaybePromise<T>,
     options?: Pick<ToolOptions, "retries" | "timeoutMs" | "idempotent">,
-  ): Promise<T>;
+  ): Promise<AsJson<T>>;
   /** Waits for so many milliseconds, or until that time. */
   sleep(name: string, time: number | Date): Promise<void>;
   /** Waits for a person, who is shown `approval`. A timeout counts as a denial. */

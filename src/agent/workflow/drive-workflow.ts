@@ -1,11 +1,11 @@
 import { logError } from "../../models/redact.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { countSteps, isSettled, noUsage, textOf, toolNameOf } from "../../protocol/messages.ts";
+import { countSteps, isSettled, noUsage, type StopReason, textOf, toolNameOf } from "../../protocol/messages.ts";
 import { unlessAborted } from "../../protocol/wait.ts";
 import { parseArguments } from "../announce-calls.ts";
 import type { AgentContext } from "../context.ts";
-import { closeCalls, textChunks } from "../end-reply.ts";
+import { closeCalls, resultChunk, textChunks } from "../end-reply.ts";
 import { type Entry, hasOpenStep, lastCallsOf, type NoteOf } from "../entry.ts";
 import { judge } from "../guard/judge.ts";
 import type { Run } from "../run.ts";
@@ -60,6 +60,13 @@ export async function driveWorkflow(code: Code, run: Run, caught: Set<string>): 
 
   for (await replay.catchUp(); !replay.outcome; await replay.catchUp()) {
     const announced = replay.takeUnannounced();
+    for (const chunk of announced) {
+      if (chunk.type !== "tool-input-available" || chunk.toolMetadata?.step !== "approval") continue;
+      // What the person is asked to approve is often a model's text.
+      const { value, block } = await judge(run, { stage: "output", value: JSON.stringify(chunk.input) });
+      if (block !== undefined) return end(run, block, "content_filter");
+      chunk.input = JSON.parse(value);
+    }
     if (announced.length > 0) host.commit(announced);
     if (lastCallsOf(reply).length > maxSteps)
       throw new PerdureError("AGENT_ERROR", `A workflow can have ${maxSteps} steps and calls at most.`);
@@ -103,18 +110,28 @@ function failure({ host, agent, context }: Run, error: unknown): unknown {
 }
 
 async function answer(run: Run, result: unknown): Promise<void> {
-  const { host } = run;
   const isObject = result !== undefined && typeof result !== "string";
   const { value: text, block } = await judge(run, {
     stage: "output",
     value: isObject ? JSON.stringify(toJson(result)) : String(result ?? ""),
   });
-  // Steps that lost a race are closed while theirs is still the newest step of the reply.
-  const closing = closeCalls(host.reply);
+  if (block !== undefined) end(run, block, "content_filter");
+  else end(run, text, "end_turn", isObject);
+}
+
+function end({ host }: Run, text: string, stopReason: StopReason, isOutput = false): void {
+  // Steps that lost a race are closed while theirs is still the newest step of the reply. A timer has not failed by that.
+  const timers = lastCallsOf(host.reply).filter(
+    (call) => !isSettled(call) && /^(sleep|event)$/.test(String(call.toolMetadata?.step)),
+  );
+  const closing = closeCalls(host.reply).map((chunk) =>
+    "toolCallId" in chunk && timers.some((call) => call.toolCallId === chunk.toolCallId)
+      ? resultChunk(chunk.toolCallId, {})
+      : chunk,
+  );
   if (closing.length > 0) host.commit(closing);
   const { message } = host.reply;
-  const chunks: Chunk[] = [{ type: "start-step" }, ...textChunks(message.parts.length + 1, block ?? text)];
-  if (isObject && block === undefined)
-    chunks.push({ type: "data-output", id: `output-${countSteps(message) + 1}`, data: JSON.parse(text) });
-  host.end({ status: "completed", stopReason: block === undefined ? "end_turn" : "content_filter" }, chunks);
+  const chunks: Chunk[] = [{ type: "start-step" }, ...textChunks(message.parts.length + 1, text)];
+  if (isOutput) chunks.push({ type: "data-output", id: `output-${countSteps(message) + 1}`, data: JSON.parse(text) });
+  host.end({ status: "completed", stopReason }, chunks);
 }

@@ -67,13 +67,13 @@ export function createSteps(replay: Replay, reply: Entry): WorkflowSteps {
   const steps = {
     waitFor,
     agent(name: string, agent: Agent, input: unknown) {
-      const toText = (stored: unknown) => (stored as { prompt: string }).prompt;
+      // The input is not stored, since a replay gives it again, and so no client sees it.
       const prompt = typeof input === "string" ? input : JSON.stringify(input ?? null);
       return step(
         name,
         { step: "agent", agent: true },
-        { delegate: { agent, toText } },
-        { prompt },
+        { delegate: { agent, toText: () => prompt } },
+        {},
         (output) => output,
       );
     },

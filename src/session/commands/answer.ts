@@ -37,7 +37,11 @@ async function toolOf(chat: Chat, caller: Caller, call: ToolPart): Promise<Ready
   if (!agent) return undefined;
   if (isOwner(caller)) await findAgent([agent], undefined, { ...context, user: caller.user });
   const before = tree.get(tree.get(reply.key)?.parent ?? 0);
-  return findTool({ agent, reply, question: before && chat.load(before) }, call, context);
+  return findTool({ agent, reply, question: before && chat.load(before) }, call, context).catch((error) => {
+    // The answer is taken, and the run then fails with this same error.
+    if (error instanceof PerdureError && error.code === "UNKNOWN_AGENT") return undefined;
+    throw error;
+  });
 }
 
 /** Checks who answers and what, against the stored call. The client's copy of the arguments counts for nothing. */

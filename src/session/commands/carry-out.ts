@@ -32,6 +32,7 @@ export async function carryOut(chat: Chat, caller: Caller, given: Order): Promis
   if (feed.cursor === 0 && order.type !== "send" && order.type !== "add-message")
     return { id, status: state.status, cursor: 0 };
   return chat.transact(() => {
+    state.home = { owner: caller.owner, chatId: caller.chatId };
     const { messageId, run } = change() ?? {};
     startNext(chat);
     const ack = { status: state.status, cursor: feed.cursor, messageId, runId: run && formatRunId(caller.chatId, run) };

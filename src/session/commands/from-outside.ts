@@ -5,7 +5,7 @@ import type { OrderOf } from "../../protocol/parse-command.ts";
 import { admit } from "../attachments.ts";
 import type { Chat } from "../chat.ts";
 import { nobody } from "../store/journal.ts";
-import { addMessage, enqueue, isUnfinished, type Request } from "../turns.ts";
+import { addMessage, enqueue, isUnfinished, type Request, revise } from "../turns.ts";
 import { settleWaits } from "../waits.ts";
 import type { Change } from "./plan.ts";
 import { checkRoomInQueue } from "./send.ts";
@@ -25,6 +25,7 @@ export function addWithoutReply(chat: Chat, caller: Caller, { message: draft, ro
     const message = { ...store(), role };
     if (waits) enqueue(chat, message, request, { isSilent: true });
     else addMessage(chat, message, request);
+    revise(chat, 2);
     return { messageId: message.id };
   };
 }

@@ -7,7 +7,7 @@ import type { Chat } from "../chat.ts";
 import { eraseFilesOf } from "../files.ts";
 import { nobody } from "../store/journal.ts";
 import type { TreeNode } from "../store/tree.ts";
-import { addMessage, beginReply, endRun, isTrailing, setStatus, steerAgain, stopped } from "../turns.ts";
+import { addMessage, beginReply, endRun, isTrailing, revise, setStatus, steerAgain, stopped } from "../turns.ts";
 import {
   announceHistory,
   authorise,
@@ -99,6 +99,7 @@ export function deleteMessage(chat: Chat, { messageId }: OrderOf<"delete-message
     const { message } = chat.load(node);
     chat.journal.erase(key, node.last);
     chat.tree.remove(node);
+    revise(chat, 2);
     eraseFilesOf(chat, message);
     moveHead(chat, key === chat.state.head ? chat.tree.newestUnder(node.parent) : chat.state.head);
     return undefined;

@@ -6,7 +6,7 @@ import type { ChatMessage } from "../../protocol/messages.ts";
 import type { Send } from "../../protocol/parse-chat-request.ts";
 import { admit } from "../attachments.ts";
 import type { Chat } from "../chat.ts";
-import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, stopped } from "../turns.ts";
+import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, revise, stopped } from "../turns.ts";
 import { waitsForPerson } from "../waits.ts";
 import { lateResults } from "./answer.ts";
 import { authorise, busy, type Plan } from "./plan.ts";
@@ -60,6 +60,7 @@ function importHistory(chat: Chat, history: Send["history"], newMessageId: strin
       metadata: { createdAt: Date.now() },
     };
     taken.add(message.id);
+    revise(chat, 2);
     addMessage(chat, message);
   }
 }

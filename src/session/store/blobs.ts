@@ -36,6 +36,11 @@ export class Blobs {
     return { mediaType: found.type, size: found.size, read };
   }
 
+  idsStartingWith(prefix: string): string[] {
+    const query = "SELECT DISTINCT id FROM blobs WHERE id >= ?1 AND id < ?1 || char(1114111)";
+    return this.#db.read<{ id: string }>(query, prefix).map(({ id }) => id);
+  }
+
   delete(id: string): void {
     this.#db.write("DELETE FROM blobs WHERE id = ?", id);
   }

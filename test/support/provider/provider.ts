@@ -4,6 +4,8 @@ import * as responses from "./responses.ts";
 
 export const apiKey = "sk-test-0123456789abcdef";
 
+export const ownKey = "own-key-of-a-user-0123";
+
 /** A strict stand-in for a model provider, as a fetch handler. Each model id has a script of its own. */
 export function createProvider() {
   const models = new Map();
@@ -23,8 +25,11 @@ export function createProvider() {
     const body = JSON.parse(init.body);
     const headers = new Headers(init.headers);
     const model = models.get(body.model);
-    if (headers.get("authorization") !== `Bearer ${apiKey}`) return failure(401, "Incorrect API key provided");
+    if (![apiKey, ownKey].some((key) => headers.get("authorization") === `Bearer ${key}`))
+      return failure(401, "Incorrect API key provided");
     if (!model) return failure(404, `The model ${body.model} does not exist`);
+    if (String(url).endsWith("/embeddings"))
+      return Response.json({ data: body.input.map((text) => ({ embedding: model.answers(text) })) });
     const request = { ...body, url: String(url), headers, at: Date.now(), closedAt: undefined };
     const index = model.requests.push(request) - 1;
     const answer = Array.isArray(model.answers) ? model.answers[index] : model.answers(request, index);

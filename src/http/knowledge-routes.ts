@@ -1,0 +1,60 @@
+import { Hono } from "hono";
+import * as z from "zod";
+import { PerdureError } from "../protocol/errors.ts";
+import { sha256 } from "../protocol/ids.ts";
+import { parseWith } from "../protocol/parse.ts";
+import { idSchema } from "../protocol/parse-message.ts";
+import { find, keep } from "../user/library.ts";
+import { site, userStoreOf } from "../user/store-of.ts";
+import type { AppEnv } from "./identify.ts";
+import { limitBody, readBody, readInteger, readLimit, webAddress } from "./input.ts";
+import { unauthorized } from "./tokens.ts";
+
+const documentSchema = z.object({
+  id: idSchema,
+  title: z.string().max(300).optional(),
+  url: webAddress.optional(),
+  text: z.string().trim().min(1).max(1_000_000),
+});
+
+/** Everything under `/api/knowledge`, for the site's owner. */
+export function knowledgeRoutes(): Hono<AppEnv> {
+  return new Hono<AppEnv>()
+    .use(async (c, next) => {
+      const { ADMIN_TOKEN } = c.env;
+      if (!ADMIN_TOKEN) throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
+      // Hashes are compared, so that the time taken tells nothing about the token.
+      const [given, wanted] = await Promise.all(
+        [c.req.header("authorization") ?? "", `Bearer ${ADMIN_TOKEN}`].map(sha256),
+      );
+      if (given !== wanted) throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
+      await next();
+    })
+    .use(limitBody)
+    .get("/", async (c) => {
+      const [query, limit] = [c.req.query("q"), readLimit(c)];
+      if (query) return c.json({ results: await find(c.env, site, "knowledge", query, limit) });
+      const all = await (await userStoreOf(c.env, site)).listItems(
+        "knowledge",
+        limit + 1,
+        readInteger("offset", c.req.query("offset"), 0),
+      );
+      return c.json({
+        documents: all.slice(0, limit).map(({ id, title, url }) => ({ id, title, url })),
+        hasMore: all.length > limit,
+      });
+    })
+    .put("/:id", async (c) => {
+      const document = parseWith(
+        documentSchema,
+        { ...((await readBody(c)) as object), id: c.req.param("id") },
+        "The document",
+      );
+      return c.json(await keep(c.env, site, "knowledge", document));
+    })
+    .delete("/:id", async (c) => {
+      if (await (await userStoreOf(c.env, site)).removeItem("knowledge", c.req.param("id")))
+        return c.json({ ok: true });
+      throw new PerdureError("NOT_FOUND", "There is no document with that id.");
+    });
+}

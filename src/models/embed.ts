@@ -1,0 +1,37 @@
+import { withDeadline } from "../protocol/wait.ts";
+import { chooseEmbeddingModel } from "./choose-model.ts";
+import { logError } from "./redact.ts";
+import type { Settings } from "./settings.ts";
+
+const batchSize = 64;
+
+/** Undefined if no `EMBEDDING_MODEL` is set, or it fails: search then goes by words alone. */
+export async function embed(
+  env: Settings,
+  texts: string[],
+  ms: number,
+): Promise<{ model: string; vector: Int8Array }[] | undefined> {
+  const { EMBEDDING_MODEL: id } = env;
+  if (!id) return undefined;
+  try {
+    const model = chooseEmbeddingModel(id, env);
+    const vectors: number[][] = [];
+    for (let start = 0; start < texts.length; start += batchSize) {
+      const values = texts.slice(start, start + batchSize).map((text) => text.toWellFormed());
+      const { embeddings } = await withDeadline({ ms, reason: () => new Error("It took too long.") }, (abortSignal) =>
+        model.doEmbed({ values, abortSignal }),
+      );
+      vectors.push(...embeddings);
+    }
+    return vectors.map((vector) => ({ model: id, vector: toBytes(vector) }));
+  } catch (error) {
+    logError(`The embedding model "${id}" failed`, error, env);
+    return undefined;
+  }
+}
+
+/** A byte for each dimension keeps the order of neighbours nearly as it is, in a quarter of the memory. */
+function toBytes(vector: number[]): Int8Array {
+  const largest = Math.max(...vector.map(Math.abs)) || 1;
+  return Int8Array.from(vector, (value) => Math.round((value / largest) * 127));
+}

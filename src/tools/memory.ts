@@ -1,0 +1,72 @@
+import * as z from "zod";
+import type { AgentContext } from "../agent/context.ts";
+import { defineTool, type Tool } from "../agent/define-tool.ts";
+import { sha256 } from "../protocol/ids.ts";
+import { find, keep } from "../user/library.ts";
+import { userStoreOf } from "../user/store-of.ts";
+
+export type MemoryTools = {
+  remember: Tool<{ fact: string }, { id: string }>;
+  recall: Tool<{ query: string }, { id: string; text: string }[]>;
+  forget: Tool<{ id: string }, string>;
+};
+
+const recalled = 8;
+
+async function relevant({ env, user }: AgentContext, query: string): Promise<{ id: string; text: string }[]> {
+  const newest = await (await userStoreOf(env, user)).listItems("memories", recalled + 1);
+  // A few memories are all worth knowing, and need no search.
+  const found =
+    newest.length <= recalled
+      ? newest
+      : [...(await find(env, user, "memories", query, recalled - 2)), ...newest.slice(0, 2)];
+  return [...new Map(found.map(({ id, text }) => [id, { id, text }])).values()];
+}
+
+/**
+ * For an agent's `recall`: brings what is known of the user into each of their chats.
+ *
+ * @example
+ * defineAgent({ name: "assistant", tools: memoryTools(), recall: recallMemories });
+ */
+export async function recallMemories(text: string, context: AgentContext): Promise<string[]> {
+  return (await relevant(context, text)).map(({ id, text }) => `Memory ${id}: ${text}`);
+}
+
+/** Tools to save, search and forget facts about the user, which last across their chats. */
+export function memoryTools(): MemoryTools {
+  return {
+    remember: defineTool({
+      title: "Remember",
+      description:
+        'Save a lasting fact or preference that the user tells you, for later chats. For example: "Remember that I am vegetarian"',
+      inputSchema: z.object({
+        fact: z.string().trim().min(1).max(1000).describe("One sentence that stands by itself"),
+      }),
+      idempotent: true,
+      async execute({ fact: text }, { env, user }) {
+        // The same fact has the same id, so that it is kept once.
+        const id = `mem_${(await sha256(text.toLowerCase())).slice(0, 12)}`;
+        await keep(env, user, "memories", { id, text });
+        return { id };
+      },
+    }),
+    recall: defineTool({
+      title: "Recall",
+      description: "Search the saved memories about the user.",
+      inputSchema: z.object({ query: z.string() }),
+      idempotent: true,
+      execute: ({ query }, context) => relevant(context, query),
+    }),
+    forget: defineTool({
+      title: "Forget",
+      description: "Delete a saved memory by its id, when it is wrong or the user asks.",
+      inputSchema: z.object({ id: z.string() }),
+      idempotent: true,
+      execute: async ({ id }, { env, user }) =>
+        (await (await userStoreOf(env, user)).removeItem("memories", id))
+          ? "It is forgotten."
+          : "There is no such memory.",
+    }),
+  };
+}

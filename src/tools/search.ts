@@ -1,0 +1,50 @@
+import * as z from "zod";
+import { defineTool, type Tool } from "../agent/define-tool.ts";
+import { find } from "../user/library.ts";
+import { site } from "../user/store-of.ts";
+
+type SearchTool = Tool<{ query: string }, { title: string; url?: string; text: string }[]>;
+
+export type SearchTools = { searchKnowledge: SearchTool; searchViewed: SearchTool };
+
+function searching(collection: "knowledge" | "viewed", title: string, description: string): SearchTool {
+  return defineTool({
+    title,
+    description,
+    inputSchema: z.object({ query: z.string().min(1) }),
+    idempotent: true,
+    async execute({ query }, { env, user, emit }) {
+      const found = await find(env, collection === "knowledge" ? site : user, collection, query, 5);
+      for (const { id, title, url } of found) {
+        const sourceId = `${collection}:${id}`;
+        emit(
+          url
+            ? { type: "source-url", sourceId, url, title }
+            : { type: "source-document", sourceId, title: title || id, mediaType: "text/plain" },
+        );
+      }
+      return found.map(({ title, url, text }) => ({ title, url: url ?? undefined, text }));
+    },
+  });
+}
+
+/**
+ * Search over the site's knowledge, and over the pages that this user has viewed. Results are cited as sources.
+ *
+ * @example
+ * defineAgent({ name: "help", tools: searchTools() });
+ */
+export function searchTools(): SearchTools {
+  return {
+    searchKnowledge: searching(
+      "knowledge",
+      "Search the knowledge base",
+      "Search this site's documents and help pages.",
+    ),
+    searchViewed: searching(
+      "viewed",
+      "Search viewed pages",
+      "Search the pages that the user has looked at on this site.",
+    ),
+  };
+}

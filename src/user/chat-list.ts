@@ -1,0 +1,112 @@
+import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
+import { noUsage, type Usage } from "../protocol/messages.ts";
+import type { Database } from "../storage/database.ts";
+import { fold } from "./words.ts";
+
+/** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
+export interface ChatReport extends ChatSummary {
+  usage: Usage;
+  /** Goes up by one with each turn, and by more with any other change of the text. */
+  revision: number;
+  turns: { key: number; text: string }[];
+  /** Whether `turns` is all of them, or only the last. */
+  isWhole: boolean;
+}
+
+type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
+type Known = { title: string; isNamed: number; revision: number; counted: string };
+
+/** A user's chats, their text for searching, and what they have used. */
+export class ChatList {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  put({ id, title, updatedAt, status, usage, revision, turns, isWhole }: ChatReport): {
+    needsWhole: boolean;
+    isNamed: boolean;
+  } {
+    const [known = { title, isNamed: 0, revision: 0, counted: JSON.stringify(noUsage) }] = this.#db.read<Known>(
+      "SELECT * FROM chats WHERE id = ?",
+      id,
+    );
+    const isNext = revision === known.revision + 1 && turns.length > 0;
+    const needsWhole = !isWhole && !isNext && revision !== known.revision;
+    const counted: Usage = JSON.parse(known.counted);
+    this.#db.transact(() => {
+      if (isWhole) this.#db.write("DELETE FROM turns WHERE chatId = ?", id);
+      for (const { key, text } of isWhole || isNext ? turns : [])
+        this.#db.write("REPLACE INTO turns VALUES (?, ?, ?)", id, key, fold(text));
+      this.addUsage(
+        Object.fromEntries(Object.entries(usage).map(([name, count]) => [name, count - counted[name as keyof Usage]])),
+      );
+      const values = [
+        id,
+        known.isNamed ? known.title : title,
+        updatedAt,
+        status,
+        known.isNamed,
+        needsWhole ? known.revision : revision,
+      ];
+      this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?, ?, ?, ?)", ...values, JSON.stringify(usage));
+    });
+    return { needsWhole, isNamed: known.isNamed > 0 };
+  }
+
+  /** A generated title never replaces one that a person gave. */
+  rename(id: string, title: string, isGenerated: boolean): boolean {
+    const where = `WHERE id = ?1${isGenerated ? " AND NOT isNamed" : ""}`;
+    if (this.#db.read(`SELECT 1 FROM chats ${where}`, id).length === 0) return false;
+    this.#db.write(`UPDATE chats SET title = ?2, isNamed = 1 ${where}`, id, title);
+    return true;
+  }
+
+  remove(id: string): void {
+    if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length === 0) return;
+    this.#db.write("DELETE FROM turns WHERE chatId = ?", id);
+    this.#db.write("DELETE FROM chats WHERE id = ?", id);
+  }
+
+  /** A search reads all of the user's text. An index would be faster, and cost several rows for every turn. */
+  list(limit: number, offset: number, query = ""): { chats: ChatSummary[]; hasMore: boolean } {
+    const words = fold(query)
+      .split(/[\s"]+/)
+      .filter(Boolean)
+      .slice(0, 10);
+    const select = "SELECT id, title, updatedAt, status FROM chats ORDER BY updatedAt DESC, id";
+    const holders = words.map(
+      (word) =>
+        new Set(
+          this.#db
+            .read<{ chatId: string }>("SELECT DISTINCT chatId FROM turns WHERE instr(words, ?)", word)
+            .map(({ chatId }) => chatId),
+        ),
+    );
+    const matches = ({ id, title }: Row) =>
+      words.every((word, index) => holders[index]?.has(id) || fold(title).includes(word));
+    const rows =
+      words.length > 0
+        ? this.#db.read<Row>(select).filter(matches).slice(offset)
+        : this.#db.read<Row>(`${select} LIMIT ? OFFSET ?`, limit + 1, offset);
+    return { chats: rows.slice(0, limit), hasMore: rows.length > limit };
+  }
+
+  addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
+    const entries = Object.entries(added).filter(([, count]) => count > 0) as [keyof Usage, number][];
+    if (entries.length === 0) return;
+    const day = new Date().toISOString().slice(0, 10);
+    const [row] = this.#db.read<{ sum: string }>("SELECT sum FROM usage WHERE day = ?", day);
+    const sum = { ...noUsage, voiceSeconds: 0, ...JSON.parse(row?.sum ?? "{}") };
+    for (const [name, count] of entries) sum[name] += count;
+    this.#db.write("REPLACE INTO usage VALUES (?, ?)", day, JSON.stringify(sum));
+  }
+
+  /** The newest day first. */
+  usage(): DailyUsage[] {
+    return this.#db
+      .read<{ day: string; sum: string }>("SELECT * FROM usage ORDER BY day DESC LIMIT 90")
+      .map(({ day, sum }) => ({ day, ...JSON.parse(sum) }));
+  }
+}

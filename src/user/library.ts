@@ -1,0 +1,61 @@
+import { embed } from "../models/embed.ts";
+import type { Settings } from "../models/settings.ts";
+import { conflict } from "../protocol/errors.ts";
+import type { Owner } from "../protocol/messages.ts";
+import { type Collection, capacity, type Passage } from "./search-index.ts";
+import { userStoreOf } from "./store-of.ts";
+
+export interface Document {
+  id: string;
+  title?: string;
+  url?: string;
+  text: string;
+}
+
+const passageChars = 1200;
+
+/** Cuts at the end of a paragraph, a sentence or a word, whichever is nearest to a passage's length. */
+function toPassages(text: string): string[] {
+  const passages: string[] = [];
+  for (let start = 0; start < text.length; ) {
+    const piece = text.slice(start, start + passageChars);
+    const ends = ["\n\n", ". ", "。", "\n", " "].map((mark) => piece.lastIndexOf(mark) + mark.length);
+    const length =
+      start + passageChars >= text.length ? piece.length : (ends.find((end) => end > passageChars / 2) ?? piece.length);
+    passages.push(piece.slice(0, length).trim().toWellFormed());
+    start += length;
+  }
+  return passages.filter(Boolean);
+}
+
+export async function keep(
+  env: Settings,
+  owner: Owner,
+  collection: Collection,
+  { id, title = "", url, text }: Document,
+): Promise<{ passages: number; isEmbedded: boolean }> {
+  const texts = toPassages(text);
+  const embeddings = await embed(
+    env,
+    texts.map((passage) => `${title}\n${passage}`.trim()),
+    30_000,
+  );
+  const passages = texts.map((passage, index) => ({ text: passage, embedding: embeddings?.[index] }));
+  if (!(await (await userStoreOf(env, owner)).putItem(collection, { id, title, url, passages }))) {
+    throw conflict(
+      `There is room for ${capacity[collection]} ${collection === "memories" ? "memories" : "passages"}. Remove some first.`,
+    );
+  }
+  return { passages: passages.length, isEmbedded: embeddings !== undefined };
+}
+
+export async function find(
+  env: Settings,
+  owner: Owner,
+  collection: Collection,
+  query: string,
+  limit: number,
+): Promise<Passage[]> {
+  const [store, embeddings] = await Promise.all([userStoreOf(env, owner), embed(env, [query.slice(0, 2000)], 3000)]);
+  return store.search(collection, query, limit, embeddings?.[0]);
+}

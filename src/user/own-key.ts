@@ -1,0 +1,13 @@
+import type { OwnKey } from "../models/choose-model.ts";
+import type { Settings } from "../models/settings.ts";
+import type { Owner } from "../protocol/messages.ts";
+import { userStoreOf } from "./store-of.ts";
+import { secretOf } from "./vault.ts";
+
+export async function ownKeyOf(env: Settings, owner: Owner): Promise<OwnKey | undefined> {
+  const [key, { model }] = await Promise.all([
+    secretOf<string>(env, owner, "model").get(),
+    (await userStoreOf(env, owner)).settings(),
+  ]);
+  return key ? { key, model } : undefined;
+}

@@ -1,0 +1,99 @@
+import { env } from "cloudflare:workers";
+import { expect, onTestFinished, test } from "vitest";
+import { searchTools } from "../../src/index.ts";
+import { call, chatApi, chatWith, fetchPath, provider } from "./support.ts";
+import { app } from "./worker.ts";
+
+const admin = chatApi(fetchPath, { token: "admin-token" });
+const load = (id, body) => admin.json(`/api/knowledge/${id}`, { method: "PUT", body });
+const found = async (query) =>
+  (await admin.json(`/api/knowledge?q=${encodeURIComponent(query)}&limit=3`)).results.map(({ id }) => id);
+
+function useEmbeddings(toVector) {
+  provider.script("embedder", toVector);
+  env.EMBEDDING_MODEL = "embedder";
+  onTestFinished(() => void delete env.EMBEDDING_MODEL);
+}
+
+test("only ADMIN_TOKEN loads knowledge, and without one the routes are off", async () => {
+  expect(await chatApi(fetchPath).json("/api/knowledge/a", { method: "PUT", body: { text: "Forged" } })).toMatchObject({
+    http: 401,
+  });
+  expect((await app.request("/api/knowledge", { headers: { authorization: "Bearer undefined" } }, {})).status).toBe(
+    404,
+  );
+  expect(await load("a", { text: "Trap", url: "javascript:alert(1)" })).toMatchObject({ http: 400 });
+});
+
+test("quotes, operators, accents and CJK work in a query, and a document is replaced and removed", async () => {
+  await load("returns", {
+    title: "Returns",
+    text: `${"Other words. ".repeat(300)}Returning a crème brûlée takes 30 days.`,
+  });
+  await load("cjk", { text: "東京タワーの営業時間。배송은 무료입니다。" });
+  for (const query of ['"creme', "BRÛLÉE AND NOT (x*", "returned: -days ^", "NEAR(crème, 2) '; DROP TABLE passages"])
+    expect((await found(query))[0]).toBe("returns");
+  for (const query of ["タワー", "営業", "배송"]) expect(await found(query)).toEqual(["cjk"]);
+  expect(await found('" * ^')).toEqual([]);
+  await load("cjk", { text: "Replaced" });
+  await admin.json("/api/knowledge/returns", { method: "DELETE" });
+  expect([await found("タワー creme"), (await admin.json("/api/knowledge")).documents]).toEqual([
+    [],
+    [{ id: "cjk", title: "", url: null }],
+  ]);
+});
+
+test("with embeddings a passage is found by meaning, and by its words if the model fails", async () => {
+  useEmbeddings((text) => [/money back|refund/.test(text) ? 1 : 0, /parcel/.test(text) ? 1 : 0]);
+  expect(await load("refunds", { text: "We refund within a week." })).toEqual({ passages: 1, isEmbedded: true });
+  await load("parcels", { text: "A parcel takes two days." });
+  expect(await found("money back")).toEqual(["refunds"]);
+  env.EMBEDDING_MODEL = "missing";
+  expect([await found("money back"), await found("parcel")]).toEqual([[], ["parcels"]]);
+});
+
+test("results from the knowledge and from viewed pages are cited as sources", async () => {
+  await load("teas", { title: "Teas", text: "Oolong is half oxidised." });
+  const chat = chatWith(
+    [call("searchKnowledge", { query: "oolong" }), call("searchViewed", { query: "kettle" }), "Here"],
+    { tools: searchTools() },
+  );
+  await chat.json("/api/me/viewed", {
+    body: { url: "https://shop.test/kettle", title: "A kettle", text: "It boils." },
+  });
+  const { message } = await chat.ask("Go");
+  expect(message.parts.filter(({ type }) => type.startsWith("source"))).toMatchObject([
+    { title: "Teas" },
+    { url: "https://shop.test/kettle" },
+  ]);
+  expect(chat.results()).toEqual([expect.stringContaining("half oxidised"), expect.stringContaining("It boils")]);
+});
+
+test("a query works at 1,000 and at 10,000 passages, which is the limit", async ({ annotate }) => {
+  for (const { id } of (await admin.json("/api/knowledge")).documents)
+    await admin.json(`/api/knowledge/${id}`, { method: "DELETE" });
+  const vectors = Array.from({ length: 50 }, (_, seed) =>
+    Array.from({ length: 1536 }, (_, n) => Math.round(9 * Math.sin(seed * 7 + n * (seed + 1)))),
+  );
+  useEmbeddings((text) => vectors[text.length % 50]);
+  const passage = (n) =>
+    `${Array.from({ length: 100 }, (_, k) => `word${(n * 31 + k * k) % 5000}`).join(" ")} the unique${n}\n\n`;
+  for (let document = 0; document < 20; document++) {
+    const text = Array.from({ length: 500 }, (_, n) => passage(document * 500 + n)).join("");
+    expect((await load(`doc${document}`, { text })).passages).toBe(500);
+    if (document !== 1 && document !== 19) continue;
+    const times = [];
+    for (let round = 0; round < 7; round++) {
+      const start = Date.now();
+      expect(await found("where is the unique777 word12")).toContain("doc1");
+      times.push(Date.now() - start);
+    }
+    await annotate(
+      `A query over ${(document + 1) * 500} passages took ${times[0]} ms, then ${times.slice(1).sort((a, b) => a - b)[3]} ms.`,
+    );
+  }
+  expect(await load("more", { text: "One more" })).toMatchObject({
+    http: 409,
+    error: expect.stringContaining("10000 passages"),
+  });
+});
