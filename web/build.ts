@@ -15,7 +15,7 @@ const { code: panel = "" } = await minify(await bundle({ entryPoints: ["web/pane
   module: true,
   compress: { passes: 2 },
 });
-const trace = await bundle({ entryPoints: ["web/trace/index.ts"], format: "esm" });
+
 const define = { PANEL_VERSION: JSON.stringify(createHash("sha256").update(panel).digest("hex").slice(0, 8)) };
 const loader = await bundle({ entryPoints: ["web/loader/index.ts"], format: "iife", define });
 
@@ -25,5 +25,7 @@ checkBudget("An open panel", [loader, panel], 45_000);
 cpSync("web/public", "dist/web", { recursive: true });
 writeFileSync("dist/web/widget.js", loader);
 writeFileSync("dist/web/widget-panel.js", panel);
-writeFileSync("dist/web/widget-trace.js", trace);
+for (const name of ["trace", "voice", "account"]) {
+  writeFileSync(`dist/web/widget-${name}.js`, await bundle({ entryPoints: [`web/${name}/index.ts`], format: "esm" }));
+}
 cpSync("web/widget.d.ts", "dist/widget.d.ts");

@@ -21,6 +21,8 @@ export interface WidgetOptions {
   strings?: Record<string, string>;
   /** Other origins whose images a reply may show. */
   imageOrigins?: string[];
+  /** Adds a view of the person's memories and keys. */
+  settings?: boolean;
   /** Shows the technical cause of a failure in the panel, and not only in the console. */
   debug?: boolean;
   /** These are on unless set to false. */
@@ -56,6 +58,12 @@ export type Renderer<INPUT = unknown, OUTPUT = unknown> = (
   context: RenderContext,
 ) => unknown;
 
+export interface ReportedPage {
+  url?: string;
+  title?: string;
+  text?: string;
+}
+
 export interface WidgetEvents {
   open: undefined;
   close: undefined;
@@ -77,6 +85,8 @@ export interface Widget {
   /** Adds to the context of later messages. `undefined` removes a field, and null in place of the object all. */
   setContext(context: Record<string, unknown> | null): void;
   configure(options: WidgetOptions): void;
+  /** Adds a page to those that the agent can search for this person. Default: this one, and the text of its `<main>`. */
+  reportPage(page?: ReportedPage): Promise<void>;
   registerTool<INPUT = Record<string, unknown>>(name: string, tool: PageTool<INPUT>): () => void;
   registerTool<INPUT = Record<string, unknown>>(tool: PageTool<INPUT> & { name: string }): () => void;
   registerAction<INTENT = Record<string, unknown>>(name: string, handler: ActionHandler<INTENT>): () => void;

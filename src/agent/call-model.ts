@@ -41,7 +41,12 @@ export async function callModel(run: Run): Promise<string | undefined> {
   const { host, agent, source } = run;
   await recall(run);
   const overrides = await askPrepareStep(run);
-  const models = [overrides.model ?? run.model, ...run.fallbackModels].map((model) => chooseModel(model, source));
+  // What a sub-agent says is not for the person, and what guardrails must read first cannot be spoken. If a call ends, the reply goes on in writing.
+  const maySpeak = host.depth === 0 && !agent.outputSchema && guardiansOf(run, "output").length === 0;
+  const speaking = (maySpeak && host.callModel?.()) || [];
+  const models = [speaking, overrides.model ?? run.model, ...run.fallbackModels]
+    .flat()
+    .map((model) => chooseModel(model, source));
   const withdraw = (fault: ModelFault) => {
     logError("A model call failed", fault.message, source.env);
     return host.withdraw();

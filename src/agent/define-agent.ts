@@ -24,6 +24,7 @@ import type { Guardrails } from "./guard/guardrail.ts";
 import type { Handoff } from "./handoff.ts";
 import type { Workflow } from "./run.ts";
 import type { StateSchema } from "./state.ts";
+import type { Voice } from "./voice.ts";
 
 /** A finished model call with its tool results, as the AI SDK's stop conditions read it. */
 export type Step = StepResult<ToolSet>;
@@ -100,6 +101,8 @@ export interface AgentOptions<
   dataSchemas?: { [NAME in keyof DATA]: FlexibleSchema<DATA[NAME]> };
   /** Has the fast model propose follow-up messages. */
   suggestions?: boolean | { count?: number; instructions?: string };
+  /** From `perdure/voice`: lets people talk with the agent. */
+  voice?: Voice;
   /** Has the fast model name the chat after its first reply. */
   titles?: boolean;
   /** Gives facts for the model to know in this turn, such as `recallMemories` does. One that it has seen is left out. */

@@ -36,6 +36,8 @@ export interface RunHost {
   /** The chat's own messages, newest first, also for a sub-agent. */
   conversation(): Iterable<Entry>;
   ownKey?(): Promise<OwnKey | undefined>;
+  /** During a voice call, the model that speaks. */
+  callModel?(): LanguageModel | undefined;
   /** The chat's state. It stays the same object until it changes. */
   state(): unknown;
   /** Sends a chunk that a crash may lose. */

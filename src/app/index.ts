@@ -1,6 +1,10 @@
 import { createServer } from "../index.ts";
+import { githubAgent } from "../tools/github/index.ts";
 import { assistant } from "./assistant.ts";
 import { shop } from "./shop.ts";
 
-export const { app, ChatSession, UserStore } = createServer({ agents: [assistant, shop], userKeys: ["model"] });
+export const { app, ChatSession, UserStore } = createServer({
+  agents: [assistant, shop, githubAgent()],
+  userKeys: ["model", "github"],
+});
 export default app;

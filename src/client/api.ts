@@ -85,9 +85,12 @@ export async function requestJson<T>(options: ClientOptions, path: string, init?
 
 /** The caller's chats, the most recently changed first. */
 export function listChats(
-  options: ClientOptions & { limit?: number; offset?: number } = {},
+  options: ClientOptions & { limit?: number; offset?: number; query?: string } = {},
 ): Promise<{ chats: ChatSummary[]; hasMore: boolean }> {
-  return requestJson(options, `/api/chats?limit=${options.limit ?? ""}&offset=${options.offset ?? ""}`);
+  return requestJson(
+    options,
+    `/api/chats?limit=${options.limit ?? ""}&offset=${options.offset ?? ""}&q=${encodeURIComponent(options.query ?? "")}`,
+  );
 }
 
 /** The bytes of a file that a message refers to. The token goes to no other address. */

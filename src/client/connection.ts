@@ -1,5 +1,5 @@
 import { applyEvents } from "../protocol/apply-events.ts";
-import type { Command, MessageInput, SendOptions } from "../protocol/commands.ts";
+import type { ClientTools, Command, MessageInput, SendOptions } from "../protocol/commands.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Ack, MessagePage, NumberedEvent, ServerFrame, Snapshot } from "../protocol/events.ts";
 import { checkChatId, newId } from "../protocol/ids.ts";
@@ -131,6 +131,17 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   /** Call this when `tools` or `actions` have gained one, for which a call may be waiting already. */
   checkCalls(): void {
     if (this.#state.connection === "open") this.#tools.look(this.#state);
+  }
+
+  /** For a turn that is started another way, such as by voice: the tools to send with it. */
+  offerTools(): ClientTools {
+    return this.#tools.offer();
+  }
+
+  /** Makes this client the one that carries out that turn's calls and actions. */
+  adoptRun(runId: string): void {
+    this.#tools.noteAsked(runId);
+    this.checkCalls();
   }
 
   /** Disconnects. A run goes on without this client. */

@@ -10,11 +10,13 @@ export interface Health {
   /** The model of the agent named in the query or else the first, or `dynamic` if a function chooses it for each turn. */
   model: string;
   notice?: string;
+  voice?: true;
 }
 
 export function healthOf(agents: AgentSource[], name: string | undefined, source: ModelSource): Health {
   const agent = plainAgent(agents, name);
-  if (!agent || typeof agent.model === "function") return { ok: true, version, model: "dynamic" };
+  const always = { ok: true, version, ...(agent?.voice && { voice: true as const }) } as const;
+  if (!agent || typeof agent.model === "function") return { ...always, model: "dynamic" };
   const model = chooseModel(agent?.model, source);
-  return { ok: true, version, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
+  return { ...always, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
 }

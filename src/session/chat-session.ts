@@ -167,8 +167,10 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     await Promise.all([watchdog.stop(), this.#platform.lifecycle.jobs.cancel(deadlineJob)]);
     await (await userStoreOf(this.env, owner)).removeChat(chatId);
     await this.ctx.blockConcurrencyWhile(async () => {
-      for (const socket of this.#platform.webSockets.getConnections())
+      for (const socket of this.#platform.webSockets.getConnections()) {
+        this.#opened?.sockets.forget(socket as Socket);
         socket.close(closeCodeDeleted, "The chat was deleted.");
+      }
       await this.ctx.storage.deleteAll();
       this.#opened = undefined;
       this.#platform = this.#connect();

@@ -1,3 +1,4 @@
+import type { LanguageModel } from "ai";
 import type { Entry } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
 import type { Env } from "../models/settings.ts";
@@ -80,6 +81,8 @@ export class Chat {
   readonly feed: Feed;
   /** The run at work in this process. */
   run?: { controller: AbortController; hearAnswer(): void };
+  /** The model of the voice call that is going on. */
+  callModel?: LanguageModel;
   /** Tells the next run that a crash or an interrupt came before it. */
   afterBreak = false;
   readonly #db: Database;

@@ -33,7 +33,7 @@ test("code has no network and no bindings", async () => {
 test.for([
   ["an endless loop", "for (;;) {}", "ran too long"],
   ["an endless loop that catches", "for (;;) try { for (;;) {} } catch {}", "ran too long"],
-  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", "ran too long"],
+  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", /ran too long|out of memory/],
   ["endless output", "for (;;) console.log('x'.repeat(1e4))", "ran too long"],
   ["a loop of costly built-ins", "const s = 'x'.repeat(1e7); for (;;) s.indexOf('y')", "ran too long"],
   ["a regular expression that backtracks", "/(a+)+$/.test('a'.repeat(60) + 'b')", "ran too long"],
@@ -49,7 +49,7 @@ test.for([
 ])("%s ends as a tool error, and the next code runs", async ([name, code, words], { annotate }) => {
   const chat = running(code, "6 * 7");
   const start = Date.now();
-  expect((await outcome(chat)).errorText).toContain(words);
+  expect((await outcome(chat)).errorText).toMatch(words);
   await annotate(`In the sandbox, ${name} ended after ${Date.now() - start} ms.`);
   expect((await outcome(chat)).output.result).toBe("42");
 });

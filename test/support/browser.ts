@@ -37,7 +37,8 @@ export function useBrowser() {
   let browser: Awaited<ReturnType<typeof chromium.launch>>;
   beforeAll(async () => {
     const args = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"];
-    browser = await chromium.launch({ executablePath: inject("chromium"), args });
+    const microphone = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"];
+    browser = await chromium.launch({ executablePath: inject("chromium"), args: [...args, ...microphone] });
   });
   afterAll(() => browser?.close());
   return async (options = {}) => {

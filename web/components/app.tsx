@@ -2,12 +2,13 @@ import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
 import { makeRoom } from "../panel/fit-page.ts";
+import { Account } from "./account.tsx";
 import { Announcer } from "./announcer.tsx";
 import { ChatList } from "./chat-list.tsx";
 import { Composer, useFileDrop } from "./composer.tsx";
 import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
-import { Notices } from "./notices.tsx";
+import { Notices, useHealth } from "./notices.tsx";
 
 function useMedia(query: string): boolean {
   const [matches, setMatches] = useState(() => matchMedia(query).matches);
@@ -35,13 +36,14 @@ export function App(): VNode {
   const { controller, options, strings } = useUi();
   const { frame, connection } = controller;
   const panel = useRef<HTMLDivElement>(null);
-  const [isListing, setListing] = useState(false);
+  const [view, setView] = useState<"chats" | "settings">();
+  const health = useHealth();
   const isPhone = useMedia("(max-width: 560px), (max-height: 460px)");
   const isWide = useMedia("(min-width: 900px)");
   const isDark = useMedia("(prefers-color-scheme: dark)");
   const drop = useFileDrop();
   const [hasRoom, setRoom] = useState(false);
-  useLayoutEffect(() => setListing(false), [controller.sends]);
+  useLayoutEffect(() => setView(undefined), [controller.sends]);
   useLayoutEffect(() => {
     const resizes = new ResizeObserver(([entry]) => setRoom(Number(entry?.contentRect.width) >= 900));
     resizes.observe(panel.current as Element);
@@ -62,7 +64,8 @@ export function App(): VNode {
   const theme = options.theme === "dark" || (options.theme !== "light" && isDark) ? "dark" : "light";
   const hasHistory = options.history !== false && !options.chatId;
   const hasSidebar = hasHistory && layout === "page" && hasRoom;
-  const showsList = hasHistory && isListing && !hasSidebar;
+  const showsList = hasHistory && view === "chats" && !hasSidebar;
+  const isAway = showsList || view === "settings";
   const heading = options.heading ?? strings.heading;
 
   useLayoutEffect(() => {
@@ -74,7 +77,7 @@ export function App(): VNode {
       connection?.state.connection === "open" &&
       connection.state.messages.length + connection.state.outbox.length === 0;
     if (chatId ? chatId !== connection?.chatId : !isEmpty) controller.openChat(chatId);
-    setListing(false);
+    setView(undefined);
     requestAnimationFrame(() =>
       panel.current?.querySelector<HTMLElement>(isPhone ? ".header button" : ".composer textarea")?.focus(),
     );
@@ -93,26 +96,34 @@ export function App(): VNode {
       {hasSidebar && <ChatList onOpen={open} isSidebar />}
       <div class="column">
         <div class="header" part="header">
-          {hasHistory && !hasSidebar && (
+          {(isAway || (hasHistory && !hasSidebar)) && (
             <IconButton
-              icon={showsList ? "back" : "menu"}
-              label={showsList ? strings.back : strings.chats}
-              onClick={() => setListing(!showsList)}
+              icon={isAway ? "back" : "menu"}
+              label={isAway ? strings.back : strings.chats}
+              onClick={() => setView(isAway ? undefined : "chats")}
             />
           )}
           <span class="heading" part="heading">
-            {showsList ? strings.chats : heading}
+            {isAway && view ? strings[view] : heading}
           </span>
+          {options.settings && (
+            <IconButton icon="sliders" label={strings.settings} onClick={() => setView("settings")} />
+          )}
           {hasHistory && !hasSidebar && <IconButton icon="plus" label={strings.newChat} onClick={() => open()} />}
           {frame.close && <IconButton icon="close" label={strings.close} onClick={frame.close} />}
         </div>
         {showsList && <ChatList onOpen={open} />}
-        <div class="chat" hidden={showsList}>
+        {view === "settings" && <Account />}
+        <div class="chat" hidden={isAway}>
           <Log key={`${controller.memory?.key} ${connection?.chatId}`} />
         </div>
-        <Notices />
-        <div hidden={showsList}>
-          <Composer />
+        <Notices
+          isOfflineModel={
+            !!health.notice && connection?.state.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false
+          }
+        />
+        <div hidden={isAway}>
+          <Composer hasVoice={health.voice} />
         </div>
         {drop.isOver && (
           <div class="drop">

@@ -1,28 +1,51 @@
 import { type ChatSummary, deleteChat, listChats } from "perdure/client";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import { chatPath, requestJson } from "../../src/client/api.ts";
 import { useUi } from "../panel/context.ts";
-import { Icon } from "./icon.tsx";
+import { isSubmitKey } from "./composer.tsx";
+import { Icon, IconButton } from "./icon.tsx";
 
 const pageSize = 50;
+const focus = (input: HTMLInputElement | null) => input?.focus();
 
 export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void; isSidebar?: boolean }): VNode {
   const { controller, strings } = useUi();
   const { connection, memory } = controller;
   const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; owner?: string }>();
   const [doomed, setDoomed] = useState<string>();
+  const [query, setQuery] = useState("");
+  const [renamed, setRenamed] = useState<string>();
+  const latest = useRef(0);
   const nav = useRef<HTMLElement>(null);
   const chats = list?.owner === memory?.key ? list?.chats : undefined;
 
   const load = async (before: ChatSummary[] = []) => {
-    const page = await listChats({ ...controller.access, limit: pageSize, offset: before.length });
+    const turn = ++latest.current;
+    const page = await listChats({ ...controller.access, query, limit: pageSize, offset: before.length });
     const news = page.chats.filter(({ id }) => !before.some((chat) => chat.id === id));
-    if (memory === controller.memory)
+    if (turn === latest.current && memory === controller.memory)
       setList({ chats: [...before, ...news], hasMore: page.hasMore, owner: memory?.key });
   };
-  // The list follows a chat a moment later, so it is asked for again at each turn of events.
+  // The list follows a chat a moment later, and a generated title later still.
   const { status, connection: link } = connection?.state ?? {};
-  useEffect(() => void (link === "open" && load().catch(() => {})), [memory, connection, status, link]);
+  useEffect(() => {
+    const timers = (query ? [200] : [0, 4000]).map((ms) =>
+      setTimeout(() => link === "open" && load().catch(() => {}), ms),
+    );
+    return () => timers.forEach(clearTimeout);
+  }, [memory, connection, status, link, query]);
+
+  const rename = (event: KeyboardEvent & { currentTarget: HTMLInputElement }, chatId: string) => {
+    const title = event.currentTarget.value;
+    if (!isSubmitKey(event) && event.key !== "Escape") return;
+    event.preventDefault();
+    nav.current?.focus();
+    if (event.key === "Escape") return;
+    requestJson(controller.access, chatPath(chatId), { method: "PATCH", body: { title } })
+      .then(() => load())
+      .catch((error) => controller.report(error));
+  };
 
   const erase = async (chatId: string) => {
     nav.current?.focus();
@@ -44,16 +67,38 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
           {strings.newChat}
         </button>
       )}
+      <input
+        type="search"
+        aria-label={strings.searchChats}
+        placeholder={strings.searchChats}
+        onInput={(event) => setQuery(event.currentTarget.value)}
+      />
       {chats?.length === 0 && <p class="fine-print">{strings.noChats}</p>}
       <ul>
         {chats?.map(({ id, title, updatedAt }) => (
           <li key={id} class={id === connection?.chatId ? "current" : ""}>
-            <button type="button" class="chat-link" aria-current={id === connection?.chatId} onClick={() => onOpen(id)}>
+            {renamed === id && (
+              <input
+                ref={focus}
+                aria-label={strings.rename}
+                defaultValue={title}
+                onKeyDown={(event) => rename(event, id)}
+                onBlur={() => setRenamed(undefined)}
+              />
+            )}
+            <button
+              type="button"
+              hidden={renamed === id}
+              class="chat-link"
+              aria-current={id === connection?.chatId}
+              onClick={() => onOpen(id)}
+            >
               <bdi>{title || strings.untitled}</bdi>
               <small>
                 <bdi>{formatTime(updatedAt)}</bdi>
               </small>
             </button>
+            <IconButton icon="edit" label={`${strings.rename}: ${title}`} onClick={() => setRenamed(id)} />
             <button
               type="button"
               class={doomed === id ? "button danger" : "icon-button"}

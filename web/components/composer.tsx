@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { type Ui, useUi } from "../panel/context.ts";
 import { Icon, IconButton } from "./icon.tsx";
+import { VoiceButton } from "./voice-button.tsx";
 
 function attachAll({ controller, strings }: Ui, files: Iterable<File>): void {
   controller.report(undefined);
@@ -36,7 +37,7 @@ export function GrowingBox({ text, children }: { text: string; children: VNode }
   );
 }
 
-export function Composer(): VNode {
+export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
   const ui = useUi();
   const { controller, options, strings } = ui;
   const { draft, selection } = controller;
@@ -126,6 +127,7 @@ export function Composer(): VNode {
             onKeyDown={(event) => isSubmitKey(event) && submit(event)}
           />
         </GrowingBox>
+        {hasVoice && <VoiceButton />}
         {isWriting && (
           <IconButton
             icon="stop"

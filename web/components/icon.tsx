@@ -16,6 +16,8 @@ const paths = {
   check: "M5 13l4 4L19 7",
   edit: "M4 20l1-5L16 4l4 4L9 19zM14 6l4 4",
   redo: "M20 4v5h-5M20 9a8.2 8.2 0 1 0 .2 5",
+  mic: "M9 6a3 3 0 0 1 6 0v5a3 3 0 0 1-6 0zM5 11a7 7 0 0 0 14 0M12 18v3",
+  sliders: "M4 8h16M4 16h16M9 5v6M15 13v6",
   good: thumb,
   bad: thumb,
   trash: "M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13",

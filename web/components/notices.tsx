@@ -4,27 +4,35 @@ import { baseUrl } from "../../src/client/api.ts";
 import { explain, useUi } from "../panel/context.ts";
 import { Icon, IconButton } from "./icon.tsx";
 
-function useIsOfflineModel(url: string | undefined, agent: string, isConnected: boolean): boolean {
-  const [isOffline, setOffline] = useState(false);
+export interface Health {
+  notice?: string;
+  voice?: boolean;
+}
+
+/** What the Worker says of the agent: whether its model is the offline one, and whether it takes calls. */
+export function useHealth(): Health {
+  const {
+    controller,
+    options: { url, agent = "" },
+  } = useUi();
+  const isConnected = controller.connection?.state.connection === "open";
+  const [health, setHealth] = useState<Health>({});
   useEffect(() => {
     if (!isConnected) return;
     fetch(`${baseUrl({ url })}/health?agent=${encodeURIComponent(agent)}`)
-      .then((response) => response.json() as Promise<{ notice?: string }>)
-      .then(
-        (health) => setOffline(health.notice !== undefined),
-        () => {},
-      );
+      .then((response) => response.json())
+      .then(setHealth, () => {});
   }, [url, agent, isConnected]);
-  return isOffline;
+  return health;
 }
 
 /** What stands between the person and a reply: the connection, a refusal, or the lack of a real model. */
-export function Notices(): VNode {
+export function Notices({ isOfflineModel }: { isOfflineModel: boolean }): VNode {
   const ui = useUi();
-  const { controller, options, strings } = ui;
+  const { controller, strings } = ui;
   const state = controller.connection?.state;
   const problem = state?.error ?? controller.problem;
-  const isOfflineModel = useIsOfflineModel(options.url, options.agent ?? "", state?.connection === "open");
+
   const isOnline = navigator.onLine;
   const isDown = !state?.error && (!isOnline || state?.connection === "reconnecting");
   return (

@@ -3,13 +3,14 @@ import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { chatPath, requestJson } from "../../src/client/api.ts";
 import { useUi } from "../panel/context.ts";
+import { loadExtra } from "../panel/load-extra.ts";
 
 /** A reply's waterfall. Its code is fetched only when somebody asks to see one. */
 export function Trace({ message }: { message: ChatMessage }): VNode {
   const { controller } = useUi();
   const element = useRef<HTMLDivElement>(null);
   useEffect(() => {
-    const view: Promise<typeof import("../trace/index.ts")> = import(new URL("widget-trace.js", import.meta.url).href);
+    const view = loadExtra<typeof import("../trace/index.ts")>("trace");
     const traces = requestJson<{ runs: Span[] }>(
       controller.access,
       chatPath(controller.connection?.chatId ?? "", `/trace?message=${encodeURIComponent(message.id)}`),

@@ -49,6 +49,8 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
       // As JSON at once, so that what cannot be sent fails here.
       page.context = JSON.parse(JSON.stringify(context ? { ...page.context, ...context } : {}));
     },
+    reportPage: async (viewed) =>
+      (await import(`${source}widget-account.js`)).reportPage({ url: options.url, token: page.token }, viewed),
     configure(more) {
       Object.assign(options, more);
       frames.update();

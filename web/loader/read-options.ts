@@ -1,6 +1,6 @@
 import type { WidgetOptions } from "../widget.js";
 
-const switches = /^(debug|launcher|attachments|history|pageContext)$/;
+const switches = /^(settings|debug|launcher|attachments|history|pageContext)$/;
 
 /** Options from attributes, with or without `data-`. A list or an object may be given as JSON. */
 export function readOptions(element: Element | null): WidgetOptions {

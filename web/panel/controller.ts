@@ -13,6 +13,7 @@ import type { Frame, Page } from "../loader/contract.ts";
 import { actionsOf } from "./actions.ts";
 import { Draft } from "./draft.ts";
 import { type Memory, memoryOf } from "./identity.ts";
+import { activeElsewhere, noteOpen } from "./open-tabs.ts";
 import { describePage } from "./page-context.ts";
 
 export interface Problem {
@@ -58,14 +59,20 @@ export class Controller {
     if (isSameChat && wanted.token === this.#connected?.token) return;
     this.#connected = wanted;
     this.#ready = memoryOf(this.access, agent)
-      .then((memory) => {
+      .then(async (memory) => {
+        // On a device that has no chat yet, the one that is open elsewhere.
+        const known =
+          chatId ??
+          memory.tabChat.get() ??
+          memory.lastChat.get() ??
+          (wanted.token ? await activeElsewhere(this.access) : undefined);
         if (
           wanted !== this.#connected ||
           (isSameChat && memory.key === this.memory?.key && !this.connection?.state.error)
         )
           return;
         this.memory = memory;
-        this.openChat(chatId ?? memory.tabChat.get() ?? memory.lastChat.get());
+        this.openChat(known);
       })
       .catch((error) => {
         this.#connected = undefined;
@@ -91,6 +98,7 @@ export class Controller {
     this.draft.text += typedEarly;
     before?.close();
     if (!fixed) for (const kept of [memory.tabChat, memory.lastChat]) kept.set(chatId);
+    if (!fixed && page.token) noteOpen(this.access, chatId);
     let last = connection.state;
     connection.subscribe((state, events) => {
       if (connection === this.connection) this.#hear(chatId, last, state, events);
@@ -113,7 +121,7 @@ export class Controller {
         id,
         message: { id, parts },
         agent: this.frame.options().agent,
-        context: this.#takeContext(),
+        context: this.takeContext(),
       });
       this.page.emit("send", { chatId: this.connection?.chatId ?? "", text: textOf({ parts }) });
     } catch (error) {
@@ -129,7 +137,7 @@ export class Controller {
     if (!connection) throw new Error("The chat is not connected.");
     const isTurn = command.type === "edit" || command.type === "regenerate";
     this.report(undefined);
-    await connection.command(isTurn ? { context: this.#takeContext(), ...command } : command).catch((error) => {
+    await connection.command(isTurn ? { context: this.takeContext(), ...command } : command).catch((error) => {
       if (connection === this.connection) this.report(error);
       throw error;
     });
@@ -158,7 +166,7 @@ export class Controller {
     connection?.close();
   }
 
-  #takeContext(): Record<string, unknown> {
+  takeContext(): Record<string, unknown> {
     const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
     const own = { timeZone, ...(this.frame.options().pageContext !== false && describePage(this.selection)) };
     this.selection = "";

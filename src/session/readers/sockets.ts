@@ -13,6 +13,7 @@ import type { Logged } from "../store/journal.ts";
 import { snapshotOf } from "../views.ts";
 import { sendText } from "./send-text.ts";
 import { StockRequests } from "./stock-requests.ts";
+import { VoiceCalls } from "./voice-calls.ts";
 
 /** What a socket keeps while the object hibernates. */
 export interface SocketState {
@@ -32,11 +33,13 @@ export class Sockets {
   readonly #execute: Execute;
   readonly #subscribed = new Map<string, Socket>();
   readonly #stock: StockRequests;
+  readonly #voice: VoiceCalls;
 
   constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
     this.#chat = chat;
     this.#execute = execute;
     this.#stock = new StockRequests(chat, execute);
+    this.#voice = new VoiceCalls(chat, execute);
     for (const socket of open) if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
     chat.feed.listeners.add((batch) => {
       const frame = this.#subscribed.size > 0 && eventsFrame(batch);
@@ -50,12 +53,14 @@ export class Sockets {
     const reply = (frame: ServerFrame) => sendText(socket, JSON.stringify(frame));
     let value: unknown;
     try {
+      if (data instanceof ArrayBuffer && this.#voice.hear(socket, data)) return;
       if (typeof data !== "string") throw invalid("A frame must be JSON text, not binary.");
       value = parseJson(data, "The frame");
       const frame = parseFrame(value);
       if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
       else if (frame.type === "command")
         reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
+      else if (frame.type === "voice") await this.#voice.start(socket, caller, value);
       else await this.#stock.receive(socket, caller, frame);
     } catch (thrown) {
       refuse(socket, value, toPublicError(thrown, this.#chat.env));
@@ -65,6 +70,7 @@ export class Sockets {
   forget(socket: Socket): void {
     this.#subscribed.delete(socket.id);
     this.#stock.forget(socket);
+    this.#voice.forget(socket);
   }
 
   #subscribe(socket: Socket, caller: Caller, cursor?: number): void {

@@ -24,6 +24,7 @@ const outputChars = 20_000;
 
 // A built-in that goes through a long text or array is one operation to QuickJS, so those are charged by length.
 const prelude = `(host) => {
+  "use strict";
   const show = (value) => {
     if (typeof value !== "object" || value === null || value instanceof Error) return String(value);
     const plain = (_, part) => typeof part === "bigint" ? String(part) : part instanceof Map || part instanceof Set ? [...part] : part;

@@ -2,6 +2,7 @@ import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { listen } from "../listen.ts";
 import { createProvider } from "./provider.ts";
+import { serveRealtime } from "./realtime.ts";
 
 /** The stand-in provider over real HTTP. It is also the outside service on which the fixture's tools have effects. */
 export async function serveProvider() {
@@ -31,6 +32,7 @@ export async function serveProvider() {
   });
   return {
     ...provider,
+    realtime: serveRealtime(server, provider.rejections),
     url: await listen(server),
     effectsOf: (chatId) => effects.filter((effect) => effect.chatId === chatId),
     /** `hold` is awaited after each effect of that chat, before the tool gets its answer. */

@@ -1,0 +1,116 @@
+import type { Caller } from "../../agent/entry.ts";
+import { findAgent } from "../../agent/find-agent.ts";
+import type { Call } from "../../agent/voice.ts";
+import { withOwnKey } from "../../models/choose-model.ts";
+import { logError } from "../../models/redact.ts";
+import { conflict, invalid } from "../../protocol/errors.ts";
+import { type Order, parseCommand } from "../../protocol/parse-command.ts";
+import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
+import { ownKeyOf } from "../../user/own-key.ts";
+import { userStoreOf } from "../../user/store-of.ts";
+import type { Chat } from "../chat.ts";
+import { authorise } from "../commands/plan.ts";
+import { sendText } from "./send-text.ts";
+import type { Execute, Socket } from "./sockets.ts";
+
+const bytesPerSecond = 48_000;
+const countEverySeconds = 30;
+
+/** A chat's one call. What the person says becomes a `send`, and the call's model answers it in the ordinary loop. */
+export class VoiceCalls {
+  readonly #chat: Chat;
+  readonly #execute: Execute;
+  #active?: { socket: Socket; call?: Call; bytesLeft: number; end(reason: string): void };
+
+  constructor(chat: Chat, execute: Execute) {
+    this.#chat = chat;
+    this.#execute = execute;
+  }
+
+  async start(socket: Socket, caller: Caller, frame: unknown): Promise<void> {
+    const chat = this.#chat;
+    const { options } = await authorise(chat, caller, parseTurnOptions(frame));
+    const { voice, guardrails } = await findAgent(chat.agents, options.agent, { ...caller, env: chat.env });
+    if (!voice) throw invalid(`The agent "${options.agent}" has no voice.`);
+    if (guardrails?.output)
+      throw invalid("Speech cannot be held back, so an agent with output guardrails takes no calls.");
+    const own = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
+    if (this.#active) throw conflict("This chat has a call already.");
+
+    const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
+    const command = (order: Order) =>
+      this.#execute(caller, order).then(
+        (ack) => tell("voice-turn", ack),
+        (error) => logError("A call's turn failed", error, chat.env),
+      );
+    let countedAt = Date.now();
+    const count = () => {
+      const voiceSeconds = Math.ceil((Date.now() - countedAt) / 1000);
+      countedAt = Date.now();
+      chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.addUsage({ voiceSeconds })));
+    };
+    // Counted as it goes, so that a crash loses little.
+    const counting = setInterval(count, countEverySeconds * 1000);
+    const limit = setTimeout(() => active.end("time"), voice.maxSeconds * 1000);
+    const active = {
+      socket,
+      call: undefined as Call | undefined,
+      bytesLeft: (voice.maxSeconds + 5) * bytesPerSecond,
+      end: (reason: string) => {
+        if (this.#active !== active) return;
+        this.#active = chat.callModel = undefined;
+        clearInterval(counting);
+        clearTimeout(limit);
+        if (!active.call) return;
+        count();
+        active.call.close();
+        tell("voice-ended", { reason });
+      },
+    };
+    this.#active = active;
+    const connecting = voice.connect(own ? withOwnKey(chat.env, own) : chat.env, {
+      onSpeechStart() {
+        tell("voice-interrupted");
+        // Only speech is cut off by a noise. A tool goes on until the person has really said something.
+        const { reply, state } = chat;
+        if (state.status === "running" && reply?.message.parts.at(-1)?.type === "text") command({ type: "stop" });
+      },
+      onTranscript(id, message) {
+        if (message.trim())
+          command(
+            parseCommand({
+              ...options,
+              type: "send",
+              id: `voice:${id}`,
+              message,
+              metadata: { spoken: true },
+              whenBusy: "interrupt",
+            }),
+          );
+      },
+      onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
+      onClose: () => active.end("provider"),
+    });
+    active.call = await connecting.catch((error) => {
+      active.end("provider");
+      throw error;
+    });
+    if (this.#active !== active) return active.call.close();
+    chat.callModel = active.call.model;
+    tell("voice-started", { maxSeconds: voice.maxSeconds });
+  }
+
+  /** Returns whether this socket has the call. Audio that comes faster than speech uses its time up sooner. */
+  hear(socket: Socket, bytes: ArrayBuffer): boolean {
+    const active = this.#active;
+    if (active?.socket.id !== socket.id) return false;
+    active.bytesLeft -= bytes.byteLength;
+    if (active.bytesLeft < 0) active.end("time");
+    else active.call?.sendAudio(bytes);
+    return true;
+  }
+
+  forget(socket: Socket): void {
+    if (this.#active?.socket.id === socket.id) this.#active.end("closed");
+  }
+}

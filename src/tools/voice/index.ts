@@ -1,0 +1,102 @@
+import { createOpenAI } from "@ai-sdk/openai";
+import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai-sdk/provider";
+import { checkNumbers, misconfigured } from "../../agent/check-options.ts";
+import type { Call, CallListener, Voice } from "../../agent/voice.ts";
+import { toModelFault } from "../../models/model-fault.ts";
+import { logError } from "../../models/redact.ts";
+import type { Settings } from "../../models/settings.ts";
+import { speakingModel } from "./speaking-model.ts";
+
+export type { Voice };
+
+export interface VoiceOptions {
+  /** A model of OpenAI's Realtime API. Default: `gpt-realtime`. */
+  model?: string;
+  /** One of OpenAI's voices. */
+  voice?: string;
+  /** The longest that a call lasts. Default: 600. */
+  maxSeconds?: number;
+}
+
+const format = { type: "audio/pcm", rate: 24_000 };
+
+/**
+ * Lets people talk with an agent, through OpenAI's Realtime API.
+ *
+ * @example
+ * defineAgent({ name: "assistant", voice: voice({ maxSeconds: 300 }) });
+ */
+export function voice(options: VoiceOptions = {}): Voice {
+  checkNumbers("voice", options, { maxSeconds: 1 });
+  return { maxSeconds: options.maxSeconds ?? 600, connect: (env, listener) => connect(options, env, listener) };
+}
+
+async function connect(
+  { model: modelId = "gpt-realtime", voice }: VoiceOptions,
+  env: Settings,
+  listener: CallListener,
+): Promise<Call> {
+  if (!env.OPENAI_API_KEY) throw misconfigured("Voice needs OPENAI_API_KEY.");
+  const openai = createOpenAI({
+    apiKey: env.OPENAI_API_KEY.trim(),
+    baseURL: env.OPENAI_BASE_URL ?? "https://api.openai.com/v1",
+  });
+  const model = openai.experimental_realtime(modelId);
+  const { url = "", headers } = (await model.getServerWebSocketConfig?.()) ?? {};
+  const response = await fetch(url.replace(/^ws/, "http"), { headers: { ...headers, upgrade: "websocket" } }).catch(
+    (error) => {
+      throw toModelFault(error, modelId, env);
+    },
+  );
+  const socket = response.webSocket;
+  if (!socket) throw toModelFault({ status: response.status, message: await response.text() }, modelId, env);
+
+  const listeners = new Set<(event: ServerEvent | undefined) => void>();
+  const send = (event: unknown) => socket.send(JSON.stringify(event));
+  let isClosed = false;
+  const close = () => {
+    if (isClosed) return;
+    isClosed = true;
+    for (const hear of [...listeners]) hear(undefined);
+    if (socket.readyState === WebSocket.OPEN) socket.close(1000);
+    listener.onClose();
+  };
+  socket.accept();
+  socket.addEventListener("close", close);
+  socket.addEventListener("error", close);
+  socket.addEventListener("message", ({ data }) => {
+    for (const event of [model.parseServerEvent(JSON.parse(data))].flat()) {
+      if (event.type === "speech-started") listener.onSpeechStart();
+      if (event.type === "input-transcription-completed") listener.onTranscript(event.itemId, event.transcript);
+      if (event.type === "error") logError("The voice provider reported an error", event.message, env);
+      for (const hear of [...listeners]) hear(event);
+    }
+  });
+
+  const config = {
+    voice,
+    outputModalities: ["audio" as const],
+    inputAudioFormat: format,
+    outputAudioFormat: format,
+    inputAudioTranscription: {},
+    turnDetection: { type: "server-vad" as const },
+  };
+  const update = (await model.serializeClientEvent({ type: "session-update", config })) as {
+    session: { audio: { input: { turn_detection: object } } };
+  };
+  // The chat decides when to answer: a transcript must be stored, and pass the guardrails, first.
+  Object.assign(update.session.audio.input.turn_detection, { create_response: false, interrupt_response: false });
+  send(update);
+
+  const listen = (hear: (event: ServerEvent | undefined) => void) => {
+    listeners.add(hear);
+    return () => void listeners.delete(hear);
+  };
+  return {
+    model: speakingModel(modelId, { send, listen, play: (audio) => listener.onAudio(Uint8Array.fromBase64(audio)) }),
+    sendAudio: (bytes) =>
+      isClosed ||
+      send(model.serializeClientEvent({ type: "input-audio-append", audio: new Uint8Array(bytes).toBase64() })),
+    close,
+  };
+}

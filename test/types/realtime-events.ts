@@ -1,0 +1,76 @@
+import type { RealtimeClientEvent, RealtimeServerEvent } from "openai/resources/realtime/realtime";
+
+// What the stand-in for the Realtime API says and expects. It is here so that it is checked against OpenAI's own types.
+
+const at = (response_id: string) => ({
+  event_id: "e",
+  response_id,
+  item_id: `item_${response_id}`,
+  output_index: 0,
+  content_index: 0,
+});
+
+export const serverEvents = {
+  speechStarted: () => ({ type: "input_audio_buffer.speech_started", event_id: "e", item_id: "i", audio_start_ms: 0 }),
+  transcript: (item_id: string, transcript: string) => ({
+    type: "conversation.item.input_audio_transcription.completed",
+    event_id: "e",
+    item_id,
+    content_index: 0,
+    transcript,
+    usage: { type: "duration", seconds: 1 },
+  }),
+  created: (id: string, metadata: Record<string, string>) => ({
+    type: "response.created",
+    event_id: "e",
+    response: { id, metadata },
+  }),
+  audio: (id: string, delta: string) => ({ type: "response.output_audio.delta", ...at(id), delta }),
+  words: (id: string, delta: string) => ({ type: "response.output_audio_transcript.delta", ...at(id), delta }),
+  call: (id: string, name: string, text: string) => ({
+    type: "response.function_call_arguments.done",
+    ...at(id),
+    call_id: `call_${id}`,
+    name,
+    arguments: text,
+  }),
+  done: (id: string, status: "completed" | "cancelled") => ({
+    type: "response.done",
+    event_id: "e",
+    response: { id, status, usage: { input_tokens: 10, output_tokens: 5 } },
+  }),
+} satisfies Record<string, (...values: never[]) => RealtimeServerEvent>;
+
+const format = { type: "audio/pcm", rate: 24_000 } as const;
+
+export const expectedSession = {
+  type: "session.update",
+  session: {
+    type: "realtime",
+    model: "gpt-realtime",
+    output_modalities: ["audio"],
+    audio: {
+      input: {
+        format,
+        transcription: { model: "gpt-realtime-whisper" },
+        turn_detection: { type: "server_vad", create_response: false, interrupt_response: false },
+      },
+      output: { format },
+    },
+  },
+} satisfies RealtimeClientEvent;
+
+export const expectedAfterRefund = {
+  type: "response.create",
+  response: {
+    conversation: "none",
+    tool_choice: "auto",
+    tools: [{ type: "function", name: "work" }],
+    input: [
+      { type: "message", role: "user", content: [{ type: "input_text", text: "Refund it" }] },
+      { type: "message", role: "assistant", content: [{ type: "output_text", text: "One moment." }] },
+      { type: "function_call", call_id: "call_0", name: "refund", arguments: "{}" },
+      { type: "function_call_output", call_id: "call_0", output: '{"type":"text","value":"done"}' },
+    ],
+  },
+} satisfies RealtimeClientEvent;

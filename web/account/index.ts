@@ -1,0 +1,116 @@
+import type { ClientOptions } from "perdure/client";
+import { requestJson } from "../../src/client/api.ts";
+import { cleanUrl } from "../panel/page-context.ts";
+import type { ReportedPage, WidgetOptions } from "../widget.js";
+import css from "./account.css";
+
+const english = {
+  memories: "What the assistant remembers",
+  noMemories: "Nothing yet.",
+  forget: "Forget",
+  modelKey: "Your model key",
+  githubKey: "Your GitHub token",
+  modelName: "Model, with your key",
+  keySaved: "Saved. Enter another to replace it.",
+  save: "Save",
+  remove: "Remove",
+};
+
+interface Me {
+  userKeys: ("model" | "github")[];
+  secrets: string[];
+  model?: string;
+}
+
+const sheet = new CSSStyleSheet();
+sheet.replaceSync(css);
+
+function make<TAG extends keyof HTMLElementTagNameMap>(tag: TAG, properties: object, ...children: (Node | string)[]) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+export async function reportPage(access: ClientOptions, page: ReportedPage = {}): Promise<void> {
+  const {
+    url = location.href,
+    title = document.title,
+    text = (document.querySelector("main") ?? document.body).innerText,
+  } = page;
+  const body = {
+    url: cleanUrl(new URL(url, location.href).href),
+    title: title.slice(0, 300),
+    text: text.slice(0, 50_000),
+  };
+  await requestJson(access, "/api/me/viewed", { body });
+}
+
+/** Draws the person's memories, and a form for each key that the site takes. A key is never read back. */
+export async function drawAccount(
+  container: HTMLElement,
+  given: ClientOptions,
+  options: WidgetOptions,
+  report: (error?: Error) => void,
+): Promise<void> {
+  const access = { ...given, retryMs: 0 };
+  const strings = { ...english, ...options.strings };
+  const root = container.getRootNode() as ShadowRoot;
+  const [me, { memories }] = await Promise.all([
+    requestJson<Me>(access, "/api/me"),
+    requestJson<{ memories: { id: string; text: string }[] }>(access, "/api/me/memories"),
+  ]);
+  const change = (method: string, path: string, body?: object) => {
+    report();
+    container.focus();
+    requestJson(access, `/api/me${path}`, { method, body })
+      .then(() => drawAccount(container, given, options, report))
+      .catch(report);
+  };
+  const button = (text: string, about: string, onclick?: () => void) =>
+    make(
+      "button",
+      { className: "button", type: onclick ? "button" : "submit", ariaLabel: `${text}: ${about}`, onclick },
+      text,
+    );
+  const field = (label: string, properties: object, save: (value: string) => void, ...more: Node[]) => {
+    const input = make("input", { autocomplete: "off", ...properties });
+    const onsubmit = (event: Event) => {
+      event.preventDefault();
+      save(input.value.trim());
+    };
+    return make("form", { onsubmit }, make("label", {}, label, input), button(strings.save, label), ...more);
+  };
+
+  const forms = me.userKeys.flatMap((name) => {
+    const [label, path, isSaved] = [strings[`${name}Key`], `/secrets/${name}`, me.secrets.includes(name)];
+    const removal = isSaved ? [button(strings.remove, label, () => change("DELETE", path))] : [];
+    const key = field(
+      label,
+      { type: "password", required: true, placeholder: isSaved ? strings.keySaved : "" },
+      (value) => change("PUT", path, { value }),
+      ...removal,
+    );
+    return name === "model" && isSaved
+      ? [
+          key,
+          field(strings.modelName, { value: me.model ?? "" }, (model) => change("PATCH", "", { model: model || null })),
+        ]
+      : key;
+  });
+  const items = memories.map(({ id, text }) =>
+    make(
+      "li",
+      {},
+      make("bdi", {}, text),
+      button(strings.forget, text, () => change("DELETE", `/memories/${id}`)),
+    ),
+  );
+  if (!root.adoptedStyleSheets?.includes(sheet) && container.isConnected)
+    root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
+  container.tabIndex = -1;
+  container.replaceChildren(
+    ...forms,
+    make("p", { className: "label" }, strings.memories),
+    items.length > 0 ? make("ul", {}, ...items) : make("p", {}, strings.noMemories),
+  );
+}
