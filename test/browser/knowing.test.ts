@@ -38,13 +38,11 @@ test("code computes from an attached CSV", async () => {
   const { page } = await open(({ messages }, index) =>
     index === 0 ? call("runCode", { code }) : `Total: ${JSON.parse(messages.at(-1).content).result}`,
   );
-  await page
-    .locator("input[type=file]")
-    .setInputFiles({
-      name: "sales.csv",
-      mimeType: "application/vnd.ms-excel",
-      buffer: Buffer.from("item,n\r\ntea,40\r\ncake,2\r\n"),
-    });
+  await page.locator("input[type=file]").setInputFiles({
+    name: "sales.csv",
+    mimeType: "application/vnd.ms-excel",
+    buffer: Buffer.from("item,n\r\ntea,40\r\ncake,2\r\n"),
+  });
   await shows(page.button("Remove: sales.csv"));
   await page.say("Sum it");
   await shows(page.text("Total: 42"));
@@ -63,7 +61,7 @@ test("a key and a model from the settings view are used, and the key is not show
   }
   await expect.poll(() => api.json("/api/me")).toMatchObject({ model: "chosen" });
   expect(await page.getByLabel("Your model key", { exact: true }).inputValue()).toBe("");
-  await page.screenshot({ path: "/tmp/settings.png" });
+
   await page.press("Back");
   await page.say("Hi");
   await page.reads(["Hi", "Hello"]);
@@ -90,7 +88,7 @@ test("chats are searched and renamed, and another device opens the one that was 
   await page.getByRole("textbox", { name: "Rename" }).fill("Italy");
   await page.keyboard.press("Enter");
   await shows(page.button("Rename: Italy"));
-  await page.screenshot({ path: "/tmp/list.png" });
+
   await page.getByRole("searchbox").fill("pasta");
   await lacks(page.button("Rename: Oslo"));
   await shows(page.button("Rename: Italy"));

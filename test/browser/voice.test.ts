@@ -43,9 +43,14 @@ test("a spoken turn: the microphone is heard, a tool is approved, the reply is p
   await page.press("Approve");
   await page.reads(["Refund it", "One moment.", "It is refunded."]);
   const { response } = line.requests[1];
-  expect({ ...line.requests[1], response: { ...response, tools: response.tools.slice(0, 1) } }).toMatchObject(
-    expectedAfterRefund,
-  );
+  expect({
+    ...line.requests[1],
+    response: {
+      ...response,
+      tools: response.tools.slice(0, 1),
+      input: response.input.filter((item) => !item.content?.[0].text.startsWith("<context>")),
+    },
+  }).toMatchObject(expectedAfterRefund);
   await expect.poll(sounds).toMatchObject({ start: 2 });
   await page.press("End the call");
   await expect.poll(() => line.isOpen).toBe(false);

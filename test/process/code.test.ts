@@ -33,7 +33,7 @@ test("code has no network and no bindings", async () => {
 test.for([
   ["an endless loop", "for (;;) {}", "ran too long"],
   ["an endless loop that catches", "for (;;) try { for (;;) {} } catch {}", "ran too long"],
-  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", /ran too long|out of memory/],
+  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", "never finished"],
   ["endless output", "for (;;) console.log('x'.repeat(1e4))", "ran too long"],
   ["a loop of costly built-ins", "const s = 'x'.repeat(1e7); for (;;) s.indexOf('y')", "ran too long"],
   ["a regular expression that backtracks", "/(a+)+$/.test('a'.repeat(60) + 'b')", "ran too long"],

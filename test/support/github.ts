@@ -6,7 +6,13 @@ import { text } from "node:stream/consumers";
 import Ajv from "ajv";
 import { listen } from "./listen.ts";
 
-const spec = JSON.parse(readFileSync("node_modules/@octokit/openapi/generated/api.github.com.json", "utf8"));
+// OpenAPI allows "nullable" with no type, and Ajv does not.
+const withoutBareNullable = (_, node) =>
+  node?.nullable === true && !node.type ? { ...node, nullable: undefined } : node;
+const spec = JSON.parse(
+  readFileSync("node_modules/@octokit/openapi/generated/api.github.com.json", "utf8"),
+  withoutBareNullable,
+);
 const ajv = new Ajv({ strict: false, validateFormats: false });
 const resolve = (node) =>
   node?.$ref
@@ -122,7 +128,7 @@ export async function serveGitHub(token) {
       const files = { ...objects.get(base_tree), ...Object.fromEntries(tree.map(({ path, ...file }) => [path, file])) };
       return [{ sha: store(Object.fromEntries(Object.entries(files).filter(([, file]) => file.sha))) }, 201];
     },
-    "repos/compare-commits": ({ basehead }) => {
+    "repos/compare-commits-with-basehead": ({ basehead }) => {
       const [base, head] = basehead.split("...").map(ancestorsOf);
       return [{ merge_base_commit: { sha: base.find((commit) => head.includes(commit)) } }];
     },

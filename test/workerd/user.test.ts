@@ -2,6 +2,7 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { memoryTools, recallMemories, searchTools } from "../../src/index.ts";
+import { githubTools } from "../../src/tools/github/index.ts";
 import { userStoreOf } from "../../src/user/store-of.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { call, chatWith, forever, provider, refuse, userMessage } from "./support.ts";
@@ -153,5 +154,21 @@ test("one user's memories, pages, chats and keys never reach another, and DELETE
     [],
     [],
     0,
+  ]);
+});
+
+test("GitHub's tools use the asking user's stored token, and no one else's", async () => {
+  const asked = [];
+  const github = (_, { headers }) => asked.push(headers.authorization) && Response.json({ login: "ann" });
+  vi.stubGlobal("fetch", async (url, init) =>
+    (url === "https://api.github.com/user" ? github : provider.fetch)(url, init),
+  );
+  const [ann, bob] = [0, 1].map(() => chatWith([call("getUser"), "Done"], { tools: githubTools() }));
+  await put(ann, "/api/me/secrets/github", { value: "ghp_of_ann" });
+  for (const chat of [ann, bob]) await chat.ask("Who am I?");
+  expect([asked, ann.results(), bob.results()]).toEqual([
+    ["token ghp_of_ann"],
+    ['{"login":"ann"}'],
+    [expect.stringContaining("not given")],
   ]);
 });

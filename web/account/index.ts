@@ -32,11 +32,9 @@ function make<TAG extends keyof HTMLElementTagNameMap>(tag: TAG, properties: obj
 }
 
 export async function reportPage(access: ClientOptions, page: ReportedPage = {}): Promise<void> {
-  const {
-    url = location.href,
-    title = document.title,
-    text = (document.querySelector("main") ?? document.body).innerText,
-  } = page;
+  // biome-ignore lint/performance/useDomNodeTextContent: scripts and hidden text are not what the person has read.
+  const visible = () => (document.querySelector("main") ?? document.body).innerText;
+  const { url = location.href, title = document.title, text = visible() } = page;
   const body = {
     url: cleanUrl(new URL(url, location.href).href),
     title: title.slice(0, 300),

@@ -93,9 +93,9 @@ export class Controller {
       tools: () => page.tools,
       actions: () => actionsOf(page, this.frame),
     });
-    const typedEarly = before ? "" : this.draft.text;
-    Object.assign(this, { connection, problem: undefined, draft: new Draft(memory.draft(chatId)) });
-    this.draft.text += typedEarly;
+    // What was written or attached before the first chat was known belongs to it.
+    Object.assign(this, { connection, problem: undefined, draft: before ? new Draft() : this.draft });
+    this.draft.keepIn(memory.draft(chatId));
     before?.close();
     if (!fixed) for (const kept of [memory.tabChat, memory.lastChat]) kept.set(chatId);
     if (!fixed && page.token) noteOpen(this.access, chatId);

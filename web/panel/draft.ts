@@ -10,12 +10,12 @@ export class Draft {
   files: FileUIPart[] = [];
   /** How many files are still being read. */
   reading = 0;
-  #text: string;
-  readonly #kept?: Slot<string>;
+  #text = "";
+  #kept?: Slot<string>;
 
-  constructor(kept?: Slot<string>) {
+  keepIn(kept: Slot<string>): void {
     this.#kept = kept;
-    this.#text = kept?.get() ?? "";
+    this.text = (kept.get() ?? "") + this.#text;
   }
 
   get text(): string {

@@ -122,6 +122,8 @@ function evaluate(vm: QuickJSContext, code: string): QuickJSHandle {
   vm.unwrapResult(vm.runtime.executePendingJobs());
   const state = vm.getPromiseState(promise);
   if (state.type === "pending")
-    throw new Error("The code waits for something that cannot come: there are no timers and no network.");
+    throw new Error(
+      "The code never finished. It ran out of memory, or waits for a timer or the network, which it does not have.",
+    );
   return vm.getProp(vm.unwrapResult(state), "value");
 }
