@@ -85,7 +85,7 @@ function explain({ status, message, response }: Refusal, wait?: number): string 
 }
 
 const noise =
-  /(?<!^html)_url$|^(url|node_id|_links|gravatar_id|reactions|performed_via_github_app|verification|permissions|text_matches)$/;
+  /(?<!^html)_url$|node_id$|^(url|_links|gravatar_id|reactions|performed_via_github_app|verification|permissions|text_matches)$/;
 const longestText = 8000;
 
 /** An answer without its API links, and with people and repositories inside it reduced to their names. */
