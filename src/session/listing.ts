@@ -8,6 +8,8 @@ import { userStoreOf } from "../user/store-of.ts";
 import type { Chat } from "./chat.ts";
 import { isUnfinished } from "./turns.ts";
 
+// A store that stays broken must not keep every chat awake. The chat's next change tries again.
+const mostFailures = 20;
 const searchableMessages = 1000;
 const searchableChars = 20_000;
 
@@ -18,6 +20,7 @@ export class Listing {
   #confirmed: string;
   #updates: Promise<unknown> = Promise.resolve();
   #hasAskedTitle = false;
+  #failures = 0;
 
   constructor(chat: Chat) {
     this.#chat = chat;
@@ -26,7 +29,7 @@ export class Listing {
 
   /** While it is behind, the watchdog's alarm stays set, and so a crash or a failure only delays the update. */
   get isBehind(): boolean {
-    return this.#confirmed !== this.#key();
+    return this.#confirmed !== this.#key() && this.#failures < mostFailures;
   }
 
   /** For a chat that its alarm has woken, and that cannot know what its last life got through. */
@@ -48,10 +51,12 @@ export class Listing {
         const { needsWhole, isNamed } = await store.putChat(report);
         if (needsWhole && key === this.#sent) await store.putChat(this.#report(home.chatId, true));
         this.#confirmed = key;
+        this.#failures = 0;
         if (!isNamed && report.status === "completed") this.#chat.waitUntil(this.#name());
       })
       .catch((error) => {
         logError("The chat list was not updated", error, env);
+        this.#failures++;
         // The watchdog's next beat tries again.
         if (key === this.#sent) this.#sent = "";
       });

@@ -70,7 +70,7 @@ export class SearchIndex {
     return true;
   }
 
-  /** One item, or with no id all. Returns whether there was any. */
+  /** One item, or with no id all. False if there was none. */
   remove(collection: Collection, id?: string): boolean {
     const rows = `FROM passages WHERE collection = ?${id === undefined ? "" : " AND id = ?"}`;
     const values = id === undefined ? [collection] : [collection, id];

@@ -14,7 +14,8 @@ afterAll(() => worker?.close());
 
 test("the first page chats with tools, and a reply outlives a reload and a kill", async () => {
   const page = await newPage();
-  await page.goto(worker.url);
+  const response = await page.goto(worker.url);
+  expect(response.headers()["content-security-policy"]).toMatch(/default-src 'self'.*frame-ancestors 'self'/);
   await shows(page.getByText("not a language model"));
   await page.press("What is 17.5 * (3 + 9)?");
   await shows(page.text("result: 210"));
