@@ -117,6 +117,12 @@ async function ask(
     } catch (fault) {
       const canShrink = shrinks < maxShrinks && shrinkPrompt(run, call.prompt, fault) && host.withdraw();
       if (fault instanceof ModelFault) noteWasted(run, { model, start }, fault.code);
+      if (run.hasOwnKey && fault instanceof ModelFault && /^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)) {
+        throw new PerdureError(
+          "OWN_KEY_REFUSED",
+          `The provider refused your own key for the model "${model.modelId}". Check the key, its credit and the model in your settings, or remove the key.`,
+        );
+      }
       if (!canShrink) throw fault;
     }
   }

@@ -36,6 +36,7 @@ export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: 
     context,
     source: { env: own ? withOwnKey(env, own) : env, local: request.caller.local },
     outer,
+    hasOwnKey: own !== undefined,
     stateSchemas: [...(outer?.stateSchemas ?? []), ...links.flatMap((link) => link.agent.stateSchema ?? [])],
     promptTokens: agent.maxPromptTokens ?? defaultPromptTokens,
     fallbackModels: [],

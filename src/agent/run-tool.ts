@@ -84,6 +84,8 @@ async function findOutcome(
 
   const input = await check(tool.inputSchema, structuredClone(call.input));
   if (input.problem !== undefined) return { errorText: `The input is not valid: ${input.problem}` };
+  // The platform holds a tool's requests back until its call is stored, but not code that never yields.
+  await run.host.durable?.();
   const returned: Outcome | undefined = tool.delegate
     ? await runChild(run, tool.delegate, { call, input: input.value, wasCaught, isShown: !isWithheld(run, tool, call) })
     : await attemptUntilDone(run, tool, call, input.value);

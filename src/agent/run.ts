@@ -48,6 +48,8 @@ export interface RunHost {
   withdraw(): boolean;
   /** Commits `chunks`, the messages that are to steer the reply, and `start-step`. */
   openStep(chunks: Chunk[]): void;
+  /** Resolves once all that is committed is on disk. */
+  durable?(): Promise<void>;
   isSteered(): boolean;
   /** Resolves when a client answers a call. */
   answered(): Promise<void>;
@@ -80,6 +82,7 @@ export interface Run {
   links: Link[];
   /** The run that this one works for, if it is a sub-agent's. */
   outer?: Run;
+  hasOwnKey: boolean;
   stateSchemas: StateSchema[];
   context: AgentContext;
   source: ModelSource;

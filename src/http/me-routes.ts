@@ -75,6 +75,10 @@ export function meRoutes(userKeys: UserKey[]): Hono<AppEnv> {
       if (id !== undefined && !existed) throw new PerdureError("NOT_FOUND", "You have nothing with that id.");
       return ok(c);
     })
+    .get("/viewed", async (c) => {
+      const all = await (await storeOf(c)).listItems("viewed", capacity.viewed);
+      return c.json({ pages: all.map(({ id, url, title, at }) => ({ id, url, title, viewedAt: at })) });
+    })
     .post("/viewed", async (c) => {
       const page = parseWith(pageSchema, await readBody(c), "The page");
       const id = (await sha256(page.url)).slice(0, 24);

@@ -156,7 +156,8 @@ export abstract class BaseChatSession extends DurableObject<Env> {
   }
 
   async #erase({ owner, chatId }: Caller): Promise<void> {
-    const { chat, watchdog } = this.#open();
+    const { chat, watchdog, sockets } = this.#open();
+    sockets.endCall();
     if (chat.feed.cursor > 0) {
       chat.transact(() => {
         chat.state.queue = [];
@@ -167,10 +168,8 @@ export abstract class BaseChatSession extends DurableObject<Env> {
     await Promise.all([watchdog.stop(), this.#platform.lifecycle.jobs.cancel(deadlineJob)]);
     await (await userStoreOf(this.env, owner)).removeChat(chatId);
     await this.ctx.blockConcurrencyWhile(async () => {
-      for (const socket of this.#platform.webSockets.getConnections()) {
-        this.#opened?.sockets.forget(socket as Socket);
+      for (const socket of this.#platform.webSockets.getConnections())
         socket.close(closeCodeDeleted, "The chat was deleted.");
-      }
       await this.ctx.storage.deleteAll();
       this.#opened = undefined;
       this.#platform = this.#connect();

@@ -191,6 +191,10 @@ export class Chat {
     return result;
   }
 
+  durable(): Promise<void> {
+    return this.#options.storage.sync();
+  }
+
   #lastOf({ key, last }: TreeNode): number {
     return key === this.state.head && this.state.status === "running" ? this.feed.cursor : last;
   }

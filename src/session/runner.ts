@@ -101,6 +101,7 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     reply,
     signal: run.controller.signal,
     depth: 0,
+    durable: () => chat.durable(),
     callModel: () => chat.callModel,
     workspace: {
       all: () => workspaceFiles(chat),

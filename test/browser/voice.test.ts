@@ -80,6 +80,14 @@ test("closing the panel ends the call, and a reply that was being spoken goes on
   expect([textOf(await chat.reaches("completed")), line.isOpen]).toEqual(["Written", false]);
 });
 
+test("erasing the user ends a call in a chat that has no message yet, and leaves nothing", async () => {
+  const { chat, line } = await calling([]);
+  await expect.poll(async () => (await chat.json("/api/chats")).chats).toHaveLength(1);
+  await chat.json("/api/me", { method: "DELETE" });
+  await expect.poll(() => line.isOpen).toBe(false);
+  expect([(await chat.json("/api/chats")).chats, (await chat.json("/api/me")).usage]).toEqual([[], []]);
+});
+
 test("a call ends at its time limit", async () => {
   const { page, line } = await calling([], [], "brief");
   await shows(page.getByText("The call has ended."));

@@ -98,6 +98,14 @@ test("every tool's requests fit GitHub's own description, and exactly those that
   ]);
 });
 
+test("names with brackets or a hash reach GitHub whole, and a long file is read in pieces", async () => {
+  expect((await use("getUser", { username: "dependabot[bot]" })).state).toBe("output-available");
+  await use("createBranch", { branch: "fix/#12", from: "main" });
+  await commit("fix/#12", { "long.txt": `${"x".repeat(100_000)}end` });
+  const piece = async (offset) => (await use("getFile", { path: "long.txt", ref: "fix/#12", offset })).output;
+  expect([(await piece(0)).slice(-15), await piece(100_000)]).toEqual(["offset 100000.]", "end"]);
+});
+
 test("lists come in pages, by the link header", async () => {
   github.issues.push(...Array.from({ length: 25 }, (_, n) => ({ number: n + 1 })));
   const [first, second] = [(await use("listIssues")).output, (await use("listIssues", { page: 2 })).output];

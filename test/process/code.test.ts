@@ -24,6 +24,12 @@ test("code gives its value and output, reads attachments, and keeps files for it
   expect((await outcome(running("files.list()"))).output.result).toBe("[]");
 });
 
+test("ordinary work fits the bounds, and text with a NUL is kept whole", async () => {
+  const rows = "Array.from({ length: 50000 }, (_, n) => n + ',' + ((n * 7919) % 1000)).join('\\n')";
+  const code = `files.write('a', 'x\\0y'); [files.read('a').length, ${rows}.split('\\n').map((row) => +row.split(',')[1]).sort((a, b) => a - b).at(-1)]`;
+  expect((await outcome(running(code))).output.result).toBe("[3,999]");
+});
+
 test("code has no network and no bindings", async () => {
   const code =
     "[typeof fetch, typeof process, typeof require, typeof setTimeout, typeof console.log.constructor('return this.env')()].join()";
@@ -33,9 +39,19 @@ test("code has no network and no bindings", async () => {
 test.for([
   ["an endless loop", "for (;;) {}", "ran too long"],
   ["an endless loop that catches", "for (;;) try { for (;;) {} } catch {}", "ran too long"],
-  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", "never finished"],
+  ["endless promises", "const go = () => Promise.resolve().then(go); await go()", "out of memory"],
   ["endless output", "for (;;) console.log('x'.repeat(1e4))", "ran too long"],
   ["a loop of costly built-ins", "const s = 'x'.repeat(1e7); for (;;) s.indexOf('y')", "ran too long"],
+  [
+    "a loop over an object's keys",
+    "const o = {}; for (let i = 0; i < 2e4; i++) o['k' + i] = i; for (;;) Object.keys(o)",
+    "ran too long",
+  ],
+  ["a loop of long comparisons", "const [a, b] = [1, 2].map(() => 'x'.repeat(5e6)); for (;;) a < b", "ran too long"],
+  ["a loop of large copies", "const a = new Uint8Array(8e6); for (;;) a.slice()", "ran too long"],
+  ["a loop of huge products", "const n = 7n ** 100000n; for (;;) n * n", "ran too long"],
+  ["a thrown text", "throw 'boom'", "boom"],
+  ["a mistake", "let x = 1;\nnull.y", "(line 2)"],
   ["a regular expression that backtracks", "/(a+)+$/.test('a'.repeat(60) + 'b')", "ran too long"],
   ["a huge allocation", "new Uint8Array(2 ** 30)", "out of memory"],
   [

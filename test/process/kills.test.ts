@@ -56,6 +56,14 @@ test("killed after tools' effects and before their results, only the idempotent 
   expect([keysOf("work").length, keysOf("safe").length, new Set(keysOf("safe")).size]).toEqual([1, 2, 1]);
 });
 
+test("a tool that blocks the process for good was stored before it ran, and so is not run again", async () => {
+  const chat = stage.chat([call("spin"), "Sorry"]);
+  await chat.send("Go");
+  await expect.poll(() => stage.worker.log()).toContain("spinning");
+  await stage.worker.restart();
+  expect(callsOf(await chat.reaches("completed"))[0].errorText).toContain("outcome is unknown");
+});
+
 test("killed between steps, a run repeats neither the model call nor the tool", async () => {
   const chat = stage.chat([call("work"), "Done"], { agent: "slow-between-steps" });
   chat.holdEffects(({ name }) => name === "hook" && forever());

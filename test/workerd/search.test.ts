@@ -34,7 +34,10 @@ test("quotes, operators, accents and CJK work in a query, and a document is repl
   for (const query of ['"creme', "BRÛLÉE AND NOT (x*", "returned: -days ^", "NEAR(crème, 2) '; DROP TABLE passages"])
     expect((await found(query))[0]).toBe("returns");
   for (const query of ["タワー", "営業", "배송"]) expect(await found(query)).toEqual(["cjk"]);
-  expect(await found('" * ^')).toEqual([]);
+  await load("letters", { text: "Łódź Øresund œuvre مُحَمَّد" });
+  for (const query of ["lodz", "oresund", "oeuvre", "محمد"]) expect(await found(query)).toEqual(["letters"]);
+  await admin.json("/api/knowledge/letters", { method: "DELETE" });
+  expect([await found('" * ^'), await found("what is a zebra")]).toEqual([[], []]);
   await load("cjk", { text: "Replaced" });
   await admin.json("/api/knowledge/returns", { method: "DELETE" });
   expect([await found("タワー creme"), (await admin.json("/api/knowledge")).documents]).toEqual([
@@ -61,6 +64,7 @@ test("results from the knowledge and from viewed pages are cited as sources", as
   await chat.json("/api/me/viewed", {
     body: { url: "https://shop.test/kettle", title: "A kettle", text: "It boils." },
   });
+  expect((await chat.json("/api/me/viewed")).pages).toMatchObject([{ title: "A kettle" }]);
   const { message } = await chat.ask("Go");
   expect(message.parts.filter(({ type }) => type.startsWith("source"))).toMatchObject([
     { title: "Teas" },

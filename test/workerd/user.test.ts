@@ -120,6 +120,11 @@ test("a user's key and model are used, also after a crash with nobody connected,
   ];
   expect([me.secrets, JSON.stringify(seen).includes(ownKey)]).toEqual([["model"], false]);
   expect(await put(chat, "/api/me/secrets/other", { value: ownKey })).toMatchObject({ http: 404 });
+  await put(chat, "/api/me/secrets/model", { value: "a-wrong-key" });
+  expect(await chat.ask("Hi")).toMatchObject({
+    code: "OWN_KEY_REFUSED",
+    error: expect.stringContaining("your settings"),
+  });
   await chat.json("/api/me/secrets/model", { method: "DELETE" });
   expect((await chat.ask("Back")).text).toBe("Again");
 });

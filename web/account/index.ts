@@ -84,7 +84,7 @@ export async function drawAccount(
     const removal = isSaved ? [button(strings.remove, label, () => change("DELETE", path))] : [];
     const key = field(
       label,
-      { type: "password", required: true, placeholder: isSaved ? strings.keySaved : "" },
+      { type: "password", required: true, minLength: 8, placeholder: isSaved ? strings.keySaved : "" },
       (value) => change("PUT", path, { value }),
       ...removal,
     );

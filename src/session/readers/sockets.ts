@@ -67,6 +67,10 @@ export class Sockets {
     }
   }
 
+  endCall(): void {
+    this.#voice.erase();
+  }
+
   forget(socket: Socket): void {
     this.#subscribed.delete(socket.id);
     this.#stock.forget(socket);

@@ -4,6 +4,7 @@ import type { Call } from "../../agent/voice.ts";
 import { withOwnKey } from "../../models/choose-model.ts";
 import { logError } from "../../models/redact.ts";
 import { conflict, invalid } from "../../protocol/errors.ts";
+import { noUsage } from "../../protocol/messages.ts";
 import { type Order, parseCommand } from "../../protocol/parse-command.ts";
 import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
 import { ownKeyOf } from "../../user/own-key.ts";
@@ -37,6 +38,19 @@ export class VoiceCalls {
     const own = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
     if (this.#active) throw conflict("This chat has a call already.");
 
+    // A chat with no message yet is in no list, and erasing its user must still find the call.
+    const report = {
+      id: caller.chatId,
+      title: "",
+      updatedAt: Date.now(),
+      status: "idle",
+      usage: noUsage,
+      revision: 0,
+      isWhole: false,
+    } as const;
+    if (chat.feed.cursor === 0)
+      chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.putChat({ ...report, turns: [] })));
+
     const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
     const command = (order: Order) =>
       this.#execute(caller, order).then(
@@ -45,7 +59,7 @@ export class VoiceCalls {
       );
     let countedAt = Date.now();
     const count = () => {
-      const voiceSeconds = Math.ceil((Date.now() - countedAt) / 1000);
+      const voiceSeconds = Math.max(1, Math.round((Date.now() - countedAt) / 1000));
       countedAt = Date.now();
       chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.addUsage({ voiceSeconds })));
     };
@@ -62,7 +76,7 @@ export class VoiceCalls {
         clearInterval(counting);
         clearTimeout(limit);
         if (!active.call) return;
-        count();
+        if (reason !== "erased") count();
         active.call.close();
         tell("voice-ended", { reason });
       },
@@ -112,5 +126,10 @@ export class VoiceCalls {
 
   forget(socket: Socket): void {
     if (this.#active?.socket.id === socket.id) this.#active.end("closed");
+  }
+
+  /** Writes nothing, as the chat's user may be being erased too. */
+  erase(): void {
+    this.#active?.end("erased");
   }
 }

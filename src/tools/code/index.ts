@@ -4,7 +4,7 @@ import { runInSandbox } from "./sandbox.ts";
 
 export interface CodeResult {
   /** The value of the last expression, as text. */
-  result?: unknown;
+  result?: string;
   output: string;
   /** The files that the code wrote. */
   written: string[];
@@ -29,7 +29,7 @@ export function codeTool({
       "Run JavaScript, for about a second at most, to compute or to work with files. You get the last expression's value and " +
       "what console.log printed. The user's text attachments and your own files are in files.list(), files.read(name), " +
       "files.write(name, text) and files.remove(name), none of them async. Files last through the chat; variables do not. " +
-      "There are no modules, timers or network.",
+      "There are no modules, timers, network or Intl.",
     inputSchema: z.object({ code: z.string().max(100_000) }),
     needsApproval,
     async execute({ code }, { workspace }) {

@@ -1,59 +1,49 @@
 import variant from "@jitl/quickjs-wasmfile-release-sync";
-import wasmModule from "@jitl/quickjs-wasmfile-release-sync/dist/emscripten-module.wasm";
 import {
   newQuickJSWASMModuleFromVariant,
   newVariant,
   type QuickJSContext,
   type QuickJSHandle,
 } from "quickjs-emscripten-core";
+import { shorten } from "../../agent/values.ts";
+import { limits } from "../../protocol/limits.ts";
+// Made by `.scripts/meter-quickjs.mjs`. An instance traps when its fuel is spent.
+import wasmModule from "./quickjs.wasm";
 
 export interface Execution {
-  result?: unknown;
+  result?: string;
   output: string;
   error?: string;
   /** Null removes a file. */
   written: Map<string, string | null>;
 }
 
-// The clock stands still while code runs, so its time is bounded by count. QuickJS asks about every 10,000 operations.
-const mostPolls = 3000;
 const pageBytes = 65_536;
 const memoryBytes = 48 * 2 ** 20;
 const stackBytes = 192 * 1024;
 const outputChars = 20_000;
+// What the host does for the code burns no fuel, so it has a bound of its own: characters, and a hundred for each call.
+const hostWork = 40_000_000;
+const tooLong = "The code was stopped: it ran too long.";
 
-// A built-in that goes through a long text or array is one operation to QuickJS, so those are charged by length.
+// Everything crosses as JSON, since a plain string would end at its first NUL.
 const prelude = `(host) => {
-  "use strict";
+  const { parse, stringify } = JSON;
+  const ask = (...values) => parse(host(stringify(values)));
   const show = (value) => {
     if (typeof value !== "object" || value === null || value instanceof Error) return String(value);
     const plain = (_, part) => typeof part === "bigint" ? String(part) : part instanceof Map || part instanceof Set ? [...part] : part;
-    try { return JSON.stringify(value, plain); } catch { return String(value); }
+    try { return stringify(value, plain); } catch { return String(value); }
   };
-  const log = (...values) => void host("log", values.map(show).join(" "));
+  const log = (...values) => void ask("log", values.map(show).join(" "));
   globalThis.console = { log, info: log, warn: log, error: log, debug: log, table: log };
   globalThis.files = {
-    list: () => JSON.parse(host("list")),
-    read: (name) => host("read", String(name)),
-    write: (name, text) => void host("write", String(name), String(text)),
-    remove: (name) => void host("remove", String(name)),
+    list: () => ask("list"),
+    read: (name) => ask("read", String(name)),
+    write: (name, text) => void ask("write", String(name), String(text)),
+    remove: (name) => void ask("remove", String(name)),
   };
-  const { apply } = Reflect;
-  const sizeOf = (value) => typeof value === "string" || Array.isArray(value) || ArrayBuffer.isView(value) ? value.length : 0;
-  const cheap = /^(constructor|at|charAt|charCodeAt|codePointAt|push|pop|slice|substring|substr|subarray|startsWith|endsWith|exec|toString|valueOf)$/;
-  const bulky = [String.prototype, Array.prototype, Object.getPrototypeOf(Int8Array.prototype), RegExp.prototype, JSON];
-  for (const owner of bulky) for (const name of Object.getOwnPropertyNames(owner)) {
-    const { value: original } = Object.getOwnPropertyDescriptor(owner, name);
-    if (typeof original !== "function" || cheap.test(name)) continue;
-    owner[name] = function (...values) {
-      const result = apply(original, this, values);
-      const found = name === "indexOf" && result >= 0 ? result - (values[1] | 0) : sizeOf(this);
-      const size = found + sizeOf(values[0]) + sizeOf(result);
-      if (size > 1000) host("spend", size);
-      return result;
-    };
-  }
-  return show;
+  return (value) => ask("result", show(value));
 }`;
 
 /** Runs JavaScript with nothing but a console and these files. Each run has a WebAssembly instance of its own. */
@@ -63,55 +53,58 @@ export async function runInSandbox(code: string, files: Map<string, string>): Pr
   const runtime = quickJs.newRuntime({ maxStackSizeBytes: stackBytes });
   const vm = runtime.newContext();
   const execution: Execution = { output: "", written: new Map() };
-  let polls = 0;
-  runtime.setInterruptHandler(() => ++polls > mostPolls);
+  let work = 0;
+  runtime.setInterruptHandler(() => work > hostWork);
 
-  const host = vm.newFunction("host", (...handles) => {
-    const [action, name = "", text = ""] = handles.map((handle) => vm.getString(handle));
-    // Copying text is work that QuickJS does not count.
-    const read = action === "read" ? (files.get(name)?.length ?? 0) : 0;
-    polls += (action === "spend" ? Math.abs(Number(name)) : 5 * (name.length + text.length + read)) / 100_000 + 0.01;
-    if (polls > mostPolls) throw new Error("interrupted");
-    if (action === "log" && execution.output.length <= outputChars) execution.output += `${name}\n`;
-    if (action === "list") return vm.newString(JSON.stringify([...files.keys()]));
-    if (action === "read" && !files.has(name))
-      throw new Error(`There is no file ${name}. The files are: ${[...files.keys()].join(", ") || "none"}.`);
-    if (action === "read") return vm.newString(files.get(name) ?? "");
-    if (action === "write") write(files, execution, name, text);
-    if (action === "remove" && files.delete(name)) execution.written.set(name, null);
-    return undefined;
+  const host = vm.newFunction("host", (handle) => {
+    if (work > hostWork) throw new Error(tooLong);
+    const request = vm.getString(handle);
+    const answer = JSON.stringify(serve(files, execution, JSON.parse(request).map(String)) ?? null);
+    work += 100 + request.length + answer.length;
+    return vm.newString(answer);
   });
 
   try {
-    const show = vm.unwrapResult(vm.callFunction(vm.unwrapResult(vm.evalCode(prelude)), vm.undefined, host));
+    const report = vm.unwrapResult(vm.callFunction(vm.unwrapResult(vm.evalCode(prelude)), vm.undefined, host));
     const value = evaluate(vm, code);
-    if (vm.typeof(value) !== "undefined")
-      execution.result = vm
-        .getString(vm.unwrapResult(vm.callFunction(show, vm.undefined, value)))
-        .slice(0, outputChars);
+    if (vm.typeof(value) !== "undefined") vm.unwrapResult(vm.callFunction(report, vm.undefined, value));
   } catch (error) {
-    const { name, message } = ((error as Error).cause ?? error ?? {}) as Partial<Error>;
     execution.error =
-      polls > mostPolls
-        ? "The code was stopped: it ran too long."
-        : message
-          ? `${name}: ${message}`
-          : "The code threw, or ran out of memory.";
+      work > hostWork || (error instanceof WebAssembly.RuntimeError && /unreachable/.test(error.message))
+        ? tooLong
+        : describe(error);
   }
-  if (execution.output.length > outputChars)
-    execution.output = `${execution.output.slice(0, outputChars)}\n[The output is cut off here.]`;
   // Nothing is freed one by one: the instance goes as a whole, and may be in no state to be asked.
-  return execution;
+  return { ...execution, output: shorten(execution.output, outputChars) };
 }
 
-function write(files: Map<string, string>, { written }: Execution, name: string, text: string): void {
+function describe(error: unknown): string {
+  const thrown = error instanceof Error && "cause" in error ? error.cause : error;
+  const { name, message, stack = "" } = (thrown ?? {}) as Partial<Error>;
+  const line = /code\.js:(\d+)/.exec(stack)?.[1];
+  if (message) return `${name}: ${message}${line ? ` (line ${line})` : ""}`;
+  return thrown ? `The code threw ${JSON.stringify(thrown)}` : "The code ran out of memory.";
+}
+
+function serve(files: Map<string, string>, execution: Execution, [action, name = "", text = ""]: string[]): unknown {
+  const { written } = execution;
+  if (action === "log" && execution.output.length <= outputChars) execution.output += `${name}\n`;
+  if (action === "result") execution.result = shorten(name, outputChars);
+  if (action === "list") return [...files.keys()];
+  if (action === "read" && !files.has(name))
+    throw new Error(`There is no file ${name}. The files are: ${[...files.keys()].join(", ") || "none"}.`);
+  if (action === "read") return files.get(name);
+  if (action === "remove" && files.delete(name)) written.set(name, null);
+  if (action !== "write") return undefined;
+  const size = [...written].reduce(
+    (sum, [other, content]) => sum + (other === name ? 0 : (content?.length ?? 0)),
+    name.length + text.length,
+  );
+  if (size > limits.workspaceBytes || (written.size >= limits.workspaceFiles && !written.has(name)))
+    throw new Error("The workspace is full.");
   written.set(name, text);
   files.set(name, text);
-  const size = [...written].reduce((sum, [other, content]) => sum + other.length + (content?.length ?? 0), 0);
-  if (written.size <= 100 && size <= 2 ** 21) return;
-  written.delete(name);
-  files.delete(name);
-  throw new Error("The workspace is full.");
+  return undefined;
 }
 
 // Lets a script use `await` at its top level. Its value is then a promise of `{ value }`.

@@ -2,11 +2,11 @@ import * as z from "zod";
 import { defineTool, type Tool } from "../../agent/define-tool.ts";
 import { type Api, apiFor, type GitHubOptions, slim } from "./api.ts";
 
-export const name: z.ZodString = z.string().regex(/^(?!\.\.?$)[\w.-]{1,100}$/);
+export const name: z.ZodString = z.string().regex(/^(?!\.\.?$)[\w.-]{1,100}(\[bot\])?$/);
 export const repo: { owner: z.ZodString; repo: z.ZodString } = { owner: name, repo: name };
 export const number: z.ZodInt = z.int().positive();
 export const sha: z.ZodString = z.string().regex(/^[\da-f]{7,64}$/);
-export const branch: z.ZodString = z.string().regex(/^[^\s~^:?*[\\#%]{1,250}$/);
+export const branch: z.ZodString = z.string().regex(/^[^\s~^:?*[\\]{1,250}$/);
 
 type Work<SHAPE extends z.ZodRawShape> = string | ((api: Api, input: z.infer<z.ZodObject<SHAPE>>) => Promise<unknown>);
 

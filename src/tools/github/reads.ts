@@ -8,6 +8,8 @@ const pull = { ...repo, pull_number: number };
 const issue = { ...repo, issue_number: number };
 const at = "/repos/{owner}/{repo}";
 
+const fileChars = 100_000;
+
 type Content = { type: string; name: string; sha: string; encoding?: string; content?: string };
 
 export const reads = {
@@ -59,7 +61,7 @@ export const reads = {
     { ...repo, sha: branch.optional(), path: z.string().optional(), page },
     `GET ${at}/commits`,
   ),
-  getCommit: read("One commit with its diff.", { ...repo, ref: sha }, `GET ${at}/commits/{ref}`),
+  getCommit: read("One commit with its diff.", { ...repo, ref: sha, page }, `GET ${at}/commits/{ref}`),
   listWorkflowRuns: read(
     "Runs of GitHub Actions.",
     { ...repo, branch: branch.optional(), page },
@@ -73,14 +75,17 @@ export const reads = {
   listNotifications: read("The user's notifications.", { all: z.boolean().optional(), page }, "GET /notifications"),
   getFile: read(
     "A text file, or the entries of a folder.",
-    { ...repo, path: z.string().default(""), ref: branch.optional() },
-    async (api, input) => {
+    { ...repo, path: z.string().default(""), ref: branch.optional(), offset: z.int().nonnegative().default(0) },
+    async (api, { offset, ...input }) => {
       const { data } = await api<Content | Content[]>(`GET ${at}/contents/{path}`, input);
       if (Array.isArray(data)) return data.map(({ name, type }) => ({ name, type }));
       if (data.encoding !== "base64") throw new Error("That is no plain file, or it is larger than 1 MB.");
       const text = decodeText(Uint8Array.from(atob(data.content ?? ""), (char) => char.charCodeAt(0)))?.text;
       if (text === undefined) throw new Error("That is not a text file.");
-      return text;
+      const end = offset + fileChars;
+      return end >= text.length
+        ? text.slice(offset)
+        : `${text.slice(offset, end)}\n[The file goes on. Ask again with the offset ${end}.]`;
     },
   ),
 } satisfies Record<string, GitHubTool>;
