@@ -16,6 +16,7 @@ export {
   type WorkflowSteps,
 } from "./agent/workflow/define-workflow.ts";
 export type { Workspace } from "./agent/workspace.ts";
+export { signToken, type TokenOptions } from "./http/sign-token.ts";
 export type { LogEntry, Logger } from "./models/log.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";

@@ -7,6 +7,8 @@ export interface WidgetOptions {
   agent?: string;
   /** Ties the widget to one chat, and hides the list of chats. */
   chatId?: string;
+  /** A share token. With `chatId`, it shows another person's chat. */
+  share?: string;
   /** `floating` (default) or `docked` for the launcher's panel; `inline` (default) or `page` for the element. */
   layout?: "floating" | "docked" | "inline" | "page";
   position?: "right" | "left";

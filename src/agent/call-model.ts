@@ -2,7 +2,7 @@ import type { LanguageModelV4, LanguageModelV4Prompt, SharedV4ProviderMetadata }
 import { chooseModel } from "../models/choose-model.ts";
 import { ModelFault } from "../models/model-fault.ts";
 import { logError } from "../models/redact.ts";
-import { type Finish, streamModel, usageOf } from "../models/stream-model.ts";
+import { type Finish, usageOf } from "../models/stream-model.ts";
 import { withRetries } from "../models/with-retries.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { countSteps, type Usage } from "../protocol/messages.ts";
@@ -11,6 +11,7 @@ import type { StepOverrides } from "./define-agent.ts";
 import type { NoteOf } from "./entry.ts";
 import { guardiansOf } from "./guard/guardrail.ts";
 import { HeldOutput } from "./guard/held-output.ts";
+import { meteredCall, noteKey } from "./metered-call.ts";
 import { askForRepair, OutputReader } from "./output.ts";
 import { askPrepareStep, prepareCall } from "./prepare-call.ts";
 import { estimateTokens } from "./prompt/estimate.ts";
@@ -46,7 +47,7 @@ export async function callModel(run: Run): Promise<string | undefined> {
   const speaking = (maySpeak && host.callModel?.()) || [];
   const models = [speaking, overrides.model ?? run.model, ...run.fallbackModels]
     .flat()
-    .map((model) => chooseModel(model, source));
+    .map((model) => noteKey(run, model, chooseModel(model, source)));
   const withdraw = (fault: ModelFault) => {
     logError("A model call failed", fault.message, source.env);
     return host.withdraw();
@@ -103,7 +104,7 @@ async function ask(
     const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
     const start = Date.now();
     try {
-      const finish = await streamModel(model, call, {
+      const finish = await meteredCall(run, model, call, {
         env: source.env,
         signal: host.signal,
         timeout: agent.timeout,
@@ -117,7 +118,11 @@ async function ask(
     } catch (fault) {
       const canShrink = shrinks < maxShrinks && shrinkPrompt(run, call.prompt, fault) && host.withdraw();
       if (fault instanceof ModelFault) noteWasted(run, { model, start }, fault.code);
-      if (run.hasOwnKey && fault instanceof ModelFault && /^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)) {
+      if (
+        run.ownKeyModels?.has(model) &&
+        fault instanceof ModelFault &&
+        /^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)
+      ) {
         throw new PerdureError(
           "OWN_KEY_REFUSED",
           `The provider refused your own key for the model "${model.modelId}". Check the key, its credit and the model in your settings, or remove the key.`,

@@ -12,6 +12,8 @@ export interface AgentContext<STATE = unknown> {
   chatId: string;
   /** What the client sent with the message. Anyone can forge it, so it must never grant a privilege. */
   context: Record<string, unknown>;
+  /** Whether others can read the chat through a share. If so, keep what is the user's own out of it. */
+  readonly isShared: boolean;
   /** The chat's state, or null if no agent has given it one. Change it only with a tool's `updateState`. */
   readonly state: STATE;
 }

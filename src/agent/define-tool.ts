@@ -51,6 +51,8 @@ export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown>
   canApprove?: (user: User, call: PendingCall<INPUT>) => MaybePromise<boolean>;
   /** Whether a call that a crash or an interrupt caught may run again. */
   idempotent?: boolean;
+  /** Marks a tool that reads or spends what is the user's own. It is off while the chat is shared. */
+  personal?: boolean;
   /** For each attempt. Default: two minutes. */
   timeoutMs?: number;
   /** Further attempts after a throw or a timeout. Default: none. */

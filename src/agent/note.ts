@@ -1,6 +1,7 @@
 import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import type { TurnOptions } from "../protocol/commands.ts";
+import type { Share } from "../protocol/events.ts";
 import type { MessageMetadata, Owner, Part, Usage, User } from "../protocol/messages.ts";
 import type { Span } from "../protocol/trace.ts";
 
@@ -15,6 +16,10 @@ export interface Caller {
   local: boolean;
   /** Set when the Worker's own code gives the command, rather than a client. */
   isServer?: boolean;
+  /** The share by which the user is in the chat. */
+  share?: Pick<Share, "id" | "role" | "name">;
+  /** Set for a client, and never stored: whose rate it draws on, and when its token expires. */
+  client?: { rateKey: string; expiresAt?: number };
 }
 
 /** Reasoning that clients did not get, and the position of the part that followed it. */
@@ -81,6 +86,8 @@ export type Note =
       at?: number;
       withheld?: { output?: unknown; errorText?: string };
       modelOutput?: ToolResultOutput;
+      /** What was withheld is the user's own. */
+      isPersonal?: boolean;
     };
 
 export type NoteOf<TYPE extends Note["type"]> = Extract<Note, { type: TYPE }>;

@@ -47,7 +47,8 @@ export async function prepareCall(
   tail: LanguageModelV4Prompt,
 ): Promise<PreparedCall> {
   const { agent } = run;
-  const tools = new Map([...run.tools].filter(([name]) => overrides.activeTools?.includes(name) ?? true));
+  const active = [...run.tools].filter(([name]) => overrides.activeTools?.includes(name) ?? true);
+  const tools = new Map(active.filter(([, tool]) => !(tool.personal && run.context.isShared)));
   const described = await describeTools(tools);
   const schema = agent.outputSchema && (await schemaOf(agent.outputSchema).jsonSchema);
   const instructions = [overrides.instructions ?? run.instructions, schema && describeOutput(schema)];

@@ -9,12 +9,20 @@ import type { Run, RunHost } from "./run.ts";
 import { adoptState } from "./state.ts";
 import { openToolbox } from "./toolbox.ts";
 
-export function contextOf({ caller, options }: NoteOf<"request">, env: Env, state: () => unknown): AgentContext {
+export function contextOf(
+  { caller, options }: NoteOf<"request">,
+  env: Env,
+  state: () => unknown,
+  isShared: () => boolean = () => false,
+): AgentContext {
   return {
     env,
     user: caller.user,
     chatId: caller.chatId,
     context: options.context ?? {},
+    get isShared() {
+      return isShared();
+    },
     get state() {
       return state();
     },
@@ -25,7 +33,7 @@ export function contextOf({ caller, options }: NoteOf<"request">, env: Env, stat
 export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: Run): Promise<Run> {
   const { reply } = host;
   const request = requestOf(reply);
-  const context = contextOf(request, env, host.state);
+  const context = contextOf(request, env, host.state, host.isShared);
   const links = await followRoute(first, reply, context);
   const agent = links.at(-1)?.agent ?? first;
   const own = await host.ownKey?.();
@@ -36,7 +44,7 @@ export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: 
     context,
     source: { env: own ? withOwnKey(env, own) : env, local: request.caller.local },
     outer,
-    hasOwnKey: own !== undefined,
+    ownKeyModels: own && new WeakSet(),
     stateSchemas: [...(outer?.stateSchemas ?? []), ...links.flatMap((link) => link.agent.stateSchema ?? [])],
     promptTokens: agent.maxPromptTokens ?? defaultPromptTokens,
     fallbackModels: [],

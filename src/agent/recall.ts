@@ -12,7 +12,8 @@ import type { Run } from "./run.ts";
 export async function recall(run: Run): Promise<void> {
   const { host, agent, context } = run;
   const { recall: ask } = agent;
-  if (!ask || host.reply.notes.some((note) => note.type === "recall" || note.type === "step")) return;
+  if (!ask || context.isShared || host.reply.notes.some((note) => note.type === "recall" || note.type === "step"))
+    return;
   const [question] = host.history();
   const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
   const found = await inTime("recall", () => ask(text, context)).catch((error) => {

@@ -1,4 +1,5 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
+import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../protocol/commands.ts";
@@ -21,6 +22,8 @@ export interface MemoryRun {
   /** Applied to the reply before the run goes on. */
   opening: Chunk[];
   signal?: AbortSignal;
+  meter?: Meter;
+  isShared?: () => boolean;
   onChunk?(chunk: Chunk): void;
   /** Default: always. */
   canWithdraw?(): boolean;
@@ -82,6 +85,8 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
     reply,
     signal: over.signal,
     depth: 0,
+    meter: run.meter,
+    isShared: run.isShared,
     workspace: {
       all: () => files,
       put(name, bytes) {

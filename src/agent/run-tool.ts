@@ -48,7 +48,14 @@ export async function runTool(run: Run, call: ToolPart, wasCaught: boolean): Pro
   const { at, modelOutput, draft: _draft, ...result } = outcome;
   const withheld = isWithheld(run, tool, call) ? result : undefined;
   const masked = result.errorText === undefined ? { output: null } : { errorText: "The tool failed." };
-  const note: NoteOf<"result"> = { type: "result", toolCallId, at, withheld, modelOutput };
+  const note: NoteOf<"result"> = {
+    type: "result",
+    toolCallId,
+    at,
+    withheld,
+    modelOutput,
+    isPersonal: withheld && tool?.personal,
+  };
   host.commit(
     [resultChunk(toolCallId, withheld ? masked : result), ...(change?.chunks ?? [])],
     [note, ...(change?.notes ?? [])],
@@ -79,6 +86,7 @@ async function findOutcome(
   if (wasCaught && !tool?.idempotent && !tool?.delegate) return { errorText: unknownOutcome };
   if (!tool?.execute && !tool?.delegate)
     return { errorText: `The tool "${toolNameOf(call)}" is not available any more.` };
+  if (tool.personal && run.context.isShared) return { errorText: "This tool is off while the chat is shared." };
   const cached = tool.cacheMs ? findCached(run.host, call, Date.now() - tool.cacheMs) : undefined;
   if (cached) return cached;
 

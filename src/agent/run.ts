@@ -1,5 +1,6 @@
 import type { FlexibleSchema, LanguageModel } from "ai";
 import type { ModelSource, OwnKey } from "../models/choose-model.ts";
+import type { Meter } from "../models/meter.ts";
 import type { ErrorBody } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import type { Status, StopReason } from "../protocol/messages.ts";
@@ -35,6 +36,9 @@ export interface RunHost {
   readonly workspace: WorkspaceStore;
   /** The chat's own messages, newest first, also for a sub-agent. */
   conversation(): Iterable<Entry>;
+  /** Missing in tests, where nothing is paid for. */
+  readonly meter?: Meter;
+  isShared?: () => boolean;
   ownKey?(): Promise<OwnKey | undefined>;
   /** During a voice call, the model that speaks. */
   callModel?(): LanguageModel | undefined;
@@ -82,7 +86,8 @@ export interface Run {
   links: Link[];
   /** The run that this one works for, if it is a sub-agent's. */
   outer?: Run;
-  hasOwnKey: boolean;
+  /** Set if the user has a key of their own: the models that run on it, and so cost the site nothing. */
+  ownKeyModels?: WeakSet<object>;
   stateSchemas: StateSchema[];
   context: AgentContext;
   source: ModelSource;

@@ -1,8 +1,9 @@
 import { chooseFastModel } from "../models/choose-model.ts";
 import { offlineModel } from "../models/offline-model.ts";
 import { logError } from "../models/redact.ts";
-import { streamModel, usageOf } from "../models/stream-model.ts";
+import { usageOf } from "../models/stream-model.ts";
 import { withDeadline } from "../protocol/wait.ts";
+import { meteredCall, noteKey } from "./metered-call.ts";
 import type { Run } from "./run.ts";
 
 export interface SideCall {
@@ -15,8 +16,9 @@ export interface SideCall {
 }
 
 /** Asks the fast model for something that a reply can do without. A failure is logged and gives undefined. */
-export async function sideCall({ host, model, source }: Run, call: SideCall): Promise<string | undefined> {
-  const fast = chooseFastModel(model, source);
+export async function sideCall(run: Run, call: SideCall): Promise<string | undefined> {
+  const { host, model, source } = run;
+  const fast = noteKey(run, source.env.FAST_MODEL || model, chooseFastModel(model, source));
   if (fast === offlineModel) return undefined;
   const prompt = [
     { role: "system" as const, content: call.instructions },
@@ -26,7 +28,8 @@ export async function sideCall({ host, model, source }: Run, call: SideCall): Pr
   let text = "";
   try {
     const finish = await withDeadline(deadline, (signal) =>
-      streamModel(
+      meteredCall(
+        run,
         fast,
         { prompt },
         {

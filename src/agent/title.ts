@@ -1,4 +1,5 @@
 import { chooseFastModel } from "../models/choose-model.ts";
+import type { Meter } from "../models/meter.ts";
 import { offlineModel } from "../models/offline-model.ts";
 import type { Env } from "../models/settings.ts";
 import { textOf, type Usage } from "../protocol/messages.ts";
@@ -17,6 +18,7 @@ export async function generateTitle(
   env: Env,
   question: Entry,
   reply: Entry,
+  meter: Meter,
 ): Promise<{ title: string; usage: Usage } | undefined> {
   const request = requestOf(reply);
   const own = await fromContext(
@@ -36,7 +38,7 @@ export async function generateTitle(
     guardrails: { output: agent.guardrails?.output },
   };
   const turn = newTurn(namer, request.caller, [{ type: "text", text }], {});
-  await runInMemory({ agent: namer, env, ...turn });
+  await runInMemory({ agent: namer, env, ...turn, meter });
   const { text: said, usage, stopReason } = resultOf({ chatId: "", runId: "" }, turn.reply.message, "idle");
   const title = said
     .trim()

@@ -9,6 +9,8 @@ export interface ClientOptions {
   url?: string;
   /** A function is called for every request and reconnect. Default: a guest token, kept in `localStorage`. */
   token?: string | (() => string | undefined | Promise<string | undefined>);
+  /** A share token, to reach another person's chat. */
+  share?: string;
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
   /** For how long to keep trying while the server cannot be reached, in milliseconds. Default: two minutes. */
   retryMs?: number;
@@ -37,8 +39,8 @@ export function guestToken(options: Pick<ClientOptions, "url"> = {}): string {
 }
 
 export async function tokenOf(options: ClientOptions): Promise<string> {
-  const { token } = options;
-  return (typeof token === "function" ? await token() : token) ?? guestToken(options);
+  const { token, share } = options;
+  return (share ? `${share}~` : "") + ((typeof token === "function" ? await token() : token) ?? guestToken(options));
 }
 
 export function chatPath(id: string, rest = ""): string {

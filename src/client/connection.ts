@@ -1,10 +1,10 @@
 import { applyEvents } from "../protocol/apply-events.ts";
+import { clientLimits } from "../protocol/client-limits.ts";
 import type { ClientTools, Command, MessageInput, SendOptions } from "../protocol/commands.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Ack, MessagePage, NumberedEvent, ServerFrame, Snapshot } from "../protocol/events.ts";
 import { checkChatId, newId } from "../protocol/ids.ts";
 import type { InferMessage, InferState } from "../protocol/infer.ts";
-import { limits } from "../protocol/limits.ts";
 import { type ChatMessage, noUsage } from "../protocol/messages.ts";
 import { baseUrl, chatPath, requestJson } from "./api.ts";
 import { type Numbered, Outbox } from "./outbox.ts";
@@ -66,8 +66,9 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
       onFrame: (frame) => this.#receive(frame),
       onDown: () => this.#update({ connection: "reconnecting" }),
       onRefused: (error) => {
-        // A function may yet come up with a better token. Nothing else gets better by waiting.
-        if (error.code === "UNAUTHORIZED" && typeof options.token === "function") this.#update({ error });
+        // A function may yet come up with a better token, and a full chat may get room.
+        if (error.retryAfter || (error.code === "UNAUTHORIZED" && typeof options.token === "function"))
+          this.#update({ error });
         else this.#close(error, { error });
       },
     });
@@ -104,8 +105,11 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
       id: given.id ?? newId("cmd"),
     };
     // The platform would close the socket over a larger frame, and the outbox would send it again for ever.
-    if (new Blob([JSON.stringify(command)]).size > limits.requestBytes - 100) {
-      throw new PerdureError("PAYLOAD_TOO_LARGE", `The message is larger than ${limits.requestBytes / 2 ** 20} MB.`);
+    if (new Blob([JSON.stringify(command)]).size > clientLimits.requestBytes - 100) {
+      throw new PerdureError(
+        "PAYLOAD_TOO_LARGE",
+        `The message is larger than ${clientLimits.requestBytes / 2 ** 20} MB.`,
+      );
     }
     const ack = this.#outbox.add(command);
     this.#socket.send({ type: "command", command });
@@ -170,7 +174,7 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
       if (ack.runId && type !== "approve" && type !== "tool-result") this.#tools.noteAsked(ack.runId);
       this.#update({});
     } else if (frame.type === "nack") {
-      const error = new PerdureError(frame.code, frame.error);
+      const error = new PerdureError(frame.code, frame.error, frame.retryAfter);
       this.#update(this.#outbox.settle(frame.id, error) ? {} : { error });
     }
     this.#tools.look(this.#state);

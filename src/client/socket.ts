@@ -111,12 +111,12 @@ export function openSocket(options: SocketOptions, handlers: SocketHandlers): Li
 /** A failed handshake does not say why, so the same door is tried over HTTP. */
 async function findRefusal(options: SocketOptions): Promise<PerdureError | undefined> {
   const knock = () =>
-    requestOnce(options, "/api/chats?limit=1").then(
+    requestOnce(options, chatPath(options.chatId, "/ws")).then(
       () => undefined,
       (error: PerdureError) => error,
     );
   const error = await knock();
-  if (error?.code !== "NETWORK_ERROR") return error && error.status < 500 ? error : undefined;
+  if (error?.code !== "NETWORK_ERROR") return error && error.status < 500 && error.status !== 426 ? error : undefined;
   // A browser hides a refusal by CORS. But /health answers everyone, so if only that works, it is the origin.
   const { origin } = (globalThis as { location?: { origin: string } }).location ?? {};
   if (!origin || !(await fetch(`${baseUrl(options)}/health`)).ok || (await knock())?.code !== "NETWORK_ERROR")

@@ -1,5 +1,4 @@
 import { type Context, Hono } from "hono";
-import * as z from "zod";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
@@ -9,8 +8,10 @@ import { idSchema } from "../protocol/parse-message.ts";
 import { callSession } from "../session/call-session.ts";
 import type { Operation } from "../session/operations.ts";
 import { userStoreOf } from "../user/store-of.ts";
-import { type AppEnv, callerOf, isUpgrade, subprotocolsOf } from "./identify.ts";
-import { readBody, readInteger, readLimit } from "./input.ts";
+import { isUpgrade, subprotocolsOf } from "./find-user.ts";
+import { type AppEnv, callerOf, refuseShare } from "./identify.ts";
+import { limitWrites, readBody, readBodyAs, readInteger, readLimit } from "./input.ts";
+import { renameSchema } from "./schemas.ts";
 
 type Call = Context<AppEnv>;
 
@@ -19,7 +20,7 @@ async function ask(
   operation: Operation | "socket",
   chatId = checkChatId(c.req.param("id")),
 ): Promise<Response> {
-  const response = await callSession(c.env, callerOf(c, chatId), operation);
+  const response = await callSession(c.env, await callerOf(c, chatId), operation);
   // A copy, because the headers of a fetched response cannot be added to.
   return new Response(response.body, response);
 }
@@ -52,7 +53,8 @@ function page(c: Call): Promise<Response> {
 }
 
 async function rename(c: Call): Promise<Response> {
-  const { title } = parseWith(z.object({ title: z.string().trim().min(1).max(200) }), await readBody(c), "The request");
+  refuseShare(c);
+  const { title } = await readBodyAs(c, renameSchema);
   const store = await userStoreOf(c.env, c.var.user);
   if (await store.renameChat(checkChatId(c.req.param("id")), title.toWellFormed())) return c.json({ ok: true });
   throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
@@ -66,9 +68,10 @@ function exportChat(c: Call): Promise<Response> {
 }
 
 async function openSocket(c: Call): Promise<Response> {
-  if (!isUpgrade(c)) throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
+  if (!isUpgrade(c)) return ask(c, { op: "knock" });
   const response = await ask(c, "socket");
-  if (subprotocolsOf(c).includes("perdure")) response.headers.set("sec-websocket-protocol", "perdure");
+  if (response.webSocket && subprotocolsOf(c).includes("perdure"))
+    response.headers.set("sec-websocket-protocol", "perdure");
   return response;
 }
 
@@ -78,7 +81,7 @@ export function chatRoutes(): Hono<AppEnv> {
     .post("/", post)
     .post("/:id", post)
     .get("/:id", (c) => ask(c, { op: "snapshot" }))
-    .patch("/:id", rename)
+    .patch("/:id", limitWrites, rename)
     .delete("/:id", (c) => ask(c, { op: "delete" }))
     .post("/:id/commands", async (c) =>
       ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }),

@@ -8,24 +8,30 @@ import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
 import { configureLog, type LogOptions } from "../models/log.ts";
 import { toPublicError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
-import { PerdureError } from "../protocol/errors.ts";
+import { PerdureError, responseOfError } from "../protocol/errors.ts";
+import { configureLimits, type Limits } from "../protocol/limits.ts";
 import { BaseChatSession } from "../session/chat-session.ts";
 import { userStoreOf } from "../user/store-of.ts";
 import { UserStore } from "../user/user-store.ts";
 import { chatRoutes } from "./chat-routes.ts";
+import type { Authenticate } from "./find-user.ts";
 import { healthOf } from "./health.ts";
-import { type AppEnv, identify } from "./identify.ts";
+import { type AppEnv, identifying } from "./identify.ts";
 import { limitBody, readInteger, readLimit } from "./input.ts";
 import { knowledgeRoutes } from "./knowledge-routes.ts";
 import { meRoutes, type UserKey } from "./me-routes.ts";
 import { complete, generateObject } from "./one-turn.ts";
+import { openApiDocument } from "./openapi/document.ts";
 import { isLocal } from "./origins.ts";
+import { shareRoutes } from "./share-routes.ts";
 
 export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
   agents: AgentSource<Agent<unknown>>[];
   /** The keys that users may bring: one for the model's provider, and a GitHub token. Default: none. */
   userKeys?: UserKey[];
+  authenticate?: Authenticate;
+  limits?: Partial<Limits>;
 }
 
 type DurableObjectClass = new (ctx: DurableObjectState, env: Env) => DurableObject<Env>;
@@ -50,24 +56,31 @@ export function createServer(options: ServerOptions): Server {
   const agents = options.agents as AgentSource[];
   if (!agents?.length) throw misconfigured("createServer needs at least one agent.");
   const repeated = agents.find((agent) => typeof agent !== "function" && plainAgent(agents, agent.name) !== agent);
-  configureLog(options);
   if (repeated) throw misconfigured(`Two agents are named "${repeated.name}".`);
+  const { authenticate, userKeys = [] } = options;
+  configureLog(options);
+  configureLimits(options.limits);
 
   class ChatSession extends BaseChatSession {
-    protected readonly agents = agents;
-    protected readonly takesOwnKeys = options.userKeys?.includes("model") ?? false;
+    constructor(ctx: DurableObjectState, env: Env) {
+      super(ctx, env, { agents, takesOwnKeys: userKeys.includes("model") });
+    }
   }
-  return { app: createApp(agents, options.userKeys ?? []), ChatSession, UserStore, identify };
+  const identify = identifying(authenticate, false);
+  return { app: createApp(agents, userKeys, authenticate), ChatSession, UserStore, identify };
 }
 
-function createApp(agents: AgentSource[], userKeys: UserKey[]): Hono<AppEnv> {
+function createApp(agents: AgentSource[], userKeys: UserKey[], authenticate?: Authenticate): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.get("/health", cors(), (c) =>
     c.json(healthOf(agents, c.req.query("agent") || undefined, { env: c.env, local: isLocal(new URL(c.req.url)) })),
   );
-  for (const path of ["/api/chat/*", "/api/chats", "/api/me/*", "/api/completion", "/api/object"])
-    app.use(path, identify, limitBody);
+  app.get("/api/openapi.json", cors(), (c) => c.json(openApiDocument()));
+  app.use("/api/chat/*", identifying(authenticate, true), limitBody);
+  for (const path of ["/api/chats", "/api/me/*", "/api/completion", "/api/object"])
+    app.use(path, identifying(authenticate, false), limitBody);
   app.route("/api/chat", chatRoutes());
+  app.route("/api/chat/:id/shares", shareRoutes());
   app.route("/api/me", meRoutes(userKeys));
   app.route("/api/knowledge", knowledgeRoutes());
   app.get("/api/chats", async (c) => {
@@ -76,14 +89,11 @@ function createApp(agents: AgentSource[], userKeys: UserKey[]): Hono<AppEnv> {
   });
   app.post("/api/completion", (c) => complete(c, agents));
   app.post("/api/object", (c) => generateObject(c, agents));
-
   app.notFound((c) =>
-    c.json(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`), 404),
+    responseOfError(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`)),
   );
-  app.onError((thrown, c) => {
-    if (thrown instanceof HTTPException) return thrown.getResponse();
-    const error = toPublicError(thrown, c.env);
-    return c.json(error.toJSON(), error.status);
-  });
+  app.onError((thrown, c) =>
+    thrown instanceof HTTPException ? thrown.getResponse() : responseOfError(toPublicError(thrown, c.env)),
+  );
   return app;
 }

@@ -1,16 +1,29 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
-import * as z from "zod";
+import type * as z from "zod";
 import { invalid } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
-import { parseJson, tooLarge } from "../protocol/parse.ts";
+import { parseJson, parseWith, tooLarge } from "../protocol/parse.ts";
+import { checkRate } from "../user/rate.ts";
+import type { AppEnv } from "./identify.ts";
+import { rateKeyOf } from "./rate-key.ts";
 
-export const limitBody: MiddlewareHandler = bodyLimit({
-  maxSize: limits.requestBytes,
-  onError() {
+export const limitBody: MiddlewareHandler = (c, next) => {
+  const onError = () => {
     throw tooLarge("The request");
-  },
-});
+  };
+  return bodyLimit({ maxSize: limits.requestBytes, onError })(c, next);
+};
+
+/** For routes that store something outside a chat. */
+export const limitWrites: MiddlewareHandler<AppEnv> = async (c, next) => {
+  await checkRate(c.env, "writes", await rateKeyOf(c, c.var.user));
+  await next();
+};
+
+export async function readBodyAs<T>(c: Context, schema: z.ZodType<T>, what = "The request"): Promise<T> {
+  return parseWith(schema, await readBody(c), what);
+}
 
 /** Whatever the content type says: one stock client sends its JSON as `text/plain`. */
 export async function readBody(c: Context): Promise<unknown> {
@@ -35,9 +48,3 @@ export function readInteger(
 export function readLimit(c: Context): number {
   return Math.min(readInteger("limit", c.req.query("limit"), 1) ?? limits.snapshotMessages, limits.pageMessages);
 }
-
-/** An address that is safe to show as a link. */
-export const webAddress: z.ZodType<string> = z
-  .string()
-  .max(2000)
-  .regex(/^(https?:\/\/|\/(?!\/))\S*$/, "not an http(s) address or a path");

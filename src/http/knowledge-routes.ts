@@ -1,21 +1,13 @@
 import { Hono } from "hono";
-import * as z from "zod";
-import { PerdureError } from "../protocol/errors.ts";
+import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { idSchema } from "../protocol/parse-message.ts";
 import { find, keep } from "../user/library.ts";
 import { site, userStoreOf } from "../user/store-of.ts";
 import type { AppEnv } from "./identify.ts";
-import { limitBody, readBody, readInteger, readLimit, webAddress } from "./input.ts";
-import { unauthorized } from "./tokens.ts";
-
-const documentSchema = z.object({
-  id: idSchema,
-  title: z.string().max(300).optional(),
-  url: webAddress.optional(),
-  text: z.string().trim().min(1).max(1_000_000),
-});
+import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
+import { documentSchema } from "./schemas.ts";
 
 /** Everything under `/api/knowledge`, for the site's owner. */
 export function knowledgeRoutes(): Hono<AppEnv> {
@@ -45,11 +37,8 @@ export function knowledgeRoutes(): Hono<AppEnv> {
       });
     })
     .put("/:id", async (c) => {
-      const document = parseWith(
-        documentSchema,
-        { ...((await readBody(c)) as object), id: c.req.param("id") },
-        "The document",
-      );
+      const id = parseWith(idSchema, c.req.param("id"), "The document's id");
+      const document = { ...(await readBodyAs(c, documentSchema, "The document")), id };
       return c.json(await keep(c.env, site, "knowledge", document));
     })
     .delete("/:id", async (c) => {

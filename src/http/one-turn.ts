@@ -1,6 +1,5 @@
 import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
 import type { Context } from "hono";
-import * as z from "zod";
 import type { Agent } from "../agent/define-agent.ts";
 import { type AgentSource, findAgent } from "../agent/find-agent.ts";
 import { unfence } from "../agent/output.ts";
@@ -9,11 +8,14 @@ import { reportRun } from "../agent/trace/report-run.ts";
 import { conflict, invalid, PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
-import { parseWith } from "../protocol/parse.ts";
 import { toDraft } from "../protocol/parse-message.ts";
 import { parseTurnOptions } from "../protocol/parse-turn-options.ts";
+import { meterOf } from "../user/allowance.ts";
+import { checkRate } from "../user/rate.ts";
 import { type AppEnv, callerOf } from "./identify.ts";
-import { readBody } from "./input.ts";
+import { readBody, readBodyAs } from "./input.ts";
+import { rateKeyOf } from "./rate-key.ts";
+import { completionSchema } from "./schemas.ts";
 
 // One turn with no chat behind it. These clients cannot take text back, so nothing is retried after the first byte.
 
@@ -29,10 +31,14 @@ interface Turn<PIECE> {
 }
 
 /** Resolves with the first piece, so that a failure before it can still have an HTTP status. */
-function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
+async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
   const { parts } = toDraft({ role: "user", parts: [{ type: "text", text: turn.text }] });
   const agent = { ...turn.agent, suggestions: false };
-  const { entries, opening, reply } = newTurn(agent, callerOf(c, newId("turn")), parts, { context: turn.context });
+  const meter = meterOf(c.env, c.var.user, (work) => c.executionCtx.waitUntil(work));
+  await Promise.all([checkRate(c.env, "turns", await rateKeyOf(c, c.var.user)), meter.check()]);
+  const { entries, opening, reply } = newTurn(agent, await callerOf(c, newId("turn")), parts, {
+    context: turn.context,
+  });
   const gone = new AbortController();
   return new Promise((resolve, reject) => {
     let hasBegun = false;
@@ -49,14 +55,23 @@ function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Readable
           if (gone.signal.aborted) return;
           const { status, error } = reply.message.metadata ?? {};
           const waited = status === "waiting" && conflict("The agent has to wait, which it can do only in a chat.");
-          const failure = error ? new PerdureError(error.code, error.error) : waited;
+          const failure = error ? new PerdureError(error.code, error.error, error.retryAfter) : waited;
           if (failure && !hasBegun) return reject(failure);
           if (failure && !turn.failure) return controller.error(failure);
           for (const piece of (failure ? turn.failure?.(failure) : turn.ending) ?? []) controller.enqueue(piece);
           controller.close();
           resolve(stream);
         };
-        const run = { agent, env: c.env, entries, opening, signal: gone.signal, onChunk, canWithdraw: () => !hasBegun };
+        const run = {
+          agent,
+          env: c.env,
+          entries,
+          opening,
+          meter,
+          signal: gone.signal,
+          onChunk,
+          canWithdraw: () => !hasBegun,
+        };
         const report = () => reportRun([agent], c.env, reply, () => entries[0]);
         c.executionCtx.waitUntil(runInMemory(run).then(finish, reject).then(report));
       },
@@ -72,7 +87,7 @@ function textResponse(text: ReadableStream<string>): Response {
 
 /** For `useCompletion`. */
 export async function complete(c: Context<AppEnv>, agents: AgentSource[]): Promise<Response> {
-  const body = parseWith(z.looseObject({ prompt: z.string() }), await readBody(c), "The request");
+  const body = await readBodyAs(c, completionSchema);
   const { prompt: text, agent: _agent, context: _context, ...extra } = body;
   const { agent: named, context } = parseTurnOptions(body, extra);
   const turn = {

@@ -1,3 +1,4 @@
+import type { Context } from "hono";
 import type { Settings } from "../models/settings.ts";
 
 function isLoopback({ hostname }: URL): boolean {
@@ -7,6 +8,11 @@ function isLoopback({ hostname }: URL): boolean {
 /** Whether the Worker runs on a developer's machine. Cloudflare serves neither addresses nor these names. */
 export function isLocal(url: URL): boolean {
   return isLoopback(url) || /^[\d.]+$|^\[|\.local$/.test(url.hostname);
+}
+
+export function isForeign(c: Context): boolean {
+  const origin = c.req.header("origin");
+  return origin !== undefined && origin !== new URL(c.req.url).origin;
 }
 
 /** Whether a page at `origin` may call the Worker at `own`. */

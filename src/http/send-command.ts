@@ -1,11 +1,11 @@
 import type { Env } from "../models/settings.ts";
 import type { Command } from "../protocol/commands.ts";
-import { errorOfResponse } from "../protocol/errors.ts";
+
 import type { Ack } from "../protocol/events.ts";
 import { checkChatId } from "../protocol/ids.ts";
 import type { Owner, User } from "../protocol/messages.ts";
 import { parseCommand } from "../protocol/parse-command.ts";
-import { callSession } from "../session/call-session.ts";
+import { askSession, callerFor } from "../session/call-session.ts";
 import { isLocal } from "./origins.ts";
 
 export interface CommandOptions {
@@ -26,14 +26,7 @@ export interface CommandOptions {
  * await sendCommand(c.env, { owner, chatId, user: c.var.user, command: { type: "approve", approvalId, approved: true } });
  */
 export async function sendCommand(env: Env, { owner, chatId, command, user, request }: CommandOptions): Promise<Ack> {
-  const caller = {
-    owner: { id: owner.id, kind: owner.kind, issuer: owner.issuer },
-    user: user ?? { claims: {}, ...owner },
-    chatId: checkChatId(chatId),
-    isServer: true,
-    local: request ? isLocal(new URL(request.url)) : false,
-  };
-  const response = await callSession(env, caller, { op: "command", order: parseCommand(command), answer: "ack" });
-  if (!response.ok) throw await errorOfResponse(response);
-  return response.json();
+  const own = callerFor(owner, checkChatId(chatId), request ? isLocal(new URL(request.url)) : false);
+  const caller = { ...own, user: user ?? own.user, isServer: true };
+  return askSession(env, caller, { op: "command", order: parseCommand(command), answer: "ack" });
 }

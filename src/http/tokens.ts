@@ -1,15 +1,14 @@
-import { errors, jwtVerify } from "jose";
+import { createRemoteJWKSet, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
+import { misconfigured } from "../agent/check-options.ts";
+import { logError } from "../models/redact.ts";
 import type { Settings } from "../models/settings.ts";
-import { PerdureError } from "../protocol/errors.ts";
+import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
+import { isLocal } from "./origins.ts";
 
 // A socket keeps its user's claims in 16 KiB.
 const longestToken = 8192;
-
-export function unauthorized(message: string): PerdureError {
-  return new PerdureError("UNAUTHORIZED", message);
-}
 
 export function isGuestToken(token: string): boolean {
   return /^guest_[\w-]{32,128}$/.test(token);
@@ -19,29 +18,82 @@ export function admitsGuests({ GUESTS }: Settings): boolean {
   return !/^(off|false|no|0)$/i.test(String(GUESTS).trim());
 }
 
+export async function guestOf(token: string): Promise<User> {
+  if (!isGuestToken(token)) throw unauthorized('A guest token is "guest_" and 32 to 128 of A-Z, a-z, 0-9, _ and -.');
+  return { kind: "guest", id: await sha256(token), claims: {} };
+}
+
 export async function verifyToken(token: string, env: Settings): Promise<User> {
   if (token.startsWith("guest_")) {
     if (!admitsGuests(env)) throw unauthorized("Guests are not admitted here. Send a signed token.");
-    if (!isGuestToken(token)) throw unauthorized('A guest token is "guest_" and 32 to 128 of A-Z, a-z, 0-9, _ and -.');
-    return { kind: "guest", id: await sha256(token), claims: {} };
+    return guestOf(token);
   }
-  if (!env.AUTH_SECRET) throw unauthorized("That is not a guest token, and signed tokens need AUTH_SECRET to be set.");
   if (token.length > longestToken) throw unauthorized(`A token can have ${longestToken} characters at most.`);
-  const secret = new TextEncoder().encode(env.AUTH_SECRET);
-  const { payload } = await jwtVerify(token, secret, { algorithms: ["HS256"], requiredClaims: ["sub", "exp"] }).catch(
-    explain,
-  );
-  const { sub, iss } = payload as { sub: unknown; iss: unknown };
-  const isName = (typeof sub === "string" && sub !== "") || Number.isSafeInteger(sub);
-  if (!isName || String(sub).length > 512)
-    throw unauthorized('The token\'s "sub" must name the user, in up to 512 characters.');
-  if (iss !== undefined && (typeof iss !== "string" || iss.length > 512))
-    throw unauthorized('The token\'s "iss" is not valid.');
-  return { kind: "user", id: String(sub), ...(iss ? { issuer: iss } : {}), claims: payload };
+  const claims = await (env.AUTH_JWKS_URL && !isHmac(token) ? verifyByKeySet(token, env) : verifyBySecret(token, env));
+  const user = toUser(claims.sub, claims.iss, claims);
+  if (user) return user;
+  throw unauthorized('The token\'s "sub" must name the user. It and "iss" can have up to 512 characters.');
 }
 
-function explain(error: unknown): never {
+/** Undefined if these do not name anyone. */
+export function toUser(id: unknown, issuer: unknown, claims: Record<string, unknown>): User | undefined {
+  const isText = (value: unknown): value is string => typeof value === "string" && value.length <= 512;
+  if (!((isText(id) && id) || Number.isSafeInteger(id)) || (issuer !== undefined && !isText(issuer))) return undefined;
+  return { kind: "user", id: String(id), ...(issuer ? { issuer } : {}), claims };
+}
+
+const requiredClaims = ["sub", "exp"];
+
+function isHmac(token: string): boolean {
+  try {
+    return decodeProtectedHeader(token).alg === "HS256";
+  } catch {
+    return false;
+  }
+}
+
+// Importing a key costs more than checking a signature with it.
+let imported: { secret: string; key: CryptoKey } | undefined;
+
+async function verifyBySecret(token: string, { AUTH_SECRET: secret }: Settings): Promise<JWTPayload> {
+  if (!secret)
+    throw unauthorized("That is not a guest token, and tokens signed with HS256 need AUTH_SECRET to be set.");
+  const hmac = { name: "HMAC", hash: "SHA-256" };
+  const key =
+    imported?.secret === secret
+      ? imported.key
+      : await crypto.subtle.importKey("raw", new TextEncoder().encode(secret), hmac, false, ["verify"]);
+  imported = { secret, key };
+  const refuse = (error: unknown) => explain(error, "it must be a JWT signed with AUTH_SECRET, using HS256");
+  return (await jwtVerify(token, key, { algorithms: ["HS256"], requiredClaims }).catch(refuse)).payload;
+}
+
+// jose keeps a set's keys for ten minutes, and fetches it again for a key that it lacks, at most every 30 s.
+const keySets = new Map<string, ReturnType<typeof createRemoteJWKSet>>();
+
+async function verifyByKeySet(token: string, env: Settings): Promise<JWTPayload> {
+  const { AUTH_JWKS_URL = "", AUTH_ISSUER: issuer, AUTH_AUDIENCE: audience } = env;
+  const url = URL.parse(AUTH_JWKS_URL);
+  if (!url || !(url.protocol === "https:" || (url.protocol === "http:" && isLocal(url))))
+    throw misconfigured("AUTH_JWKS_URL must be an https URL.");
+  // A provider signs for all its customers' apps with the same keys.
+  if (!issuer || !audience) throw misconfigured("AUTH_JWKS_URL needs AUTH_ISSUER and AUTH_AUDIENCE too.");
+  const keySet = keySets.get(url.href) ?? createRemoteJWKSet(url);
+  keySets.set(url.href, keySet);
+  const findKey: Parameters<typeof jwtVerify>[1] = (header, input) =>
+    keySet(header, input).catch((error) => {
+      if (/^ERR_(JWKS_(NO|MULTIPLE)_MATCHING|JOSE_NOT_SUPPORTED)/.test(error?.code)) throw error;
+      logError("The keys at AUTH_JWKS_URL could not be read", error, env);
+      throw new PerdureError("AUTH_UNAVAILABLE", "The token cannot be checked just now. Try again shortly.", 5);
+    });
+  const refuse = (error: unknown) => explain(error, "it must be a JWT signed with a key from AUTH_JWKS_URL");
+  return (await jwtVerify(token, findKey, { issuer, audience, requiredClaims }).catch(refuse)).payload;
+}
+
+function explain(error: unknown, remedy: string): never {
+  if (error instanceof PerdureError) throw error;
   if (error instanceof errors.JWTExpired) throw unauthorized("The token has expired. Get a new one.");
-  if (error instanceof errors.JWTClaimValidationFailed) throw unauthorized(`The token is not valid: ${error.message}.`);
-  throw unauthorized("The token is not valid: it must be a JWT signed with AUTH_SECRET, using HS256.");
+  throw unauthorized(
+    `The token is not valid: ${error instanceof errors.JWTClaimValidationFailed ? error.message : remedy}.`,
+  );
 }

@@ -1,26 +1,31 @@
 import { withDeadline } from "../protocol/wait.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
+import type { Meter } from "./meter.ts";
 import { logError } from "./redact.ts";
 import type { Settings } from "./settings.ts";
 
 const batchSize = 64;
 
-/** Undefined if no `EMBEDDING_MODEL` is set, or it fails: search then goes by words alone. */
+/** Undefined if no `EMBEDDING_MODEL` is set, it fails or the budget is used up: search then goes by words alone. */
 export async function embed(
   env: Settings,
   texts: string[],
   ms: number,
+  meter?: Meter,
 ): Promise<{ model: string; vector: Int8Array }[] | undefined> {
   const { EMBEDDING_MODEL: id } = env;
   if (!id) return undefined;
   try {
+    await meter?.check();
     const model = chooseEmbeddingModel(id, env);
     const vectors: number[][] = [];
     for (let start = 0; start < texts.length; start += batchSize) {
       const values = texts.slice(start, start + batchSize).map((text) => text.toWellFormed());
-      const { embeddings } = await withDeadline({ ms, reason: () => new Error("It took too long.") }, (abortSignal) =>
-        model.doEmbed({ values, abortSignal }),
+      const { embeddings, usage } = await withDeadline(
+        { ms, reason: () => new Error("It took too long.") },
+        (abortSignal) => model.doEmbed({ values, abortSignal }),
       );
+      meter?.add(usage?.tokens || Math.ceil(values.join("").length / 4));
       vectors.push(...embeddings);
     }
     return vectors.map((vector) => ({ model: id, vector: toBytes(vector) }));

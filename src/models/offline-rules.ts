@@ -59,6 +59,8 @@ function guessInput(clause: string, tool: Tool): Record<string, unknown> | undef
     else if (schema.type === "number" || schema.type === "integer") value = numbers.shift();
     else if (schema.type === "boolean") value = !/\b(no|not|off|false)\b/i.test(clause);
     else if (schema.type === "string") value = guessText(clause, name, required ? tool : undefined);
+    // The same words cannot be meant for two fields.
+    if (!required && typeof value === "string" && Object.values(input).includes(value)) continue;
     if (value !== undefined) input[name] = value;
     else if (required) return undefined;
   }

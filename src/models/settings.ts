@@ -1,4 +1,4 @@
-/** The Worker's settings that Perdure reads: variables, secrets and the optional `AI` binding. */
+/** The Worker's settings that Perdure reads: variables, secrets and the optional bindings. */
 export interface Settings {
   OPENAI_BASE_URL?: string;
   OPENAI_API_KEY?: string;
@@ -7,6 +7,9 @@ export interface Settings {
   FAST_MODEL?: string;
   EMBEDDING_MODEL?: string;
   AUTH_SECRET?: string;
+  AUTH_JWKS_URL?: string;
+  AUTH_ISSUER?: string;
+  AUTH_AUDIENCE?: string;
   ADMIN_TOKEN?: string;
   ENCRYPTION_KEY?: string;
   ALLOWED_ORIGINS?: string;
@@ -15,6 +18,7 @@ export interface Settings {
   OTEL_EXPORTER_OTLP_HEADERS?: string;
   OTEL_SERVICE_NAME?: string;
   AI?: Ai;
+  RATE_LIMIT?: RateLimit;
 }
 
 /** `env` as agents and tools see it: your own bindings, as `wrangler types` declares them, and the settings. */

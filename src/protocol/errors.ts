@@ -11,6 +11,7 @@ const statuses = {
   UNSUPPORTED_MEDIA_TYPE: 415,
   UPGRADE_REQUIRED: 426,
   RATE_LIMITED: 429,
+  BUDGET_EXCEEDED: 429,
   INTERNAL_ERROR: 500,
   CONFIGURATION_ERROR: 500,
   AGENT_ERROR: 500,
@@ -27,16 +28,23 @@ const statuses = {
   CONTEXT_TOO_LONG: 502,
   INVALID_OUTPUT: 502,
   NETWORK_ERROR: 503,
+  AUTH_UNAVAILABLE: 503,
   MODEL_TIMEOUT: 504,
 } as const;
 
 /** What went wrong, for programs. Later releases may add codes. */
 export type ErrorCode = keyof typeof statuses;
 
+export function errorCodes(): ErrorCode[] {
+  return Object.keys(statuses) as ErrorCode[];
+}
+
 /** An error as it travels: in an HTTP body, a `nack`, or a failed reply's metadata. */
 export interface ErrorBody {
   error: string;
   code: ErrorCode;
+  /** In seconds, where waiting helps. */
+  retryAfter?: number;
 }
 
 /**
@@ -50,9 +58,13 @@ export class PerdureError extends Error {
   override readonly name: string = "PerdureError";
   readonly code: ErrorCode;
 
-  constructor(code: ErrorCode, message: string) {
+  /** In seconds, where waiting helps. */
+  readonly retryAfter?: number;
+
+  constructor(code: ErrorCode, message: string, retryAfter?: number) {
     super(message);
     this.code = code;
+    this.retryAfter = retryAfter;
   }
 
   /** The HTTP status that goes with the code. */
@@ -61,7 +73,7 @@ export class PerdureError extends Error {
   }
 
   toJSON(): ErrorBody {
-    return { error: this.message, code: this.code };
+    return { error: this.message, code: this.code, retryAfter: this.retryAfter };
   }
 }
 
@@ -73,10 +85,19 @@ export function conflict(message: string): PerdureError {
   return new PerdureError("CONFLICT", message);
 }
 
+export function unauthorized(message: string): PerdureError {
+  return new PerdureError("UNAUTHORIZED", message);
+}
+
+export function responseOfError(error: PerdureError): Response {
+  const headers = error.retryAfter ? { "retry-after": String(error.retryAfter) } : undefined;
+  return Response.json(error, { status: error.status, headers });
+}
+
 /** The error that a response which is not OK stands for. */
 export async function errorOfResponse(response: Response): Promise<PerdureError> {
   const body = (await response.json().catch(() => null)) as Partial<ErrorBody> | null;
-  if (body?.code && body.error) return new PerdureError(body.code, body.error);
+  if (body?.code && body.error) return new PerdureError(body.code, body.error, body.retryAfter);
   const code = response.status === 429 ? "RATE_LIMITED" : "NETWORK_ERROR";
   return new PerdureError(code, `The server answered with HTTP ${response.status}.`);
 }

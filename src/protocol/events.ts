@@ -92,6 +92,23 @@ export interface ChatSummary {
   status: Status;
 }
 
+/** Lets whoever holds its token into one chat. */
+export interface Share {
+  id: string;
+  role: "viewer" | "member";
+  /** Shown for a holder whose own token has no `name`. */
+  name?: string;
+  createdAt: number;
+  expiresAt?: number;
+}
+
+/** What one call of `POST /api/me/adopt` has moved. */
+export interface Adoption {
+  /** Each chat's id with the user, by its id with the guest. They differ where the user had that id already. */
+  chats: Record<string, string>;
+  hasMore: boolean;
+}
+
 /** What a user's chats have used on one day, in UTC. */
 export interface DailyUsage extends Usage {
   day: string;

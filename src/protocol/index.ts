@@ -9,9 +9,10 @@ export type {
   MessagePage,
   NumberedEvent,
   RunResult,
+  Share,
   Snapshot,
 } from "./events.ts";
 export type { AgentProgress, InferMessage, InferOutput, InferState } from "./infer.ts";
-export type { ChatMessage, Feedback, MessageMetadata, Status, StopReason, Usage, User } from "./messages.ts";
+export type { Author, ChatMessage, Feedback, MessageMetadata, Status, StopReason, Usage, User } from "./messages.ts";
 export { applyPatch, type PatchOperation } from "./patch.ts";
 export type { Span } from "./trace.ts";

@@ -31,10 +31,18 @@ export interface Feedback {
   comment?: string;
 }
 
-/** The metadata that Perdure keeps on messages. A user's message has only `createdAt`. */
+/** Who wrote a message, in a chat that was shared at the time. */
+export interface Author {
+  id: string;
+  name: string;
+  isOwner: boolean;
+}
+
+/** The metadata that Perdure keeps on messages. A user's message has only `createdAt` and `author`. */
 export interface MessageMetadata {
   /** Milliseconds since 1970. */
   createdAt?: number;
+  author?: Author;
   finishedAt?: number | null;
   agent?: string;
   model?: string;
@@ -64,6 +72,14 @@ export interface User {
 
 /** Just enough of a user to name their chats. */
 export type Owner = Pick<User, "id" | "kind" | "issuer">;
+
+export function identityOf({ kind, issuer = "", id }: { kind: string; issuer?: string; id: string }): string {
+  return JSON.stringify([kind, issuer, id]);
+}
+
+export function isSameUser(a: Owner, b: Owner): boolean {
+  return identityOf(a) === identityOf(b);
+}
 
 export const noUsage: Usage = {
   inputTokens: 0,

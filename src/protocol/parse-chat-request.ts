@@ -5,7 +5,7 @@ import { checkChatId, isChatId } from "./ids.ts";
 
 import { parseWith } from "./parse.ts";
 import { type Draft, idSchema, type LooseMessage, looseMessageSchema, toDraft } from "./parse-message.ts";
-import { parseTurnOptions } from "./parse-turn-options.ts";
+import { parseTurnOptions, turnOptionsSchema } from "./parse-turn-options.ts";
 
 export type Answer = Extract<Command, { type: "approve" | "tool-result" }>;
 
@@ -53,7 +53,9 @@ const schema = z.looseObject({
   whenBusy: z.enum(["queue", "steer", "interrupt", "reject"]).nullish(),
 });
 
-const ownFields = new Set([...Object.keys(schema.shape), "agent", "context", "clientTools", "state"]);
+const whole = schema.extend(turnOptionsSchema.shape);
+const ownFields = new Set(Object.keys(whole.shape));
+export const chatRequestSchema: z.ZodType = whole;
 
 /** Reads a chat POST in any of the shapes that clients send, and keeps only what may be new. */
 export function parseChatRequest(value: unknown): { chatId?: string; request: ChatRequest } {

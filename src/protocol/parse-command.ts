@@ -27,7 +27,7 @@ const message = looseMessageSchema.optional();
 const remark = z.string().max(10_000).optional();
 
 const schema = z.discriminatedUnion("type", [
-  command("send", {}),
+  command("send", { message: z.unknown().describe("A text or a UIMessage").optional() }),
   command("stop", { runId: z.string().max(256).optional() }),
   command("add-message", {
     message: looseMessageSchema,
@@ -53,6 +53,8 @@ const schema = z.discriminatedUnion("type", [
   command("delete-message", { messageId: idSchema }),
   command("feedback", { messageId: idSchema, rating: z.enum(["up", "down"]).nullable(), comment: remark }),
 ]);
+
+export const commandSchema: z.ZodType = schema;
 
 export function parseCommand(value: unknown): Order {
   const parsed = parseWith(schema, value, "The command");

@@ -24,22 +24,24 @@ export interface LooseMessage {
 
 const looseParts = z.array(z.looseObject({ type: z.string() }));
 
-export const looseMessageSchema: z.ZodType<LooseMessage> = z.preprocess(
-  (value) => (typeof value === "string" ? { content: value } : value),
-  z
-    .object({
-      id: idSchema.nullish(),
-      role: z.string().default("user"),
-      parts: looseParts.optional(),
-      content: z.union([z.string(), looseParts]).nullish(),
-      metadata: z.unknown().optional(),
-    })
-    .transform(({ id, role, parts, content, metadata }) => ({
-      id: id ?? undefined,
-      role,
-      parts: parts ?? (typeof content === "string" ? [{ type: "text", text: content }] : (content ?? [])),
-      metadata,
-    })),
+const messageObject = z
+  .object({
+    id: idSchema.nullish(),
+    role: z.string().default("user"),
+    parts: looseParts.optional(),
+    content: z.union([z.string(), looseParts]).nullish(),
+    metadata: z.unknown().optional(),
+  })
+  .transform(({ id, role, parts, content, metadata }) => ({
+    id: id ?? undefined,
+    role,
+    parts: parts ?? (typeof content === "string" ? [{ type: "text", text: content }] : (content ?? [])),
+    metadata,
+  }));
+
+export const looseMessageSchema: z.ZodType<LooseMessage> = z.union(
+  [z.string().transform((text) => ({ role: "user", parts: [{ type: "text", text }] })), messageObject],
+  "a message is a text, or an object with a role and a list of parts that each have a type",
 );
 
 const userPartsSchema = z.array(

@@ -33,6 +33,8 @@ const schema = z.object({
   clientTools: z.preprocess(byName, z.record(z.string(), clientTool).nullish()),
 });
 
+export const turnOptionsSchema: z.ZodObject = schema;
+
 /** Reads `agent`, `context`, `state` and `clientTools` from a request; `extra` joins the context. */
 export function parseTurnOptions(value: unknown, extra: Record<string, unknown> = {}): TurnOptions {
   const { agent, clientTools, state, ...parsed } = parseWith(schema, value, "The request");

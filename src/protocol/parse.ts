@@ -1,6 +1,6 @@
 import type * as z from "zod";
 import { invalid, PerdureError } from "./errors.ts";
-import { limits } from "./limits.ts";
+import { formatBytes, limits } from "./limits.ts";
 
 /** Reads JSON from a client. `what` starts the sentence of a refusal. */
 export function parseJson(text: string, what: string): unknown {
@@ -18,7 +18,7 @@ export function parseJson(text: string, what: string): unknown {
 }
 
 export function tooLarge(what: string): PerdureError {
-  return new PerdureError("PAYLOAD_TOO_LARGE", `${what} is larger than ${limits.requestBytes / 2 ** 20} MB.`);
+  return new PerdureError("PAYLOAD_TOO_LARGE", `${what} is larger than ${formatBytes(limits.requestBytes)}.`);
 }
 
 /** Checks a client's value against a schema, and names the first field that is wrong. */

@@ -1,12 +1,14 @@
 import type { FileUIPart } from "ai";
+import type { Caller } from "../agent/entry.ts";
 import { decodeText } from "../protocol/decode-text.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { newId } from "../protocol/ids.ts";
-import { limits } from "../protocol/limits.ts";
+import { formatBytes, limits } from "../protocol/limits.ts";
 import type { ChatMessage } from "../protocol/messages.ts";
 import type { Draft } from "../protocol/parse-message.ts";
 import type { Chat } from "./chat.ts";
 import { fileIdOf, fileUrl } from "./files.ts";
+import { authorOf } from "./sharing.ts";
 
 /** A user's message that has passed every check. Calling it stores its files, so do that in a transaction. */
 export type Admitted = () => ChatMessage;
@@ -24,7 +26,8 @@ const vague = /^(|application\/(octet-stream|vnd\.ms-excel)|video\/(mp2t|vnd\.dl
 const textual =
   /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
 
-export function admit(chat: Chat, chatId: string, draft: Draft): Admitted {
+export function admit(chat: Chat, caller: Caller, draft: Draft): Admitted {
+  const { chatId } = caller;
   const uploads: (() => void)[] = [];
   const parts = draft.parts.map((part) => {
     if (part.type !== "file") return part;
@@ -45,7 +48,7 @@ export function admit(chat: Chat, chatId: string, draft: Draft): Admitted {
       id: draft.id ?? newId("msg"),
       role: "user",
       parts,
-      metadata: { ...draft.metadata, createdAt: Date.now() },
+      metadata: { ...draft.metadata, createdAt: Date.now(), author: authorOf(chat, caller) },
     };
   };
 }
@@ -60,7 +63,7 @@ function readDataUrl({ url, mediaType, filename }: FileUIPart): { bytes: Uint8Ar
   const data = url.slice(head.length);
   const bytes = /;base64$/i.test(labels) ? base64Decode(data, filename) : percentDecode(data);
   if (bytes.length > limits.fileBytes) {
-    throw new PerdureError("PAYLOAD_TOO_LARGE", `${nameOf(filename)} is larger than ${limits.fileBytes / 2 ** 20} MB.`);
+    throw new PerdureError("PAYLOAD_TOO_LARGE", `${nameOf(filename)} is larger than ${formatBytes(limits.fileBytes)}.`);
   }
   const declared = (mediaType || labels).split(";")[0]?.trim().toLowerCase() ?? "";
   return { bytes, declared };

@@ -1,11 +1,13 @@
 import type { LanguageModel } from "ai";
-import type { Entry } from "../agent/entry.ts";
+import { type Entry, type NoteOf, requestOf } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
+import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { isChunk } from "../protocol/events.ts";
 import { type ChatMessage, noUsage, type Owner, type Status, type Usage } from "../protocol/messages.ts";
 import { Database } from "../storage/database.ts";
+import { meterOf } from "../user/allowance.ts";
 import { Feed } from "./feed.ts";
 import { Blobs } from "./store/blobs.ts";
 import { Journal, type Logged, toLogged } from "./store/journal.ts";
@@ -13,6 +15,7 @@ import { unpackJoined } from "./store/pack.ts";
 import { Receipts } from "./store/receipts.ts";
 import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
+import { Shares } from "./store/shares.ts";
 import { Tree, type TreeNode } from "./store/tree.ts";
 
 /** An accepted message that has not had its turn. Its text is in the journal, under `key`. */
@@ -39,6 +42,8 @@ export interface ChatState {
   /** Whose list the chat is in, and a count by which that list can tell what it has missed. */
   home?: { owner: Owner; chatId: string };
   revision?: number;
+  /** When it last took a command, other than from a schedule. Retention counts from here. */
+  activeAt?: number;
   /** Recoveries since the run last made progress. */
   crashes: number;
   /** The cursor before the first. */
@@ -74,6 +79,8 @@ export class Chat {
   readonly schedules: ScheduleTable;
   readonly takesOwnKeys: boolean;
   readonly state: ChatState;
+  readonly db: Database;
+  readonly shares: Shares;
   readonly blobs: Blobs;
   readonly journal: Journal;
   readonly tree: Tree;
@@ -81,11 +88,11 @@ export class Chat {
   readonly feed: Feed;
   /** The run at work in this process. */
   run?: { controller: AbortController; hearAnswer(): void };
-  /** The model of the voice call that is going on. */
-  callModel?: LanguageModel;
+  /** The voice call that is going on. Its model answers only the person who calls. */
+  call?: { model: LanguageModel; user: Owner };
   /** Tells the next run that a crash or an interrupt came before it. */
   afterBreak = false;
-  readonly #db: Database;
+
   readonly #options: ChatOptions;
   #head?: StoredEntry;
   #inTransaction = false;
@@ -94,14 +101,15 @@ export class Chat {
     this.#options = options;
     this.env = options.env;
     this.agents = options.agents;
-    this.#db = new Database(options.storage, chatMigrations);
-    this.blobs = new Blobs(this.#db);
-    this.journal = new Journal(this.#db, this.blobs);
-    this.tree = new Tree(this.#db);
-    this.schedules = new ScheduleTable(this.#db);
+    this.db = new Database(options.storage, chatMigrations);
+    this.blobs = new Blobs(this.db);
+    this.journal = new Journal(this.db, this.blobs);
+    this.tree = new Tree(this.db);
+    this.schedules = new ScheduleTable(this.db);
+    this.shares = new Shares(this.db);
     this.waitUntil = options.waitUntil;
     this.takesOwnKeys = options.takesOwnKeys;
-    this.receipts = new Receipts(this.#db);
+    this.receipts = new Receipts(this.db);
     const latest = this.journal.latest<ChatState>();
     const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;
     this.state = latest?.state ?? { ...fresh, queue: [] };
@@ -162,6 +170,14 @@ export class Chat {
     return this.#read({ key, last: key, id: "", role: "user", parent: 0, feedback: null, cut: null, verdict: null });
   }
 
+  requestOf(queued: Queued): NoteOf<"request"> {
+    return requestOf(this.loadQueued(queued));
+  }
+
+  meterOf(user: Owner): Meter {
+    return meterOf(this.env, user, this.waitUntil);
+  }
+
   /** Every cursor of one message, stored or not. */
   logOf(node: TreeNode): Logged[] {
     const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toLogged);
@@ -174,7 +190,7 @@ export class Chat {
     this.#inTransaction = true;
     let result: T;
     try {
-      result = this.#db.transact(() => {
+      result = this.db.transact(() => {
         this.feed.release();
         const done = work();
         this.feed.write();

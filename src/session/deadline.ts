@@ -4,24 +4,32 @@ import { logError } from "../models/redact.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
+import type { Roster } from "./readers/roster.ts";
 import type { StoredSchedule } from "./store/schedules.ts";
 import { nextWaitEnd, settleWaits } from "./waits.ts";
 
 export const deadlineJob = "deadline";
 
 const never = Number.POSITIVE_INFINITY;
-const busyRetryMs = 60_000;
+const busyRetrySeconds = 60;
 
-/** The one job that wakes a chat when a wait ends or a schedule is due. With neither, there is none. */
+/** The one job that wakes a chat when a wait ends, a schedule is due or a socket's token expires. */
 export class Deadline {
   readonly #chat: Chat;
   readonly #jobs: Lifecycle["jobs"];
+  readonly #roster: Roster;
   #at: number;
 
-  constructor(chat: Chat, jobs: Lifecycle["jobs"]) {
+  constructor(chat: Chat, roster: Roster, jobs: Lifecycle["jobs"]) {
+    this.#roster = roster;
     this.#chat = chat;
     this.#jobs = jobs;
     this.#at = this.#next();
+  }
+
+  /** For a chat whose deadlines were set in another object. */
+  distrust(): void {
+    this.#at = never;
   }
 
   async update(): Promise<void> {
@@ -35,6 +43,7 @@ export class Deadline {
   /** Does what is due, and says what becomes of the job. */
   async ring(): Promise<{ rescheduleAt: number } | undefined> {
     const chat = this.#chat;
+    this.#roster.closeExpired();
     if (nextWaitEnd(chat) <= Date.now()) chat.transact(() => settleWaits(chat));
     for (const schedule of chat.schedules.all()) if (schedule.at <= Date.now()) await fire(chat, schedule);
     this.#at = this.#next();
@@ -42,7 +51,7 @@ export class Deadline {
   }
 
   #next(): number {
-    return Math.min(nextWaitEnd(this.#chat), this.#chat.schedules.all()[0]?.at ?? never);
+    return Math.min(nextWaitEnd(this.#chat), this.#chat.schedules.all()[0]?.at ?? never, this.#roster.nextExpiry);
   }
 }
 
@@ -67,7 +76,11 @@ async function fire(chat: Chat, schedule: StoredSchedule): Promise<void> {
     if (!isStillQueued) await carryOut(chat, request.caller, { ...order, history: [] });
   } catch (error) {
     logError(`The schedule ${id} could not start its turn`, error, chat.env);
-    if (error instanceof PerdureError && error.code === "CHAT_BUSY") next ??= Date.now() + busyRetryMs;
+    const { code, retryAfter = busyRetrySeconds } =
+      error instanceof PerdureError ? error : ({} as Partial<PerdureError>);
+    if (code === "CHAT_BUSY" || code === "BUDGET_EXCEEDED") next ??= Date.now() + retryAfter * 1000;
+    // The share by which it was made has expired.
+    if (code === "UNAUTHORIZED") next = undefined;
   }
   if (!chat.schedules.all().some((other) => other.id === id)) return;
   if (next === undefined) chat.schedules.remove(id);

@@ -1,5 +1,6 @@
 import { type ChatMessage, isToolPart, type Part, toolNameOf } from "../protocol/messages.ts";
 import type { Chat } from "./chat.ts";
+import { streamOf } from "./readers/stream-of.ts";
 
 export type ExportFormat = "json" | "markdown";
 
@@ -17,24 +18,21 @@ export function exportChat(chat: Chat, chatId: string, format: ExportFormat): Re
     }
     if (format === "json") yield "\n]}\n";
   }
-  const source = pieces();
-  const body = new ReadableStream({
-    pull(controller) {
-      const { done, value } = source.next();
-      if (done) controller.close();
-      else controller.enqueue(new TextEncoder().encode(value));
-    },
-  });
+
   const [type, extension] = format === "json" ? ["application/json", "json"] : ["text/markdown", "md"];
   const disposition = `attachment; filename="${chatId.replaceAll(":", "_")}.${extension}"`;
-  return new Response(body, {
+  return new Response(streamOf(pieces()), {
     headers: { "content-type": `${type}; charset=utf-8`, "content-disposition": disposition },
   });
 }
 
 function toMarkdown({ role, parts, metadata }: ChatMessage): string {
   const error = role === "assistant" && metadata?.error ? [`*Failed: ${literal(metadata.error.error)}*`] : [];
-  const blocks = [`## ${role === "user" ? "User" : "Assistant"}`, ...parts.flatMap(toBlocks), ...error];
+  const blocks = [
+    `## ${role === "user" ? "User" : "Assistant"}${metadata?.author ? `: ${literal(metadata.author.name)}` : ""}`,
+    ...parts.flatMap(toBlocks),
+    ...error,
+  ];
   return `\n${blocks.join("\n\n")}\n`;
 }
 

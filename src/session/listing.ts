@@ -48,8 +48,8 @@ export class Listing {
     this.#updates = this.#updates
       .then(async () => {
         const store = await userStoreOf(env, home.owner);
-        const { needsWhole, isNamed } = await store.putChat(report);
-        if (needsWhole && key === this.#sent) await store.putChat(this.#report(home.chatId, true));
+        const { needsWhole, isNamed } = await store.putChat(home.owner, report);
+        if (needsWhole && key === this.#sent) await store.putChat(home.owner, this.#report(home.chatId, true));
         this.#confirmed = key;
         this.#failures = 0;
         if (!isNamed && report.status === "completed") this.#chat.waitUntil(this.#name());
@@ -87,6 +87,7 @@ export class Listing {
       turns,
       isWhole,
       updatedAt: Date.now(),
+      activeAt: chat.state.activeAt ?? 0,
       title: first ? titleOf(chat.load(first).message) : "",
     };
   }
@@ -101,7 +102,7 @@ export class Listing {
       const agent = await lookUpAgent(agents, options.agent, { ...caller, env });
       if (!agent?.titles || question.verdict?.block !== undefined) return;
       this.#hasAskedTitle = true;
-      const made = await generateTitle(agent, env, question, reply);
+      const made = await generateTitle(agent, env, question, reply, this.#chat.meterOf(caller.user));
       if (!made) return;
       const store = await userStoreOf(env, caller.owner);
       if (await store.renameChat(caller.chatId, made.title, true)) await store.addUsage(made.usage);

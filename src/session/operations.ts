@@ -1,44 +1,52 @@
 import type { Caller } from "../agent/entry.ts";
+import { PerdureError } from "../protocol/errors.ts";
+import type { Share } from "../protocol/events.ts";
 import { parseRunId } from "../protocol/ids.ts";
+import type { User } from "../protocol/messages.ts";
 import type { Order } from "../protocol/parse-command.ts";
-import type { Chat } from "./chat.ts";
 import { type ExportFormat, exportChat } from "./export.ts";
 import { serveFile } from "./files.ts";
+import { dump, handOver, takeOver } from "./move.ts";
 import { resultResponse, resumeResponse, type StreamQuery, streamResponse } from "./readers/responses.ts";
-import type { Execute } from "./readers/sockets.ts";
+import { closeCodes } from "./readers/roster.ts";
+import type { Session } from "./session.ts";
+import { addShare, checkShare, revokeShare } from "./sharing.ts";
 import { checkpointsOf, type PageQuery, pageOf, snapshotOf, tracesOf } from "./views.ts";
 
-/** What the Worker can ask of a chat. It has checked the input, and passes on nothing else of the request. */
-export type Operation =
+type ForAnyReader =
   | { op: "command"; order: Order; answer: "ack" | "stream" | "result" }
   | { op: "stream"; query: StreamQuery }
-  | { op: "snapshot" }
+  | { op: "snapshot" | "checkpoints" }
   | { op: "messages"; query: PageQuery }
-  | { op: "checkpoints" }
   | { op: "trace"; messageId?: string }
   | { op: "export"; format: ExportFormat }
   | { op: "file"; fileId: string }
-  | { op: "delete" };
+  | { /** Tells why a socket would be refused. */ op: "knock" };
 
-export interface Session {
-  /** Read it anew after any await: deleting the chat replaces it. */
-  readonly chat: Chat;
-  execute: Execute;
-  erase(caller: Caller): Promise<void>;
-}
+type ForOwner =
+  | { op: "delete" | "shares" | "dump" }
+  | { op: "share"; share: Share }
+  | { op: "revoke"; shareId: string }
+  | { op: "expire"; before: number }
+  | { op: "hand-over"; to: User }
+  | { op: "take-over"; from: Caller; version: string };
 
+/** What can be asked of a chat. The Worker has checked the input, and passes on nothing else of the request. */
+export type Operation = ForAnyReader | ForOwner;
+
+/** Read `session.chat` anew after any await: deleting the chat replaces it. */
 export async function perform(session: Session, caller: Caller, operation: Operation): Promise<Response> {
-  const { chatId } = caller;
+  checkShare(session.chat, caller);
   switch (operation.op) {
     case "command": {
       const ack = await session.execute(caller, operation.order);
       const run = operation.answer !== "ack" && ack.runId ? parseRunId(ack.runId).run : undefined;
       if (!run) return Response.json(ack);
-      if (operation.answer === "result") return resultResponse(session.chat, chatId, run);
-      return streamResponse(session.chat, chatId, run, { index: 0 });
+      if (operation.answer === "result") return resultResponse(session.chat, caller.chatId, run);
+      return streamResponse(session.chat, caller, run, { index: 0 });
     }
     case "stream":
-      return resumeResponse(session.chat, chatId, operation.query);
+      return resumeResponse(session.chat, caller, operation.query);
     case "snapshot":
       return Response.json(snapshotOf(session.chat));
     case "messages":
@@ -48,11 +56,45 @@ export async function perform(session: Session, caller: Caller, operation: Opera
     case "trace":
       return Response.json({ runs: tracesOf(session.chat, operation.messageId) });
     case "export":
-      return exportChat(session.chat, chatId, operation.format);
+      return exportChat(session.chat, caller.chatId, operation.format);
     case "file":
       return serveFile(session.chat, operation.fileId);
+    case "knock":
+      session.admit(caller);
+      throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
+  }
+  if (caller.share) throw new PerdureError("FORBIDDEN", "Only the chat's owner can do that.");
+  // A hand-over holds the turn while it is dumped.
+  if (operation.op === "dump") return dump(session.chat);
+  return Response.json((await session.inTurn(() => manage(session, caller, operation))) ?? { ok: true });
+}
+
+async function manage(session: Session, caller: Caller, operation: ForOwner): Promise<unknown> {
+  const { chat, roster } = session;
+  switch (operation.op) {
     case "delete":
-      await session.erase(caller);
-      return Response.json({ ok: true });
+      return session.erase(caller);
+    case "shares":
+      return { shares: chat.shares.all() };
+    case "share":
+      return addShare(chat, operation.share);
+    case "revoke":
+      revokeShare(chat, operation.shareId);
+      return roster.close(closeCodes.revoked, "The share was revoked.", ({ share }) => share?.id === operation.shareId);
+    case "expire": {
+      const activeAt = chat.state.status === "running" ? Date.now() : (chat.state.activeAt ?? 0);
+      return activeAt > operation.before ? { activeAt } : session.erase(caller);
+    }
+    case "hand-over": {
+      const isEmpty = chat.feed.cursor === 0;
+      const chatId = isEmpty ? undefined : await handOver(chat, caller, operation.to).catch(session.restartIfRunning);
+      await session.erase(caller, { status: "interrupted", stopReason: "unknown" });
+      return { chatId };
+    }
+    case "take-over": {
+      const outcome = await takeOver(chat, caller, operation.from, operation.version);
+      if (outcome === "copied") await session.reload();
+      return outcome !== "taken";
+    }
   }
 }

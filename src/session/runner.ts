@@ -6,11 +6,13 @@ import { runAgent } from "../agent/run-agent.ts";
 import { toPublicError } from "../models/redact.ts";
 import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
 import { type Chunk, isDataChunk } from "../protocol/events.ts";
+import { isSameUser } from "../protocol/messages.ts";
 import { ownKeyOf } from "../user/own-key.ts";
 import type { Chat, StoredEntry } from "./chat.ts";
 import { blockSize } from "./feed.ts";
 import { findFile, putInWorkspace, saveFile, workspaceFiles } from "./files.ts";
-import { addToReply, endRun, isTrailing, startNext, stopped, takeSteering } from "./turns.ts";
+import { isShared } from "./sharing.ts";
+import { addToReply, endRun, isTrailing, startNext, steeringOf, stopped, takeSteering } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
 const maxCrashes = 5;
@@ -102,7 +104,9 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     signal: run.controller.signal,
     depth: 0,
     durable: () => chat.durable(),
-    callModel: () => chat.callModel,
+    callModel: () => (chat.call && isSameUser(chat.call.user, request.caller.user) ? chat.call.model : undefined),
+    meter: chat.meterOf(request.caller.user),
+    isShared: () => isShared(chat),
     workspace: {
       all: () => workspaceFiles(chat),
       put: (name, bytes) => transact(() => putInWorkspace(chat, name, bytes)),
@@ -136,7 +140,7 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
         takeSteering(chat);
         addToReply(chat, [{ type: "start-step" }]);
       }),
-    isSteered: () => chat.state.queue.some((queued) => queued.steers),
+    isSteered: () => steeringOf(chat).length > 0,
     isAwaited: () => chat.state.queue.length > 0,
     answered: () => nextAnswer.promise,
     takeAnswers: () => answers,

@@ -8,7 +8,7 @@ import { reportRun } from "../agent/trace/report-run.ts";
 
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
-import { addUsage, type ChatMessage, type Status, type UserPart } from "../protocol/messages.ts";
+import { addUsage, type ChatMessage, isSameUser, type Status, type UserPart } from "../protocol/messages.ts";
 import type { Chat, Queued } from "./chat.ts";
 import { nobody } from "./store/journal.ts";
 
@@ -158,10 +158,18 @@ export function startNext(chat: Chat): void {
   startNext(chat);
 }
 
+/** A message steers only its own sender's run. Any other person's waits for a turn of its own. */
+export function steeringOf(chat: Chat): Queued[] {
+  const { reply, state } = chat;
+  const isOwn = (queued: Queued) =>
+    reply && isSameUser(chat.requestOf(queued).caller.user, requestOf(reply).caller.user);
+  return state.queue.filter((queued) => queued.steers && isOwn(queued));
+}
+
 export function takeSteering(chat: Chat): void {
   const { reply } = chat;
-  for (const queued of chat.state.queue) {
-    if (!queued.steers || !reply) continue;
+  if (!reply) return;
+  for (const queued of steeringOf(chat)) {
     const { message, request } = dequeue(chat, queued, reply.key);
     const chunk: Chunk = { type: "steering-message", id: message.id, parts: message.parts as UserPart[] };
     addToReply(chat, [chunk], contextNotes(message, request));

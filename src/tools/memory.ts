@@ -2,6 +2,7 @@ import * as z from "zod";
 import type { AgentContext } from "../agent/context.ts";
 import { defineTool, type Tool } from "../agent/define-tool.ts";
 import { sha256 } from "../protocol/ids.ts";
+import { meterOf } from "../user/allowance.ts";
 import { find, keep } from "../user/library.ts";
 import { userStoreOf } from "../user/store-of.ts";
 
@@ -19,7 +20,7 @@ async function relevant({ env, user }: AgentContext, query: string): Promise<{ i
   const found =
     newest.length <= recalled
       ? newest
-      : [...(await find(env, user, "memories", query, recalled - 2)), ...newest.slice(0, 2)];
+      : [...(await find(env, user, "memories", query, recalled - 2, meterOf(env, user))), ...newest.slice(0, 2)];
   return [...new Map(found.map(({ id, text }) => [id, { id, text }])).values()];
 }
 
@@ -44,25 +45,32 @@ export function memoryTools(): MemoryTools {
         fact: z.string().trim().min(1).max(1000).describe("One sentence that stands by itself"),
       }),
       idempotent: true,
+      personal: true,
       async execute({ fact: text }, { env, user }) {
         // The same fact has the same id, so that it is kept once.
         const id = `mem_${(await sha256(text.toLowerCase())).slice(0, 12)}`;
-        await keep(env, user, "memories", { id, text });
+        await keep(env, user, "memories", { id, text }, meterOf(env, user));
         return { id };
       },
     }),
-    recall: defineTool({
-      title: "Recall",
-      description: "Search the saved memories about the user.",
-      inputSchema: z.object({ query: z.string() }),
-      idempotent: true,
-      execute: ({ query }, context) => relevant(context, query),
-    }),
+    // Its results are withheld, so that sharing the chat later shows no memory.
+    recall: Object.assign(
+      defineTool({
+        title: "Recall",
+        description: "Search the saved memories about the user.",
+        inputSchema: z.object({ query: z.string() }),
+        idempotent: true,
+        personal: true,
+        execute: ({ query }, context) => relevant(context, query),
+      }),
+      { isWithheld: true },
+    ),
     forget: defineTool({
       title: "Forget",
       description: "Delete a saved memory by its id, when it is wrong or the user asks.",
       inputSchema: z.object({ id: z.string() }),
       idempotent: true,
+      personal: true,
       execute: async ({ id }, { env, user }) =>
         (await (await userStoreOf(env, user)).removeItem("memories", id))
           ? "It is forgotten."

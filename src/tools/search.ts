@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { defineTool, type Tool } from "../agent/define-tool.ts";
+import { meterOf } from "../user/allowance.ts";
 import { find } from "../user/library.ts";
 import { site } from "../user/store-of.ts";
 
@@ -13,8 +14,9 @@ function searching(collection: "knowledge" | "viewed", title: string, descriptio
     description,
     inputSchema: z.object({ query: z.string().min(1) }),
     idempotent: true,
+    personal: collection === "viewed",
     async execute({ query }, { env, user, emit }) {
-      const found = await find(env, collection === "knowledge" ? site : user, collection, query, 5);
+      const found = await find(env, collection === "knowledge" ? site : user, collection, query, 5, meterOf(env, user));
       for (const { id, title, url } of found) {
         const sourceId = `${collection}:${id}`;
         emit(

@@ -6,6 +6,7 @@ import { fold } from "./words.ts";
 /** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
 export interface ChatReport extends ChatSummary {
   usage: Usage;
+  activeAt: number;
   /** Goes up by one with each turn, and by more with any other change of the text. */
   revision: number;
   turns: { key: number; text: string }[];
@@ -19,19 +20,22 @@ type Known = { title: string; isNamed: number; revision: number; counted: string
 /** A user's chats, their text for searching, and what they have used. */
 export class ChatList {
   readonly #db: Database;
+  #count?: number;
 
   constructor(db: Database) {
     this.#db = db;
   }
 
-  put({ id, title, updatedAt, status, usage, revision, turns, isWhole }: ChatReport): {
-    needsWhole: boolean;
-    isNamed: boolean;
-  } {
-    const [known = { title, isNamed: 0, revision: 0, counted: JSON.stringify(noUsage) }] = this.#db.read<Known>(
-      "SELECT * FROM chats WHERE id = ?",
-      id,
-    );
+  get count(): number {
+    this.#count ??= this.#db.read<{ count: number }>("SELECT count(*) AS count FROM chats")[0]?.count ?? 0;
+    return this.#count;
+  }
+
+  put(report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
+    const { id, title, updatedAt, activeAt, status, usage, revision, turns, isWhole } = report;
+    const [row] = this.#db.read<Known>("SELECT * FROM chats WHERE id = ?", id);
+    const known = row ?? { title, isNamed: 0, revision: 0, counted: JSON.stringify(noUsage) };
+    if (!row && this.#count !== undefined) this.#count++;
     const isNext = revision === known.revision + 1 && turns.length > 0;
     const needsWhole = !isWhole && !isNext && revision !== known.revision;
     const counted: Usage = JSON.parse(known.counted);
@@ -50,7 +54,7 @@ export class ChatList {
         known.isNamed,
         needsWhole ? known.revision : revision,
       ];
-      this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?, ?, ?, ?)", ...values, JSON.stringify(usage));
+      this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values, JSON.stringify(usage), activeAt);
     });
     return { needsWhole, isNamed: known.isNamed > 0 };
   }
@@ -67,6 +71,19 @@ export class ChatList {
     if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length === 0) return;
     this.#db.write("DELETE FROM turns WHERE chatId = ?", id);
     this.#db.write("DELETE FROM chats WHERE id = ?", id);
+    if (this.#count !== undefined) this.#count--;
+  }
+
+  nameOf(id: string): string | undefined {
+    return this.#db.read<{ title: string }>("SELECT title FROM chats WHERE id = ? AND isNamed", id)[0]?.title;
+  }
+
+  idlest(limit: number): { id: string; activeAt: number }[] {
+    return this.#db.read("SELECT id, activeAt FROM chats ORDER BY activeAt LIMIT ?", limit);
+  }
+
+  markActive(id: string, at: number): void {
+    this.#db.write("UPDATE chats SET activeAt = ? WHERE id = ?", at, id);
   }
 
   /** A search reads all of the user's text. An index would be faster, and cost several rows for every turn. */

@@ -1,9 +1,9 @@
 import { embed } from "../models/embed.ts";
+import type { Meter } from "../models/meter.ts";
 import type { Settings } from "../models/settings.ts";
 import { conflict } from "../protocol/errors.ts";
-import type { Owner } from "../protocol/messages.ts";
 import { type Collection, capacity, type Passage } from "./search-index.ts";
-import { userStoreOf } from "./store-of.ts";
+import { type StoreOwner, userStoreOf } from "./store-of.ts";
 
 export interface Document {
   id: string;
@@ -30,15 +30,17 @@ function toPassages(text: string): string[] {
 
 export async function keep(
   env: Settings,
-  owner: Owner,
+  owner: StoreOwner,
   collection: Collection,
   { id, title = "", url, text }: Document,
+  meter?: Meter,
 ): Promise<{ passages: number; isEmbedded: boolean }> {
   const texts = toPassages(text);
   const embeddings = await embed(
     env,
     texts.map((passage) => `${title}\n${passage}`.trim()),
     30_000,
+    meter,
   );
   const passages = texts.map((passage, index) => ({ text: passage, embedding: embeddings?.[index] }));
   if (!(await (await userStoreOf(env, owner)).putItem(collection, { id, title, url, passages }))) {
@@ -51,11 +53,15 @@ export async function keep(
 
 export async function find(
   env: Settings,
-  owner: Owner,
+  owner: StoreOwner,
   collection: Collection,
   query: string,
   limit: number,
+  meter?: Meter,
 ): Promise<Passage[]> {
-  const [store, embeddings] = await Promise.all([userStoreOf(env, owner), embed(env, [query.slice(0, 2000)], 3000)]);
+  const [store, embeddings] = await Promise.all([
+    userStoreOf(env, owner),
+    embed(env, [query.slice(0, 2000)], 3000, meter),
+  ]);
   return store.search(collection, query, limit, embeddings?.[0]);
 }

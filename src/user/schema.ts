@@ -6,7 +6,7 @@ export const userMigrations: Migration[] = [
     sql.exec(`
       CREATE TABLE chats (
         id TEXT PRIMARY KEY, title TEXT NOT NULL, updatedAt INTEGER NOT NULL, status TEXT NOT NULL,
-        isNamed INTEGER NOT NULL, revision INTEGER NOT NULL, counted TEXT NOT NULL
+        isNamed INTEGER NOT NULL, revision INTEGER NOT NULL, counted TEXT NOT NULL, activeAt INTEGER NOT NULL
       ) WITHOUT ROWID;
       CREATE TABLE turns (chatId TEXT NOT NULL, key INTEGER NOT NULL, words TEXT NOT NULL, PRIMARY KEY (chatId, key)) WITHOUT ROWID;
       CREATE TABLE usage (day TEXT PRIMARY KEY, sum TEXT NOT NULL) WITHOUT ROWID;

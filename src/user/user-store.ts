@@ -1,7 +1,12 @@
 import { DurableObject } from "cloudflare:workers";
+import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
+import type { Owner } from "../protocol/messages.ts";
 import { Database } from "../storage/database.ts";
+import { dayMs, type Standing, today } from "./allowance.ts";
 import { ChatList, type ChatReport } from "./chat-list.ts";
+import { Entries } from "./entries.ts";
+import { expireChats, retentionOf } from "./retention.ts";
 import { userMigrations } from "./schema.ts";
 import { type Collection, type Embedding, type Item, type Passage, SearchIndex } from "./search-index.ts";
 
@@ -11,84 +16,150 @@ export interface UserSettings {
   tabs?: { open: string[]; active?: string };
 }
 
-/** The Durable Object of one user: what they have beyond any one chat. The site's knowledge has one of its own. */
-export class UserStore extends DurableObject {
-  #db = new Database(this.ctx.storage, userMigrations);
-  #chats = new ChatList(this.#db);
-  #index = new SearchIndex(this.#db);
+interface Kept extends UserSettings {
+  /** The store's name is only a hash, and expiring a chat takes its owner. */
+  owner: Owner;
+  spent: Omit<Standing, "chats">;
+  /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
+  quietFrom: number;
+  /** Set while the store holds nothing but `spent`. */
+  isErased: boolean;
+}
 
-  putChat(report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
-    return this.#chats.put(report);
+const never = Number.POSITIVE_INFINITY;
+
+/** The Durable Object of one user: what they have beyond any one chat. The site has two of its own. */
+export class UserStore extends DurableObject<Env> {
+  #parts = this.#open();
+
+  putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
+    const { chats, kept } = this.#toChange();
+    if (!kept.get("owner")) kept.set("owner", owner);
+    return chats.put(report);
   }
 
   renameChat(id: string, title: string, isGenerated = false): boolean {
-    return this.#chats.rename(id, title, isGenerated);
+    return this.#parts.chats.rename(id, title, isGenerated);
+  }
+
+  /** The title, if a person or a model gave it. */
+  nameOfChat(id: string): string | undefined {
+    return this.#parts.chats.nameOf(id);
   }
 
   removeChat(id: string): void {
-    const { open = [], active } = this.settings().tabs ?? {};
-    this.#chats.remove(id);
+    const { chats, kept } = this.#parts;
+    const { open = [], active } = kept.get("tabs") ?? {};
+    chats.remove(id);
     if (open.includes(id) || active === id)
-      this.changeSettings({
-        tabs: { open: open.filter((other) => other !== id), active: active === id ? undefined : active },
-      });
+      kept.set("tabs", { open: open.filter((other) => other !== id), active: active === id ? undefined : active });
   }
 
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean } {
-    return this.#chats.list(limit, offset, query);
+    return this.#parts.chats.list(limit, offset, query);
   }
 
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
-    this.#chats.addUsage(added);
+    this.#toChange().chats.addUsage(added);
+  }
+
+  standing(): Standing {
+    const { chats, kept } = this.#parts;
+    const spent = kept.get("spent");
+    return { day: today(), tokens: spent?.day === today() ? spent.tokens : 0, chats: chats.count };
+  }
+
+  /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
+  spend(tokens: number): Standing {
+    const { day, tokens: before } = this.standing();
+    const { kept } = this.#parts.kept.get("isErased") ? this.#parts : this.#toChange();
+    kept.set("spent", { day, tokens: before + tokens });
+    return this.standing();
   }
 
   overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] } {
-    const secrets = this.#db.read<{ name: string }>("SELECT name FROM secrets").map(({ name }) => name);
-    return { ...this.settings(), usage: this.#chats.usage(), secrets };
+    const { db, chats } = this.#parts;
+    const secrets = db.read<{ name: string }>("SELECT name FROM secrets").map(({ name }) => name);
+    return { ...this.settings(), usage: chats.usage(), secrets };
   }
 
   settings(): UserSettings {
-    return Object.fromEntries(
-      this.#db
-        .read<{ name: string; value: string }>("SELECT * FROM settings")
-        .map(({ name, value }) => [name, JSON.parse(value) ?? undefined]),
-    );
+    const { kept } = this.#parts;
+    return { model: kept.get("model"), tabs: kept.get("tabs") };
   }
 
-  changeSettings(change: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void {
-    for (const [name, value] of Object.entries(change))
-      this.#db.write("REPLACE INTO settings VALUES (?, ?)", name, JSON.stringify(value ?? null));
+  changeSettings({ model, tabs }: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void {
+    if (model !== undefined) this.#toChange().kept.set("model", model);
+    if (tabs !== undefined) this.#toChange().kept.set("tabs", tabs);
   }
 
   getSecret(name: string): string | undefined {
-    return this.#db.read<{ sealed: string }>("SELECT sealed FROM secrets WHERE name = ?", name)[0]?.sealed;
+    return this.#parts.db.read<{ sealed: string }>("SELECT sealed FROM secrets WHERE name = ?", name)[0]?.sealed;
   }
 
   setSecret(name: string, sealed: string | undefined): void {
-    if (sealed !== undefined) this.#db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
-    else if (this.getSecret(name)) this.#db.write("DELETE FROM secrets WHERE name = ?", name);
+    if (sealed !== undefined) this.#toChange().db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
+    else if (this.getSecret(name)) this.#parts.db.write("DELETE FROM secrets WHERE name = ?", name);
   }
 
   putItem(collection: Collection, item: Item): boolean {
-    return this.#index.put(collection, item);
+    return this.#toChange().index.put(collection, item);
   }
 
   removeItem(collection: Collection, id?: string): boolean {
-    return this.#index.remove(collection, id);
+    return this.#parts.index.remove(collection, id);
   }
 
   listItems(collection: Collection, limit: number, offset?: number): Passage[] {
-    return this.#index.list(collection, limit, offset);
+    return this.#parts.index.list(collection, limit, offset);
   }
 
   search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[] {
-    return this.#index.search(collection, query, limit, embedding);
+    return this.#parts.index.search(collection, query, limit, embedding);
   }
 
+  /** Today's count of tokens stays until midnight, or erasing would be a way round the budget. */
   async erase(): Promise<void> {
+    const { day, tokens } = this.standing();
+    await this.#wipe();
+    if (tokens === 0) return;
+    this.#parts.kept.set("spent", { day, tokens });
+    this.#parts.kept.set("isErased", true);
+    await this.ctx.storage.setAlarm((day + 1) * dayMs);
+  }
+
+  /** Erases the chats that have been idle too long, and after a guest's last one the store itself. */
+  override async alarm(): Promise<void> {
+    const { chats, kept } = this.#parts;
+    if (kept.get("isErased")) return this.erase();
+    const [owner, retentionMs] = [kept.get("owner"), retentionOf(this.ctx.id.name)];
+    if (retentionMs === never) return;
+    const next = owner ? await expireChats(this.env, owner, chats, retentionMs) : never;
+    if (next !== never) return this.ctx.storage.setAlarm(next);
+    const end = (this.#parts.kept.get("quietFrom") ?? 0) + retentionMs;
+    if (end > Date.now()) return this.ctx.storage.setAlarm(end);
+    if (this.ctx.id.name?.startsWith("guest:")) await this.#wipe();
+  }
+
+  #open() {
+    const db = new Database(this.ctx.storage, userMigrations);
+    return { db, chats: new ChatList(db), index: new SearchIndex(db), kept: new Entries<Kept>(db) };
+  }
+
+  async #wipe(): Promise<void> {
     await this.ctx.storage.deleteAll();
-    this.#db = new Database(this.ctx.storage, userMigrations);
-    this.#chats = new ChatList(this.#db);
-    this.#index = new SearchIndex(this.#db);
+    this.#parts = this.#open();
+  }
+
+  /** The parts, for a write that adds something. It makes sure that an alarm will come to erase it. */
+  #toChange() {
+    const { chats, kept } = this.#parts;
+    const retentionMs = retentionOf(this.ctx.id.name);
+    if (kept.get("isErased")) kept.set("isErased", null);
+    if (retentionMs !== never && Date.now() >= (kept.get("quietFrom") ?? 0)) {
+      kept.set("quietFrom", Date.now() + Math.min(retentionMs / 30, dayMs));
+      this.ctx.storage.setAlarm(Math.min(Date.now(), chats.idlest(1)[0]?.activeAt ?? never) + retentionMs);
+    }
+    return this.#parts;
   }
 }

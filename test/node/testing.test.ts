@@ -1,4 +1,4 @@
-import { createServer, defineAgent, defineTool } from "perdure";
+import { createServer, defineAgent, defineTool, reminderTools } from "perdure";
 import { scriptedModel, testAgent } from "perdure/testing";
 import { expect, test } from "vitest";
 import * as z from "zod";
@@ -45,6 +45,12 @@ test("the offline model calls an agent's real tools, and says what it is", async
     { name: "refund", input: { orderId: "A-17" } },
   ]);
   expect((await chat.approve()).text).toMatch(/A-17 for test-user.*not a language model/s);
+});
+
+test("the offline model fills no two fields with the same words", async () => {
+  const chat = testAgent(defineAgent({ name: "reminder", tools: reminderTools() }));
+  const [{ input, state }] = (await chat.send("Remind me in 1 minute to stretch")).toolCalls;
+  expect([input, state]).toEqual([{ text: "stretch", inMinutes: 1 }, "output-available"]);
 });
 
 test("a definition that cannot work is refused when it is made", () => {

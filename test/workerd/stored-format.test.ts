@@ -1,22 +1,24 @@
 import { evictDurableObject, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { agentTool, defineAgent, memoryTools } from "../../src/index.ts";
 import { chatMigrations } from "../../src/session/store/schema.ts";
 import { userMigrations } from "../../src/user/schema.ts";
-import { userStoreOf } from "../../src/user/store-of.ts";
+
 import { ownKey } from "../support/provider/provider.ts";
-import { call, callsOf, chatWith, helper, provider, spyTool, textOf, think } from "./support.ts";
+import { call, callsOf, chatWith, helper, provider, setLimits, spyTool, textOf, think } from "./support.ts";
 import { agents } from "./worker.ts";
 
 // Each file in formats/ is what one release stored, and what it answered. None may ever change.
 const fixtures = import.meta.glob("./formats/*.json", { eager: true, import: "default" });
 const current = `./formats/chat-${chatMigrations.length}-user-${userMigrations.length}.json`;
 const access = { id: "kept", token: `guest_${"0".repeat(32)}` };
-const paths = ["", "/messages", "/checkpoints", "/trace", "/api/chats?q=lunch", "/api/me", "/api/me/memories"];
+const paths = ["", "/messages", "/checkpoints", "/trace", "/shares", "/api/chats?q=lunch", "/api/me", "/api/me/memories"];
 
 function keptChat(answers, innerAnswers) {
+  // A fixture is as old as its release.
+  setLimits({ guestRetentionMs: Number.POSITIVE_INFINITY });
   const pay = spyTool(() => "paid", { needsApproval: true });
   const note = spyTool(async (_, { updateState, schedules, workspace, emit }) => {
     updateState((draft) => draft.notes.push("tea"));
@@ -36,7 +38,7 @@ function keptChat(answers, innerAnswers) {
   };
   agents.unshift(defineAgent({ ...options, guardrails: { input: (text) => text !== "poison" } }));
   const chat = chatWith([], {}, { ...access, agent: "keeper" });
-  const stubs = async () => [await chat.stub(), await userStoreOf(env, await chat.owner())];
+  const stubs = async () => [await chat.stub(), await chat.store()];
   return { ...chat, pay, stubs, model: provider.script("keeper", answers) };
 }
 
@@ -76,8 +78,9 @@ async function record() {
   await chat.reaches("completed");
   await chat.ask("Pay");
   await expect.poll(async () => (await chat.json("/api/chats")).chats[0].status).toBe("waiting");
+  const { token: share } = await chat.share({ role: "viewer", name: "Ben" });
   const answers = await Promise.all(paths.map((path) => chat.json(path)));
-  return { answers, objects: await Promise.all((await chat.stubs()).map((stub) => runInDurableObject(stub, dump))) };
+  return { answers, share, objects: await Promise.all((await chat.stubs()).map((stub) => runInDurableObject(stub, dump))) };
 }
 
 test("the current format has its fixture; without one, this records it", async () => {
@@ -85,7 +88,7 @@ test("the current format has its fixture; without one, this records it", async (
   expect(Object.keys(fixtures)).toContain(current);
 });
 
-test.each(Object.entries(fixtures))("%s opens whole, and its waiting run goes on", async (_, { objects, answers }) => {
+test.each(Object.entries(fixtures))("%s opens whole, and its waiting run goes on", async (_, { objects, answers, share }) => {
   const chat = keptChat([call("look"), "All done"], ["Paid"]);
   for (const [index, stub] of (await chat.stubs()).entries()) {
     await runInDurableObject(stub, async (_, { storage }) => {
@@ -103,6 +106,7 @@ test.each(Object.entries(fixtures))("%s opens whole, and its waiting run goes on
     await evictDurableObject(stub);
   }
   expect(await Promise.all(paths.map((path) => chat.json(path)))).toMatchObject(answers);
+  expect(await chat.as(share).snapshot()).toMatchObject(answers[0]);
 
   await chat.command({ type: "approve", approvalId: callsOf(await chat.reply()).at(-1).approval.id, approved: true });
   expect([textOf(await chat.reaches("completed")), chat.pay.runs.length]).toEqual(["All done", 1]);

@@ -1,12 +1,13 @@
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
-import { SignJWT } from "jose";
-import { afterEach, expect, vi } from "vitest";
+import { decodeJwt, SignJWT } from "jose";
+import { afterEach, expect, onTestFinished, vi } from "vitest";
 import * as z from "zod";
 import { applyEvents } from "../../src/client/index.ts";
-import { defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
+import { createServer, defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { sha256 } from "../../src/protocol/ids.ts";
-import { stubOf } from "../../src/storage/stub.ts";
+import { nameOf, stubOf } from "../../src/storage/stub.ts";
+import { userStoreOf } from "../../src/user/store-of.ts";
 import { chatApi } from "../support/api.ts";
 import { createProvider } from "../support/provider/provider.ts";
 import { agents, meters } from "./worker.ts";
@@ -19,6 +20,14 @@ vi.stubGlobal("fetch", provider.fetch);
 afterEach(() => expect(provider.rejections.splice(0)).toEqual([]));
 
 export const fetchPath = (path, init?) => exports.default.fetch(`https://chat.test${path}`, init);
+
+/** Gives the Worker these limits until the test ends. */
+export function setLimits(limits) {
+  createServer({ agents, limits });
+  onTestFinished(() => void createServer({ agents }));
+}
+
+export const tablesQuery = "SELECT name FROM sqlite_master WHERE name NOT GLOB '_*'";
 
 /** A tool that takes any object, and keeps the inputs that it ran with. */
 export function spyTool(execute = (_input, _context): unknown => "ok", options = {}) {
@@ -51,8 +60,12 @@ export function chatWith(answers, options = {}, access = {}) {
   agents.push(agent);
   const model = provider.script(name, answers);
   const api = chatApi(fetchPath, { agent: name, ...access });
-  const owner = async () => ({ kind: "guest", id: await sha256(api.token) });
-  const stub = async () => stubOf(env, "CHAT_SESSION", await owner(), api.id);
+  const owner = async () =>
+    api.token.startsWith("guest_")
+      ? { kind: "guest", id: await sha256(api.token) }
+      : { kind: "user", id: decodeJwt(api.token).sub };
+  const store = async () => userStoreOf(env, await owner());
+  const stub = async () => stubOf(env, "CHAT_SESSION", await nameOf(await owner(), api.id));
   const inside = async (work) => runInDurableObject(await stub(), (_, state) => work(state));
   return {
     ...api,
@@ -61,6 +74,11 @@ export function chatWith(answers, options = {}, access = {}) {
     owner,
     stub,
     inside,
+    store,
+    inStore: async (query) => runInDurableObject(await store(), (_, { storage }) => storage.sql.exec(query).toArray()),
+    /** The same chat, as another token sees it. */
+    as: (token) => withSocket(chatApi(fetchPath, { agent: name, id: api.id, token })),
+    share: (body) => api.json("/shares", { body }),
     /** The messages of the model's request with this number; by default, of the last. */
     prompt: (index = -1) => model.requests.at(index).messages,
     results: () => model.requests.at(-1).messages.flatMap(({ role, content }) => (role === "tool" ? content : [])),
@@ -78,6 +96,8 @@ export function chatWith(answers, options = {}, access = {}) {
     alarm: () => inside((state) => state.storage.getAlarm()),
   };
 }
+
+const withSocket = (api) => ({ ...api, socket: () => openSocket(api) });
 
 /** A raw WebSocket that keeps its frames, and the chat that they add up to. */
 export async function openSocket({ request }) {

@@ -1,19 +1,15 @@
-import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { runDurableObjectAlarm } from "cloudflare:test";
 import { expect, test, vi } from "vitest";
 import { memoryTools, recallMemories, searchTools } from "../../src/index.ts";
 import { githubTools } from "../../src/tools/github/index.ts";
-import { userStoreOf } from "../../src/user/store-of.ts";
 import { ownKey } from "../support/provider/provider.ts";
-import { call, chatWith, forever, provider, refuse, userMessage } from "./support.ts";
+import { call, chatWith, forever, provider, refuse, tablesQuery as tables, userMessage } from "./support.ts";
 import { UserStore } from "./worker.ts";
 
 const knowing = { tools: { ...memoryTools(), ...searchTools() }, recall: recallMemories };
 const put = (chat, path, body, method = "PUT") => chat.json(path, { method, body });
 const titles = async (chat, query = "") =>
   (await chat.json(`/api/chats?q=${encodeURIComponent(query)}`)).chats.map(({ title }) => title);
-const inStore = async (chat, query) =>
-  runInDurableObject(await userStoreOf(env, await chat.owner()), (_, { storage }) => storage.sql.exec(query).toArray());
 
 test("the fast model names a chat once, and a person's name for it stands", async () => {
   const fast = provider.script("fast", ['"A trip to Rome."']);
@@ -114,7 +110,7 @@ test("a user's key and model are used, also after a crash with nobody connected,
     await chat.json("/export"),
     await chat.json("/api/me/secrets/model"),
     await chat.sql("SELECT * FROM journal"),
-    await inStore(chat, "SELECT * FROM secrets"),
+    await chat.inStore("SELECT * FROM secrets"),
     log.mock.calls,
     chosen.requests,
   ];
@@ -153,13 +149,16 @@ test("one user's memories, pages, chats and keys never reach another, and DELETE
 
   await expect.poll(() => titles(ann)).toHaveLength(2);
   await ann.json("/api/me", { method: "DELETE" });
-  const tables = "SELECT name FROM sqlite_master WHERE name NOT LIKE '\\_%' ESCAPE '\\'";
-  expect([await ann.sql(tables), await running.sql(tables), await inStore(ann, tables), running.model.open]).toEqual([
-    [],
-    [],
-    [],
-    0,
-  ]);
+  expect([await ann.sql(tables), await running.sql(tables), running.model.open]).toEqual([[], [], 0]);
+  const rest = ["chats", "turns", "usage", "secrets", "passages"]
+    .map((table) => `SELECT 1 FROM ${table}`)
+    .join(" UNION ");
+  expect(await ann.inStore(rest)).toEqual([]);
+  expect(await ann.inStore("SELECT name FROM settings")).toEqual([{ name: "isErased" }, { name: "spent" }]);
+
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 86_400_000 });
+  await runDurableObjectAlarm(await ann.store()).finally(() => vi.useRealTimers());
+  expect(await ann.inStore(tables)).toEqual([]);
 });
 
 test("GitHub's tools use the asking user's stored token, and no one else's", async () => {

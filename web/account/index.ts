@@ -4,6 +4,8 @@ import { cleanUrl } from "../panel/page-context.ts";
 import type { ReportedPage, WidgetOptions } from "../widget.js";
 import css from "./account.css";
 
+export { adoptGuest } from "../../src/client/adopt.ts";
+
 const english = {
   memories: "What the assistant remembers",
   noMemories: "Nothing yet.",

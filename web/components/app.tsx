@@ -92,7 +92,14 @@ export function App(): VNode {
   const own = { ...landmark, ...drop.handlers, "aria-label": heading, tabIndex: -1, onKeyDown };
 
   return (
-    <div ref={panel} class={`panel ${layout} ${side} ${theme}`} part="panel" dir={dir} hidden={!frame.isOpen} {...own}>
+    <div
+      ref={panel}
+      class={`panel ${layout} ${side} ${theme} ${options.share?.split(".")[0] ?? ""}`}
+      part="panel"
+      dir={dir}
+      hidden={!frame.isOpen}
+      {...own}
+    >
       {hasSidebar && <ChatList onOpen={open} isSidebar />}
       <div class="column">
         <div class="header" part="header">

@@ -99,7 +99,7 @@ export function Log(): VNode {
               class={`message user waiting ${queue.includes(message) ? "queued" : "sending"}`}
               part="message user-message"
             >
-              <UserBubble parts={message.parts} />
+              <UserBubble {...message} />
               <div class="actions">
                 <span>
                   {queue.includes(message) ? strings.queued : navigator.onLine ? strings.sending : strings.unsent}

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { type Part, textOf } from "../../src/protocol/messages.ts";
+import { type ChatMessage, textOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { Attachment } from "./attachment.tsx";
 import { GrowingBox, isSubmitKey } from "./composer.tsx";
@@ -8,12 +8,16 @@ import { IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 import { CopyButton, useReplacingCommand, Versions } from "./message-actions.tsx";
 
-export function UserBubble({ parts }: { parts: Part[] }): VNode {
-  const { strings } = useUi();
+export function UserBubble({ parts, metadata }: Pick<ChatMessage, "parts" | "metadata">): VNode {
+  const { strings, options } = useUi();
+  // What was written before the chat was shared is its owner's.
+  const name = metadata?.author?.name ?? (options.share && metadata && strings.owner);
   const text = textOf({ parts });
   return (
     <>
-      <span class="unseen">{strings.you}: </span>
+      <span class={name ? "author" : "unseen"} part="author" dir="auto">
+        {name || `${strings.you}: `}
+      </span>
       {parts.map((part) => part.type === "file" && <Attachment key={part.url} file={part} />)}
       {text && (
         <p class="bubble" part="bubble" dir="auto">
@@ -78,7 +82,7 @@ export function UserMessage(props: MessageProps): VNode {
         </div>
       ) : (
         <>
-          <UserBubble parts={message.parts} />
+          <UserBubble {...message} />
           <div class="actions" part="actions">
             <CopyButton text={() => textOf(message)} />
             <IconButton icon="edit" class="edit" label={strings.edit} onClick={() => setEdited(textOf(message))} />

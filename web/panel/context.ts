@@ -16,7 +16,7 @@ export const UiContext: Context<Ui> = createContext(undefined as unknown as Ui);
 /** The cause of a fault that only the site's developer can mend is for the console, unless `debug` is on. */
 export function explain(code: string | undefined, message: string, { strings, options }: Ui): string {
   const isForVisitor =
-    /^(OWN_KEY_REFUSED|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
+    /^(OWN_KEY_REFUSED|BUDGET_EXCEEDED|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
       code ?? "",
     );
   return strings[code ?? ""] ?? (isForVisitor || options.debug ? message : strings.failed);

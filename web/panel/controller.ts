@@ -12,7 +12,7 @@ import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/
 import type { Frame, Page } from "../loader/contract.ts";
 import { actionsOf } from "./actions.ts";
 import { Draft } from "./draft.ts";
-import { type Memory, memoryOf } from "./identity.ts";
+import { adoptGuestChat, guestChatAt, type Memory, memoryOf } from "./identity.ts";
 import { activeElsewhere, noteOpen } from "./open-tabs.ts";
 import { describePage } from "./page-context.ts";
 
@@ -47,22 +47,25 @@ export class Controller {
 
   get access(): ClientOptions {
     const token = () => (typeof this.page.token === "function" ? this.page.token() : this.page.token);
-    return { url: this.frame.options().url, token };
+    const { url, share } = this.frame.options();
+    return { url, token, share };
   }
 
   /** Connects, or connects anew if the page now names another person, agent or chat. */
   update(): void {
     this.connection?.checkCalls();
-    const { url, agent, chatId } = this.frame.options();
-    const wanted = { key: JSON.stringify([url, agent, chatId]), token: this.page.token };
+    const { url, agent, chatId, share } = this.frame.options();
+    const wanted = { key: JSON.stringify([url, agent, chatId, share]), token: this.page.token };
     const isSameChat = wanted.key === this.#connected?.key;
     if (isSameChat && wanted.token === this.#connected?.token) return;
     this.#connected = wanted;
     this.#ready = memoryOf(this.access, agent)
       .then(async (memory) => {
+        const adopted = !memory.isGuest && !share ? await adoptGuestChat(this.access) : undefined;
         // On a device that has no chat yet, the one that is open elsewhere.
         const known =
           chatId ??
+          adopted ??
           memory.tabChat.get() ??
           memory.lastChat.get() ??
           (wanted.token ? await activeElsewhere(this.access) : undefined);
@@ -123,6 +126,7 @@ export class Controller {
         agent: this.frame.options().agent,
         context: this.takeContext(),
       });
+      if (this.memory?.isGuest) guestChatAt(this.access).set(this.connection?.chatId);
       this.page.emit("send", { chatId: this.connection?.chatId ?? "", text: textOf({ parts }) });
     } catch (error) {
       // A message that was only waiting when its chat was left is still in that chat's outbox.

@@ -1,7 +1,7 @@
 import type { FileUIPart } from "ai";
 import type { Slot } from "../../src/client/storage.ts";
+import { clientLimits } from "../../src/protocol/client-limits.ts";
 import { invalid } from "../../src/protocol/errors.ts";
-import { limits } from "../../src/protocol/limits.ts";
 import type { UserPart } from "../../src/protocol/messages.ts";
 import type { Strings } from "./strings.ts";
 
@@ -34,8 +34,8 @@ export class Draft {
   /** Throws a sentence for the person if the file cannot be attached. */
   async attach(file: File, strings: Strings): Promise<void> {
     const about = (text: string) => invalid(text.replace("{name}", () => file.name));
-    if (this.files.length + this.reading >= limits.filesPerMessage) throw about(strings.tooManyFiles);
-    if (file.size > limits.fileBytes) throw about(strings.fileTooLarge);
+    if (this.files.length + this.reading >= clientLimits.filesPerMessage) throw about(strings.tooManyFiles);
+    if (file.size > clientLimits.fileBytes) throw about(strings.fileTooLarge);
     const reader = new FileReader();
     this.reading++;
     reader.readAsDataURL(file);

@@ -13,6 +13,7 @@ export const english = {
   back: "Back",
   conversation: "Conversation",
   you: "You",
+  owner: "Owner",
   older: "Load earlier",
   latest: "Jump to latest",
   message: "Message",

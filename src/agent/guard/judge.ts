@@ -87,7 +87,14 @@ async function askAgent<VALUE>(run: Run, judging: Agent, value: VALUE, signal: A
   const agent = { ...judging, outputSchema, suggestions: false };
   const { caller } = requestOf(run.host.reply);
   const turn = newTurn(agent, caller, [{ type: "text", text }], {});
-  await runInMemory({ agent, env: run.context.env, ...turn, signal });
+  await runInMemory({
+    agent,
+    env: run.context.env,
+    ...turn,
+    signal,
+    meter: run.host.meter,
+    isShared: run.host.isShared,
+  });
   run.host.commit([], [{ type: "usage", usage: usageIn(turn.reply.notes) }]);
   const {
     output,

@@ -39,8 +39,15 @@ async function cutToFit(run: Run, model: LanguageModelV4, reservedTokens: number
   const first = turnStarts.findLast(({ tokens }) => tokens <= budget * shareKept) ?? turnStarts[0];
   const kept = first ? newestFirst.indexOf(first) + 1 : newestFirst.length;
   if (!first || kept === newestFirst.length) return join(newestFirst, summary);
-  const dropped = join(newestFirst.slice(kept));
-  const newSummary = run.agent.compaction ? await summarise(run, dropped, summary) : undefined;
+  // The chat may be shared later, and nothing can be taken out of a summary then.
+  const forSummary = { run, model, fileBytes: fileBytesInPrompt, hidesPersonal: true };
+  const dropped = () =>
+    newestFirst
+      .slice(kept)
+      .map(({ entry }) => toMessages(forSummary, entry))
+      .reverse()
+      .flat();
+  const newSummary = run.agent.compaction ? await summarise(run, dropped(), summary) : undefined;
   run.host.annotate(first.entry, { cut: { budget: budgetOf(run), summary: newSummary } });
   return join(newestFirst.slice(0, kept), newSummary);
 }
@@ -67,15 +74,16 @@ function budgetOf({ agent }: Run): number {
 }
 
 /** Reads back to the last cut, and in any case no further than a summary could use. */
-function render(rendering: Rendering, budget: number, reply = rendering.run.host.reply) {
-  const { run } = rendering;
+function render(given: Omit<Rendering, "hidesPersonal">, budget: number, reply = given.run.host.reply) {
+  const { run } = given;
+  const rendering: Rendering = { ...given, hidesPersonal: run.context.isShared };
   const messages = toReplyMessages(rendering, reply);
   let tokens = estimateTokens(messages);
   const newestFirst: Rendered[] = [{ entry: reply, messages, tokens }];
   let turns = 0;
   for (const entry of run.host.history()) {
     const isUsers = entry.message.role === "user";
-    const messages = isUsers ? [toUserMessage(rendering, entry, entry.message)] : toReplyMessages(rendering, entry);
+    const messages = toMessages(rendering, entry);
     tokens += estimateTokens(messages);
     newestFirst.push({ entry, messages, tokens });
     if (entry.cut?.budget === budgetOf(run) || entry.cut?.summary) return { newestFirst, summary: entry.cut.summary };
@@ -83,6 +91,12 @@ function render(rendering: Rendering, budget: number, reply = rendering.run.host
     if (isUsers && ++turns > 1 && tokens > 2 * budget) break;
   }
   return { newestFirst };
+}
+
+function toMessages(rendering: Rendering, entry: Entry): LanguageModelV4Prompt {
+  return entry.message.role === "user"
+    ? [toUserMessage(rendering, entry, entry.message)]
+    : toReplyMessages(rendering, entry);
 }
 
 function join(newestFirst: Rendered[], summary?: string): LanguageModelV4Prompt {

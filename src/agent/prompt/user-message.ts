@@ -13,6 +13,8 @@ export interface Rendering {
   /** How many bytes of files may still be loaded. An object's memory is small, so the newest files come first. */
   fileBytes: number;
   showsOnlyText?: boolean;
+  /** Leaves out what was recalled, for a prompt whose answer others may read. */
+  hidesPersonal: boolean;
 }
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
@@ -26,6 +28,8 @@ export function toUserMessage(
     return part.type === "text" ? { type: part.type, text: part.text } : [];
   });
   if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
+  const name = id === entry.message.id && entry.message.metadata?.author?.name;
+  if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
   const context = notesOf(entry, "context").find((note) => note.messageId === id)?.context;
   if (context && rendering.run.agent.contextInPrompt !== false) {
     // With "<" escaped, nothing in the data can close the element.

@@ -7,12 +7,14 @@ import { check, isClientCall, type ReadyTool } from "../../agent/toolbox.ts";
 import { shorten, toResult } from "../../agent/values.ts";
 import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { isSameUser, isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Answer, Answers } from "../../protocol/parse-chat-request.ts";
 import type { Chat } from "../chat.ts";
 import { continuationOf } from "../readers/continuation.ts";
+import { isShared } from "../sharing.ts";
 import { addToReply } from "../turns.ts";
 import { openCalls, wake } from "../waits.ts";
+import { isOwnRun } from "./permit.ts";
 import type { Plan } from "./plan.ts";
 
 /** The call that an answer is for, if it still waits for one. The first answer wins. */
@@ -24,15 +26,20 @@ function waitingCall(chat: Chat, answer: Answer): ToolPart | undefined {
   });
 }
 
-export function isOwner({ user, owner }: Caller): boolean {
-  return user.id === owner.id && user.kind === owner.kind && user.issuer === owner.issuer;
+function isOwner({ user, owner }: Caller): boolean {
+  return isSameUser(user, owner);
 }
 
 async function toolOf(chat: Chat, caller: Caller, call: ToolPart): Promise<ReadyTool | undefined> {
   const { reply, tree } = chat;
   if (!reply) return undefined;
   const request = requestOf(reply);
-  const context = contextOf(request, chat.env, () => stateOf(reply));
+  const context = contextOf(
+    request,
+    chat.env,
+    () => stateOf(reply),
+    () => isShared(chat),
+  );
   const agent = await lookUpAgent(chat.agents, request.options.agent, context);
   if (!agent) return undefined;
   if (isOwner(caller)) await findAgent([agent], undefined, { ...context, user: caller.user });
@@ -59,6 +66,8 @@ async function toChunk(chat: Chat, caller: Caller, answer: Answer, call: ToolPar
     if (!isAllowed) throw new PerdureError("FORBIDDEN", `You may not approve this call of "${pending.toolName}".`);
     return approvalChunk(answer);
   }
+  if (!isOwnRun(chat.reply, caller))
+    throw new PerdureError("FORBIDDEN", "Only the person who asked for a reply can answer its client tools.");
   if (answer.errorText !== undefined || !tool?.outputSchema) return plainResult(answer);
   const checked = await check(tool.outputSchema, answer.output);
   if (checked.problem === undefined) return plainResult({ ...answer, output: checked.value });

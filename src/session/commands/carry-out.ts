@@ -1,31 +1,33 @@
 import type { Caller } from "../../agent/entry.ts";
-import { PerdureError } from "../../protocol/errors.ts";
 import type { Ack } from "../../protocol/events.ts";
 import { formatRunId } from "../../protocol/ids.ts";
 import type { Order } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { startNext } from "../turns.ts";
-import { answer, answers, isOwner } from "./answer.ts";
+import { answer, answers } from "./answer.ts";
 import { claim } from "./claim.ts";
 import { addWithoutReply, receiveEvent } from "./from-outside.ts";
+import { permit } from "./permit.ts";
 import { findQueued, type Plan } from "./plan.ts";
+import { ration } from "./ration.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./rewrite.ts";
 import { send } from "./send.ts";
 import { interrupt, stop } from "./stop.ts";
 import { takeUp } from "./take-up.ts";
 
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
-export async function carryOut(chat: Chat, caller: Caller, given: Order): Promise<Ack> {
-  if (!isOwner(caller) && given.type !== "approve") {
-    throw new PerdureError("FORBIDDEN", "Someone other than a chat's owner can only answer approvals.");
-  }
+export async function carryOut(chat: Chat, from: Caller, given: Order): Promise<Ack> {
+  const { client: _client, ...caller } = from;
   const { receipts, state, feed } = chat;
   const order = withoutReuse(chat, given);
   const { id } = order;
   const newMessageId = order.type !== "edit" && "message" in order ? order.message?.id : undefined;
   const earlier =
     receipts.get("command", id) ?? receipts.get("message", isAskedAgain(chat, order) ? undefined : newMessageId);
-  if (earlier) return { ...earlier, id };
+  // A repeat of a member's deletion names a message that is gone, so only a viewer is refused before this.
+  if (earlier && caller.share?.role !== "viewer") return { ...earlier, id };
+  permit(chat, caller, order);
+  await ration(chat, from, order.type);
 
   const change = (await plan(chat, caller, order))();
   // A chat that nobody has written in stays without storage.
@@ -33,6 +35,7 @@ export async function carryOut(chat: Chat, caller: Caller, given: Order): Promis
     return { id, status: state.status, cursor: 0 };
   return chat.transact(() => {
     state.home = { owner: caller.owner, chatId: caller.chatId };
+    if (order.type !== "send" || order.manner !== "patient") state.activeAt = Date.now();
     const { messageId, run } = change() ?? {};
     startNext(chat);
     const ack = { status: state.status, cursor: feed.cursor, messageId, runId: run && formatRunId(caller.chatId, run) };
@@ -82,7 +85,7 @@ function plan(chat: Chat, caller: Caller, order: Order): Plan | Promise<Plan> {
     case "answers":
       return answers(chat, caller, order);
     case "claim":
-      return () => claim(chat, order.toolCallId);
+      return () => claim(chat, caller, order.toolCallId);
     case "regenerate":
       return regenerate(chat, caller, order);
     case "edit":

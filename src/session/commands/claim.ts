@@ -1,12 +1,14 @@
+import type { Caller } from "../../agent/entry.ts";
 import { isClientCall } from "../../agent/toolbox.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { actionOf, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { newestPage } from "../views.ts";
-import type { Change } from "./plan.ts";
+import { isOwnRun } from "./permit.ts";
+import { type Change, findMessage } from "./plan.ts";
 
 /** Gives one client the right to carry out a call or an action, however many tabs ask and however often. */
-export function claim(chat: Chat, toolCallId: string): Change {
+export function claim(chat: Chat, caller: Caller, toolCallId: string): Change {
   for (const { id, parts } of newestPage(chat).messages.reverse()) {
     const call = parts.filter(isToolPart).find((part) => part.toolCallId === toolCallId);
     if (!call) continue;
@@ -14,7 +16,8 @@ export function claim(chat: Chat, toolCallId: string): Change {
       isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
     const isAction = actionOf(call) !== undefined;
     const name = `${id}:${toolCallId}`;
-    if ((isOpenCall || isAction) && !chat.receipts.get("claim", name)) {
+    const isOwn = isOwnRun(chat.load(findMessage(chat, id)), caller);
+    if ((isOpenCall || isAction) && isOwn && !chat.receipts.get("claim", name)) {
       return () => void chat.receipts.put("claim", name, true);
     }
     break;

@@ -19,7 +19,7 @@ export function addWithoutReply(chat: Chat, caller: Caller, { message: draft, ro
   if (role === "assistant") needServer(caller, "add a message as the assistant");
   const waits = isUnfinished(chat.state.status);
   if (waits) checkRoomInQueue(chat);
-  const store = admit(chat, caller.chatId, draft);
+  const store = admit(chat, caller, draft);
   const request: Request = { type: "request", caller, options: { agent: "" } };
   return () => {
     const message = { ...store(), role };

@@ -49,7 +49,7 @@ export async function edit(chat: Chat, caller: Caller, order: OrderOf<"edit">): 
   if (id !== node.id && chat.receipts.get("message", id)) throw conflict("Another message has that id already.");
   const { request } = await requestAgain(chat, caller, node, order.options);
   return () => {
-    const store = admit(chat, caller.chatId, order.message);
+    const store = admit(chat, caller, order.message);
     return () => {
       const message = store();
       endRun(chat, stopped);

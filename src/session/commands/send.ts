@@ -9,6 +9,7 @@ import type { Chat } from "../chat.ts";
 import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, revise, stopped } from "../turns.ts";
 import { waitsForPerson } from "../waits.ts";
 import { lateResults } from "./answer.ts";
+import { isOwnRun } from "./permit.ts";
 import { authorise, busy, type Plan } from "./plan.ts";
 
 export async function send(chat: Chat, caller: Caller, order: Send): Promise<Plan> {
@@ -22,13 +23,13 @@ export async function send(chat: Chat, caller: Caller, order: Send): Promise<Pla
     if (isBusy && order.whenBusy === "reject") throw busy();
     const waits = isBusy ? order.whenBusy !== "interrupt" : state.queue.length > 0;
     if (waits && isBusy) checkRoomInQueue(chat);
-    const store = admit(chat, caller.chatId, order.message);
+    const store = admit(chat, caller, order.message);
 
     return () => {
       const message = store();
       if (chat.feed.cursor === 0) importHistory(chat, order.history, message.id);
       if (!isBusy || order.whenBusy === "interrupt") {
-        lateResults(chat, order.previous);
+        if (isOwnRun(chat.reply, caller)) lateResults(chat, order.previous);
         endRun(chat, stopped);
       }
       if (waits) {

@@ -18,7 +18,7 @@ export async function takeUp(chat: Chat, caller: Caller, order: TakeUp): Promise
   const request = await authorise(chat, caller, requestOf(findPoint(chat, order).entry).options);
   return () => {
     const { node, entry, step } = findPoint(chat, order);
-    const store = order.message && admit(chat, caller.chatId, order.message);
+    const store = order.message && admit(chat, caller, order.message);
     return () => {
       let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
       if (step === undefined) reopen(chat, true);

@@ -36,7 +36,7 @@ export function isRunning({ state }: Chat, node: TreeNode | undefined): boolean 
 }
 
 /** Ends a stream that has nothing to tell, in the one way that keeps a stock client from posting again. */
-const nothingMore: Chunk = { type: "finish", finishReason: "interrupted" };
+export const nothingMore: Chunk = { type: "finish", finishReason: "interrupted" };
 
 /** Hands a sink one response: what there is of it, then the rest as it comes, up to its `finish`. */
 export function followReply(chat: Chat, run: RunRef, position: Position, sink: Sink): Following {

@@ -1,11 +1,22 @@
+import type { Caller } from "../../agent/entry.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import { isChunk } from "../../protocol/events.ts";
 import { formatRunId, type RunRef } from "../../protocol/ids.ts";
+import { limits } from "../../protocol/limits.ts";
 import { resultOf } from "../../protocol/result.ts";
 import type { Chat } from "../chat.ts";
 import type { TreeNode } from "../store/tree.ts";
 import { isTrailing } from "../turns.ts";
-import { type Following, findReply, followReply, isQueued, isRunning, type Position } from "./follow-reply.ts";
+import {
+  type Following,
+  findReply,
+  followReply,
+  isQueued,
+  isRunning,
+  nothingMore,
+  type Position,
+} from "./follow-reply.ts";
+import { tooManyReaders } from "./roster.ts";
 import { openSse, sseHeaders } from "./sse.ts";
 
 export interface StreamQuery {
@@ -18,9 +29,19 @@ function idHeaders(chatId: string, run: RunRef): Record<string, string> {
   return { "x-chat-id": chatId, "x-workflow-run-id": formatRunId(chatId, run) };
 }
 
-export function streamResponse(chat: Chat, chatId: string, run: RunRef, position: Position): Response {
+export function streamResponse(chat: Chat, { chatId, share }: Caller, run: RunRef, position: Position): Response {
   let following: Following | undefined;
-  const { body, sink } = openSse(() => following?.detach());
+  const revocation = share && chat.shares.revocationOf(share.id);
+  const cutOff = () => {
+    following?.detach();
+    sink.write([{ event: nothingMore }]);
+    sink.end();
+  };
+  const { body, sink } = openSse(() => {
+    following?.detach();
+    revocation?.removeEventListener("abort", cutOff);
+  });
+  revocation?.addEventListener("abort", cutOff);
   following = followReply(chat, run, position, sink);
   // Headers wait for the first bytes, and a queued message's reply may be long in coming.
   if (following.tailIndex < 0) sink.write([]);
@@ -50,7 +71,9 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
 }
 
 /** `GET /api/chat/:id/stream`. */
-export function resumeResponse(chat: Chat, chatId: string, query: StreamQuery): Response {
+export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery): Response {
+  // One listener is the sockets'.
+  if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
   const { lastEventId: after, startIndex } = query;
   const nothing = new Response(null, { status: 204 });
   chat.feed.flush();
@@ -63,13 +86,13 @@ export function resumeResponse(chat: Chat, chatId: string, query: StreamQuery): 
   if (query.run && !node && !waits) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
   if (!run) return nothing;
   // A client that counts takes a 204 for an error, so it gets a `finish` even from an empty chat.
-  if (startIndex !== undefined && after === undefined) return streamResponse(chat, chatId, run, { index: startIndex });
+  if (startIndex !== undefined && after === undefined) return streamResponse(chat, caller, run, { index: startIndex });
 
   const isLive = waits || isRunning(chat, node);
   const hasNews = () =>
     node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
   if (!isLive && (after === undefined || !hasNews())) return nothing;
-  return streamResponse(chat, chatId, run, after ? { after } : "whole");
+  return streamResponse(chat, caller, run, after ? { after } : "whole");
 }
 
 function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {

@@ -1,4 +1,4 @@
-import type { Connection } from "agents/lifecycle";
+import { parseArguments } from "../../agent/announce-calls.ts";
 import type { Caller } from "../../agent/entry.ts";
 import { toPublicError } from "../../models/redact.ts";
 import { isRecord } from "../../protocol/apply-chunk.ts";
@@ -11,17 +11,11 @@ import type { Chat } from "../chat.ts";
 import { jsonOf } from "../feed.ts";
 import type { Logged } from "../store/journal.ts";
 import { snapshotOf } from "../views.ts";
+import { Roster, type Socket } from "./roster.ts";
 import { sendText } from "./send-text.ts";
 import { StockRequests } from "./stock-requests.ts";
 import { VoiceCalls } from "./voice-calls.ts";
 
-/** What a socket keeps while the object hibernates. */
-export interface SocketState {
-  caller: Caller;
-  isSubscribed?: boolean;
-}
-
-export type Socket = Connection<SocketState>;
 export type Execute = (caller: Caller, order: Order) => Promise<Ack>;
 
 // Beyond this a snapshot is the cheaper way to catch up.
@@ -29,6 +23,7 @@ const longestReplay = 1_000_000;
 
 /** A chat's WebSockets: their frames in, and the chat's events out to those that have subscribed. */
 export class Sockets {
+  readonly roster: Roster = new Roster((socket) => this.#forget(socket));
   readonly #chat: Chat;
   readonly #execute: Execute;
   readonly #subscribed = new Map<string, Socket>();
@@ -40,16 +35,28 @@ export class Sockets {
     this.#execute = execute;
     this.#stock = new StockRequests(chat, execute);
     this.#voice = new VoiceCalls(chat, execute);
-    for (const socket of open) if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
+    for (const socket of open) {
+      if (socket.state) this.roster.add(socket, socket.state.caller as Caller);
+      if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
+    }
     chat.feed.listeners.add((batch) => {
+      this.roster.closeExpired();
       const frame = this.#subscribed.size > 0 && eventsFrame(batch);
-      if (frame) for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.forget(socket);
+      if (frame)
+        for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.roster.remove(socket);
     });
+  }
+
+  accept(socket: Socket, caller: Caller): void {
+    socket.setState({ caller });
+    this.roster.add(socket, caller);
   }
 
   /** A bad frame gets a `nack`, and the socket stays open. */
   async receive(socket: Socket, data: unknown): Promise<void> {
-    const { caller } = socket.state as SocketState;
+    this.roster.closeExpired();
+    const caller = this.roster.callerOf(socket);
+    if (!caller) return;
     const reply = (frame: ServerFrame) => sendText(socket, JSON.stringify(frame));
     let value: unknown;
     try {
@@ -63,7 +70,12 @@ export class Sockets {
       else if (frame.type === "voice") await this.#voice.start(socket, caller, value);
       else await this.#stock.receive(socket, caller, frame);
     } catch (thrown) {
-      refuse(socket, value, toPublicError(thrown, this.#chat.env));
+      // A client resends a command until it hears of it by id, also one that is refused for its size or depth.
+      refuse(
+        socket,
+        value ?? (typeof data === "string" && parseArguments(data)),
+        toPublicError(thrown, this.#chat.env),
+      );
     }
   }
 
@@ -71,7 +83,7 @@ export class Sockets {
     this.#voice.erase();
   }
 
-  forget(socket: Socket): void {
+  #forget(socket: Socket): void {
     this.#subscribed.delete(socket.id);
     this.#stock.forget(socket);
     this.#voice.forget(socket);
@@ -108,6 +120,7 @@ export function refuse(socket: Socket, frame: unknown, error: PerdureError): voi
     requestId,
     errorText: error.message,
     code: error.code,
+    retryAfter: error.retryAfter,
   };
   sendText(socket, JSON.stringify(stock || { type: "nack", id, ...error.toJSON() }));
 }

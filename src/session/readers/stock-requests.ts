@@ -6,8 +6,9 @@ import type { StockFrame } from "../../protocol/parse-frame.ts";
 import type { Chat } from "../chat.ts";
 import { jsonOf } from "../feed.ts";
 import { followReply } from "./follow-reply.ts";
+import type { Socket } from "./roster.ts";
 import { sendText } from "./send-text.ts";
-import type { Execute, Socket } from "./sockets.ts";
+import type { Execute } from "./sockets.ts";
 
 const maxRequests = 100;
 

@@ -3,7 +3,7 @@ import { findAgent } from "../../agent/find-agent.ts";
 import type { Call } from "../../agent/voice.ts";
 import { withOwnKey } from "../../models/choose-model.ts";
 import { logError } from "../../models/redact.ts";
-import { conflict, invalid } from "../../protocol/errors.ts";
+import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import { noUsage } from "../../protocol/messages.ts";
 import { type Order, parseCommand } from "../../protocol/parse-command.ts";
 import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
@@ -11,11 +11,15 @@ import { ownKeyOf } from "../../user/own-key.ts";
 import { userStoreOf } from "../../user/store-of.ts";
 import type { Chat } from "../chat.ts";
 import { authorise } from "../commands/plan.ts";
+import { ration } from "../commands/ration.ts";
+import type { Socket } from "./roster.ts";
 import { sendText } from "./send-text.ts";
-import type { Execute, Socket } from "./sockets.ts";
+import type { Execute } from "./sockets.ts";
 
 const bytesPerSecond = 48_000;
 const countEverySeconds = 30;
+// For listening. What the model says is counted as any model call is.
+const tokensPerSecond = 10;
 
 /** A chat's one call. What the person says becomes a `send`, and the call's model answers it in the ordinary loop. */
 export class VoiceCalls {
@@ -30,11 +34,13 @@ export class VoiceCalls {
 
   async start(socket: Socket, caller: Caller, frame: unknown): Promise<void> {
     const chat = this.#chat;
+    if (caller.share) throw new PerdureError("FORBIDDEN", "Only the chat's owner can start a call.");
     const { options } = await authorise(chat, caller, parseTurnOptions(frame));
     const { voice, guardrails } = await findAgent(chat.agents, options.agent, { ...caller, env: chat.env });
     if (!voice) throw invalid(`The agent "${options.agent}" has no voice.`);
     if (guardrails?.output)
       throw invalid("Speech cannot be held back, so an agent with output guardrails takes no calls.");
+    await ration(chat, caller, "voice");
     const own = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
     if (this.#active) throw conflict("This chat has a call already.");
 
@@ -43,13 +49,16 @@ export class VoiceCalls {
       id: caller.chatId,
       title: "",
       updatedAt: Date.now(),
+      activeAt: Date.now(),
       status: "idle",
       usage: noUsage,
       revision: 0,
       isWhole: false,
     } as const;
     if (chat.feed.cursor === 0)
-      chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.putChat({ ...report, turns: [] })));
+      chat.waitUntil(
+        userStoreOf(chat.env, caller.owner).then((store) => store.putChat(caller.owner, { ...report, turns: [] })),
+      );
 
     const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
     const command = (order: Order) =>
@@ -62,6 +71,10 @@ export class VoiceCalls {
       const voiceSeconds = Math.max(1, Math.round((Date.now() - countedAt) / 1000));
       countedAt = Date.now();
       chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.addUsage({ voiceSeconds })));
+      if (own) return;
+      const meter = chat.meterOf(caller.user);
+      meter.add(voiceSeconds * tokensPerSecond);
+      meter.check().catch(() => active.end("budget"));
     };
     // Counted as it goes, so that a crash loses little.
     const counting = setInterval(count, countEverySeconds * 1000);
@@ -72,7 +85,7 @@ export class VoiceCalls {
       bytesLeft: (voice.maxSeconds + 5) * bytesPerSecond,
       end: (reason: string) => {
         if (this.#active !== active) return;
-        this.#active = chat.callModel = undefined;
+        this.#active = chat.call = undefined;
         clearInterval(counting);
         clearTimeout(limit);
         if (!active.call) return;
@@ -110,7 +123,7 @@ export class VoiceCalls {
       throw error;
     });
     if (this.#active !== active) return active.call.close();
-    chat.callModel = active.call.model;
+    chat.call = { model: active.call.model, user: caller.user };
     tell("voice-started", { maxSeconds: voice.maxSeconds });
   }
 

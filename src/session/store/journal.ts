@@ -26,6 +26,9 @@ export interface Row {
 
 type RawRow = { cursor: number; owner: number; body: string | null };
 
+/** A row as it is copied to another chat. */
+export type WholeRow = { cursor: number; last: number; owner: number; at: number; state: string | null; body: string };
+
 // At three bytes a character, this stays below the 2 MB that a row may hold.
 const longestBody = 600_000;
 
@@ -51,10 +54,20 @@ export class Journal {
 
   append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: Note[], state?: object): void {
     const body = JSON.stringify({ events: pack(events), notes });
+    const last = cursor + events.length - 1;
+    this.put({ cursor, last, owner, at: Date.now(), state: state ? JSON.stringify(state) : null, body });
+  }
+
+  put({ cursor, last, owner, at, state, body }: WholeRow): void {
     const fits = body.length <= longestBody;
     if (!fits) this.#blobs.put(`row_${cursor}`, new TextEncoder().encode(body), "application/json");
-    const values = [cursor, cursor + events.length - 1, owner, Date.now(), state ? JSON.stringify(state) : null];
-    this.#db.write("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", ...values, fits ? body : null);
+    this.#db.write("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", cursor, last, owner, at, state, fits ? body : null);
+  }
+
+  *everyRow(): Generator<WholeRow> {
+    const next = (after: number) =>
+      this.#db.read<WholeRow>("SELECT * FROM journal WHERE cursor > ? ORDER BY cursor LIMIT 1", after)[0];
+    for (let row = next(0); row; row = next(row.cursor)) yield { ...row, body: this.#bodyOf(row) };
   }
 
   /** A message's rows. Its key is the cursor of the first. */

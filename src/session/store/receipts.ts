@@ -7,6 +7,7 @@ interface Answers {
   /** From the reply that a message was promised to the one that it steered instead. */
   steered: string;
   claim: true;
+  moved: true;
 }
 
 /** What has been done once and must not be done again. */

@@ -13,6 +13,7 @@ export const chatMigrations: Migration[] = [
         parent INTEGER NOT NULL, feedback TEXT, cut TEXT, verdict TEXT
       );
       CREATE TABLE schedules (id TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
+      CREATE TABLE shares (id TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
       CREATE TABLE receipts (id TEXT PRIMARY KEY, answer TEXT NOT NULL) WITHOUT ROWID;
       CREATE TABLE blobs (
         id TEXT NOT NULL, piece INTEGER NOT NULL, type TEXT NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (id, piece)

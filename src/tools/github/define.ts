@@ -26,6 +26,7 @@ function define<SHAPE extends z.ZodRawShape>(
       inputSchema: z.object(shape),
       needsApproval: writes,
       idempotent: !writes,
+      personal: !options.token,
       async execute(input, context) {
         const api = await apiFor(options, context);
         return typeof work === "string" ? fetchSlim(api, work, input) : work(api, input);

@@ -94,6 +94,7 @@ export function mcpServer(options: McpServerOptions): McpServer {
       inputSchema: jsonSchema<Record<string, unknown>>({ properties: {}, ...info.inputSchema, type: "object" }),
       needsApproval: typeof needsApproval === "function" ? (input) => needsApproval(info, input) : needsApproval,
       timeoutMs,
+      personal: oauth !== undefined,
       async execute(input, context) {
         const [address, authorisation] = await reach(context);
         const call = { serverId, name: `${serverId}.${info.name}`, arguments: input };
@@ -120,6 +121,7 @@ export function mcpServer(options: McpServerOptions): McpServer {
     description: `Offer the user a link to connect their ${name} account. Its tools appear with their next message after that.`,
     inputSchema: jsonSchema({ type: "object", properties: {} }),
     metadata: { action: "openLink" },
+    personal: true,
     async execute(_, context) {
       const [address, authorisation] = await reach(context);
       await withServer(address, context.abortSignal, (manager) => manager.discoverIfConnected(serverId)).catch(
@@ -138,6 +140,7 @@ export function mcpServer(options: McpServerOptions): McpServer {
 
   return {
     async tools(context) {
+      if (oauth && context.isShared) return {};
       const [address, authorisation] = await reach(context);
       const isSignedOut = () => authorisation && !authorisation.grant.tokens;
       const all = isSignedOut() ? [] : await list(address, context, authorisation?.grant.tokens?.access_token);

@@ -3,7 +3,7 @@ import type { Context } from "hono";
 import { logError } from "../../models/redact.ts";
 import type { Settings } from "../../models/settings.ts";
 import { newId } from "../../protocol/ids.ts";
-import type { Owner } from "../../protocol/messages.ts";
+import { isSameUser, type Owner } from "../../protocol/messages.ts";
 import { seal, secretOf, unseal } from "../../user/vault.ts";
 
 export interface McpOAuthOptions {
@@ -95,12 +95,7 @@ export async function finishSignIn(c: Context, server: OAuthServer): Promise<Res
   if (!sent || !provider || grant?.nonce !== sent.nonce)
     return failed("This sign-in link has expired or has been used.");
   const visitor: Owner | undefined = c.get("user");
-  if (
-    visitor &&
-    (visitor.id !== sent.owner.id || visitor.kind !== sent.owner.kind || visitor.issuer !== sent.owner.issuer)
-  ) {
-    return failed("This sign-in link was made for someone else.");
-  }
+  if (visitor && !isSameUser(visitor, sent.owner)) return failed("This sign-in link was made for someone else.");
   if (!code) return failed("Access was not granted.");
   try {
     await auth(provider, { serverUrl: server.url, authorizationCode: code, iss });

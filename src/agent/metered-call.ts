@@ -1,0 +1,41 @@
+import type { LanguageModelV4, LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import { ModelFault } from "../models/model-fault.ts";
+import { type Finish, type StreamOptions, streamModel, usageOf } from "../models/stream-model.ts";
+import { estimateText, estimateTokens } from "./prompt/estimate.ts";
+import type { Run } from "./run.ts";
+
+/** A model that the agent names by id runs on the user's own key, if they have one. A model object has its own. */
+export function noteKey(run: Run, named: unknown, model: LanguageModelV4): LanguageModelV4 {
+  if (typeof named !== "object" || named === run.host.callModel?.()) run.ownKeyModels?.add(model);
+  return model;
+}
+
+/** One model call, within its user's budget. A call that is stopped or breaks off reports no usage, so it is estimated. */
+export async function meteredCall(
+  { host, ownKeyModels }: Run,
+  model: LanguageModelV4,
+  call: LanguageModelV4CallOptions,
+  options: StreamOptions,
+): Promise<Finish> {
+  const { meter } = host;
+  if (!meter || ownKeyModels?.has(model)) return streamModel(model, call, options);
+  await meter.check();
+  options.signal.throwIfAborted();
+  let said = "";
+  const estimate = () => estimateTokens(call.prompt) + estimateText(JSON.stringify(call.tools ?? []) + said);
+  try {
+    const finish = await streamModel(model, call, {
+      ...options,
+      onPart(part) {
+        if ("delta" in part) said += part.delta;
+        return options.onPart(part);
+      },
+    });
+    meter.add(usageOf(finish).totalTokens || estimate());
+    return finish;
+  } catch (error) {
+    const wasRefused = error instanceof ModelFault && error.code !== "MODEL_TIMEOUT" && said === "";
+    if (!wasRefused) meter.add(estimate());
+    throw error;
+  }
+}

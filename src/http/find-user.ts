@@ -1,0 +1,86 @@
+import type { Context } from "hono";
+import { getCookie } from "hono/cookie";
+import { misconfigured } from "../agent/check-options.ts";
+import type { MaybePromise } from "../agent/context.ts";
+import { inTime } from "../agent/find-agent.ts";
+import type { Env } from "../models/settings.ts";
+import { unauthorized } from "../protocol/errors.ts";
+import { newGuestToken } from "../protocol/ids.ts";
+import type { User } from "../protocol/messages.ts";
+import { isForeign } from "./origins.ts";
+import { type Pass, readBearer } from "./share-tokens.ts";
+import { admitsGuests, isGuestToken, toUser, verifyToken } from "./tokens.ts";
+
+/**
+ * Your own check of who calls. Return nothing to leave the request to the usual tokens and guests, or throw a
+ * `PerdureError` to refuse it. `claims.exp`, in seconds, ends the user's sockets.
+ */
+export type Authenticate = (
+  request: Request,
+  env: Env,
+) => MaybePromise<{ id: string; issuer?: string; claims?: Record<string, unknown> } | null | undefined>;
+
+export interface Found {
+  user: User;
+  pass?: Pass;
+  /** Set if the caller has only now become a guest. */
+  newGuest?: string;
+}
+
+export const guestCookie = "perdure_guest";
+const longestClaims = 6000;
+
+export function isUpgrade(c: Context): boolean {
+  return c.req.header("upgrade")?.toLowerCase() === "websocket";
+}
+
+export function subprotocolsOf(c: Context): string[] {
+  return (c.req.header("sec-websocket-protocol") ?? "").split(",").map((name) => name.trim());
+}
+
+function bearerOf(c: Context): string | undefined {
+  const header = c.req.header("authorization");
+  if (header !== undefined) return /^Bearer +(\S+)$/i.exec(header)?.[1];
+  // Browsers cannot set headers on a socket. Elsewhere a token in the URL would only end up in logs.
+  if (!isUpgrade(c)) return undefined;
+  const offered = subprotocolsOf(c).find((name) => name.startsWith("bearer."));
+  return offered?.slice("bearer.".length) ?? c.req.query("token");
+}
+
+export async function findUser(c: Context, authenticate?: Authenticate): Promise<Found> {
+  const bearer = bearerOf(c);
+  if (bearer !== undefined && !/^[!-~]+$/.test(bearer)) throw unauthorized("A token is visible ASCII characters.");
+  const { pass, token } = await readBearer(c.env, bearer);
+  const own = authenticate && (await askAuthenticate(c, authenticate, pass && (token ?? ""), bearer));
+  if (own) return { user: own, pass };
+  if (token !== undefined) return { user: await verifyToken(token, c.env), pass };
+  if (!pass && c.req.header("authorization") !== undefined)
+    throw unauthorized("The Authorization header must be: Bearer TOKEN.");
+  if (!admitsGuests(c.env))
+    throw unauthorized(`Send a signed token as Authorization: Bearer ${pass ? "SHARE~" : ""}TOKEN.`);
+  if (pass) return { user: { kind: "guest", id: pass.share.id, claims: {} }, pass };
+  if (isForeign(c)) {
+    throw unauthorized(
+      "A request from another origin needs Authorization: Bearer TOKEN, with a signed token or a guest token " +
+        '("guest_" and 32 random letters or digits, which the page can make and keep).',
+    );
+  }
+  const cookie = getCookie(c, guestCookie) ?? "";
+  const newGuest = isGuestToken(cookie) ? undefined : newGuestToken();
+  return { user: await verifyToken(newGuest ?? cookie, c.env), newGuest };
+}
+
+/** It finds the person's token in `Authorization`, also for a socket or beside a share, and cannot use up the body. */
+async function askAuthenticate(c: Context, authenticate: Authenticate, besideShare?: string, bearer?: string) {
+  const headers = new Headers(c.req.raw.headers);
+  const token = besideShare ?? bearer;
+  if (token) headers.set("authorization", `Bearer ${token}`);
+  else if (token === "") headers.delete("authorization");
+  const request = new Request(c.req.url, { method: c.req.method, headers, cf: c.req.raw.cf });
+  const found = await inTime("authenticate", () => authenticate(request, c.env));
+  if (!found) return undefined;
+  const claims = JSON.stringify(found.claims ?? {});
+  const user = claims.length <= longestClaims && toUser(found.id, found.issuer, JSON.parse(claims));
+  if (user) return user;
+  throw misconfigured(`authenticate must give an id of 1 to 512 characters, and claims of up to ${longestClaims}.`);
+}

@@ -1,0 +1,78 @@
+import type { Meter } from "../models/meter.ts";
+import { logError } from "../models/redact.ts";
+import { conflict, PerdureError } from "../protocol/errors.ts";
+import { limits } from "../protocol/limits.ts";
+import { identityOf, type Owner } from "../protocol/messages.ts";
+import { allGuests, type StoreOwner, userStoreOf } from "./store-of.ts";
+
+/** What one store has used up. `day` counts from 1970, in UTC. */
+export interface Standing {
+  day: number;
+  tokens: number;
+  chats: number;
+}
+
+export const dayMs = 86_400_000;
+export const today = (): number => Math.floor(Date.now() / dayMs);
+
+// So that a first token seldom waits for a store. Each report of spending brings the store's total back.
+const known = new Map<string, Standing & { at: number }>();
+const trustMs = 60_000;
+const mostKnown = 10_000;
+
+function learn(owner: StoreOwner, standing: Standing): Standing {
+  const key = identityOf(owner);
+  const before = known.get(key);
+  // What this isolate has counted may still be on its way to the store.
+  const tokens = Math.max(standing.tokens, before?.day === standing.day ? before.tokens : 0);
+  const learnt = Object.assign(before ?? {}, standing, { tokens, at: Date.now() });
+  if (known.size >= mostKnown) known.clear();
+  known.set(key, learnt);
+  return learnt;
+}
+
+async function ask(env: object, owner: StoreOwner): Promise<Standing> {
+  return learn(owner, await (await userStoreOf(env, owner)).standing());
+}
+
+function standingOf(env: object, owner: StoreOwner): Standing | Promise<Standing> {
+  const standing = known.get(identityOf(owner));
+  return standing?.day === today() && Date.now() - standing.at < trustMs ? standing : ask(env, owner);
+}
+
+/** Call it once for each new chat, which it counts. */
+export async function takeRoomForChat(env: object, owner: Owner): Promise<void> {
+  if (limits.chatsPerUser === Number.POSITIVE_INFINITY) return;
+  let standing = await standingOf(env, owner);
+  if (standing.chats >= limits.chatsPerUser) standing = await ask(env, owner);
+  if (standing.chats >= limits.chatsPerUser)
+    throw conflict(`You can have ${limits.chatsPerUser} chats at most. Delete one first.`);
+  standing.chats++;
+}
+
+/** The daily budgets that a user's model calls draw on. In a run, which outlasts the report, `waitUntil` can be left out. */
+export function meterOf(env: object, user: Owner, waitUntil: (work: Promise<unknown>) => void = () => {}): Meter {
+  const budgets = [
+    { owner: user, most: limits.dailyTokensPerUser, text: "You have reached today's limit." },
+    ...(user.kind === "guest"
+      ? [{ owner: allGuests, most: limits.dailyTokensForGuests, text: "Today's limit for guests is reached." }]
+      : []),
+  ].filter(({ most }) => most !== Number.POSITIVE_INFINITY);
+  return {
+    async check() {
+      const standings = await Promise.all(budgets.map(({ owner }) => standingOf(env, owner)));
+      const spent = budgets.find(({ most }, index) => Number(standings[index]?.tokens) >= most);
+      if (!spent) return;
+      const seconds = Math.ceil(((today() + 1) * dayMs - Date.now()) / 1000);
+      throw new PerdureError("BUDGET_EXCEEDED", `${spent.text} It starts anew at midnight UTC.`, seconds);
+    },
+    add(tokens) {
+      for (const { owner } of tokens > 0 ? budgets : []) {
+        const standing = known.get(identityOf(owner));
+        if (standing) standing.tokens += tokens;
+        const report = async () => learn(owner, await (await userStoreOf(env, owner)).spend(tokens));
+        waitUntil(report().catch((error) => logError("Spent tokens were not counted", error, env)));
+      }
+    },
+  };
+}
