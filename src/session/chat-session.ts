@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import { Lifecycle, type LifecycleJobContext } from "agents/lifecycle";
+import { Lifecycle } from "agents/lifecycle";
 import { WebSockets } from "agents/websockets";
 import type { AgentSource } from "../agent/find-agent.ts";
 import { logError, toPublicError } from "../models/redact.ts";
@@ -11,94 +11,66 @@ import type { Socket } from "./readers/roster.ts";
 import { refuse } from "./readers/sockets.ts";
 import { Session } from "./session.ts";
 
+const retryMs = 60_000;
+
 /** The Durable Object of one chat. It only passes the platform's events to its session. */
 export class BaseChatSession extends DurableObject<Env> {
-  #platform = this.#connect();
+  readonly #webSockets: WebSockets = new WebSockets({
+    protocol: false,
+    handlers: {
+      onConnect: (socket, { request }) => this.#session.join(socket as Socket, callerIn(request)),
+      onMessage: (socket, data) => this.#receive(socket as Socket, data),
+      onClose: (socket) => this.#leave(socket as Socket),
+      onError: (socket) => this.#leave(socket as Socket),
+    },
+  });
+  readonly #lifecycle: Lifecycle = Lifecycle.install(this).use(this.#webSockets);
   readonly #session: Session;
 
   constructor(ctx: DurableObjectState, env: Env, options: { agents: AgentSource[]; takesOwnKeys: boolean }) {
     super(ctx, env);
-    this.#session = new Session({
-      ...options,
-      ctx,
-      env,
-      jobs: () => this.#platform.lifecycle.jobs,
-      connections: () => this.#platform.webSockets.getConnections() as Iterable<Socket>,
-      onWiped: () => {
-        this.#platform = this.#connect();
-      },
-    });
+    const connections = () => this.#webSockets.getConnections() as Iterable<Socket>;
+    this.#session = new Session({ ...options, ctx, env, connections });
+  }
+
+  async onStart(): Promise<void> {
+    this.ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));
+    // Each request tries again, and is answered with the cause.
+    await this.#session.start().catch((error) => logError("A chat could not be opened", error, this.env));
   }
 
   override async fetch(request: Request): Promise<Response> {
     try {
-      await this.#platform.lifecycle.start();
+      await this.#lifecycle.start();
       if (!request.headers.has("upgrade"))
         return await perform(this.#session, callerIn(request), await request.json<Operation>());
       this.#session.admit(callerIn(request));
-      return await this.#platform.lifecycle.fetch(request);
+      return await this.#lifecycle.fetch(request);
     } catch (thrown) {
       return responseOfError(toPublicError(thrown, this.env));
     }
   }
 
   override async alarm(): Promise<void> {
-    await this.#platform.lifecycle.alarm();
-    await this.#session.tidy();
-  }
-
-  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
-    return this.#platform.lifecycle.webSocketMessage(socket, message);
-  }
-
-  override async webSocketClose(socket: WebSocket, code: number, reason: string, wasClean: boolean): Promise<void> {
-    await this.#platform.lifecycle.webSocketClose(socket, code, reason, wasClean);
-    await this.#session.tidy();
-  }
-
-  override webSocketError(socket: WebSocket, error: unknown): Promise<void> {
-    return this.#platform.lifecycle.webSocketError(socket, error);
-  }
-
-  onStart(): void {
-    this.ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));
     try {
-      this.#session.open();
+      await this.#lifecycle.start();
+      await this.#session.ring();
     } catch (error) {
-      // Each request tries again, and is answered with the cause.
-      logError("A chat could not be opened", error, this.env);
+      // The platform gives up after six tries. A chat of a newer format goes on once the right release is back.
+      logError("A chat's alarm failed", error, this.env);
+      await this.ctx.storage.setAlarm(Date.now() + retryMs);
     }
-  }
-
-  async onJob({ job }: LifecycleJobContext): Promise<{ rescheduleAt: number } | undefined> {
-    // A chat that cannot be opened keeps its alarm, so that its run goes on once the right release is back.
-    return this.#session.isOpen ? this.#session.ring(job.id) : { rescheduleAt: Date.now() + 600_000 };
-  }
-
-  /** The lifecycle remembers that its table exists, so deleting the chat needs a new one. */
-  #connect() {
-    const leave = (socket: unknown) => void (this.#session.isOpen && this.#session.roster.remove(socket as Socket));
-    const webSockets: WebSockets = new WebSockets({
-      protocol: false,
-      handlers: {
-        onConnect: (socket, { request }) => {
-          const { sockets, deadline } = this.#session.open();
-          sockets.accept(socket as Socket, callerIn(request));
-          return deadline.update();
-        },
-        onMessage: (socket, data) => this.#receive(socket as Socket, data),
-        onClose: leave,
-        onError: leave,
-      },
-    });
-    return { webSockets, lifecycle: new Lifecycle(this).use(webSockets) };
   }
 
   async #receive(socket: Socket, data: unknown): Promise<void> {
     try {
-      await this.#session.open().sockets.receive(socket, data);
+      await this.#session.sockets.receive(socket, data);
     } catch (error) {
       refuse(socket, undefined, toPublicError(error, this.env));
     }
+  }
+
+  async #leave(socket: Socket): Promise<void> {
+    if (this.#session.isOpen) await this.#session.leave(socket);
   }
 }

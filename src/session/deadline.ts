@@ -1,58 +1,21 @@
-import type { Lifecycle } from "agents/lifecycle";
 import { nextTime } from "../agent/schedule.ts";
 import { logError } from "../models/redact.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
-import type { Roster } from "./readers/roster.ts";
 import type { StoredSchedule } from "./store/schedules.ts";
 import { nextWaitEnd, settleWaits } from "./waits.ts";
 
-export const deadlineJob = "deadline";
-
-const never = Number.POSITIVE_INFINITY;
 const busyRetrySeconds = 60;
 
-/** The one job that wakes a chat when a wait ends, a schedule is due or a socket's token expires. */
-export class Deadline {
-  readonly #chat: Chat;
-  readonly #jobs: Lifecycle["jobs"];
-  readonly #roster: Roster;
-  #at: number;
+/** When a wait next ends or a schedule is next due. */
+export function nextDeadline(chat: Chat): number {
+  return Math.min(nextWaitEnd(chat), chat.schedules.all()[0]?.at ?? Number.POSITIVE_INFINITY);
+}
 
-  constructor(chat: Chat, roster: Roster, jobs: Lifecycle["jobs"]) {
-    this.#roster = roster;
-    this.#chat = chat;
-    this.#jobs = jobs;
-    this.#at = this.#next();
-  }
-
-  /** For a chat whose deadlines were set in another object. */
-  distrust(): void {
-    this.#at = never;
-  }
-
-  async update(): Promise<void> {
-    const at = this.#next();
-    if (at === this.#at) return;
-    this.#at = at;
-    if (at === never) await this.#jobs.cancel(deadlineJob);
-    else await this.#jobs.push({ id: deadlineJob, fn: deadlineJob, time: Math.max(at, Date.now()) });
-  }
-
-  /** Does what is due, and says what becomes of the job. */
-  async ring(): Promise<{ rescheduleAt: number } | undefined> {
-    const chat = this.#chat;
-    this.#roster.closeExpired();
-    if (nextWaitEnd(chat) <= Date.now()) chat.transact(() => settleWaits(chat));
-    for (const schedule of chat.schedules.all()) if (schedule.at <= Date.now()) await fire(chat, schedule);
-    this.#at = this.#next();
-    return this.#at === never ? undefined : { rescheduleAt: Math.max(this.#at, Date.now()) };
-  }
-
-  #next(): number {
-    return Math.min(nextWaitEnd(this.#chat), this.#chat.schedules.all()[0]?.at ?? never, this.#roster.nextExpiry);
-  }
+export async function doWhatIsDue(chat: Chat): Promise<void> {
+  if (nextWaitEnd(chat) <= Date.now()) chat.transact(() => settleWaits(chat));
+  for (const schedule of chat.schedules.all()) if (schedule.at <= Date.now()) await fire(chat, schedule);
 }
 
 /** The command's id is the same for each try, so a crash before the schedule has moved on does not send twice. */

@@ -29,7 +29,7 @@ export class Listing {
 
   /** While it is behind, the watchdog's alarm stays set, and so a crash or a failure only delays the update. */
   get isBehind(): boolean {
-    return this.#confirmed !== this.#key() && this.#failures < mostFailures;
+    return this.#chat.state.home !== undefined && this.#confirmed !== this.#key() && this.#failures < mostFailures;
   }
 
   /** For a chat that its alarm has woken, and that cannot know what its last life got through. */
@@ -86,7 +86,7 @@ export class Listing {
       revision,
       turns,
       isWhole,
-      updatedAt: Date.now(),
+      updatedAt: chat.journal.lastWriteAt(),
       activeAt: chat.state.activeAt ?? 0,
       title: first ? titleOf(chat.load(first).message) : "",
     };

@@ -1,4 +1,3 @@
-import type { Lifecycle } from "agents/lifecycle";
 import type { Caller } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
 import type { Ending } from "../agent/run.ts";
@@ -7,79 +6,67 @@ import type { Env } from "../models/settings.ts";
 import type { Ack } from "../protocol/events.ts";
 import type { Order } from "../protocol/parse-command.ts";
 import { userStoreOf } from "../user/store-of.ts";
+import { Alarm, never } from "./alarm.ts";
 import { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
-import { Deadline, deadlineJob } from "./deadline.ts";
+import { doWhatIsDue, nextDeadline } from "./deadline.ts";
 import { Listing } from "./listing.ts";
 import { closeCodes, type Roster, type Socket } from "./readers/roster.ts";
 import { Sockets } from "./readers/sockets.ts";
 import { launch, recover } from "./runner.ts";
 import { checkShare } from "./sharing.ts";
 import { endRun, stopped } from "./turns.ts";
-import { Watchdog } from "./watchdog.ts";
 
 export interface SessionOptions {
   ctx: DurableObjectState;
   env: Env;
   agents: AgentSource[];
   takesOwnKeys: boolean;
-  jobs(): Lifecycle["jobs"];
   connections(): Iterable<Socket>;
-  /** Called once the storage has been emptied. */
-  onWiped(): void;
 }
 
 interface Parts {
   chat: Chat;
   sockets: Sockets;
   listing: Listing;
-  watchdog: Watchdog;
-  deadline: Deadline;
 }
 
-/** A chat with all that keeps it going: its runner, sockets, alarms and reports, and the order of its commands. */
+/** A chat with all that keeps it going: its runner, sockets, alarm and reports, and the order of its commands. */
 export class Session {
   readonly #options: SessionOptions;
+  readonly #alarm: Alarm;
   #opened?: Parts;
   #commands: Promise<unknown> = Promise.resolve();
 
   constructor(options: SessionOptions) {
     this.#options = options;
+    this.#alarm = new Alarm(options.ctx, () => options.ctx.waitUntil(this.#list()));
   }
 
   get isOpen(): boolean {
     return this.#opened !== undefined;
   }
 
+  /** These throw for data of a newer format. */
   get chat(): Chat {
-    return this.open().chat;
+    return this.#open().chat;
+  }
+
+  get sockets(): Sockets {
+    return this.#open().sockets;
   }
 
   get roster(): Roster {
-    return this.open().sockets.roster;
+    return this.sockets.roster;
   }
 
-  /** Reads the chat, and takes up a run that a crash has left. It throws for data of a newer format. */
-  open(): Parts {
-    if (this.#opened) return this.#opened;
-    const { ctx, env, agents, takesOwnKeys, jobs, connections } = this.#options;
-    const onCommit = () => {
-      watchdog.set(chat.state.status === "running" || listing.isBehind);
-      ctx.waitUntil(Promise.all([launch(chat), this.#list(), deadline.update()]));
-    };
-    const onBroken = (error: unknown) => {
-      logError("A chat could not be written", error, env);
-      ctx.abort("The chat could not be written.");
-    };
-    const waitUntil = (work: Promise<unknown>) => ctx.waitUntil(work);
-    const chat: Chat = new Chat({ storage: ctx.storage, env, agents, takesOwnKeys, onCommit, onBroken, waitUntil });
-    const sockets = new Sockets(chat, (caller, order) => this.execute(caller, order), connections());
-    const deadline = new Deadline(chat, sockets.roster, jobs());
-    const watchdog = new Watchdog(ctx, jobs(), () => ctx.waitUntil(this.#list()));
-    const listing = new Listing(chat);
-    this.#opened = { chat, sockets, listing, watchdog, deadline };
+  /** Takes up whatever a crash has left unfinished. */
+  async start(): Promise<void> {
+    const at = await this.#options.ctx.storage.getAlarm();
+    const { chat, listing } = this.#open();
+    if (this.#alarm.inherit(at, this.#deadline())) listing.distrust();
     recover(chat);
-    return this.#opened;
+    if (listing.isBehind) chat.waitUntil(this.#list());
   }
 
   /** Commands take effect in the order of their arrival, even though some have to wait for a check. */
@@ -99,22 +86,33 @@ export class Session {
     this.roster.checkRoom(caller);
   }
 
-  async ring(jobId: string): Promise<{ rescheduleAt: number } | undefined> {
-    if (jobId === deadlineJob) return this.inTurn(() => this.open().deadline.ring());
-    const { listing, watchdog } = this.open();
-    listing.distrust();
+  join(socket: Socket, caller: Caller): void {
+    this.sockets.accept(socket, caller);
+    this.#setAlarm();
+  }
+
+  async leave(socket: Socket): Promise<void> {
+    this.roster.remove(socket);
+    this.#setAlarm();
+    await this.#tidy();
+  }
+
+  async ring(): Promise<void> {
+    // With no deadline due, it is the watchdog.
+    if (this.#deadline() > Date.now()) this.#open().listing.distrust();
+    this.roster.closeExpired();
+    await this.inTurn(() => doWhatIsDue(this.chat));
+    this.#alarm.spend();
     await this.#list();
-    return watchdog.outcome();
+    await this.#tidy();
   }
 
   /** After the storage has been filled from another chat. */
   async reload(): Promise<void> {
     this.roster.close(closeCodes.restarted, "The chat has changed; reconnect.");
     this.#opened = undefined;
-    const { chat, listing, deadline } = this.open();
-    listing.distrust();
-    deadline.distrust();
-    chat.transact(() => {});
+    this.#open().listing.distrust();
+    recover(this.chat);
     await this.#list();
   }
 
@@ -126,7 +124,7 @@ export class Session {
 
   /** Call it in turn. */
   async erase({ owner, chatId }: Caller, ending: Ending = stopped): Promise<void> {
-    const { chat, watchdog, sockets } = this.open();
+    const { chat, sockets } = this.#open();
     sockets.endCall();
     if (chat.feed.cursor > 0) {
       chat.transact(() => {
@@ -135,34 +133,56 @@ export class Session {
       });
     }
     await this.#list();
-    await Promise.all([watchdog.stop(), this.#options.jobs().cancel(deadlineJob)]);
     await (await userStoreOf(this.#options.env, owner)).removeChat(chatId);
     await this.#wipe();
   }
 
-  /** A socket's expiry needs an alarm, which must not outlast the sockets of a chat that nobody has written in. */
-  tidy(): Promise<void> {
+  #open(): Parts {
+    if (this.#opened) return this.#opened;
+    const { ctx, env, agents, takesOwnKeys, connections } = this.#options;
+    const waitUntil = (work: Promise<unknown>) => ctx.waitUntil(work);
+    const onCommit = () => waitUntil(Promise.all([launch(chat), this.#list()]));
+    const onBroken = (error: unknown) => {
+      logError("A chat could not be written", error, env);
+      ctx.abort("The chat could not be written.");
+    };
+    const chat: Chat = new Chat({ storage: ctx.storage, env, agents, takesOwnKeys, onCommit, onBroken, waitUntil });
+    const sockets = new Sockets(chat, (caller, order) => this.execute(caller, order), connections());
+    this.#opened = { chat, sockets, listing: new Listing(chat) };
+    return this.#opened;
+  }
+
+  #deadline(): number {
+    return Math.min(nextDeadline(this.chat), this.roster.nextExpiry);
+  }
+
+  #setAlarm(): void {
+    const { chat, listing } = this.#open();
+    this.#alarm.set(chat.state.status === "running" || listing.isBehind, this.#deadline());
+  }
+
+  async #list(): Promise<void> {
+    const { chat, listing } = this.#open();
+    this.#setAlarm();
+    await listing.update();
+    if (this.#opened?.chat === chat) this.#setAlarm();
+  }
+
+  /** A socket's expiry takes an alarm, and so storage, even in a chat that nobody has written in. */
+  #tidy(): Promise<void> {
     return this.inTurn(async () => {
-      if (!this.#opened) return;
-      const { chat, sockets, deadline } = this.#opened;
-      await deadline.update();
-      if (chat.feed.cursor === 0 && sockets.roster.size === 0 && chat.db.hasTables()) await this.#wipe();
+      if (this.chat.feed.cursor === 0 && this.roster.size === 0 && this.#alarm.wasSet) await this.#wipe();
     });
   }
 
   #wipe(): Promise<void> {
-    const { ctx, onWiped } = this.#options;
+    const { ctx } = this.#options;
     return ctx.blockConcurrencyWhile(async () => {
       this.roster.close(closeCodes.deleted, "The chat was deleted.");
+      this.#alarm.set(false, never);
       await ctx.storage.deleteAll();
+      this.#alarm.wasSet = false;
       this.#opened = undefined;
-      onWiped();
     });
-  }
-
-  async #list(): Promise<void> {
-    const { chat, listing, watchdog } = this.open();
-    await listing.update();
-    if (this.#opened?.chat === chat) watchdog.set(chat.state.status === "running" || listing.isBehind);
   }
 }

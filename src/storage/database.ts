@@ -32,11 +32,6 @@ export class Database {
     this.#storage.sql.exec(query, ...values);
   }
 
-  /** Also those of others, such as the job queue's. The platform's own begin with an underscore. */
-  hasTables(): boolean {
-    return this.#storage.sql.exec("SELECT 1 FROM sqlite_master WHERE name NOT GLOB '_*' LIMIT 1").toArray().length > 0;
-  }
-
   transact<T>(work: () => T): T {
     this.#migrate();
     return this.#storage.transactionSync(work);

@@ -1,6 +1,6 @@
+import { expect, test } from "vitest";
 import { adoptGuest, listShares, revokeShare, shareChat } from "../../src/client/index.ts";
 import { signToken } from "../../src/node.ts";
-import { expect, test } from "vitest";
 import { authSecret, gate, lacks, newGuest, shows, useSite } from "../support/browser.ts";
 
 const site = useSite();
@@ -12,7 +12,7 @@ test("a guest who signs in in mid-reply keeps the chat, and the reply completes"
   const page = await site.visit({ attributes: 'data-agent="writer"' });
   await page.press("Open chat");
   await page.say("As a guest");
-  await page.reads(["As a guest", "Half"]);
+  await page.reads(["As a guest", "Half "]);
   const token = await tokenFor("newcomer");
   await page.evaluate((token) => window.Perdure.identify(token), token);
   await expect.poll(() => held.arrivals).toBe(2);
@@ -37,7 +37,9 @@ test("a member writes under their name, a viewer only watches, and a revoked sha
   const access = { url: chat.url, token: chat.token, chatId: chat.id };
   await chat.ask("Mine");
   const open = async (share) => {
-    const page = await site.visit({ attributes: `data-chat-id="${chat.id}" data-share="${(await shareChat({ ...access, ...share })).token}"` });
+    const page = await site.visit({
+      attributes: `data-chat-id="${chat.id}" data-share="${(await shareChat({ ...access, ...share })).token}"`,
+    });
     await page.press("Open chat");
     return page;
   };
@@ -48,10 +50,8 @@ test("a member writes under their name, a viewer only watches, and a revoked sha
     expect(await page.locator("[part=author]").allTextContents()).toEqual(["Owner", "Ben <b>"]);
   }
   await Promise.all([lacks(viewer.box), lacks(viewer.button("Regenerate"))]);
-  await viewer.screenshot({ path: "/tmp/viewer.png" }); await member.screenshot({ path: "/tmp/member.png" });
   await revokeShare({ ...access, shareId: (await listShares(access))[0].id });
-  await shows(member.getByRole("alert"));
-  await member.screenshot({ path: "/tmp/revoked.png" });
+  await shows(member.getByText("You do not have access to this chat."));
 });
 
 test("when a socket's token expires, the widget gets a new one and goes on", async () => {

@@ -149,7 +149,7 @@ test("looking at a chat that does not exist writes nothing", async () => {
   const chat = chatWith([]);
   expect(await chat.snapshot()).toMatchObject({ status: "idle", cursor: 0, messages: [] });
   await chat.command({ type: "stop" });
-  expect(await chat.meter()).toMatchObject({ rows: 0, watchdogRows: 0, alarms: 0 });
+  expect(await chat.meter()).toMatchObject({ rows: 0, alarms: 0 });
 });
 
 test("export gives the whole chat as JSON and as Markdown", async () => {

@@ -9,7 +9,7 @@ test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the
     const { chunks } = await (await chat.post("Go")).until();
     await expect.poll(chat.alarm).toBeNull();
     const after = await chat.meter();
-    const watchdog = after.watchdogRows + after.alarms - before.watchdogRows - before.alarms;
+    const watchdog = after.alarms - before.alarms;
     return { rows: after.rows - before.rows, watchdog, chunks: chunks.length };
   };
   await rowsOfTurn();
@@ -38,7 +38,7 @@ test.each([
   expect(await chat.meter()).toMatchObject({
     wakes: before.wakes + 1,
     rows: before.rows,
-    watchdogRows: before.watchdogRows,
+    alarms: before.alarms,
   });
   expect(await chat.alarm()).toBeNull();
 });

@@ -14,7 +14,16 @@ import { agents } from "./worker.ts";
 const fixtures = import.meta.glob("./formats/*.json", { eager: true, import: "default" });
 const current = `./formats/chat-${chatMigrations.length}-user-${userMigrations.length}.json`;
 const access = { id: "kept", token: `guest_${"0".repeat(32)}` };
-const paths = ["", "/messages", "/checkpoints", "/trace", "/shares", "/api/chats?q=lunch", "/api/me", "/api/me/memories"];
+const paths = [
+  "",
+  "/messages",
+  "/checkpoints",
+  "/trace",
+  "/shares",
+  "/api/chats?q=lunch",
+  "/api/me",
+  "/api/me/memories",
+];
 
 function keptChat(answers, innerAnswers) {
   // A fixture is as old as its release.
@@ -80,7 +89,11 @@ async function record() {
   await expect.poll(async () => (await chat.json("/api/chats")).chats[0].status).toBe("waiting");
   const { token: share } = await chat.share({ role: "viewer", name: "Ben" });
   const answers = await Promise.all(paths.map((path) => chat.json(path)));
-  return { answers, share, objects: await Promise.all((await chat.stubs()).map((stub) => runInDurableObject(stub, dump))) };
+  return {
+    answers,
+    share,
+    objects: await Promise.all((await chat.stubs()).map((stub) => runInDurableObject(stub, dump))),
+  };
 }
 
 test("the current format has its fixture; without one, this records it", async () => {
@@ -88,29 +101,32 @@ test("the current format has its fixture; without one, this records it", async (
   expect(Object.keys(fixtures)).toContain(current);
 });
 
-test.each(Object.entries(fixtures))("%s opens whole, and its waiting run goes on", async (_, { objects, answers, share }) => {
-  const chat = keptChat([call("look"), "All done"], ["Paid"]);
-  for (const [index, stub] of (await chat.stubs()).entries()) {
-    await runInDurableObject(stub, async (_, { storage }) => {
-      await storage.deleteAll();
-      for (const { name, create, rows } of objects[index]) {
-        storage.sql.exec(create);
-        for (const row of rows) {
-          const values = Object.values(row).map((value) =>
-            value?.base64 === undefined ? value : Uint8Array.fromBase64(value.base64).buffer,
-          );
-          storage.sql.exec(`INSERT INTO ${name} (${Object.keys(row)}) VALUES (${values.map(() => "?")})`, ...values);
+test.each(Object.entries(fixtures))(
+  "%s opens whole, and its waiting run goes on",
+  async (_, { objects, answers, share }) => {
+    const chat = keptChat([call("look"), "All done"], ["Paid"]);
+    for (const [index, stub] of (await chat.stubs()).entries()) {
+      await runInDurableObject(stub, async (_, { storage }) => {
+        await storage.deleteAll();
+        for (const { name, create, rows } of objects[index]) {
+          storage.sql.exec(create);
+          for (const row of rows) {
+            const values = Object.values(row).map((value) =>
+              value?.base64 === undefined ? value : Uint8Array.fromBase64(value.base64).buffer,
+            );
+            storage.sql.exec(`INSERT INTO ${name} (${Object.keys(row)}) VALUES (${values.map(() => "?")})`, ...values);
+          }
         }
-      }
-    });
-    await evictDurableObject(stub);
-  }
-  expect(await Promise.all(paths.map((path) => chat.json(path)))).toMatchObject(answers);
-  expect(await chat.as(share).snapshot()).toMatchObject(answers[0]);
+      });
+      await evictDurableObject(stub);
+    }
+    expect(await Promise.all(paths.map((path) => chat.json(path)))).toMatchObject(answers);
+    expect(await chat.as(share).snapshot()).toMatchObject(answers[0]);
 
-  await chat.command({ type: "approve", approvalId: callsOf(await chat.reply()).at(-1).approval.id, approved: true });
-  expect([textOf(await chat.reaches("completed")), chat.pay.runs.length]).toEqual(["All done", 1]);
-  const request = chat.model.requests.at(-1);
-  expect(JSON.stringify(request.messages)).toMatch(/^(?!.*poison).*Soup.*Paid.*Ring.*Kept/);
-  expect(request.headers.get("authorization")).toContain(ownKey);
-});
+    await chat.command({ type: "approve", approvalId: callsOf(await chat.reply()).at(-1).approval.id, approved: true });
+    expect([textOf(await chat.reaches("completed")), chat.pay.runs.length]).toEqual(["All done", 1]);
+    const request = chat.model.requests.at(-1);
+    expect(JSON.stringify(request.messages)).toMatch(/^(?!.*poison).*Soup.*Paid.*Ring.*Kept/);
+    expect(request.headers.get("authorization")).toContain(ownKey);
+  },
+);

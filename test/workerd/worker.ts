@@ -11,7 +11,7 @@ export const meters = new Map();
 
 export class ChatSession extends server.ChatSession {
   constructor(ctx, env) {
-    const meter = meters.get(ctx.id.toString()) ?? { rows: 0, watchdogRows: 0, rowsRead: 0, alarms: 0, wakes: 0 };
+    const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0 };
     meters.set(ctx.id.toString(), meter);
     meter.wakes++;
     const { storage } = ctx;
@@ -19,7 +19,7 @@ export class ChatSession extends server.ChatSession {
     storage.sql.exec = (query, ...values) => {
       const cursor = exec(query, ...values);
       queueMicrotask(() => {
-        meter[query.includes("cf_agents") ? "watchdogRows" : "rows"] += cursor.rowsWritten;
+        meter.rows += cursor.rowsWritten;
         meter.rowsRead += cursor.rowsRead;
       });
       return cursor;

@@ -57,7 +57,7 @@ test("a sleeping workflow has one alarm at its deadline and writes nothing, and 
   await chat.evict();
   const before = await chat.meter();
   expect((await chat.snapshot()).queue).toHaveLength(1);
-  expect(await chat.meter()).toMatchObject({ rows: before.rows, watchdogRows: before.watchdogRows });
+  expect(await chat.meter()).toMatchObject({ rows: before.rows });
   await chat.command({ type: "stop" });
   expect(textOf(await chat.reaches("completed"))).toBe("Did Short");
   await expect.poll(chat.alarm).toBeNull();

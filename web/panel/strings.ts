@@ -78,6 +78,7 @@ export const english = {
   reconnecting: "Reconnecting…",
   offline: "You are offline. What you write is sent when you are back.",
   offlineModel: "Offline model, not a language model. Set OPENAI_API_KEY to connect one.",
+  UNAUTHORIZED: "You do not have access to this chat.",
   RATE_LIMITED: "Too many requests just now. Wait a moment and try again.",
   MODEL_RATE_LIMITED: "The assistant has too many requests just now. Wait a moment and try again.",
 };

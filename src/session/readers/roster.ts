@@ -2,6 +2,7 @@ import type { Connection } from "agents/lifecycle";
 import type { Caller } from "../../agent/entry.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
+import { never } from "../alarm.ts";
 
 /** What a socket keeps while the object hibernates. */
 export interface SocketState {
@@ -12,8 +13,6 @@ export interface SocketState {
 export type Socket = Connection<SocketState>;
 
 export const closeCodes = { deleted: 4000, expired: 4001, revoked: 4003, restarted: 1012 } as const;
-
-const never = Number.POSITIVE_INFINITY;
 
 export function tooManyReaders(): PerdureError {
   const text = `A chat can have ${limits.socketsPerChat} connections at most. Close one, or try again later.`;
