@@ -1,12 +1,12 @@
 import type { Context } from "hono";
 import { getCookie } from "hono/cookie";
+import { keep } from "../agent/user-data/library.ts";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
+import { secretOf } from "../agent/user-data/vault.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import type { Adoption } from "../protocol/events.ts";
 import type { User } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
-import { keep } from "../user/library.ts";
-import { userStoreOf } from "../user/store-of.ts";
-import { secretOf } from "../user/vault.ts";
 import { guestCookie } from "./find-user.ts";
 import type { AppEnv } from "./identify.ts";
 import { readBodyAs } from "./input.ts";

@@ -1,4 +1,5 @@
 import { type Context, Hono } from "hono";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
@@ -7,7 +8,6 @@ import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
 import { callSession } from "../session/call-session.ts";
 import type { Operation } from "../session/operations.ts";
-import { userStoreOf } from "../user/store-of.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { type AppEnv, callerOf, refuseShare } from "./identify.ts";
 import { limitWrites, readBody, readBodyAs, readInteger, readLimit } from "./input.ts";

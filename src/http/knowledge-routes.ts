@@ -1,10 +1,10 @@
 import { Hono } from "hono";
+import { find, keep } from "../agent/user-data/library.ts";
+import { site, userStoreOf } from "../agent/user-data/store-of.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { idSchema } from "../protocol/parse-message.ts";
-import { find, keep } from "../user/library.ts";
-import { site, userStoreOf } from "../user/store-of.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { documentSchema } from "./schemas.ts";

@@ -1,12 +1,12 @@
 import { type Context, Hono } from "hono";
+import { meterOf } from "../agent/user-data/allowance.ts";
+import { keep } from "../agent/user-data/library.ts";
+import { capacity } from "../agent/user-data/store.ts";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
+import { secretOf } from "../agent/user-data/vault.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
-import { meterOf } from "../user/allowance.ts";
-import { keep } from "../user/library.ts";
-import { capacity } from "../user/search-index.ts";
-import { userStoreOf } from "../user/store-of.ts";
-import { secretOf } from "../user/vault.ts";
 import { adopt } from "./adopt.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitWrites, readBodyAs } from "./input.ts";

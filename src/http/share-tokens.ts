@@ -1,8 +1,8 @@
+import { seal, unseal } from "../agent/user-data/vault.ts";
 import type { Settings } from "../models/settings.ts";
 import { unauthorized } from "../protocol/errors.ts";
 import type { Share } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
-import { seal, unseal } from "../user/vault.ts";
 
 /** What a share token holds. It is encrypted, so its holder learns nothing of the owner. */
 export interface Pass {

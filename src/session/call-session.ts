@@ -1,8 +1,8 @@
 import type { Caller } from "../agent/entry.ts";
+import { nameOf, stubOf } from "../agent/user-data/stub.ts";
 import type { Env } from "../models/settings.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
 import type { Owner, User } from "../protocol/messages.ts";
-import { nameOf, stubOf } from "../storage/stub.ts";
 import type { Operation } from "./operations.ts";
 
 const callerHeader = "x-perdure-caller";

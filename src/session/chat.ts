@@ -1,15 +1,15 @@
 import type { LanguageModel } from "ai";
 import { type Entry, type NoteOf, requestOf } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
+import { meterOf } from "../agent/user-data/allowance.ts";
 import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { isChunk } from "../protocol/events.ts";
 import { type ChatMessage, noUsage, type Owner, type Status, type Usage } from "../protocol/messages.ts";
-import { Database } from "../storage/database.ts";
-import { meterOf } from "../user/allowance.ts";
 import { Feed } from "./feed.ts";
 import { Blobs } from "./store/blobs.ts";
+import { Database } from "./store/database.ts";
 import { Journal, type Logged, toLogged } from "./store/journal.ts";
 import { unpackJoined } from "./store/pack.ts";
 import { Receipts } from "./store/receipts.ts";

@@ -1,10 +1,10 @@
 import { type Entry, requestOf } from "../agent/entry.ts";
 import { lookUpAgent } from "../agent/find-agent.ts";
 import { generateTitle } from "../agent/title.ts";
+import type { ChatReport } from "../agent/user-data/store.ts";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
 import { logError } from "../models/redact.ts";
 import { type ChatMessage, textOf } from "../protocol/messages.ts";
-import type { ChatReport } from "../user/chat-list.ts";
-import { userStoreOf } from "../user/store-of.ts";
 import type { Chat } from "./chat.ts";
 import { isUnfinished } from "./turns.ts";
 

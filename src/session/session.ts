@@ -1,11 +1,11 @@
 import type { Caller } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
 import type { Ending } from "../agent/run.ts";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
 import { logError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import type { Ack } from "../protocol/events.ts";
 import type { Order } from "../protocol/parse-command.ts";
-import { userStoreOf } from "../user/store-of.ts";
 import { Alarm, never } from "./alarm.ts";
 import { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";

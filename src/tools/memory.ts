@@ -1,10 +1,10 @@
 import * as z from "zod";
 import type { AgentContext } from "../agent/context.ts";
 import { defineTool, type Tool } from "../agent/define-tool.ts";
+import { meterOf } from "../agent/user-data/allowance.ts";
+import { find, keep } from "../agent/user-data/library.ts";
+import { userStoreOf } from "../agent/user-data/store-of.ts";
 import { sha256 } from "../protocol/ids.ts";
-import { meterOf } from "../user/allowance.ts";
-import { find, keep } from "../user/library.ts";
-import { userStoreOf } from "../user/store-of.ts";
 
 export type MemoryTools = {
   remember: Tool<{ fact: string }, { id: string }>;

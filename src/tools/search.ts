@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { defineTool, type Tool } from "../agent/define-tool.ts";
-import { meterOf } from "../user/allowance.ts";
-import { find } from "../user/library.ts";
-import { site } from "../user/store-of.ts";
+import { meterOf } from "../agent/user-data/allowance.ts";
+import { find } from "../agent/user-data/library.ts";
+import { site } from "../agent/user-data/store-of.ts";
 
 type SearchTool = Tool<{ query: string }, { title: string; url?: string; text: string }[]>;
 

@@ -1,18 +1,8 @@
+import type { ChatReport } from "../agent/user-data/store.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import { noUsage, type Usage } from "../protocol/messages.ts";
-import type { Database } from "../storage/database.ts";
+import type { Database } from "../session/store/database.ts";
 import { fold } from "./words.ts";
-
-/** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
-export interface ChatReport extends ChatSummary {
-  usage: Usage;
-  activeAt: number;
-  /** Goes up by one with each turn, and by more with any other change of the text. */
-  revision: number;
-  turns: { key: number; text: string }[];
-  /** Whether `turns` is all of them, or only the last. */
-  isWhole: boolean;
-}
 
 type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
 type Known = { title: string; isNamed: number; revision: number; counted: string };

@@ -1,4 +1,4 @@
-import type { Database } from "../storage/database.ts";
+import type { Database } from "../session/store/database.ts";
 
 /** Single values of a store, by name. */
 export class Entries<VALUES> {

@@ -1,24 +1,6 @@
-import type { Database } from "../storage/database.ts";
+import { type Collection, capacity, type Embedding, type Item, type Passage } from "../agent/user-data/store.ts";
+import type { Database } from "../session/store/database.ts";
 import { toMatch, wordsOf } from "./words.ts";
-
-export type Collection = "memories" | "viewed" | "knowledge";
-
-/** A direction in a model's space, with 127 for length 1 along the longest axis. */
-export interface Embedding {
-  model: string;
-  vector: Int8Array;
-}
-
-export interface Item {
-  id: string;
-  title: string;
-  url?: string;
-  passages: { text: string; embedding?: Embedding }[];
-}
-
-export type Passage = { id: string; title: string; url: string | null; text: string; at: number };
-
-export const capacity: Record<Collection, number> = { memories: 500, viewed: 2000, knowledge: 10_000 };
 
 const candidates = 40;
 // The usual constant of reciprocal rank fusion.

@@ -1,20 +1,24 @@
 import { DurableObject } from "cloudflare:workers";
+import { dayMs, today } from "../agent/user-data/allowance.ts";
+import type {
+  ChatReport,
+  Collection,
+  Embedding,
+  Item,
+  Passage,
+  Standing,
+  Store,
+  UserSettings,
+} from "../agent/user-data/store.ts";
 import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
-import { Database } from "../storage/database.ts";
-import { dayMs, type Standing, today } from "./allowance.ts";
-import { ChatList, type ChatReport } from "./chat-list.ts";
+import { Database } from "../session/store/database.ts";
+import { ChatList } from "./chat-list.ts";
 import { Entries } from "./entries.ts";
 import { expireChats, retentionOf } from "./retention.ts";
 import { userMigrations } from "./schema.ts";
-import { type Collection, type Embedding, type Item, type Passage, SearchIndex } from "./search-index.ts";
-
-export interface UserSettings {
-  /** Counts only together with the user's own key. */
-  model?: string;
-  tabs?: { open: string[]; active?: string };
-}
+import { SearchIndex } from "./search-index.ts";
 
 interface Kept extends UserSettings {
   /** The store's name is only a hash, and expiring a chat takes its owner. */
@@ -29,7 +33,7 @@ interface Kept extends UserSettings {
 const never = Number.POSITIVE_INFINITY;
 
 /** The Durable Object of one user: what they have beyond any one chat. The site has two of its own. */
-export class UserStore extends DurableObject<Env> {
+export class UserStore extends DurableObject<Env> implements Store {
   #parts = this.#open();
 
   putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
@@ -42,7 +46,6 @@ export class UserStore extends DurableObject<Env> {
     return this.#parts.chats.rename(id, title, isGenerated);
   }
 
-  /** The title, if a person or a model gave it. */
   nameOfChat(id: string): string | undefined {
     return this.#parts.chats.nameOf(id);
   }

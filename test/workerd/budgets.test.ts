@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { allGuests, userStoreOf } from "../../src/agent/user-data/store-of.ts";
 import { agentTool } from "../../src/index.ts";
-import { allGuests, userStoreOf } from "../../src/user/store-of.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { call, chatWith, forever, helper, provider, refuse, setLimits, signToken, spyTool, words } from "./support.ts";
 

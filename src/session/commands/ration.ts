@@ -1,9 +1,9 @@
 import type { Caller } from "../../agent/entry.ts";
+import { takeRoomForChat } from "../../agent/user-data/allowance.ts";
+import { ownKeyOf } from "../../agent/user-data/own-key.ts";
 import type { Order } from "../../protocol/parse-command.ts";
-import { takeRoomForChat } from "../../user/allowance.ts";
-import { ownKeyOf } from "../../user/own-key.ts";
-import { checkRate } from "../../user/rate.ts";
 import type { Chat } from "../chat.ts";
+import { checkRate } from "../rate.ts";
 
 type Kind = Order["type"] | "voice";
 

@@ -1,5 +1,7 @@
 import type { Caller } from "../../agent/entry.ts";
 import { findAgent } from "../../agent/find-agent.ts";
+import { ownKeyOf } from "../../agent/user-data/own-key.ts";
+import { userStoreOf } from "../../agent/user-data/store-of.ts";
 import type { Call } from "../../agent/voice.ts";
 import { withOwnKey } from "../../models/choose-model.ts";
 import { logError } from "../../models/redact.ts";
@@ -7,8 +9,6 @@ import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import { noUsage } from "../../protocol/messages.ts";
 import { type Order, parseCommand } from "../../protocol/parse-command.ts";
 import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
-import { ownKeyOf } from "../../user/own-key.ts";
-import { userStoreOf } from "../../user/store-of.ts";
 import type { Chat } from "../chat.ts";
 import { authorise } from "../commands/plan.ts";
 import { ration } from "../commands/ration.ts";

@@ -1,5 +1,5 @@
 import type { StoredFile } from "../../agent/run.ts";
-import type { Database } from "../../storage/database.ts";
+import type { Database } from "./database.ts";
 
 // A row holds 2 MB at most.
 const pieceBytes = 1024 * 1024;

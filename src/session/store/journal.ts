@@ -1,7 +1,7 @@
 import type { Note } from "../../agent/entry.ts";
 import type { ChatEvent } from "../../protocol/events.ts";
-import type { Database } from "../../storage/database.ts";
 import type { Blobs } from "./blobs.ts";
+import type { Database } from "./database.ts";
 import { type Packed, pack, unpack } from "./pack.ts";
 
 /** The owner of an event that belongs to no message. */

@@ -1,6 +1,6 @@
 import type { NoteOf } from "../../agent/entry.ts";
 import type { Schedule } from "../../agent/schedule.ts";
-import type { Database } from "../../storage/database.ts";
+import type { Database } from "./database.ts";
 
 /** A schedule, with the request whose caller and agent its turns have. */
 export type StoredSchedule = Schedule & { key: string; request: NoteOf<"request"> };

@@ -1,5 +1,5 @@
 import type { Branches } from "../../protocol/events.ts";
-import type { Database } from "../../storage/database.ts";
+import type { Database } from "./database.ts";
 
 /** Where a message stands among the others, and where in the journal it is. */
 export type TreeNode = {

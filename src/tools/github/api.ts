@@ -1,9 +1,9 @@
 import { Octokit } from "@octokit/core";
 import type { AgentContext, MaybePromise } from "../../agent/context.ts";
 import type { ToolContext } from "../../agent/define-tool.ts";
+import { secretOf } from "../../agent/user-data/vault.ts";
 import { isRecord } from "../../protocol/apply-chunk.ts";
 import { sleep } from "../../protocol/wait.ts";
-import { secretOf } from "../../user/vault.ts";
 
 export interface GitHubOptions {
   /** For GitHub Enterprise Server: `https://HOST/api/v3`. Default: `https://api.github.com`. */

@@ -1,16 +1,10 @@
-import type { Meter } from "../models/meter.ts";
-import { logError } from "../models/redact.ts";
-import { conflict, PerdureError } from "../protocol/errors.ts";
-import { limits } from "../protocol/limits.ts";
-import { identityOf, type Owner } from "../protocol/messages.ts";
+import type { Meter } from "../../models/meter.ts";
+import { logError } from "../../models/redact.ts";
+import { conflict, PerdureError } from "../../protocol/errors.ts";
+import { limits } from "../../protocol/limits.ts";
+import { identityOf, type Owner } from "../../protocol/messages.ts";
+import type { Standing } from "./store.ts";
 import { allGuests, type StoreOwner, userStoreOf } from "./store-of.ts";
-
-/** What one store has used up. `day` counts from 1970, in UTC. */
-export interface Standing {
-  day: number;
-  tokens: number;
-  chats: number;
-}
 
 export const dayMs = 86_400_000;
 export const today = (): number => Math.floor(Date.now() / dayMs);

@@ -1,4 +1,4 @@
-import { PerdureError } from "../protocol/errors.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 
 /** Takes stored data from one format to the next. A released migration never changes. */
 export type Migration = (sql: SqlStorage) => unknown;

@@ -1,5 +1,5 @@
 import { APICallError, type LanguageModelV4, type LanguageModelV4CallOptions } from "@ai-sdk/provider";
-import { localModel, type Utterance } from "../models/local-model.ts";
+import { localModel, type Utterance } from "../../models/local-model.ts";
 
 /** One model call's answer. A string is its text. */
 export type ScriptedAnswer = string | Utterance;

@@ -1,6 +1,6 @@
-import type { OwnKey } from "../models/choose-model.ts";
-import type { Settings } from "../models/settings.ts";
-import type { Owner } from "../protocol/messages.ts";
+import type { OwnKey } from "../../models/choose-model.ts";
+import type { Settings } from "../../models/settings.ts";
+import type { Owner } from "../../protocol/messages.ts";
 import { userStoreOf } from "./store-of.ts";
 import { secretOf } from "./vault.ts";
 

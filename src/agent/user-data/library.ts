@@ -1,8 +1,8 @@
-import { embed } from "../models/embed.ts";
-import type { Meter } from "../models/meter.ts";
-import type { Settings } from "../models/settings.ts";
-import { conflict } from "../protocol/errors.ts";
-import { type Collection, capacity, type Passage } from "./search-index.ts";
+import { embed } from "../../models/embed.ts";
+import type { Meter } from "../../models/meter.ts";
+import type { Settings } from "../../models/settings.ts";
+import { conflict } from "../../protocol/errors.ts";
+import { type Collection, capacity, type Passage } from "./store.ts";
 import { type StoreOwner, userStoreOf } from "./store-of.ts";
 
 export interface Document {

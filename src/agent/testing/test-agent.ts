@@ -1,20 +1,20 @@
 import type { LanguageModel } from "ai";
-import type { Agent } from "../agent/define-agent.ts";
-import { approvalChunk, endReply, reopenReply, resultChunk } from "../agent/end-reply.ts";
-import { type Entry, lastCallsOf, stateOf, waitOf } from "../agent/entry.ts";
-import { findAgent } from "../agent/find-agent.ts";
-import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
-import type { Schedule, ScheduleStore } from "../agent/schedule.ts";
-import { isClientCall } from "../agent/toolbox.ts";
-import { toResult } from "../agent/values.ts";
-import { onlyModel } from "../models/choose-model.ts";
-import type { Env } from "../models/settings.ts";
-import { applyChunk } from "../protocol/apply-chunk.ts";
-import type { TurnOptions } from "../protocol/commands.ts";
-import { conflict } from "../protocol/errors.ts";
-import type { Chunk, RunResult } from "../protocol/events.ts";
-import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../protocol/messages.ts";
-import { resultOf } from "../protocol/result.ts";
+import { onlyModel } from "../../models/choose-model.ts";
+import type { Env } from "../../models/settings.ts";
+import { applyChunk } from "../../protocol/apply-chunk.ts";
+import type { TurnOptions } from "../../protocol/commands.ts";
+import { conflict } from "../../protocol/errors.ts";
+import type { Chunk, RunResult } from "../../protocol/events.ts";
+import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../../protocol/messages.ts";
+import { resultOf } from "../../protocol/result.ts";
+import type { Agent } from "../define-agent.ts";
+import { approvalChunk, endReply, reopenReply, resultChunk } from "../end-reply.ts";
+import { type Entry, lastCallsOf, stateOf, waitOf } from "../entry.ts";
+import { findAgent } from "../find-agent.ts";
+import { newTurn, runInMemory } from "../run-in-memory.ts";
+import type { Schedule, ScheduleStore } from "../schedule.ts";
+import { isClientCall } from "../toolbox.ts";
+import { toResult } from "../values.ts";
 
 export interface TestOptions {
   /** Replaces every model: also the fast one, and those of sub-agents, handoffs and guardrails. */

@@ -1,5 +1,5 @@
-import { PerdureError } from "../protocol/errors.ts";
-import { sha256 } from "../protocol/ids.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import { sha256 } from "../../protocol/ids.ts";
 
 const classNames = { CHAT_SESSION: "ChatSession", USER_STORE: "UserStore" };
 
