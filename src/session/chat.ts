@@ -6,7 +6,7 @@ import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { isChunk } from "../protocol/events.ts";
-import { type ChatMessage, noUsage, type Owner, type Status, type Usage } from "../protocol/messages.ts";
+import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
 import { Feed } from "./feed.ts";
 import { Blobs } from "./store/blobs.ts";
 import { Database } from "./store/database.ts";
@@ -16,41 +16,8 @@ import { Receipts } from "./store/receipts.ts";
 import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
 import { Shares } from "./store/shares.ts";
+import type { ChatState, Queued } from "./store/state.ts";
 import { Tree, type TreeNode } from "./store/tree.ts";
-
-/** An accepted message that has not had its turn. Its text is in the journal, under `key`. */
-export interface Queued {
-  key: number;
-  replyId: string;
-  steers?: boolean;
-  /** It gets no reply. */
-  isSilent?: boolean;
-  /** It ends a run that comes to wait for a person. */
-  isImpatient?: boolean;
-}
-
-/** All that a chat needs in order to wake, stored beside its newest event. */
-export interface ChatState {
-  /** The key of the selected branch's last message, or 0. */
-  head: number;
-  status: Status;
-  agent: string;
-  usage: Usage;
-  queue: Queued[];
-  /** For a workflow that has yet to wait for them. */
-  events?: { name: string; payload: unknown }[];
-  /** Whose list the chat is in, and a count by which that list can tell what it has missed. */
-  home?: { owner: Owner; chatId: string };
-  revision?: number;
-  /** When it last took a command, other than from a schedule. Retention counts from here. */
-  activeAt?: number;
-  /** Recoveries since the run last made progress. */
-  crashes: number;
-  /** The cursor before the first. */
-  base: number;
-  /** The oldest cursor from which the journal can still bring a reader up to date. */
-  floor: number;
-}
 
 export interface StoredEntry extends Entry {
   key: number;

@@ -9,8 +9,9 @@ import { reportRun } from "../agent/trace/report-run.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import { addUsage, type ChatMessage, isSameUser, type Status, type UserPart } from "../protocol/messages.ts";
-import type { Chat, Queued } from "./chat.ts";
+import type { Chat } from "./chat.ts";
 import { nobody } from "./store/journal.ts";
+import type { Queued } from "./store/state.ts";
 
 // The changes that a chat goes through. Each is called inside a transaction.
 

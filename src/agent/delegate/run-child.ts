@@ -10,7 +10,7 @@ import type { Delegate } from "../toolbox.ts";
 import { childOf, questionOf } from "./child.ts";
 import { childHost } from "./child-host.ts";
 
-export const maxDepth = 4;
+const maxDepth = 4;
 
 interface ChildCall {
   call: ToolPart;

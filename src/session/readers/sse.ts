@@ -3,7 +3,7 @@ import { jsonOf } from "../feed.ts";
 import type { Sink } from "./follow-reply.ts";
 
 /** How far a reader may fall behind before it is dropped, in characters. It can come back by cursor. */
-export const maxBacklog = 4_000_000;
+const maxBacklog = 4_000_000;
 const keepAlive = ": keep-alive\n\n";
 const keepAliveMs = 15_000;
 const encoder = new TextEncoder();
