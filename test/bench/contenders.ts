@@ -1,0 +1,19 @@
+import { agentsProtocol, floorProtocol, perdureProtocol, secret } from "./clients/protocols.ts";
+
+const perdure = {
+  name: "perdure",
+  title: "Perdure",
+  protocol: perdureProtocol,
+  objects: { CHAT_SESSION: "ChatSession", USER_STORE: "UserStore" },
+  vars: { AUTH_SECRET: secret },
+  ratelimits: { RATE_LIMIT: { namespace_id: "1", simple: { limit: 1_000_000, period: 60 } } },
+};
+const objects = { Chat: "Chat" };
+
+/** Each has its Worker in `workers/NAME.ts`. */
+export const contenders = [
+  perdure,
+  { name: "ai-chat", title: "AIChatAgent", isPeer: true, protocol: agentsProtocol, objects },
+  { name: "think", title: "ThinkHarness", isPeer: true, protocol: agentsProtocol, objects },
+  { name: "floor", title: "floor", protocol: floorProtocol, objects },
+];
