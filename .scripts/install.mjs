@@ -1,18 +1,15 @@
 // Runs before the other scripts, on whatever Node the machine has. They then run on the Node that it installs.
 import { spawnSync } from "node:child_process";
-import { createHash } from "node:crypto";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { isInstalled, markInstalled, wasInstalled } from "./installed.mjs";
 
-const stamp = "node_modules/.installed-lock";
-const lock = createHash("sha256").update(readFileSync("package-lock.json")).digest("hex");
-
-if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lock) {
+if (!isInstalled()) {
   console.log("Installing dependencies. This takes a minute or two.");
-  const command = existsSync(stamp) ? "install" : "ci";
-  const { status } = spawnSync(`npm ${command} --include=dev --no-audit --no-fund --loglevel=error`, {
+  // Options of the npm command that led here are inherited, as with `npm pack --dry-run`.
+  const options = "--include=dev --no-dry-run --no-audit --no-fund --loglevel=error";
+  const { status } = spawnSync(`npm ${wasInstalled() ? "install" : "ci"} ${options}`, {
     stdio: "inherit",
     shell: true,
   });
   if (status !== 0) process.exit(status ?? 1);
-  writeFileSync(stamp, createHash("sha256").update(readFileSync("package-lock.json")).digest("hex"));
+  markInstalled();
 }

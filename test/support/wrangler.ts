@@ -29,10 +29,10 @@ export async function startWrangler(config, vars = {}) {
       "--persist-to",
       folder,
     ];
-    // A developer's own keys in .dev.vars must not reach a test.
+    // A developer's own keys in .dev.vars must not reach a test, and a test must not write that file.
     const isolated = ["--env-file", "test/fixture/empty.env"];
     const env = { ...process.env, WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };
-    const command = [process.execPath, ".scripts/start.mjs", ...options, ...isolated, ...settings];
+    const command = [process.execPath, "src/cli/index.ts", "dev", ...options, ...isolated, ...settings];
     child = spawn("sh", ["-c", tethered, "sh", ...command], { detached: true, env });
     log = "";
     network.port = await new Promise((resolve, reject) => {

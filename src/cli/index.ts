@@ -1,0 +1,43 @@
+#!/usr/bin/env node
+import { CommandError } from "./command-error.ts";
+import { deploy } from "./deploy.ts";
+import { dev } from "./dev.ts";
+import { init } from "./init.ts";
+import { manifest } from "./manifest.ts";
+import { asksForHelp } from "./options.ts";
+
+const usage = `Usage: perdure COMMAND
+
+  init DIR          Write a new project into DIR. Overwrites nothing.
+  dev [OPTIONS]     Serve the Worker on http://localhost:8787, with no account.
+                    The options are those of "wrangler dev".
+  deploy [OPTIONS]  Deploy the Worker, and give it an ENCRYPTION_KEY if it has none.
+                    The options are those of "wrangler deploy". --dry-run needs no account.
+
+  -h, --help        Show this text.
+  -v, --version     Show Perdure's version.`;
+
+function print(text: string): number {
+  console.log(text);
+  return 0;
+}
+
+async function run([command, ...args]: string[]): Promise<number> {
+  if (command === "init") return print(asksForHelp(args) ? usage : init(args));
+  if (command === "dev") return dev(args);
+  if (command === "deploy") return deploy(args);
+  if (command === "--version" || command === "-v") return print(manifest.version);
+  if (command === "--help" || command === "-h" || command === "help") return print(usage);
+  throw new CommandError(
+    `${command === undefined ? "Name a command." : `There is no command "${command}".`}\n\n${usage}`,
+  );
+}
+
+try {
+  process.exitCode = await run(process.argv.slice(2));
+} catch (error) {
+  // A refusal of the system's, such as a folder that cannot be written, needs no stack either.
+  if (!(error instanceof CommandError || (error instanceof Error && "syscall" in error))) throw error;
+  console.error(`perdure: ${error.message}`);
+  process.exitCode = 1;
+}
