@@ -22,10 +22,11 @@ export function init(args: string[]): string {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     writeFileSync(join(folder, path), content, { flag: "wx" });
   }
+  const isOldNode = Number.parseInt(process.versions.node, 10) < 22;
   return `Wrote ${name}, with Perdure from ${source.spec}. Its agent is in src/agent.ts.
 
   cd ${/^[\w./-]+$/.test(given) ? given : JSON.stringify(given)}
-  npm install
+  npm install${isOldNode ? "       # its EBADENGINE warnings do no harm: the project brings its own Node" : ""}
   npm start         # http://localhost:8787, with no account and no key
   npm test
   npm run deploy    # to your Cloudflare account

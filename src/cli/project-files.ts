@@ -21,7 +21,8 @@ export function projectFiles(name: string, spec: string): Record<string, string>
     dependencies: { perdure: spec, ...pick(manifest.dependencies, ["zod"]) },
     // With "node" among them, the scripts run on a Node that is new enough for wrangler.
     devDependencies: pick(manifest.devDependencies, tools),
-    allowScripts: manifest.allowScripts,
+    // From git, Perdure is built by a script. npm knows such a package by its source, not its name.
+    allowScripts: { ...manifest.allowScripts, ...(spec.startsWith("git") && { [spec]: true }) },
   };
   return {
     "package.json": `${JSON.stringify(project, null, 2)}\n`,
