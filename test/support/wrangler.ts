@@ -2,14 +2,18 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { userEnv } from "./command.ts";
 import { openNetwork } from "./network.ts";
 
 // The process group ends with its command, and with this process, however that dies: its input then closes.
 const tethered = '("$@"; kill -9 0) & cat > /dev/null; kill -9 0';
 
-/** A real `wrangler dev` process, started as `npm start` does, that can be killed and started on the same data. */
-export async function startWrangler(config, vars = {}) {
+/**
+ * A real `wrangler dev` process, started as `npm start` does, that can be killed and started on the same data.
+ * With the folder of another `project`, it is that project's own `npm start`.
+ */
+export async function startWrangler(config, vars = {}, project = undefined) {
   const folder = mkdtempSync(join(tmpdir(), "perdure-"));
   const network = await openNetwork();
   let child: ReturnType<typeof spawn> | undefined;
@@ -30,10 +34,15 @@ export async function startWrangler(config, vars = {}) {
       folder,
     ];
     // A developer's own keys in .dev.vars must not reach a test, and a test must not write that file.
-    const isolated = ["--env-file", "test/fixture/empty.env"];
-    const env = { ...process.env, WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };
-    const command = [process.execPath, "src/cli/index.ts", "dev", ...options, ...isolated, ...settings];
-    child = spawn("sh", ["-c", tethered, "sh", ...command], { detached: true, env });
+    const isolated = ["--env-file", resolve("test/fixture/empty.env")];
+    const env = {
+      ...(project ? userEnv : process.env),
+      WRANGLER_REGISTRY_PATH: join(folder, "registry"),
+      WRANGLER_LOG_PATH: folder,
+    };
+    const dev = project ? ["npm", "start", "--"] : [process.execPath, "src/cli/index.ts", "dev"];
+    const command = [...dev, ...options, ...isolated, ...settings];
+    child = spawn("sh", ["-c", tethered, "sh", ...command], { detached: true, env, cwd: project });
     log = "";
     network.port = await new Promise((resolve, reject) => {
       const read = (bytes) => {

@@ -1,0 +1,100 @@
+import { copyFileSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import pkg from "../../package.json" with { type: "json" };
+import { serveCloudflare } from "../support/cloudflare.ts";
+import { newFolder, run, writeFiles } from "../support/command.ts";
+import { startWrangler } from "../support/wrangler.ts";
+
+// The tarball, used outside this repository as a user would, from the machine's own Node.
+
+const folder = newFolder();
+const project = join(folder, "my-agent");
+const installed = join(project, "node_modules/perdure");
+const tarball = `perdure-${pkg.version}.tgz`;
+
+async function npm(cwd, args, env = {}) {
+  const { status, output } = await run(["npm", ...args], cwd, env);
+  expect(status, output).toBe(0);
+  return output;
+}
+
+/** With this repository's lock as a start, the versions are those in npm's cache, whatever was published since. */
+function install(cwd, ...args) {
+  copyFileSync("package-lock.json", join(cwd, "package-lock.json"));
+  return npm(cwd, ["install", "--no-audit", "--no-fund", ...args], { npm_config_prefer_offline: "true" });
+}
+
+beforeAll(async () => {
+  // Other tests are reading dist, so it is packed as it is.
+  await npm(".", ["pack", "--ignore-scripts", "--pack-destination", folder]);
+  // What npx does, but not in its cache, where it would stay.
+  const host = join(folder, "host");
+  writeFiles(host, { "package.json": "{}" });
+  await install(host, "--ignore-scripts", `../${tarball}`);
+  expect(await run([join(host, "node_modules/.bin/perdure"), "init", "my-agent"], folder)).toMatchObject({ status: 0 });
+  rmSync(host, { recursive: true });
+  await install(project);
+}, 600_000);
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+test("the project depends on the tarball, which has every entry and not this repository's app", () => {
+  const { dependencies } = JSON.parse(readFileSync(join(project, "package.json"), "utf8"));
+  expect(dependencies.perdure).toBe(`file:../${tarball}`);
+  const files = readdirSync(installed, { recursive: true }).map((path) => `./${path}`);
+  const entries = Object.values(pkg.exports).flatMap((entry) =>
+    typeof entry === "string" ? entry : Object.values(entry),
+  );
+  expect(files).toEqual(expect.arrayContaining([...entries, "./dist/tools/code/quickjs.wasm", "./docs/deploy.md"]));
+  expect(files.filter((path) => /^\.\/(dist\/app|dist\/web\/demo|test)\b/.test(path))).toEqual([]);
+});
+
+test("the project passes its test and its type check", async () => {
+  expect(await npm(project, ["test"])).toMatch(/Tests\s+1 passed/);
+  await npm(project, ["run", "typecheck"]);
+});
+
+test("the project starts, chats, and serves the widget and a page with no dead link", async () => {
+  const worker = await startWrangler("wrangler.toml", {}, project);
+  onTestFinished(() => worker.close());
+  const reply = await fetch(`${worker.url}/api/chat`, {
+    method: "POST",
+    headers: { accept: "application/json" },
+    body: JSON.stringify({ message: "Where is order 1042?" }),
+  });
+  expect(await reply.json()).toMatchObject({ status: "completed", text: expect.stringContaining("shipped") });
+
+  const page = await (await fetch(worker.url)).text();
+  expect(page).toContain("<perdure-chat");
+  expect(page).not.toContain("starters");
+  const links = Array.from(page.matchAll(/(?:href|src)="(.*?)"/g), (match) => match[1]);
+  expect(links).toContain("/widget.js");
+  for (const path of [...links, "/widget-panel.js"]) {
+    const response = await fetch(new URL(path, worker.url));
+    expect([path, response.status, (await response.text()).length > 0]).toEqual([path, 200, true]);
+  }
+});
+
+test("the project deploys with its bindings and a key, to a stand-in for Cloudflare", async () => {
+  const cloudflare = await serveCloudflare(folder);
+  onTestFinished(cloudflare.close);
+  expect(await npm(project, ["run", "deploy"], cloudflare.env)).toContain(
+    "Chat at https://my-agent.example.workers.dev",
+  );
+  const { metadata, secrets } = cloudflare.workers.get("main/my-agent");
+  const bindings = metadata.bindings.map(({ name }) => name).sort();
+  expect(bindings).toEqual(["AI", "ASSETS", "CHAT_SESSION", "RATE_LIMIT", "USER_STORE"]);
+  expect([Object.keys(secrets), cloudflare.unknown]).toEqual([["ENCRYPTION_KEY"], []]);
+});
+
+test("every entry for a Worker bundles from the package's own dependencies, in a dry run with no account", async () => {
+  const cloudflare = await serveCloudflare(folder);
+  onTestFinished(cloudflare.close);
+  const entries = ["client", "testing", "code", "github", "voice", "mcp"];
+  const lines = entries.map((name) => `export * as ${name} from "perdure/${name}";\n`);
+  writeFiles(project, { "all.js": `${lines.join("")}export * from "./src/index.ts";\nexport default {};\n` });
+  const loggedOut = { ...cloudflare.env, CLOUDFLARE_API_TOKEN: undefined, CLOUDFLARE_ACCOUNT_ID: undefined };
+  const output = await npm(project, ["run", "deploy", "--", "all.js", "--dry-run"], loggedOut);
+  expect(output).toContain("--dry-run: exiting now");
+  expect(output).not.toContain("Next:");
+});
