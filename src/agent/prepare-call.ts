@@ -9,6 +9,7 @@ import { fitHistory } from "./prompt/fit-history.ts";
 import type { Run } from "./run.ts";
 import { stepsOf } from "./steps.ts";
 import { describeTools, schemaOf, type Toolbox } from "./toolbox.ts";
+import { wellFormed } from "./values.ts";
 
 const settingNames = [
   "maxOutputTokens",
@@ -49,7 +50,7 @@ export async function prepareCall(
   const { agent } = run;
   const active = [...run.tools].filter(([name]) => overrides.activeTools?.includes(name) ?? true);
   const tools = new Map(active.filter(([, tool]) => !(tool.personal && run.context.isShared)));
-  const described = await describeTools(tools);
+  const described = wellFormed(await describeTools(tools));
   const schema = agent.outputSchema && (await schemaOf(agent.outputSchema).jsonSchema);
   const instructions = [overrides.instructions ?? run.instructions, schema && describeOutput(schema)];
   const prompt = await buildPrompt(run, model, {
