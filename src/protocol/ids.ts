@@ -36,6 +36,11 @@ export function checkChatId(id: unknown): string {
   throw invalid('A chat id is 1 to 128 of the characters A-Z, a-z, 0-9 and _.:@-, other than "." and "..".');
 }
 
+/** A reply's id becomes part of its run's, which travels in a header: visible ASCII, without the separator. */
+export function isReplyId(id: string): boolean {
+  return /^[!-}]+$/.test(id);
+}
+
 export function formatRunId(chatId: string, { replyId, after }: RunRef): string {
   return [chatId, replyId, ...(after === undefined ? [] : [after])].join(separator);
 }

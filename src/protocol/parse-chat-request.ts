@@ -1,7 +1,7 @@
 import * as z from "zod";
 import type { Command, TurnOptions, WhenBusy } from "./commands.ts";
 import { invalid } from "./errors.ts";
-import { checkChatId, isChatId } from "./ids.ts";
+import { checkChatId, isChatId, isReplyId } from "./ids.ts";
 
 import { parseWith } from "./parse.ts";
 import { type Draft, idSchema, type LooseMessage, looseMessageSchema, toDraft } from "./parse-message.ts";
@@ -82,7 +82,10 @@ export function parseChatRequest(value: unknown): { chatId?: string; request: Ch
     history: earlier.flatMap(({ id, role, parts }) => {
       const texts = parts.flatMap(({ type, text }) => (type === "text" && typeof text === "string" ? text : []));
       const text = texts.join("\n\n");
-      return (role === "user" || role === "assistant") && text.trim() ? [{ id, role, text }] : [];
+      const keepsId = role === "user" || isReplyId(id ?? "");
+      return (role === "user" || role === "assistant") && text.trim()
+        ? [{ id: keepsId ? id : undefined, role, text }]
+        : [];
     }),
     previous: previous?.role === "assistant" ? answersIn(previous) : undefined,
   };

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import type { Command, TurnOptions } from "./commands.ts";
 import { invalid } from "./errors.ts";
+import { isReplyId } from "./ids.ts";
 import { limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
@@ -70,6 +71,8 @@ export function parseCommand(value: unknown): Order {
       const message = toDraft(parsed.message, parsed.metadata);
       if (parsed.role === "assistant" && message.parts.some((part) => part.type !== "text"))
         throw invalid("An added reply can have only text.");
+      if (parsed.role === "assistant" && message.id !== undefined && !isReplyId(message.id))
+        throw invalid('An added reply\'s id can have only visible ASCII characters other than "~".');
       return { ...parsed, message };
     }
     case "event":

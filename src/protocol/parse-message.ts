@@ -12,7 +12,12 @@ export interface Draft {
   metadata?: Record<string, unknown>;
 }
 
-export const idSchema: z.ZodType<string> = z.string().min(1).max(256);
+// SQLite does not give a lone surrogate back as it was, so such an id would change in storage.
+export const idSchema: z.ZodType<string> = z
+  .string()
+  .min(1)
+  .max(256)
+  .refine((id) => id.isWellFormed(), "an id must be well-formed Unicode");
 
 /** A `UIMessage` or the older `{ role, content }`, with its parts not yet looked into. */
 export interface LooseMessage {
