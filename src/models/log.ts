@@ -25,8 +25,12 @@ export function logsContent(): boolean {
   return options.logContent === true;
 }
 
+// JSON leaves these as they are, and a terminal or a log viewer takes them for line breaks, commands or a change of direction.
+const unprintable = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+const toEscape = (char: string) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
 function toConsole(entry: LogEntry): void {
-  if (entry.level !== "debug") console[entry.level](JSON.stringify(entry));
+  if (entry.level !== "debug") console[entry.level](JSON.stringify(entry).replace(unprintable, toEscape));
 }
 
 export function log(entry: LogEntry): void {
