@@ -1,5 +1,6 @@
 import { type ChatMessage, isToolPart, type Part, toolNameOf } from "../protocol/messages.ts";
 import type { Chat } from "./chat.ts";
+import { contained, fenced, literal, verbatim } from "./markdown.ts";
 import { streamOf } from "./readers/stream-of.ts";
 
 export type ExportFormat = "json" | "markdown";
@@ -11,7 +12,7 @@ export function exportChat(chat: Chat, chatId: string, format: ExportFormat): Re
   const { status, agent, usage } = chat.state;
   function* pieces(): Generator<string> {
     const head = { version: 1, id: chatId, exportedAt: Date.now(), status, agent, usage };
-    yield format === "json" ? `${JSON.stringify(head).slice(0, -1)},"messages":[` : `# Chat ${chatId}\n`;
+    yield format === "json" ? `${JSON.stringify(head).slice(0, -1)},"messages":[` : `# Chat ${literal(chatId)}\n`;
     for (const [index, node] of nodes.entries()) {
       const { message } = chat.load(node);
       yield format === "json" ? `${index > 0 ? "," : ""}\n${JSON.stringify(message)}` : toMarkdown(message);
@@ -28,26 +29,28 @@ export function exportChat(chat: Chat, chatId: string, format: ExportFormat): Re
 
 function toMarkdown({ role, parts, metadata }: ChatMessage): string {
   const error = role === "assistant" && metadata?.error ? [`*Failed: ${literal(metadata.error.error)}*`] : [];
-  const blocks = [
-    `## ${role === "user" ? "User" : "Assistant"}${metadata?.author ? `: ${literal(metadata.author.name)}` : ""}`,
-    ...parts.flatMap(toBlocks),
-    ...error,
-  ];
-  return `\n${blocks.join("\n\n")}\n`;
+  const author = metadata?.author ? `: ${literal(metadata.author.name)}` : "";
+  const content =
+    role === "user" ? [`## User${author}`, ...parts.flatMap(toUserBlocks)] : ["## Assistant", ...parts.flatMap(toBlocks)];
+  return `\n${[...content, ...error].join("\n\n")}\n`;
+}
+
+function toUserBlocks(part: Part): string[] {
+  return part.type === "text" ? [verbatim(part.text)] : toBlocks(part);
 }
 
 function toBlocks(part: Part): string[] {
   if (isToolPart(part)) {
     const outcome = part.state === "output-denied" ? { denied: true } : { output: part.output, error: part.errorText };
-    return [`**Tool: ${literal(toolNameOf(part))}**`, fenced({ input: part.input, ...outcome })];
+    return [`**Tool: ${literal(toolNameOf(part))}**`, json({ input: part.input, ...outcome })];
   }
   switch (part.type) {
     case "text":
-      return [part.text];
+      return [contained(part.text)];
     case "reasoning":
-      return part.text ? [part.text.replace(/^/gm, "> ")] : [];
+      return part.text ? [`> ${contained(part.text).replaceAll("\n", "\n> ")}`] : [];
     case "steering-message":
-      return ["## User", ...part.parts.flatMap(toBlocks), "## Assistant"];
+      return ["## User", ...part.parts.flatMap(toUserBlocks), "## Assistant"];
     case "file":
       return [`Attachment: ${literal(part.filename ?? part.mediaType)} (${literal(part.url)})`];
     case "source-url":
@@ -55,15 +58,10 @@ function toBlocks(part: Part): string[] {
     case "source-document":
       return [`Source: ${literal(part.title)}`];
     default:
-      return "data" in part && part.type !== "data-suggestions" ? [`**${literal(part.type)}**`, fenced(part.data)] : [];
+      return "data" in part && part.type !== "data-suggestions" ? [`**${literal(part.type)}**`, json(part.data)] : [];
   }
 }
 
-function literal(text: string): string {
-  return text.replace(/\s+/g, " ").replace(/[\\`*[\]<>]/g, "\\$&");
-}
-
-/** JSON has no line that starts with a backtick, so nothing in it can close the fence. */
-function fenced(value: unknown): string {
-  return `\`\`\`json\n${JSON.stringify(value, null, 2)}\n\`\`\``;
+function json(value: unknown): string {
+  return fenced(JSON.stringify(value ?? null, null, 2), "json");
 }
