@@ -30,6 +30,8 @@ export async function serveProvider() {
       response.destroy();
     }
   });
+  // Closing an idle connection would race with the Worker's next request on it, and fail a tool that no test meant to.
+  server.keepAliveTimeout = 0;
   return {
     ...provider,
     realtime: serveRealtime(server, provider.rejections),
