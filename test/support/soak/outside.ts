@@ -16,7 +16,8 @@ export function chatOutside(stage, seed) {
   const reached = new Map();
   const seen = { faults: [], problems: [], ended: new Set(), effectTimes: new Map(), heldEffects: 0 };
 
-  const chat = stage.chat(({ messages }) => {
+  const chat = stage.chat((request) => {
+    const { messages } = request;
     const asked = messages.findLastIndex(({ role }) => role === "user");
     const label = messages[asked].content;
     const step = messages.slice(asked).filter(({ role }) => role === "assistant").length;
@@ -26,7 +27,8 @@ export function chatOutside(stage, seed) {
 
     const { words, calls, isRefused } = planOf(seed, label)[step];
     const pieces = calls.map(({ name, label }) => call(name, name === "helper" ? { prompt: label } : { label }));
-    const end = () => calls.length === 0 && seen.ended.add(label);
+    // An answer plays on after a kill, with nobody to hear it.
+    const end = () => calls.length === 0 && !request.closedAt && seen.ended.add(label);
     const dice = diceFor(seed, "model", label, step);
     if (isRefused) return end() && refuse(400, "Not this one");
     // Only a first try fails, so the retries always suffice and each outcome is known.

@@ -5,11 +5,11 @@ import { diceFor } from "./dice.ts";
 // Trouble is paced by the model calls that were made. By the clock, a slow machine would get nothing done in between.
 
 const callsBy = (users) => users.reduce((sum, { chat }) => sum + chat.model.requests.length, 0);
+const atWork = (users) => users.filter(({ chat }) => chat.isAtWork()).length;
 
 /** Kills the server this many times, each at a random moment at which some run is at work. */
 export async function killRepeatedly(worker, { seed, kills }, users, count) {
   const dice = diceFor(seed, "kills");
-  const atWork = () => users.filter(({ chat }) => chat.isAtWork()).length;
   const patience = { message: "The runs have stopped making progress", timeout: 120_000 };
   while (kills.length < count) {
     // Some kills come so soon that they hit the recovery from the last.
@@ -17,8 +17,10 @@ export async function killRepeatedly(worker, { seed, kills }, users, count) {
     const due = callsBy(users) + dice.between(least, most);
     await expect.poll(() => callsBy(users), patience).toBeGreaterThanOrEqual(due);
     await sleep(dice.between(0, 300));
-    await expect.poll(atWork, patience).toBeGreaterThan(0);
-    const caught = atWork();
+    // The last kill catches a chat that nobody will wake, so that its alarm has to.
+    const targets = kills.length < count - 1 ? users : users.filter(({ habit }) => habit === "absent");
+    await expect.poll(() => atWork(targets), patience).toBeGreaterThan(0);
+    const caught = atWork(users);
     const from = Date.now();
     await worker.kill();
     kills.push({ from, to: Date.now(), caught });

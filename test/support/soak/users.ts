@@ -51,8 +51,8 @@ const habits = {
   absent(user, { access, until, kills }) {
     const handle = openChat(access);
     return async (name) => {
-      await user.send(handle, `${name}!`);
       const before = kills.length;
+      await user.send(handle, `${name}!`);
       // After six kills the run may rightly have been given up, which the model would never hear of.
       await until(() => user.chat.seen.ended.has(`${name}!`) || kills.length >= before + 6);
     };
