@@ -21,6 +21,8 @@ export interface ApiRequest {
   body?: unknown;
   headers?: Record<string, string>;
   signal?: AbortSignal;
+  /** Reads the whole body first, so that a break within it counts as the request's. */
+  isWhole?: boolean;
 }
 
 export function baseUrl({ url }: ClientOptions): string {
@@ -57,7 +59,11 @@ export async function requestOnce(options: ClientOptions, path: string, request:
     ...request.headers,
   };
   const send = options.fetch ?? fetch;
-  const response = await send(url, { method, headers, signal, body: JSON.stringify(body) }).catch(() => {
+  const attempt = async () => {
+    const response = await send(url, { method, headers, signal, body: JSON.stringify(body) });
+    return request.isWhole ? new Response(await response.blob(), response) : response;
+  };
+  const response = await attempt().catch(() => {
     signal?.throwIfAborted();
     throw new PerdureError("NETWORK_ERROR", `The server at ${baseUrl(options)} could not be reached.`);
   });
@@ -82,7 +88,7 @@ export async function request(options: ClientOptions, path: string, init: ApiReq
 }
 
 export async function requestJson<T>(options: ClientOptions, path: string, init?: ApiRequest): Promise<T> {
-  return (await request(options, path, init)).json() as Promise<T>;
+  return (await request(options, path, { ...init, isWhole: true })).json() as Promise<T>;
 }
 
 /** The caller's chats, the most recently changed first. */
@@ -98,7 +104,7 @@ export function listChats(
 /** The bytes of a file that a message refers to. The token goes to no other address. */
 export async function loadFile(options: ClientOptions, url: string): Promise<Blob> {
   if (!isStoredFile(url)) throw invalid("That is not the address of a file in a chat.");
-  return (await request(options, url)).blob();
+  return (await request(options, url, { isWhole: true })).blob();
 }
 
 export function isStoredFile(url: string): boolean {

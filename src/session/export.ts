@@ -31,7 +31,9 @@ function toMarkdown({ role, parts, metadata }: ChatMessage): string {
   const error = role === "assistant" && metadata?.error ? [`*Failed: ${literal(metadata.error.error)}*`] : [];
   const author = metadata?.author ? `: ${literal(metadata.author.name)}` : "";
   const content =
-    role === "user" ? [`## User${author}`, ...parts.flatMap(toUserBlocks)] : ["## Assistant", ...parts.flatMap(toBlocks)];
+    role === "user"
+      ? [`## User${author}`, ...parts.flatMap(toUserBlocks)]
+      : ["## Assistant", ...parts.flatMap(toBlocks)];
   return `\n${[...content, ...error].join("\n\n")}\n`;
 }
 
