@@ -23,6 +23,7 @@ declare global {
   const { expect, test }: typeof vitest;
   const z: typeof zod;
   type User = perdure.User;
+  type UIMessage = ai.UIMessage;
   type InferMessage<AGENT> = perdure.InferMessage<AGENT>;
 
   const { app, identify }: perdure.Server;
