@@ -78,10 +78,12 @@ export async function prepareCall(
   }
   for (const [provider, options] of Object.entries(overrides.providerOptions ?? {})) addOptions(provider, options);
 
-  const inPrompt = prompt.flatMap(({ role, content }) => (role === "assistant" ? content : []));
-  const calls = [
-    ...inPrompt.filter((part) => part.type === "tool-call"),
-    ...run.host.reply.message.parts.filter(isToolPart),
-  ];
-  return { call: { ...call, providerOptions }, tools, callIds: new Set(calls.map((part) => part.toolCallId)) };
+  return { call: { ...call, providerOptions }, tools, callIds: callIdsIn(prompt, run) };
+}
+
+function callIdsIn(prompt: LanguageModelV4Prompt, { host }: Run): Set<string> {
+  const ids = new Set(host.reply.message.parts.filter(isToolPart).map((part) => part.toolCallId));
+  for (const { role, content } of prompt)
+    if (role === "assistant") for (const part of content) if (part.type === "tool-call") ids.add(part.toolCallId);
+  return ids;
 }

@@ -20,12 +20,18 @@ export function toResult(value: unknown): unknown {
   return text.length > limits.toolResultChars ? shorten(text, limits.toolResultChars) : json;
 }
 
-/** Replaces lone surrogates, for which providers refuse a whole request, in every string of plain data. */
+/** A copy of plain data without lone surrogates, for which providers refuse a whole request. */
 export function wellFormed<T>(value: T): T {
   if (typeof value === "string") return value.toWellFormed() as T;
   if (Array.isArray(value)) return value.map(wellFormed) as T;
   if (!isRecord(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, field]) => [wellFormed(key), wellFormed(field)])) as T;
+  // Every string of every prompt comes through here, and this is several times faster than going by entries.
+  const copy: Record<string, unknown> = { ...value };
+  for (const key in value) {
+    if (!key.isWellFormed()) delete copy[key];
+    copy[key.toWellFormed()] = wellFormed(value[key]);
+  }
+  return copy as T;
 }
 
 /** Makes `wanted` differ from every id that is taken, and takes it. */

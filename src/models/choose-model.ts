@@ -47,14 +47,34 @@ export const onlyModel: unique symbol = Symbol("onlyModel");
 const openaiDefault = "gpt-6-luna";
 const compatible = { includeUsage: true, supportsStructuredOutputs: true };
 
+// Each model builds its own schemas, which costs more than the rest of a call's preparation. A user's key is in an
+// `env` of its own, and is forgotten with that.
+const made = new WeakMap<Settings, Map<string, LanguageModelV4>>();
+const mostModels = 100;
+
 /** Resolves an agent's `model`: a model of the user's own, an id at the configured provider, or nothing. */
 export function chooseModel(given: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
   const model = (source.env as { [onlyModel]?: LanguageModel })[onlyModel] ?? given;
   // With no middleware this only lifts a model of an older specification to the current one.
   if (typeof model === "object") return wrapLanguageModel({ model, middleware: [] });
   const modelId = model || source.env.MODEL;
+  const models = made.get(source.env) ?? new Map<string, LanguageModelV4>();
+  const { OPENAI_BASE_URL, OPENAI_API_KEY, OPENROUTER_API_KEY } = source.env;
+  const name = JSON.stringify([
+    modelId,
+    source.local,
+    OPENAI_BASE_URL,
+    OPENAI_API_KEY,
+    OPENROUTER_API_KEY,
+    !source.env.AI,
+  ]);
+  const known = models.get(name);
+  if (known) return known;
   const provider = findProvider(source, modelId);
-  return provider ? provider.create(modelId || provider.defaultModel) : offlineModel;
+  const chosen = provider ? provider.create(modelId || provider.defaultModel) : offlineModel;
+  if (models.size >= mostModels) models.clear();
+  made.set(source.env, models.set(name, chosen));
+  return chosen;
 }
 
 /** The model for side jobs such as suggestions and summaries: `FAST_MODEL`, or else the agent's own. */

@@ -110,7 +110,9 @@ export function isSettled(call: ToolPart): boolean {
 
 /** All text of a message, its parts separated by blank lines. */
 export function textOf(message: { parts: Part[] }): string {
-  return message.parts.flatMap((part) => (part.type === "text" && part.text ? [part.text] : [])).join("\n\n");
+  let text = "";
+  for (const part of message.parts) if (part.type === "text" && part.text) text += (text && "\n\n") + part.text;
+  return text;
 }
 
 /** The parts of the newest step. */

@@ -13,6 +13,7 @@ import { Database } from "./store/database.ts";
 import { Journal, type Logged, toLogged } from "./store/journal.ts";
 import { unpackJoined } from "./store/pack.ts";
 import { Receipts } from "./store/receipts.ts";
+import { Recent } from "./store/recent.ts";
 import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
 import { Shares } from "./store/shares.ts";
@@ -61,6 +62,7 @@ export class Chat {
   afterBreak = false;
 
   readonly #options: ChatOptions;
+  readonly #recent = new Recent<StoredEntry>();
   #head?: StoredEntry;
   #inTransaction = false;
 
@@ -71,7 +73,8 @@ export class Chat {
     this.db = new Database(options.storage, chatMigrations);
     this.blobs = new Blobs(this.db);
     this.journal = new Journal(this.db, this.blobs);
-    this.tree = new Tree(this.db);
+    // Whatever changes the last message does so in memory too.
+    this.tree = new Tree(this.db, (key) => key === this.#head?.key || this.#recent.forget(key));
     this.schedules = new ScheduleTable(this.db);
     this.shares = new Shares(this.db);
     this.waitUntil = options.waitUntil;
@@ -95,6 +98,7 @@ export class Chat {
     if (this.#head?.key !== head) {
       const node = this.tree.get(head);
       this.#head = node && this.#read(node);
+      if (node && this.#head) this.#recent.keep(node, this.#head);
     }
     return this.#head?.message.role === "assistant" ? this.#head : undefined;
   }
@@ -103,6 +107,9 @@ export class Chat {
   latestRun(): StoredEntry | undefined {
     const isRun = (entry?: StoredEntry) => entry?.notes[0]?.type === "request";
     if (isRun(this.reply)) return this.reply;
+    // Nearly always it is one of the last two. The search beyond them reads no message that cannot be it.
+    const near = this.entriesFrom(this.state.head).take(2).toArray();
+    if (near.length < 2 || near.some(isRun)) return near.find(isRun);
     for (const node of this.tree.path(this.state.head)) {
       const entry = node.role === "assistant" && node.last > node.key ? this.load(node) : undefined;
       if (isRun(entry)) return entry;
@@ -110,12 +117,19 @@ export class Chat {
     return undefined;
   }
 
+  /** A message and those before it, newest first, for a prompt. They are kept for the next one. */
+  entriesFrom(key: number): Generator<StoredEntry> {
+    return this.#recent.path(this.tree, key, (node) => this.load(node));
+  }
+
   /** Adds a message after the last. Its first event must be the next to be numbered. */
   append(message: ChatMessage): StoredEntry {
     const key = this.nextKey();
-    this.tree.add({ key, id: message.id, role: message.role, parent: this.state.head });
+    const node = { key, id: message.id, role: message.role, parent: this.state.head };
+    this.tree.add(node);
     this.state.head = key;
     this.#head = { key, message, notes: [], size: 0 };
+    this.#recent.keep(node, this.#head);
     return this.#head;
   }
 

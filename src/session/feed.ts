@@ -58,7 +58,8 @@ export class Feed {
     if (!isPlainDelta(chunk)) {
       this.release();
       this.addChunk(owner, chunk);
-      this.flush();
+      // Text begins with its first delta, which shares the frame.
+      if (chunk.type !== "text-start") this.flush();
       return;
     }
     if (this.#held && continues(this.#held.delta, chunk)) {

@@ -97,7 +97,7 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     return chat.transact(work);
   };
   const earlier: StoredEntry[] = [];
-  const unread = chat.tree.path(chat.tree.get(reply.key)?.parent ?? 0);
+  const unread = chat.entriesFrom(reply.key).drop(1);
 
   return {
     reply,
@@ -146,10 +146,9 @@ function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     takeAnswers: () => answers,
     *history() {
       for (let index = 0; ; index++) {
-        const node = index < earlier.length ? undefined : unread.next().value;
-        if (node) earlier.push(chat.load(node));
-        const entry = earlier[index];
+        const entry = earlier[index] ?? unread.next().value;
         if (!entry) return;
+        earlier[index] = entry;
         yield entry;
       }
     },

@@ -31,11 +31,15 @@ interface Parts {
   listing: Listing;
 }
 
+// Long enough for a turn's model call to have gone out.
+const soonMs = 100;
+
 /** A chat with all that keeps it going: its runner, sockets, alarm and reports, and the order of its commands. */
 export class Session {
   readonly #options: SessionOptions;
   readonly #alarm: Alarm;
   #opened?: Parts;
+  #soon?: ReturnType<typeof setTimeout>;
   #commands: Promise<unknown> = Promise.resolve();
 
   constructor(options: SessionOptions) {
@@ -88,7 +92,8 @@ export class Session {
 
   join(socket: Socket, caller: Caller): void {
     this.sockets.accept(socket, caller);
-    this.#setAlarm();
+    // A crash would end the socket too, so the alarm for its token need not be durable before it opens.
+    if (caller.client?.expiresAt) this.#listSoon();
   }
 
   async leave(socket: Socket): Promise<void> {
@@ -141,7 +146,7 @@ export class Session {
     if (this.#opened) return this.#opened;
     const { ctx, env, agents, takesOwnKeys, connections } = this.#options;
     const waitUntil = (work: Promise<unknown>) => ctx.waitUntil(work);
-    const onCommit = () => waitUntil(Promise.all([launch(chat), this.#list()]));
+    const onCommit = () => waitUntil(Promise.all([launch(chat), this.#afterCommit()]));
     const onBroken = (error: unknown) => {
       logError("A chat could not be written", error, env);
       ctx.abort("The chat could not be written.");
@@ -161,8 +166,22 @@ export class Session {
     this.#alarm.set(chat.state.status === "running" || listing.isBehind, this.#deadline());
   }
 
+  async #afterCommit(): Promise<void> {
+    const { chat, listing } = this.#open();
+    // That a run has begun is not urgent. That a chat exists is, as erasing a user's data goes by the list.
+    if (chat.state.status !== "running" || chat.state.revision === undefined) return this.#list();
+    this.#setAlarm();
+    if (listing.isBehind) this.#listSoon();
+  }
+
+  #listSoon(): void {
+    this.#soon ??= setTimeout(() => this.#options.ctx.waitUntil(this.#list()), soonMs);
+  }
+
   async #list(): Promise<void> {
     const { chat, listing } = this.#open();
+    clearTimeout(this.#soon ?? null);
+    this.#soon = undefined;
     this.#setAlarm();
     await listing.update();
     if (this.#opened?.chat === chat) this.#setAlarm();

@@ -5,7 +5,7 @@ import type { Run } from "../run.ts";
 import { estimateText, estimateTokens } from "./estimate.ts";
 import { toReplyMessages } from "./reply-messages.ts";
 import { summarise, toSummaryMessage } from "./summarise.ts";
-import { type Rendering, toUserMessage } from "./user-message.ts";
+import { type Rendering, renderingFor, toUserMessage } from "./user-message.ts";
 
 export const defaultPromptTokens = 100_000;
 const fileBytesInPrompt = 20 * 1024 * 1024;
@@ -31,7 +31,7 @@ export async function fitHistory(
 /** Turns that no longer fit are cut off, and summarised if asked. */
 async function cutToFit(run: Run, model: LanguageModelV4, reservedTokens: number): Promise<LanguageModelV4Prompt> {
   const budget = run.promptTokens - reservedTokens;
-  const { newestFirst, summary } = render({ run, model, fileBytes: fileBytesInPrompt }, budget);
+  const { newestFirst, summary } = render(renderingFor(run, fileBytesInPrompt, model), budget);
   const total = (newestFirst.at(-1)?.tokens ?? 0) + estimateText(summary ?? "");
   if (total <= budget) return join(newestFirst, summary);
 
@@ -40,7 +40,7 @@ async function cutToFit(run: Run, model: LanguageModelV4, reservedTokens: number
   const kept = first ? newestFirst.indexOf(first) + 1 : newestFirst.length;
   if (!first || kept === newestFirst.length) return join(newestFirst, summary);
   // The chat may be shared later, and nothing can be taken out of a summary then.
-  const forSummary = { run, model, fileBytes: fileBytesInPrompt, hidesPersonal: true };
+  const forSummary = { ...renderingFor(run, fileBytesInPrompt, model), hidesPersonal: true };
   const dropped = () =>
     newestFirst
       .slice(kept)
@@ -60,13 +60,13 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
     message.parts.findLastIndex((part) => part.type === "step-start"),
   );
   const reply = { message: { ...message, parts }, notes };
-  const { newestFirst, summary } = render({ run, fileBytes: fileBytesInPrompt }, run.promptTokens, reply);
+  const { newestFirst, summary } = render(renderingFor(run, fileBytesInPrompt), run.promptTokens, reply);
   return join(newestFirst, summary);
 }
 
 /** The messages that the next prompt, or a summary for it, could draw on. */
 export function entriesInReach(run: Run): Entry[] {
-  return render({ run, fileBytes: 0 }, run.promptTokens).newestFirst.map(({ entry }) => entry);
+  return render(renderingFor(run, 0), run.promptTokens).newestFirst.map(({ entry }) => entry);
 }
 
 function budgetOf({ agent }: Run): number {
@@ -74,9 +74,8 @@ function budgetOf({ agent }: Run): number {
 }
 
 /** Reads back to the last cut, and in any case no further than a summary could use. */
-function render(given: Omit<Rendering, "hidesPersonal">, budget: number, reply = given.run.host.reply) {
-  const { run } = given;
-  const rendering: Rendering = { ...given, hidesPersonal: run.context.isShared };
+function render(rendering: Rendering, budget: number, reply = rendering.run.host.reply) {
+  const { run } = rendering;
   const messages = toReplyMessages(rendering, reply);
   let tokens = estimateTokens(messages);
   const newestFirst: Rendered[] = [{ entry: reply, messages, tokens }];
@@ -100,8 +99,7 @@ function toMessages(rendering: Rendering, entry: Entry): LanguageModelV4Prompt {
 }
 
 function join(newestFirst: Rendered[], summary?: string): LanguageModelV4Prompt {
-  return [
-    ...(summary ? [toSummaryMessage(summary)] : []),
-    ...newestFirst.toReversed().flatMap(({ messages }) => messages),
-  ];
+  const prompt = summary ? [toSummaryMessage(summary)] : [];
+  for (const { messages } of newestFirst.toReversed()) prompt.push(...messages);
+  return prompt;
 }

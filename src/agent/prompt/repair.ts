@@ -18,7 +18,8 @@ const noResult = { type: "error-text", value: "Error: the call was interrupted a
 export function repair(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
   const repaired: LanguageModelV4Prompt = [];
   const takenIds = new Set<string>();
-  for (const [index, message] of prompt.entries()) {
+  for (let index = 0; index < prompt.length; index++) {
+    const message = prompt[index] as LanguageModelV4Message;
     if (message.role === "system") repaired.push(message);
     if (message.role === "user") {
       const content = message.content.filter(saysSomething);
@@ -30,6 +31,11 @@ export function repair(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
       else if (content.length > 0) repaired.push({ ...message, content });
     }
     if (message.role !== "assistant") continue;
+    if (message.content.length > 0 && message.content.every((part) => part.type === "text" && saysSomething(part))) {
+      beginWithUser(repaired);
+      repaired.push(message);
+      continue;
+    }
     const step = repairStep(message, resultsAfter(prompt, index), takenIds);
     if (step.length > 0) beginWithUser(repaired);
     repaired.push(...step);

@@ -15,6 +15,15 @@ export interface Rendering {
   showsOnlyText?: boolean;
   /** Leaves out what was recalled, for a prompt whose answer others may read. */
   hidesPersonal: boolean;
+  /** Whether a client's message needs the input guardrails' verdict. */
+  isGuarded: boolean;
+}
+
+export function renderingFor(run: Run, fileBytes: number, model?: Rendering["model"]): Rendering {
+  const isGuarded = guardiansOf(run, "input").length > 0;
+  // Each field is read for every message, and a model's are getters.
+  const named = model && { provider: model.provider, modelId: model.modelId };
+  return { run, model: named, fileBytes, hidesPersonal: run.context.isShared, isGuarded };
 }
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
@@ -23,10 +32,9 @@ export function toUserMessage(
   entry: Entry,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
-  const content = passedParts(rendering, entry, id, parts)?.flatMap((part) => {
-    if (part.type === "file") return toFilePart(rendering, part);
-    return part.type === "text" ? { type: part.type, text: part.text } : [];
-  });
+  const content = passedParts(rendering, entry, id, parts)
+    ?.filter((part) => part.type === "file" || part.type === "text")
+    .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
   if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
   const name = id === entry.message.id && entry.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
@@ -41,9 +49,9 @@ export function toUserMessage(
 }
 
 /** What the input guardrails have left of a client's message. Undefined if they blocked it, or have yet to read it. */
-export function passedParts({ run }: Rendering, entry: Entry, id: string, parts: Part[]): Part[] | undefined {
+export function passedParts({ isGuarded }: Rendering, entry: Entry, id: string, parts: Part[]): Part[] | undefined {
   const verdict = verdictOf(entry, id);
-  if (verdict ? verdict.block !== undefined : guardiansOf(run, "input").length > 0) return undefined;
+  if (verdict ? verdict.block !== undefined : isGuarded) return undefined;
   if (verdict?.rewrite === undefined) return parts;
   return [{ type: "text", text: verdict.rewrite }, ...parts.filter((part) => part.type !== "text")];
 }

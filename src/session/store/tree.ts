@@ -23,9 +23,11 @@ const pathFrom = `
 /** The index of messages. A child's key is always above its parent's, which spares it a second index. */
 export class Tree {
   readonly #db: Database;
+  readonly #onChange: (key: number | "all") => void;
 
-  constructor(db: Database) {
+  constructor(db: Database, onChange: (key: number | "all") => void) {
     this.#db = db;
+    this.#onChange = onChange;
   }
 
   add({ key, id, role, parent }: Pick<TreeNode, "key" | "id" | "role" | "parent">): void {
@@ -34,6 +36,7 @@ export class Tree {
 
   set<FIELD extends "last" | "feedback" | "cut" | "verdict">(key: number, field: FIELD, value: TreeNode[FIELD]): void {
     this.#db.write(`UPDATE messages SET ${field} = ? WHERE key = ?`, value, key);
+    this.#onChange(key);
   }
 
   /** Its children take its place. Summaries may quote it, so they go too. */
@@ -41,6 +44,7 @@ export class Tree {
     this.#db.write("UPDATE messages SET parent = ?2 WHERE key > ?1 AND parent = ?1", key, parent);
     this.#db.write("UPDATE messages SET cut = NULL WHERE key > ? AND cut IS NOT NULL", key);
     this.#db.write("DELETE FROM messages WHERE key = ?", key);
+    this.#onChange("all");
   }
 
   get(key: number): TreeNode | undefined {
