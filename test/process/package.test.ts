@@ -98,3 +98,8 @@ test("every entry for a Worker bundles from the package's own dependencies, in a
   expect(output).toContain("--dry-run: exiting now");
   expect(output).not.toContain("Next:");
 });
+
+test("the project's Worker is under 550 KiB gzipped, as it leaves out the packs that it does not import", async () => {
+  const output = await npm(project, ["run", "deploy", "--", "--dry-run"]);
+  expect(Number(/gzip: ([\d.]+) KiB/.exec(output)[1])).toBeLessThan(550);
+});

@@ -1,7 +1,10 @@
+import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
+import { allGuests, userStoreOf } from "../../src/agent/user-data/store-of.ts";
 import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
+import { meters } from "./worker.ts";
 
-test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async ({ annotate }) => {
+test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
   const slowly = (count) => words(count).flatMap((word) => [word, pause(2)]);
   const chat = chatWith(["Warm", slowly(10), slowly(400)]);
   const rowsOfTurn = async () => {
@@ -9,16 +12,53 @@ test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the
     const { chunks } = await (await chat.post("Go")).until();
     await expect.poll(chat.alarm).toBeNull();
     const after = await chat.meter();
-    const watchdog = after.alarms - before.alarms;
-    return { rows: after.rows - before.rows, watchdog, chunks: chunks.length };
+    return { rows: after.rows - before.rows, chunks: chunks.length };
   };
   await rowsOfTurn();
   const [short, long] = [await rowsOfTurn(), await rowsOfTurn()];
-  await annotate(`A turn writes ${short.rows} rows, and the watchdog ${short.watchdog} rows and alarms.`);
+
   expect(long.chunks).toBeGreaterThan(short.chunks + 10);
   expect(long.rows).toBe(short.rows);
   expect(short.rows).toBeGreaterThan(0);
   expect(short.rows).toBeLessThanOrEqual(8);
+});
+
+test("a guest's turn of 400 tokens writes at most 18 rows in all objects, and stores and sends few bytes", async () => {
+  const tokens = words(400);
+  const held = gate();
+  const chat = chatWith(["One", "Two", [tokens[0], held.wait, ...tokens.slice(1)]], { titles: false });
+  const stores = [await chat.store(), await userStoreOf(env, allGuests)];
+  const socket = await (await chat.socket()).subscribe();
+  const listed = (status) => expect.poll(async () => (await chat.json("/api/chats")).chats[0]?.status).toBe(status);
+  const counts = async () => {
+    const { usage } = await chat.snapshot();
+    await expect.poll(async () => (await stores[0].standing()).tokens).toBe(usage.totalTokens);
+    await expect.poll(chat.alarm).toBeNull();
+    await stores[1].standing();
+    const all = [await chat.stub(), ...stores].map(({ id }) => meters.get(id.toString()));
+    return {
+      rows: all.reduce((sum, { rows, alarms }) => sum + rows + alarms, 0),
+      stored: (await chat.sql("SELECT sum(length(body) + coalesce(length(state), 0)) AS size FROM journal"))[0].size,
+      sent: JSON.stringify(socket.frames).length,
+    };
+  };
+  await chat.ask("Go");
+  await chat.ask("Go");
+  const before = await counts();
+  const start = Date.now();
+  await socket.ask({ type: "command", command: { type: "send", id: "third", message: "Go" } });
+  await listed("running");
+  held.open();
+  await listed("completed");
+  const after = await counts();
+  // On a slow machine the watchdog is put back every 4 s.
+  const beats = Math.floor((Date.now() - start) / 4000);
+  expect(after.rows - before.rows - beats).toBeGreaterThan(10);
+  expect(after.rows - before.rows - beats).toBeLessThanOrEqual(18);
+  const { length } = tokens.join("");
+  expect(textOf(socket.chat.messages.at(-1))).toHaveLength(length);
+  expect(after.stored - before.stored).toBeLessThan(length + 5000);
+  expect(after.sent - before.sent).toBeLessThan(length + 400 * 25);
 });
 
 test.each([

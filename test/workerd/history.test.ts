@@ -131,3 +131,39 @@ test("a socket whose cursor is from before a change of history gets a snapshot",
   const socket = await (await chat.socket()).subscribe(old);
   expect([socket.frames[0].type, socket.chat.messages.map(textOf)]).toEqual(["snapshot", ["Hi", "Two"]]);
 });
+
+test("a chat that stays awake sends the same prompts as one that reads its history anew for each", async () => {
+  const promptsOf = async (between) => {
+    const look = spyTool(() => ({ found: new Date(0), missing: undefined }));
+    const answer = ({ messages }) => (messages.at(-1).content === "Look" ? call("look", { n: 1 }, "id") : "Fine");
+    const input = (text) => (text === "Rude" ? { block: "No." } : { rewrite: text.replace("secret", "…") });
+    const chat = chatWith(answer, { tools: { look }, guardrails: { input } });
+    const idAt = async (index) => (await chat.snapshot()).messages.at(index).id;
+    const send = (message) => async () => ({ type: "send", message, agent: chat.agent.name });
+    for (const next of [
+      ...["Look", "A secret", "Rude", "Four"].map(send),
+      async () => ({ type: "feedback", messageId: await idAt(1), rating: "up" }),
+      async () => ({ type: "delete-message", messageId: await idAt(2) }),
+      send("Five"),
+      async () => ({ type: "edit", messageId: await idAt(-4), message: "Edited" }),
+      async () => ({ type: "regenerate" }),
+      async () => ({ type: "select-branch", messageId: await idAt(-2), index: 0 }),
+      async () => ({ type: "delete-message", messageId: await idAt(-1) }),
+      send("Six"),
+    ]) {
+      expect(await chat.command(await next())).not.toHaveProperty("http");
+      await expect.poll(chat.alarm).toBeNull();
+      await between(chat);
+    }
+    return chat.model.requests.map(({ messages }) => messages);
+  };
+  const awake = await promptsOf(() => {});
+  expect(awake).toEqual(await promptsOf((chat) => chat.evict()));
+  expect(awake.at(-1).flatMap(({ role, content }) => (role === "user" ? content : []))).toEqual([
+    "Look",
+    "[A message was withheld here.]",
+    "Four",
+    "Five",
+    "Six",
+  ]);
+});

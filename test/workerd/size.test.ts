@@ -44,6 +44,16 @@ test("opening and answering a chat of 5,000 messages reads no more than for one 
   expect(await rowsRead(5000)).toBeLessThanOrEqual(small * 1.1);
 });
 
+test("while a chat is awake, a turn does not read again what the last prompt held", async () => {
+  const chat = chatWith(() => "Fine");
+  await chat.ask(undefined, { messages: [...history(500), userMessage("last", "Hi")] });
+  await expect.poll(chat.alarm).toBeNull();
+  const before = await chat.meter();
+  await chat.ask("Again");
+  expect(chat.prompt()).toHaveLength(503);
+  expect((await chat.meter()).rowsRead - before.rowsRead).toBeLessThan(150);
+});
+
 test("compaction summarises the turns that no longer fit, once, and the history stays whole", async () => {
   const fast = provider.script("fast", ["They counted."]);
   const chat = chatWith(() => "Fine", { maxPromptTokens: 1000, compaction: true });

@@ -4,34 +4,44 @@ import { createServer, defineAgent } from "../../src/index.ts";
 export const agents = [defineAgent({ name: "default", model: "default" })];
 
 const server = createServer({ agents, userKeys: ["model", "github"] });
-export const { app, UserStore, identify } = server;
+export const { app, identify } = server;
 
-/** Counts what the platform bills: rows written, alarms set, and wake-ups. */
+/** Counts what the platform bills, for each object: rows, changes of its alarm, and wake-ups. */
 export const meters = new Map();
+
+function metered(ctx) {
+  const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0 };
+  meters.set(ctx.id.toString(), meter);
+  meter.wakes++;
+  const { storage } = ctx;
+  const exec = storage.sql.exec.bind(storage.sql);
+  storage.sql.exec = (query, ...values) => {
+    const cursor = exec(query, ...values);
+    queueMicrotask(() => {
+      meter.rows += cursor.rowsWritten;
+      meter.rowsRead += cursor.rowsRead;
+    });
+    return cursor;
+  };
+  for (const name of ["setAlarm", "deleteAlarm"]) {
+    const change = storage[name].bind(storage);
+    storage[name] = (...values) => {
+      meter.alarms++;
+      return change(...values);
+    };
+  }
+  return ctx;
+}
 
 export class ChatSession extends server.ChatSession {
   constructor(ctx, env) {
-    const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0 };
-    meters.set(ctx.id.toString(), meter);
-    meter.wakes++;
-    const { storage } = ctx;
-    const exec = storage.sql.exec.bind(storage.sql);
-    storage.sql.exec = (query, ...values) => {
-      const cursor = exec(query, ...values);
-      queueMicrotask(() => {
-        meter.rows += cursor.rowsWritten;
-        meter.rowsRead += cursor.rowsRead;
-      });
-      return cursor;
-    };
-    for (const name of ["setAlarm", "deleteAlarm"]) {
-      const change = storage[name].bind(storage);
-      storage[name] = (...values) => {
-        meter.alarms++;
-        return change(...values);
-      };
-    }
-    super(ctx, env);
+    super(metered(ctx), env);
+  }
+}
+
+export class UserStore extends server.UserStore {
+  constructor(ctx, env) {
+    super(metered(ctx), env);
   }
 }
 
