@@ -10,9 +10,11 @@ const perdure = {
 };
 const objects = { Chat: "Chat" };
 
-/** Each has its Worker in `workers/NAME.ts`. */
+/** Each has its Worker in `workers/`, under its name unless it has a `worker`. An extra plays only where a work asks. */
 export const contenders = [
   perdure,
+  // Locally the binding is an object that writes to disk for each call, on the chat's own thread.
+  { ...perdure, name: "no-rate", title: "without RATE_LIMIT", worker: "perdure", ratelimits: undefined, isExtra: true },
   { name: "ai-chat", title: "AIChatAgent", isPeer: true, protocol: agentsProtocol, objects },
   { name: "think", title: "ThinkHarness", isPeer: true, protocol: agentsProtocol, objects },
   { name: "floor", title: "floor", protocol: floorProtocol, objects },

@@ -50,7 +50,10 @@ let hasFailed = false;
 
 for (const work of options.works) {
   const leavesPeersOut = work.peersOnRequest && !options.only;
-  const playing = built.filter(({ name, isPeer }) => !work.without?.includes(name) && !(isPeer && leavesPeersOut));
+  const playing = built.filter(
+    ({ name, isPeer, isExtra }) =>
+      !work.without?.includes(name) && !(isPeer && leavesPeersOut) && (!isExtra || work.hasExtras),
+  );
   if (playing.length === 0) continue;
   console.log(`\n${work.name}: ${work.title}\n  ${work.method}`);
   const start = performance.now();

@@ -21,12 +21,12 @@ export async function installPeerPackages() {
 }
 
 /** Builds a Worker as a deploy would, and gives its file and the size that wrangler reports. */
-export async function bundle({ name, objects, ratelimits = {} }) {
+export async function bundle({ name, worker = name, objects, ratelimits = {} }) {
   const folder = newFolder(name);
   const config = join(folder, "wrangler.json");
   const settings = {
     name,
-    main: join(workersFolder, `${name}.ts`),
+    main: join(workersFolder, `${worker}.ts`),
     compatibility_date: compatibility.date,
     compatibility_flags: compatibility.flags,
     durable_objects: { bindings: Object.entries(objects).map(([name, class_name]) => ({ name, class_name })) },
@@ -38,5 +38,5 @@ export async function bundle({ name, objects, ratelimits = {} }) {
   const output = await runToEnd(process.execPath, command, { cwd: folder });
   const size = /gzip: ([\d.]+) KiB/.exec(output);
   if (!size) throw new Error(`wrangler reported no size:\n${output}`);
-  return { file: join(folder, "out", `${name}.js`), gzipKiB: Number(size[1]) };
+  return { file: join(folder, "out", `${worker}.js`), gzipKiB: Number(size[1]) };
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { newChat } from "../clients/chat.ts";
 import { shareOfPeer } from "./targets.ts";
 import { timed } from "./timed.ts";
@@ -28,6 +29,7 @@ export const openChat = {
   title: "First token, open chat",
   method: "From sending on an open socket to the first text. One chat, which grows by a turn a round.",
   rounds: 25,
+  hasExtras: true,
   targets: { [figure]: shareOfPeer(0.75) },
   async setUp(server) {
     const chat = await (await newChat(server)).connect();
@@ -43,6 +45,7 @@ export const freshChat = {
   method:
     "From opening a socket to the first text, for a returning user. The message goes as soon as the socket opens.",
   rounds: 25,
+  hasExtras: true,
   targets: { [figure]: shareOfPeer(0.8) },
   async measure(server) {
     const chat = await newChat(server);
@@ -55,9 +58,31 @@ export const history = {
   title: "First token after 1,000 messages",
   method:
     "As for an open chat. The peers' frame holds the transcript, as useAgentChat's does, and is made off the clock.",
-  rounds: 11,
+  rounds: 25,
+  hasExtras: true,
   without: ["floor"],
   targets: { [figure]: shareOfPeer(0.6) },
   setUp: (server) => longChat(server, 1000),
   measure: (_server, chat) => firstTokenOf(chat),
+};
+
+// workerd puts an idle object to sleep after 10 s.
+const idleMs = 12_000;
+
+export const woken = {
+  name: "woken",
+  title: "First token after 1,000 messages, from hibernation",
+  method: "The same, after 12 s of silence. Nothing asks for the transcript meanwhile, so no object is awake.",
+  rounds: 5,
+  without: ["floor"],
+  async setUp(server) {
+    const chat = await longChat(server, 1000);
+    return { chat, turn: await chat.prepare(shortReply), since: Date.now() };
+  },
+  async measure(server, state) {
+    await sleep(Math.max(0, state.since + idleMs - Date.now()));
+    const { firstMs } = await timed(server, state.turn);
+    Object.assign(state, { turn: await state.chat.prepare(shortReply), since: Date.now() });
+    return { [figure]: firstMs };
+  },
 };

@@ -1,5 +1,5 @@
 import { billing, size } from "./billing.ts";
-import { freshChat, history, openChat } from "./first-token.ts";
+import { freshChat, history, openChat, woken } from "./first-token.ts";
 import { kill } from "./kill.ts";
 import { idle, manyMessages, manyTokens } from "./scale.ts";
 import { burst, crowd, fanOut, steps } from "./streaming.ts";
@@ -15,7 +15,7 @@ import { burst, crowd, fanOut, steps } from "./streaming.ts";
  * - `without`: the contenders that cannot take part
  * - `peersOnRequest`: the peers take minutes, and run only if `--only` names them
  * - `isUntimed`: the contenders run at the same time, with no warm-up
- * - `hasServerPerRound`, `needsNoWarmUp`, `promptsDiffer`
+ * - `hasExtras`, `hasServerPerRound`, `needsNoWarmUp`, `promptsDiffer`
  * - `ofBundle(contender)`, in place of `measure`
  */
 export const works = [
@@ -25,6 +25,7 @@ export const works = [
   openChat,
   freshChat,
   history,
+  woken,
   ...billing,
   kill,
   size,

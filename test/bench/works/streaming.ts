@@ -46,10 +46,13 @@ export const crowd = {
 export const fanOut = {
   name: "fan-out",
   title: "One chat with 100 sockets, 500 tokens 2 ms apart",
-  method: "From sending until every socket has the end of the reply.",
-  rounds: 3,
+  method: "From sending until every socket has the end of the reply. The model's own stream lasts 998 ms.",
+  rounds: 5,
   targets: { "time, ms": timesFaster(3) },
-  measure: (server) => oneChat(server, 100, { tokens: 500, gapMs: 2 }),
+  async measure(server) {
+    const figures = await oneChat(server, 100, { tokens: 500, gapMs: 2 });
+    return { ...figures, "beyond the model's stream, ms": figures["time, ms"] - 499 * 2 };
+  },
 };
 
 const stepCount = 20;
