@@ -11,6 +11,8 @@ const patience = {
   expect: { poll: { timeout: Number(process.env.TEST_PATIENCE_MS ?? 60_000), interval: 20 } },
 };
 
+const buildFixture = "test/support/build-fixture.ts";
+
 export default defineConfig({
   test: {
     reporters: ["default", "./test/support/count-reporter.ts"],
@@ -28,13 +30,13 @@ export default defineConfig({
         test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"] },
       },
       { test: { ...patience, name: "node", include: ["test/node/*.test.ts"] } },
-      { test: { ...patience, name: "process", include: ["test/process/*.test.ts"] } },
+      { test: { ...patience, name: "process", include: ["test/process/*.test.ts"], globalSetup: buildFixture } },
       {
         test: {
           ...patience,
           name: "browser",
           include: ["test/browser/*.test.ts"],
-          globalSetup: "test/support/find-chromium.ts",
+          globalSetup: [buildFixture, "test/support/find-chromium.ts"],
         },
       },
     ],

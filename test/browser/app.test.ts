@@ -1,14 +1,14 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { evaluate } from "../../src/app/evaluate.ts";
 import { shows, useBrowser } from "../support/browser.ts";
-import { startWrangler } from "../support/wrangler.ts";
+import { startWrangler } from "../support/worker-process.ts";
 
 // The Worker of this repository, as `npm start` runs it: no account, no key.
 
 const newPage = useBrowser();
 let worker: Awaited<ReturnType<typeof startWrangler>>;
 beforeAll(async () => {
-  worker = await startWrangler("wrangler.toml");
+  worker = await startWrangler();
 });
 afterAll(() => worker?.close());
 

@@ -6,7 +6,7 @@ const stage = useStage();
 
 test.for(["main", "responses"])(
   "%s: killed in mid-text, a run goes on by itself with nobody connected",
-  async (agent, { annotate }) => {
+  async (agent) => {
     const chat = stage.chat(
       [
         [think("Hm"), call("work")],
@@ -17,11 +17,7 @@ test.for(["main", "responses"])(
     );
     const before = await (await chat.post("Go")).untilText("Lost");
     await stage.worker.restart();
-    const upAt = Date.now();
     await expect.poll(() => chat.model.requests.length, { timeout: 60_000 }).toBe(3);
-    await annotate(
-      `After SIGKILL, a run went on ${Math.max(0, chat.model.requests[2].at - upAt)} ms after the server was up.`,
-    );
 
     const reply = await chat.reaches("completed");
     expect([textOf(reply), chat.effects().length]).toEqual(["Whole reply", 1]);

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import pkg from "../../package.json" with { type: "json" };
 import { serveCloudflare } from "../support/cloudflare.ts";
 import { newFolder, run, writeFiles } from "../support/command.ts";
-import { startWrangler } from "../support/wrangler.ts";
+import { startWrangler } from "../support/worker-process.ts";
 
 // The tarball, used outside this repository as a user would, from the machine's own Node.
 
@@ -55,7 +55,7 @@ test("the project passes its test and its type check", async () => {
 });
 
 test("the project starts, chats, and serves the widget and a page with no dead link", async () => {
-  const worker = await startWrangler("wrangler.toml", {}, project);
+  const worker = await startWrangler(project);
   onTestFinished(() => worker.close());
   const reply = await fetch(`${worker.url}/api/chat`, {
     method: "POST",

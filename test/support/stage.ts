@@ -2,7 +2,7 @@ import { afterAll, afterEach, beforeAll, expect } from "vitest";
 import { chatApi } from "./api.ts";
 import { apiKey } from "./provider/provider.ts";
 import { serveProvider } from "./provider/serve.ts";
-import { startWrangler } from "./wrangler.ts";
+import { startFixture } from "./worker-process.ts";
 
 export * from "./api.ts";
 export * from "./provider/pieces.ts";
@@ -38,7 +38,7 @@ export function useStage(moreVars = () => ({})) {
       MODEL: "shared",
       FAST_MODEL: "fast",
     };
-    stage.worker = await startWrangler("test/fixture/wrangler.toml", { ...vars, ...moreVars() });
+    stage.worker = await startFixture({ ...vars, ...moreVars() });
   });
   afterEach(() => {
     stage.worker.network.restore();
