@@ -39,6 +39,13 @@ function figuresBetween(before, after) {
   return { ...figures, "alarms left for later": after.alarms.length };
 }
 
+/** At the paid plan's prices beyond what it includes. An object is billed for 128 MB, and 20 messages are a request. */
+function dollarsForMillion(figures, seconds) {
+  const objectRequests = figures["object requests"] + figures["socket messages"] / 20;
+  const requests = 0.15 * objectRequests + 0.3 * figures["Worker requests"];
+  return figures["rows written"] + 0.001 * figures["rows read"] + requests + 12.5 * 0.128 * seconds;
+}
+
 const overSocket = (chat, script) => chat.prepare(script);
 const overHttp = (chat, script) => async () => {
   const answer = await chat.server.protocol.post(chat, [messageOf("user", JSON.stringify(script))]);
@@ -61,8 +68,11 @@ function billingWork({ gapMs = 5, newToken, prepare = overSocket, ...work }) {
     async measure(server, chat) {
       const turn = await prepare(chat, { tokens: 400, gapMs });
       const before = await settledMeter(server);
+      const start = performance.now();
       await turn();
-      return figuresBetween(before, await settledMeter(server));
+      const seconds = (performance.now() - start) / 1000;
+      const figures = figuresBetween(before, await settledMeter(server));
+      return { ...figures, "duration, s": seconds, "a million turns, $": dollarsForMillion(figures, seconds) };
     },
     ...work,
   };

@@ -24,7 +24,7 @@ export const kill = {
   method:
     `SIGKILL ${killAfterMs} ms after the first token, a restart at once, and no request to it. From the SIGKILL until ` +
     `the model server is asked again; "never" is not within ${patienceMs / 1000} s. The stored reply is then checked.`,
-  rounds: 1,
+  rounds: 3,
   without: ["floor"],
   // The peers keep the unfinished text and ask for the rest, where Perdure asks again.
   promptsDiffer: true,

@@ -27,7 +27,7 @@ export const idle = {
   name: "idle",
   title: "1,000 idle sockets on one chat",
   method: `They connect 50 at a time, each until its first frame. Then the median of five turns from one more. ${memoryMethod}`,
-  rounds: 1,
+  rounds: 3,
   async measure(server) {
     const chat = await (await newChat(server)).connect();
     await chat.ask(shortReply);

@@ -27,7 +27,7 @@ export const crowd = {
   name: "crowd",
   title: "50 chats at once, 200 tokens each, 10 ms apart",
   method: "50 returning users, each connected to a new chat. From sending to the end of the last reply.",
-  rounds: 3,
+  rounds: 5,
   targets: { "time, ms": timesFaster(3) },
   async setUp(server) {
     const chats = await openCrowd(server);
