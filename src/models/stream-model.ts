@@ -91,7 +91,8 @@ function watchForStall(timeout: ModelTimeout = {}, onStall: (ms: number) => void
 }
 
 function brokeOff({ finishReason: { unified, raw } }: Finish): boolean {
-  return unified === "error" || raw === "error" || (unified === "other" && raw === undefined);
+  // A provider of an older specification has only "other" for a stream that ends with no reason.
+  return ["error", "interrupted"].includes(unified) || raw === "error" || (unified === "other" && raw === undefined);
 }
 
 /** The Responses API stores items and refers to them by id unless told not to. History must not rely on that. */

@@ -5,7 +5,21 @@ import * as z from "zod";
 import { testAgent } from "../../src/agent/testing/index.ts";
 import { defineAgent } from "../../src/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
-import { call, callsOf, chatWith, delta, finish, forever, provider, spyTool, think, typesOf } from "./support.ts";
+import {
+  call,
+  callsOf,
+  chatWith,
+  cutOff,
+  delta,
+  drop,
+  errorChunk,
+  finish,
+  forever,
+  provider,
+  spyTool,
+  think,
+  typesOf,
+} from "./support.ts";
 import { app } from "./worker.ts";
 
 const fragments = (...calls) => calls.map((fragment) => delta({ tool_calls: [fragment].flat() }));
@@ -116,12 +130,27 @@ test("OPENROUTER_API_KEY means OpenRouter, which gets its reasoning details back
   expect(model.requests[1].messages[1].reasoning_details).toEqual(details);
 });
 
+const headers = { authorization: `Bearer ${apiKey}` };
+const AI = {
+  run: (id, input) => provider.fetch("binding", { headers, body: JSON.stringify({ ...input, model: id }) }),
+};
+
+// Each provider has its own way of telling that a stream did not finish.
+test.each([
+  ["OpenAI", { OPENAI_API_KEY: apiKey, MODEL: "broken" }],
+  ["a Chat Completions server", { OPENAI_BASE_URL: "https://provider.test", OPENAI_API_KEY: apiKey, MODEL: "broken" }],
+  ["OpenRouter", { OPENROUTER_API_KEY: apiKey, MODEL: "broken" }],
+  ["Workers AI", { AI, MODEL: "@cf/zai-org/glm-4.7-flash" }],
+])("%s: a reply that is cut off, dropped or ended by an error is asked for again", async (_, env) => {
+  for (const ending of [[cutOff], [call("look"), cutOff], [drop], [errorChunk("Overloaded"), cutOff]]) {
+    const model = provider.script(env.MODEL, [["Half", ...ending], "Whole"]);
+    expect(await testAgent(lookup, { env }).send("Go")).toMatchObject({ text: "Whole", toolCalls: [] });
+    expect(model.requests).toHaveLength(2);
+  }
+});
+
 test("a Workers AI model is called through the AI binding", async () => {
   const model = provider.script("@cf/zai-org/glm-4.7-flash", [call("look"), "Done"]);
-  const headers = { authorization: `Bearer ${apiKey}` };
-  const AI = {
-    run: (id, input) => provider.fetch("binding", { headers, body: JSON.stringify({ ...input, model: id }) }),
-  };
   expect((await testAgent(lookup, { env: { AI, MODEL: "@cf/zai-org/glm-4.7-flash" } }).send("Go")).text).toBe("Done");
   expect(model.requests).toHaveLength(2);
 });
