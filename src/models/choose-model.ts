@@ -4,6 +4,7 @@ import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
 import { type LanguageModel, wrapLanguageModel } from "ai";
 import { PerdureError } from "../protocol/errors.ts";
+import { fetchModel } from "./fetch-model.ts";
 import { offlineModel } from "./offline-model.ts";
 import { reasoningDetails } from "./reasoning-details.ts";
 import type { Settings } from "./settings.ts";
@@ -45,7 +46,7 @@ export function chooseEmbeddingModel(modelId: string, env: Settings): EmbeddingM
 export const onlyModel: unique symbol = Symbol("onlyModel");
 
 const openaiDefault = "gpt-6-luna";
-const compatible = { includeUsage: true, supportsStructuredOutputs: true };
+const compatible = { fetch: fetchModel, includeUsage: true, supportsStructuredOutputs: true };
 
 // Each model builds its own schemas, which costs more than the rest of a call's preparation. A user's key is in an
 // `env` of its own, and is forgotten with that.
@@ -58,23 +59,23 @@ export function chooseModel(given: LanguageModel | undefined, source: ModelSourc
   // With no middleware this only lifts a model of an older specification to the current one.
   if (typeof model === "object") return wrapLanguageModel({ model, middleware: [] });
   const modelId = model || source.env.MODEL;
-  const models = made.get(source.env) ?? new Map<string, LanguageModelV4>();
-  const { OPENAI_BASE_URL, OPENAI_API_KEY, OPENROUTER_API_KEY } = source.env;
-  const name = JSON.stringify([
-    modelId,
-    source.local,
-    OPENAI_BASE_URL,
-    OPENAI_API_KEY,
-    OPENROUTER_API_KEY,
-    !source.env.AI,
-  ]);
-  const known = models.get(name);
-  if (known) return known;
-  const provider = findProvider(source, modelId);
-  const chosen = provider ? provider.create(modelId || provider.defaultModel) : offlineModel;
+  return madeOnce(source, modelId, () => {
+    const provider = findProvider(source, modelId);
+    return provider ? provider.create(modelId || provider.defaultModel) : offlineModel;
+  });
+}
+
+function madeOnce(
+  { env, local }: ModelSource,
+  modelId: string | undefined,
+  make: () => LanguageModelV4,
+): LanguageModelV4 {
+  const name = JSON.stringify([modelId, local, env.OPENAI_BASE_URL, env.OPENAI_API_KEY, env.OPENROUTER_API_KEY]);
+  const models = made.get(env) ?? new Map<string, LanguageModelV4>();
+  const model = models.get(name) ?? make();
   if (models.size >= mostModels) models.clear();
-  made.set(source.env, models.set(name, chosen));
-  return chosen;
+  made.set(env, models.set(name, model));
+  return model;
 }
 
 /** The model for side jobs such as suggestions and summaries: `FAST_MODEL`, or else the agent's own. */
@@ -97,7 +98,7 @@ function findProvider({ env, local }: ModelSource, modelId = ""): Provider | und
     return { defaultModel: openaiDefault, create, embedding: (id) => create.embeddingModel(id) };
   }
   if (apiKey) {
-    const openai = createOpenAI({ apiKey, baseURL: "https://api.openai.com/v1" });
+    const openai = createOpenAI({ apiKey, baseURL: "https://api.openai.com/v1", fetch: fetchModel });
     return {
       defaultModel: openaiDefault,
       create: (id) => openai.responses(id),
