@@ -10,6 +10,7 @@ import { mayUse } from "./find-agent.ts";
 import { fromModelMessage } from "./prompt/model-message.ts";
 import { checkStateFits } from "./state.ts";
 import type { Toolbox } from "./toolbox.ts";
+import { wellFormed } from "./values.ts";
 
 export interface HandoffOptions<INPUT = unknown> {
   /** Default: `transfer_to_NAME`. */
@@ -121,5 +122,5 @@ export function filterInput(conversation: LanguageModelV4Prompt, via?: Handoff):
   const end = conversation.findLastIndex(({ role, content }) => role === "tool" && content.some(isHandoff)) + 1;
   return end === 0
     ? conversation
-    : [...via.inputFilter(conversation.slice(0, end)).map(fromModelMessage), ...conversation.slice(end)];
+    : [...via.inputFilter(wellFormed(conversation.slice(0, end))).map(fromModelMessage), ...conversation.slice(end)];
 }

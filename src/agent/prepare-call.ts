@@ -37,7 +37,7 @@ export async function askPrepareStep(run: Run): Promise<StepOverrides> {
   if (!agent.prepareStep) return {};
   const steps = stepsOf(host.reply);
   const messages = await fitHistory(run, chooseModel(run.model, run.source), estimateText(instructions ?? ""));
-  const step = { ...context, stepNumber: steps.length, steps, messages, instructions };
+  const step = { ...context, stepNumber: steps.length, steps, messages: wellFormed(messages), instructions };
   return (await agent.prepareStep(step)) ?? {};
 }
 

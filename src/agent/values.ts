@@ -20,7 +20,10 @@ export function toResult(value: unknown): unknown {
   return text.length > limits.toolResultChars ? shorten(text, limits.toolResultChars) : json;
 }
 
-/** A copy of plain data without lone surrogates, for which providers refuse a whole request. */
+/**
+ * A copy of plain data without lone surrogates, for which providers refuse a whole request. Models and developers'
+ * functions get messages only as such a copy: the originals are kept for later prompts.
+ */
 export function wellFormed<T>(value: T): T {
   if (typeof value === "string") return value.toWellFormed() as T;
   if (Array.isArray(value)) return value.map(wellFormed) as T;

@@ -151,3 +151,15 @@ test("each prompt begins with the one before it, so that caches hit", async () =
   for (const index of [1, 2])
     expect(chat.prompt(index).slice(0, chat.prompt(index - 1).length)).toEqual(chat.prompt(index - 1));
 });
+
+test("what prepareStep or a tool changes in its messages reaches no later prompt", async () => {
+  const scribble = (messages) => {
+    for (const { content } of messages) for (const { input } of content) if (input) input.n = "changed";
+  };
+  const look = spyTool((_, { messages }) => scribble(messages));
+  const answers = [call("look", { n: 1 }), "One", call("look", { n: 2 }), "Two"];
+  const chat = chatWith(answers, { tools: { look }, prepareStep: ({ messages }) => scribble(messages) });
+  for (const text of ["Go", "Again"]) await chat.ask(text);
+  const calls = chat.prompt().flatMap(({ tool_calls = [] }) => tool_calls);
+  expect(calls.map((made) => made.function.arguments)).toEqual(['{"n":1}', '{"n":2}']);
+});

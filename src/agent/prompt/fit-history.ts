@@ -2,6 +2,7 @@ import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import type { Entry } from "../entry.ts";
 import { filterInput } from "../handoff.ts";
 import type { Run } from "../run.ts";
+import { wellFormed } from "../values.ts";
 import { estimateText, estimateTokens } from "./estimate.ts";
 import { toReplyMessages } from "./reply-messages.ts";
 import { summarise, toSummaryMessage } from "./summarise.ts";
@@ -61,7 +62,7 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
   );
   const reply = { message: { ...message, parts }, notes };
   const { newestFirst, summary } = render(renderingFor(run, fileBytesInPrompt), run.promptTokens, reply);
-  return join(newestFirst, summary);
+  return wellFormed(join(newestFirst, summary));
 }
 
 /** The messages that the next prompt, or a summary for it, could draw on. */
