@@ -1,17 +1,16 @@
 import type { LanguageModel } from "ai";
-import { type Entry, type NoteOf, requestOf } from "../agent/entry.ts";
+import { type NoteOf, requestOf } from "../agent/entry.ts";
 import type { AgentSource } from "../agent/find-agent.ts";
 import { meterOf } from "../agent/user-data/allowance.ts";
 import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
-import { isChunk } from "../protocol/events.ts";
 import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
 import { Feed } from "./feed.ts";
 import { Blobs } from "./store/blobs.ts";
 import { Database } from "./store/database.ts";
 import { Journal, type Logged, toLogged } from "./store/journal.ts";
-import { unpackJoined } from "./store/pack.ts";
+import { readEntry, type StoredEntry } from "./store/read-entry.ts";
 import { Receipts } from "./store/receipts.ts";
 import { Recent } from "./store/recent.ts";
 import { ScheduleTable } from "./store/schedules.ts";
@@ -19,12 +18,6 @@ import { chatMigrations } from "./store/schema.ts";
 import { Shares } from "./store/shares.ts";
 import type { ChatState, Queued } from "./store/state.ts";
 import { Tree, type TreeNode } from "./store/tree.ts";
-
-export interface StoredEntry extends Entry {
-  key: number;
-  /** In characters of JSON, when it was loaded. */
-  size: number;
-}
 
 export interface ChatOptions {
   storage: DurableObjectStorage;
@@ -197,16 +190,6 @@ export class Chat {
   }
 
   #read(node: TreeNode): StoredEntry {
-    const rows = this.journal.rowsOf(node.key, this.#lastOf(node));
-    let message: ChatMessage = { id: node.id, role: "assistant", parts: [] };
-    for (const event of rows.flatMap((row) => unpackJoined(row.events))) {
-      if (isChunk(event)) applyChunk(message, event);
-      else if ("message" in event) message = event.message;
-    }
-    if (node.feedback) message.metadata = { ...message.metadata, feedback: JSON.parse(node.feedback) };
-    const size = rows.reduce((sum, row) => sum + row.size, 0);
-    const notes = rows.flatMap((row) => row.notes ?? []);
-    const [cut, verdict] = [node.cut, node.verdict].map((json) => (json ? JSON.parse(json) : undefined));
-    return { key: node.key, message, notes, size, cut, verdict };
+    return readEntry(node, this.journal.rowsOf(node.key, this.#lastOf(node)));
   }
 }

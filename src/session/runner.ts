@@ -8,10 +8,11 @@ import { toPublicError } from "../models/redact.ts";
 import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
 import { type Chunk, isDataChunk } from "../protocol/events.ts";
 import { isSameUser } from "../protocol/messages.ts";
-import type { Chat, StoredEntry } from "./chat.ts";
+import type { Chat } from "./chat.ts";
 import { blockSize } from "./feed.ts";
 import { findFile, putInWorkspace, saveFile, workspaceFiles } from "./files.ts";
 import { isShared } from "./sharing.ts";
+import type { StoredEntry } from "./store/read-entry.ts";
 import { addToReply, endRun, isTrailing, startNext, steeringOf, stopped, takeSteering } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
