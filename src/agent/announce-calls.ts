@@ -1,7 +1,7 @@
 import type { LanguageModelV4ToolCall } from "@ai-sdk/provider";
-import { isRecord } from "../protocol/apply-chunk.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { withDeadline } from "../protocol/wait.ts";
 import { judge } from "./guard/judge.ts";
 import type { Run } from "./run.ts";

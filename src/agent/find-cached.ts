@@ -1,4 +1,4 @@
-import { isRecord } from "../protocol/apply-chunk.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { isToolPart, type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import { type Entry, type NoteOf, resultNoteOf } from "./entry.ts";
 import type { RunHost } from "./run.ts";

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Draft, enablePatches, freeze, type Patch, produceWithPatches } from "immer";
 import { logError } from "../models/redact.ts";
-import { isRecord } from "../protocol/apply-chunk.ts";
 import type { Chunk } from "../protocol/events.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { limits } from "../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../protocol/patch.ts";
 import { misconfigured } from "./check-options.ts";

@@ -1,8 +1,8 @@
 import type { JSONObject, LanguageModelV4CallOptions } from "@ai-sdk/provider";
 import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/provider-utils";
 import type { FlexibleSchema } from "ai";
-import { isRecord } from "../protocol/apply-chunk.ts";
 import type { ClientTools } from "../protocol/commands.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import { checkName } from "./check-options.ts";
 import { type AgentContext, fromContext } from "./context.ts";

@@ -1,4 +1,4 @@
-import { isRecord } from "../protocol/apply-chunk.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { limits } from "../protocol/limits.ts";
 
 /** A value as it will be after storage, so that live readers and later ones get the same. */

@@ -1,3 +1,5 @@
+import { sleep } from "../protocol/wait.ts";
+
 const bufferBytes = 16_384;
 /** So many pieces in a row, each with no wait for it, show that more are queued. */
 const backlogPieces = 8;
@@ -43,7 +45,7 @@ function gathered(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array> 
     if (streak < backlogPieces) return controller.enqueue(first);
 
     const pieces = [first];
-    const late = new Promise<undefined>((resolve) => setTimeout(resolve, gatherMs));
+    const late = sleep(gatherMs);
     while (pieces.length < 256) {
       pending = read();
       // An end or a failure stays pending, and so comes after what was read before it.

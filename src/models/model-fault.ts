@@ -1,6 +1,6 @@
 import { AISDKError, APICallError, getErrorMessage, LoadAPIKeyError } from "@ai-sdk/provider";
-import { isRecord } from "../protocol/apply-chunk.ts";
 import { type ErrorCode, PerdureError } from "../protocol/errors.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { redact } from "./redact.ts";
 
 const transientCodes: ErrorCode[] = ["MODEL_RATE_LIMITED", "MODEL_UNAVAILABLE", "MODEL_TIMEOUT"];

@@ -1,4 +1,5 @@
 import { type Chunk, isDataChunk } from "./events.ts";
+import { isRecord } from "./is-record.ts";
 import { type ChatMessage, isToolPart, lastStepOf, type Part, type ToolPart } from "./messages.ts";
 
 type Fields = Record<string, unknown>;
@@ -130,10 +131,6 @@ function pick(source: object, ...keys: string[]): Fields {
   const picked: Fields = {};
   for (const key of keys) if ((source as Fields)[key] != null) picked[key] = (source as Fields)[key];
   return picked;
-}
-
-export function isRecord(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 function merge(base: unknown, patch: unknown): unknown {

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { isRecord } from "./apply-chunk.ts";
 import { invalid, PerdureError } from "./errors.ts";
+import { isRecord } from "./is-record.ts";
 import { limits } from "./limits.ts";
 import type { UserPart } from "./messages.ts";
 import { parseWith } from "./parse.ts";

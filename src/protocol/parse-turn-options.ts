@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { isRecord } from "./apply-chunk.ts";
 import type { TurnOptions } from "./commands.ts";
 import { invalid } from "./errors.ts";
+import { isRecord } from "./is-record.ts";
 import { limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { checkLength } from "./parse-message.ts";

@@ -66,8 +66,7 @@ export class Chat {
     this.db = new Database(options.storage, chatMigrations);
     this.blobs = new Blobs(this.db);
     this.journal = new Journal(this.db, this.blobs);
-    // Whatever changes the last message does so in memory too.
-    this.tree = new Tree(this.db, (key) => key === this.#head?.key || this.#recent.forget(key));
+    this.tree = new Tree(this.db, (key) => this.#forget(key));
     this.schedules = new ScheduleTable(this.db);
     this.shares = new Shares(this.db);
     this.waitUntil = options.waitUntil;
@@ -183,6 +182,12 @@ export class Chat {
 
   durable(): Promise<void> {
     return this.#options.storage.sync();
+  }
+
+  /** What sets a field of the last message does so in memory too. A deletion can change any message. */
+  #forget(key: number | "all"): void {
+    if (key === "all") this.#head = undefined;
+    if (key !== this.#head?.key) this.#recent.forget(key);
   }
 
   #lastOf({ key, last }: TreeNode): number {

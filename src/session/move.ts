@@ -1,7 +1,7 @@
 import type { Caller } from "../agent/entry.ts";
 import { takeRoomForChat } from "../agent/user-data/allowance.ts";
-import { isRecord } from "../protocol/apply-chunk.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { isSameUser, type Owner, type User } from "../protocol/messages.ts";
 import { askSession, callerFor, callSession } from "./call-session.ts";
 import type { Chat } from "./chat.ts";

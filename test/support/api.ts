@@ -22,7 +22,7 @@ export async function readWithSdk(chunks) {
 }
 
 /** Reads server-sent events on demand. */
-export function readSse(response) {
+function readSse(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   const unread = [];
   let rest = "";

@@ -2,6 +2,7 @@ import { env } from "cloudflare:workers";
 import { createOpenAI } from "@ai-sdk/openai";
 import { expect, test } from "vitest";
 import * as z from "zod";
+import pkg from "../../package.json" with { type: "json" };
 import { testAgent } from "../../src/agent/testing/index.ts";
 import { defineAgent } from "../../src/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
@@ -157,7 +158,7 @@ test("a Workers AI model is called through the AI binding", async () => {
 
 test("with no provider set, a deployed Worker uses Workers AI and a local one the offline model", async () => {
   const health = async (origin, settings) => (await app.request(`${origin}/health`, {}, settings)).json();
-  expect(await health("https://chat.test", env)).toEqual({ ok: true, version: expect.any(String), model: "default" });
+  expect(await health("https://chat.test", env)).toEqual({ ok: true, version: pkg.version, model: "default" });
   expect((await health("https://chat.test", { AI: { run() {} } })).notice).toBeUndefined();
   expect(await health("http://localhost:8787", { AI: { run() {} } })).toMatchObject({
     model: "offline",

@@ -66,6 +66,18 @@ test("compaction summarises the turns that no longer fit, once, and the history 
   expect(await chat.texts()).toHaveLength(24);
 });
 
+test("a deleted message is in no later prompt, not even through a summary on the last message", async () => {
+  provider.script("fast", ({ messages }) => (JSON.stringify(messages).includes("SECRET") ? "A SECRET" : "Words"));
+  const chat = chatWith(() => "Fine", { maxPromptTokens: 1000, compaction: true });
+  await chat.ask(`SECRET ${"word ".repeat(400)}`);
+  await chat.ask("word ".repeat(450));
+  expect(chat.prompt()[0].content).toContain("A SECRET");
+  const { messages } = await chat.snapshot();
+  for (const { id } of [messages.at(-1), messages[0]]) await chat.command({ type: "delete-message", messageId: id });
+  await chat.ask("Again");
+  expect(JSON.stringify(chat.prompt())).not.toContain("SECRET");
+});
+
 test("a summary that fails does not fail the reply", async () => {
   provider.script("fast", [refuse(500, "Oops")]);
   const chat = chatWith(["Fine"], { maxPromptTokens: 1000, compaction: true });

@@ -1,6 +1,6 @@
 import type { LanguageModelV4Message, SharedV4FileData } from "@ai-sdk/provider";
 import type { FilePart, ImagePart, ModelMessage } from "ai";
-import { isRecord } from "../../protocol/apply-chunk.ts";
+import { isRecord } from "../../protocol/is-record.ts";
 
 /** Spells out the shorthands that the AI SDK allows in a message, which providers do not take. */
 export function fromModelMessage(message: ModelMessage): LanguageModelV4Message {

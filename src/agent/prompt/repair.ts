@@ -4,7 +4,7 @@ import type {
   LanguageModelV4ToolCallPart,
   LanguageModelV4ToolResultPart,
 } from "@ai-sdk/provider";
-import { isRecord } from "../../protocol/apply-chunk.ts";
+import { isRecord } from "../../protocol/is-record.ts";
 import { takeUniqueId } from "../values.ts";
 
 type Assistant = Extract<LanguageModelV4Message, { role: "assistant" }>;

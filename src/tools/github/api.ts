@@ -2,7 +2,7 @@ import { Octokit } from "@octokit/core";
 import type { AgentContext, MaybePromise } from "../../agent/context.ts";
 import type { ToolContext } from "../../agent/define-tool.ts";
 import { secretOf } from "../../agent/user-data/vault.ts";
-import { isRecord } from "../../protocol/apply-chunk.ts";
+import { isRecord } from "../../protocol/is-record.ts";
 import { sleep } from "../../protocol/wait.ts";
 
 export interface GitHubOptions {
