@@ -22,8 +22,17 @@ function pick(list, names) {
 
 function readOptions() {
   try {
-    const options = { rounds: { type: "string" }, only: { type: "string" }, profile: { type: "boolean" } };
+    const options = {
+      rounds: { type: "string" },
+      only: { type: "string" },
+      profile: { type: "boolean" },
+      help: { type: "boolean" },
+    };
     const { values, positionals } = parseArgs({ options, allowPositionals: true });
+    if (values.help) {
+      console.log(usage);
+      process.exit(0);
+    }
     if (!/^[1-9]\d*$/.test(values.rounds ?? "1")) throw new Error("--rounds takes a whole number above 0.");
     return {
       ...values,
@@ -54,8 +63,10 @@ for (const work of options.works) {
     ({ name, isPeer, isExtra }) =>
       !work.without?.includes(name) && !(isPeer && leavesPeersOut) && (!isExtra || work.hasExtras),
   );
+  console.log(
+    `\n${work.name}: ${work.title}\n  ${playing.length > 0 ? work.method : "None of these contenders takes part."}`,
+  );
   if (playing.length === 0) continue;
-  console.log(`\n${work.name}: ${work.title}\n  ${work.method}`);
   const start = performance.now();
   try {
     const entries = await runWork(work, playing, model, options);

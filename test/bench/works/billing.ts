@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkText, newChat } from "../clients/chat.ts";
 import { guestToken, messageOf } from "../clients/protocols.ts";
-import { atMost, belowPeer } from "./targets.ts";
+import { atMost } from "./targets.ts";
 
 const quietMs = 1500;
 const patienceMs = 90_000;
@@ -89,11 +89,3 @@ export const billing = [
   // Heartbeats and timed flushes make rows depend on how long a turn lasts.
   { name: "rows-slow", title: `${title} that lasts 10 s`, gapMs: 25, rounds: 1 },
 ].map(billingWork);
-
-export const size = {
-  name: "size",
-  title: "Minimal Worker",
-  method: "One agent with one tool, as wrangler deploy --dry-run reports it with default settings.",
-  targets: { "gzip, KiB": belowPeer },
-  ofBundle: ({ gzipKiB }) => ({ "gzip, KiB": gzipKiB }),
-};

@@ -7,8 +7,14 @@ import { timed } from "./timed.ts";
 export const shortReply = { tokens: 3, gapMs: 20 };
 const figure = "first token, ms";
 
+/** Each differs from the last, so that a repeat of that one is not taken for it. */
+function nextReply(server) {
+  server.seed = (server.seed ?? 0) + 1;
+  return { ...shortReply, seed: server.seed };
+}
+
 async function firstTokenOf(chat) {
-  const { firstMs } = await timed(chat.server, await chat.prepare(shortReply));
+  const { firstMs } = await timed(chat.server, await chat.prepare(nextReply(chat.server)));
   return { [figure]: firstMs };
 }
 
@@ -77,12 +83,12 @@ export const woken = {
   without: ["floor"],
   async setUp(server) {
     const chat = await longChat(server, 1000);
-    return { chat, turn: await chat.prepare(shortReply), since: Date.now() };
+    return { chat, turn: await chat.prepare(nextReply(server)), since: Date.now() };
   },
   async measure(server, state) {
     await sleep(Math.max(0, state.since + idleMs - Date.now()));
     const { firstMs } = await timed(server, state.turn);
-    Object.assign(state, { turn: await state.chat.prepare(shortReply), since: Date.now() });
+    Object.assign(state, { turn: await state.chat.prepare(nextReply(server)), since: Date.now() });
     return { [figure]: firstMs };
   },
 };

@@ -1,7 +1,8 @@
-import { billing, size } from "./billing.ts";
+import { billing } from "./billing.ts";
 import { freshChat, history, openChat, woken } from "./first-token.ts";
 import { kill } from "./kill.ts";
 import { idle, manyMessages, manyTokens } from "./scale.ts";
+import { size } from "./size.ts";
 import { burst, crowd, fanOut, steps } from "./streaming.ts";
 
 /**
