@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useState } from "preact/hooks";
-import { isRecord } from "../../src/protocol/apply-chunk.ts";
+import { isRecord } from "../../src/protocol/is-record.ts";
 import { Icon } from "./icon.tsx";
 
 interface FoldProps {

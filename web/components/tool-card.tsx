@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { waitsForClient } from "../../src/client/page-tools.ts";
-import { isRecord } from "../../src/protocol/apply-chunk.ts";
+import { isRecord } from "../../src/protocol/is-record.ts";
 import { actionOf, isSettled, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
 import { linkTo } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
