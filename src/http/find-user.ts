@@ -13,7 +13,7 @@ import { admitsGuests, isGuestToken, toUser, verifyToken } from "./tokens.ts";
 
 /**
  * Your own check of who calls. Return nothing to leave the request to the usual tokens and guests, or throw a
- * `PerdureError` to refuse it. `claims.exp`, in seconds, ends the user's sockets.
+ * `PerdureError` to refuse it. From `claims.exp`, in seconds, the user is refused and their sockets end.
  */
 export type Authenticate = (
   request: Request,
@@ -73,12 +73,16 @@ export async function findUser(c: Context, authenticate?: Authenticate): Promise
 /** It finds the person's token in `Authorization`, also for a socket or beside a share, and cannot use up the body. */
 async function askAuthenticate(c: Context, authenticate: Authenticate, besideShare?: string, bearer?: string) {
   const headers = new Headers(c.req.raw.headers);
+  // A browser attaches cookies for any page of the same site, whatever that page may want with them.
+  if (isForeign(c)) headers.delete("cookie");
   const token = besideShare ?? bearer;
   if (token) headers.set("authorization", `Bearer ${token}`);
   else if (token === "") headers.delete("authorization");
   const request = new Request(c.req.url, { method: c.req.method, headers, cf: c.req.raw.cf });
   const found = await inTime("authenticate", () => authenticate(request, c.env));
   if (!found) return undefined;
+  const endsAt = Number(found.claims?.exp) * 1000;
+  if (endsAt > 0 && endsAt <= Date.now()) throw unauthorized("The session has expired. Sign in again.");
   const claims = JSON.stringify(found.claims ?? {});
   const user = claims.length <= longestClaims && toUser(found.id, found.issuer, JSON.parse(claims));
   if (user) return user;

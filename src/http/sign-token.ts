@@ -1,5 +1,6 @@
 import { SignJWT } from "jose";
 import { checkNumbers, misconfigured } from "../agent/check-options.ts";
+import { longestToken } from "./tokens.ts";
 
 export interface TokenOptions {
   /** The Worker's `AUTH_SECRET`. */
@@ -26,5 +27,7 @@ export async function signToken(options: TokenOptions): Promise<string> {
   checkNumbers("signToken", options, { expiresInMs: 1 });
   const exp = Math.ceil((Date.now() + expiresInMs) / 1000);
   const token = new SignJWT({ ...claims, sub: String(id), iss: issuer, exp });
-  return token.setProtectedHeader({ alg: "HS256", typ: "JWT" }).sign(new TextEncoder().encode(secret));
+  const signed = await token.setProtectedHeader({ alg: "HS256", typ: "JWT" }).sign(new TextEncoder().encode(secret));
+  if (signed.length <= longestToken) return signed;
+  throw misconfigured(`These claims make a token of more than ${longestToken} characters, which the Worker refuses.`);
 }

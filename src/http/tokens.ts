@@ -8,7 +8,7 @@ import type { User } from "../protocol/messages.ts";
 import { isLocal } from "./origins.ts";
 
 // A socket keeps its user's claims in 16 KiB.
-const longestToken = 8192;
+export const longestToken = 8192;
 
 export function isGuestToken(token: string): boolean {
   return /^guest_[\w-]{32,128}$/.test(token);

@@ -84,6 +84,29 @@ test("authenticate names the user, refuses, or leaves the request to the usual t
   expect((await own.request("https://chat.test/api/chat/a/ws", { headers }, env)).status).toBe(101);
 });
 
+test("authenticate gets no cookie from another origin's page, and a session that has ended is refused", async () => {
+  const { app: own } = createServer({
+    agents,
+    authenticate(request) {
+      const exp = Number(request.headers.get("cookie")?.slice("ends=".length));
+      return exp ? { id: "ann", claims: { exp } } : undefined;
+    },
+  });
+  const settings = { ...env, ALLOWED_ORIGINS: "https://other.chat.test" };
+  const statusOf = async (path, origin, exp, more = {}) =>
+    (await own.request(`https://chat.test${path}`, { headers: { origin, cookie: `ends=${exp}`, ...more } }, settings))
+      .status;
+  const later = Date.now() / 1000 + 600;
+  expect(await statusOf("/api/me", "https://chat.test", later)).toBe(200);
+  expect(await statusOf("/api/me", "https://chat.test", 1000)).toBe(401);
+  expect(await statusOf("/api/me", "https://other.chat.test", later)).toBe(401);
+  expect(await statusOf("/api/chat/a/ws", "https://other.chat.test", later, { upgrade: "websocket" })).toBe(401);
+});
+
+test("signToken refuses claims that would make a token too long for the Worker", async () => {
+  await expect(tokenFor("ann", { claims: { bio: "x".repeat(9000) } })).rejects.toThrow("8192");
+});
+
 test("a socket is closed when its token expires, also while the chat hibernates, and an empty chat keeps nothing", async () => {
   const chat = chatWith([], {}, { token: await tokenFor("brief", { expiresInMs: 600_000 }) });
   const lasting = await chat.socket();
