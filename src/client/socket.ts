@@ -40,6 +40,7 @@ export function openSocket(options: SocketOptions, handlers: SocketHandlers): Li
   let link: { socket?: WebSocket; wasOpen?: boolean; silences: number; buffered: number } | undefined;
   let retry: ReturnType<typeof setTimeout> | undefined;
   let failures = 0;
+  let longestWaitMs = 5000;
   let isClosed = false;
 
   function hangUp(): void {
@@ -52,10 +53,14 @@ export function openSocket(options: SocketOptions, handlers: SocketHandlers): Li
   function fail(): void {
     const wasRefused = !link?.wasOpen;
     hangUp();
-    retry = setTimeout(connect, backoff(failures++, 250, 5000));
+    retry = setTimeout(connect, backoff(failures++, 250, longestWaitMs));
     handlers.onDown();
     if (!wasRefused || isClosed) return;
-    const report = (refusal?: PerdureError) => refusal && !isClosed && !link?.wasOpen && handlers.onRefused(refusal);
+    const report = (refusal?: PerdureError) => {
+      // A forgotten tab that the server will never admit must not use up its requests.
+      longestWaitMs = refusal ? Math.min(longestWaitMs * 1.5, 300_000) : 5000;
+      if (refusal && !isClosed && !link?.wasOpen) handlers.onRefused(refusal);
+    };
     findRefusal(options).then(report, () => {});
   }
 

@@ -1,5 +1,5 @@
 import { SignJWT } from "jose";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { connectChat, deleteChat, listChats, openChat, PerdureError } from "../../src/client/index.ts";
 import { authSecret, call, callsOf, forever, gate, refuse, textOf, typesOf, useStage } from "../support/stage.ts";
 
@@ -119,6 +119,23 @@ test("the handle interrupts, resumes, approves and retries, and throws typed err
   await expect(handle.text()).rejects.toMatchObject({ code: "MODEL_QUOTA" });
   await handle.retry();
   expect([await handle.text(), await handle.canResume()]).toEqual(["Done", false]);
+});
+
+test("a client that is refused again and again comes to try only every few minutes, and still takes a good token", async () => {
+  const waits = [];
+  const real = setTimeout;
+  const timers = vi.spyOn(globalThis, "setTimeout").mockImplementation((work, ms, ...rest) => {
+    if (work.name === "connect") waits.push(ms);
+    return real(work, work.name === "connect" ? 20 : ms, ...rest);
+  });
+  onTestFinished(() => timers.mockRestore());
+  const chat = stage.chat([]);
+  let token = "not-valid";
+  const client = connectChat({ url: chat.url, chatId: chat.id, token: () => token });
+  onTestFinished(() => client.close());
+  await expect.poll(() => waits.at(-1)).toBeGreaterThan(150_000);
+  token = chat.token;
+  await expect.poll(() => client.state.connection).toBe("open");
 });
 
 test.for(["stop", "interrupt"])("%s closes the provider's connection, and a tool's", async (verb, { annotate }) => {
