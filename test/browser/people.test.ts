@@ -49,6 +49,7 @@ test("a member writes under their name, a viewer only watches, and a revoked sha
     await page.reads(["Mine", "Hello", "Here I am", "Welcome, Ben"]);
     expect(await page.locator("[part=author]").allTextContents()).toEqual(["Owner", "Ben <b>"]);
   }
+  expect(await member.button("Edit").count()).toBe(1);
   await Promise.all([lacks(viewer.box), lacks(viewer.button("Regenerate"))]);
   await revokeShare({ ...access, shareId: (await listShares(access))[0].id });
   await shows(member.getByText("You do not have access to this chat."));

@@ -30,7 +30,7 @@ export function UserBubble({ parts, metadata }: Pick<ChatMessage, "parts" | "met
 
 export function UserMessage(props: MessageProps): VNode {
   const { message } = props;
-  const { strings } = useUi();
+  const { strings, options } = useUi();
   const command = useReplacingCommand();
   const [edited, setEdited] = useState<string>();
   const element = useRef<HTMLDivElement>(null);
@@ -85,7 +85,9 @@ export function UserMessage(props: MessageProps): VNode {
           <UserBubble {...message} />
           <div class="actions" part="actions">
             <CopyButton text={() => textOf(message)} />
-            <IconButton icon="edit" class="edit" label={strings.edit} onClick={() => setEdited(textOf(message))} />
+            {(!options.share || message.metadata?.author?.isOwner === false) && (
+              <IconButton icon="edit" class="edit" label={strings.edit} onClick={() => setEdited(textOf(message))} />
+            )}
             <Versions {...props} />
           </div>
         </>
