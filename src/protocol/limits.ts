@@ -9,6 +9,8 @@ export interface Limits {
   jsonDepth: number;
   /** Default: 200,000. */
   messageChars: number;
+  /** How many earlier messages an empty chat takes from its first request. Default: 10,000. */
+  importedMessages: number;
   /** For each of `context`, `metadata` and an event's `payload`, as JSON. Default: 32,000. */
   contextChars: number;
   /** Default: 10 MB. */
@@ -41,6 +43,7 @@ const defaults: Limits = {
   ...clientLimits,
   jsonDepth: 64,
   messageChars: 200_000,
+  importedMessages: 10_000,
   contextChars: 32_000,
   clientTools: 64,
   clientToolsChars: 128_000,

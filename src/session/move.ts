@@ -57,7 +57,7 @@ export async function takeOver(
   const { env, db, receipts } = chat;
   const receipt = `${from.owner.id} ${from.chatId} ${version}`;
   if (chat.feed.cursor > 0) return receipts.get("moved", receipt) ? "had" : "taken";
-  await takeRoomForChat(env, to.owner);
+  await takeRoomForChat(env, to.owner, to.chatId);
   const response = await callSession(env, from, { op: "dump" });
   if (!response.ok || !response.body) throw await errorOfResponse(response);
 

@@ -7,9 +7,14 @@ import { fold } from "./words.ts";
 type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
 type Known = { title: string; isNamed: number; revision: number; counted: string };
 
+// A first message may yet be refused, and then no report comes.
+const reservedMs = 10_000;
+
 /** A user's chats, their text for searching, and what they have used. */
 export class ChatList {
   readonly #db: Database;
+  /** Until when each chat that is about to be reported keeps its place. */
+  readonly #reserved = new Map<string, number>();
   #count?: number;
 
   constructor(db: Database) {
@@ -21,11 +26,19 @@ export class ChatList {
     return this.#count;
   }
 
+  reserve(id: string, most: number): boolean {
+    for (const [other, end] of this.#reserved) if (other === id || end <= Date.now()) this.#reserved.delete(other);
+    if (this.count + this.#reserved.size >= most) return false;
+    this.#reserved.set(id, Date.now() + reservedMs);
+    return true;
+  }
+
   put(report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
     const { id, title, updatedAt, activeAt, status, usage, revision, turns, isWhole } = report;
     const [row] = this.#db.read<Known>("SELECT * FROM chats WHERE id = ?", id);
     const known = row ?? { title, isNamed: 0, revision: 0, counted: JSON.stringify(noUsage) };
     if (!row && this.#count !== undefined) this.#count++;
+    this.#reserved.delete(id);
     const isNext = revision === known.revision + 1 && turns.length > 0;
     const needsWhole = !isWhole && !isNext && revision !== known.revision;
     const counted: Usage = JSON.parse(known.counted);

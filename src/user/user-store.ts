@@ -42,6 +42,10 @@ export class UserStore extends DurableObject<Env> implements Store {
     return chats.put(report);
   }
 
+  reserveChat(id: string, most: number): boolean {
+    return this.#parts.chats.reserve(id, most);
+  }
+
   renameChat(id: string, title: string, isGenerated = false): boolean {
     return this.#parts.chats.rename(id, title, isGenerated);
   }

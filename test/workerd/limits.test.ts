@@ -70,6 +70,27 @@ test("a user has so many chats, can go on in those, and gets room by deleting on
   expect((await three.ask("Hi")).text).toBe("Hello");
 });
 
+test("twenty chats that are begun at once do not get past the limit", async () => {
+  setLimits({ chatsPerUser: 3 });
+  const token = newGuest();
+  const chats = Array.from({ length: 20 }, () => chatWith(["Hello"], {}, { token }));
+  const answers = await Promise.all(chats.map((chat) => chat.ask("Hi")));
+  expect(answers.map(({ http = 200 }) => http).sort()).toEqual([200, 200, 200, ...Array(17).fill(409)]);
+});
+
+test("a history is held to the limits where it is imported, and only there", async () => {
+  setLimits({ messageChars: 5, importedMessages: 2 });
+  const chat = chatWith(() => "A long reply");
+  const ask = (...texts) => chat.ask(undefined, { messages: texts.map((content) => ({ role: "user", content })) });
+  expect([await ask("123456", "Hi"), await ask("1", "2", "3", "Hi"), await chat.sql(tablesQuery)]).toMatchObject([
+    { http: 413, error: expect.stringContaining("the limit is 5") },
+    { http: 413, error: expect.stringContaining("the limit is 2") },
+    [],
+  ]);
+  await ask("1", "2", "Hi");
+  expect((await ask("1", "2", "Hi", "A long reply", "More")).status).toBe("completed");
+});
+
 function useRateLimit() {
   env.RATE_LIMIT = env.THREE_A_MINUTE;
   onTestFinished(() => void delete env.RATE_LIMIT);

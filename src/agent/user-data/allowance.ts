@@ -34,14 +34,16 @@ function standingOf(env: object, owner: StoreOwner): Standing | Promise<Standing
   return standing?.day === today() && Date.now() - standing.at < trustMs ? standing : ask(env, owner);
 }
 
+// A count that is trusted misses the chats that others are making. Within this many of the limit, only the store decides.
+const nearLimit = 1000;
+
 /** Call it once for each new chat, which it counts. */
-export async function takeRoomForChat(env: object, owner: Owner): Promise<void> {
-  if (limits.chatsPerUser === Number.POSITIVE_INFINITY) return;
-  let standing = await standingOf(env, owner);
-  if (standing.chats >= limits.chatsPerUser) standing = await ask(env, owner);
-  if (standing.chats >= limits.chatsPerUser)
-    throw conflict(`You can have ${limits.chatsPerUser} chats at most. Delete one first.`);
-  standing.chats++;
+export async function takeRoomForChat(env: object, owner: Owner, chatId: string): Promise<void> {
+  const most = limits.chatsPerUser;
+  if (most === Number.POSITIVE_INFINITY) return;
+  if (most > nearLimit && ++(await standingOf(env, owner)).chats <= most - nearLimit) return;
+  if (!(await (await userStoreOf(env, owner)).reserveChat(chatId, most)))
+    throw conflict(`You can have ${most} chats at most. Delete one first.`);
 }
 
 /** The daily budgets that a user's model calls draw on. In a run, which outlasts the report, `waitUntil` can be left out. */

@@ -53,6 +53,8 @@ export interface Store {
   removeChat(id: string): void;
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
+  /** Holds a place for a chat that is about to be reported. False if the user has the most already. */
+  reserveChat(id: string, most: number): boolean;
   standing(): Standing;
   spend(tokens: number): Standing;
   overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] };

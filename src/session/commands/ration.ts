@@ -13,7 +13,7 @@ const startsChat = new Set<Kind>(["send", "add-message", "voice"]);
 const isNeverRefused = new Set<Kind>(["stop", "interrupt", "approve", "tool-result", "answers", "claim"]);
 
 /** Refuses a command that its caller has no rate, budget or room left for. */
-export async function ration(chat: Chat, { user, owner, client }: Caller, kind: Kind): Promise<void> {
+export async function ration(chat: Chat, { user, owner, chatId, client }: Caller, kind: Kind): Promise<void> {
   const { env } = chat;
   if (isNeverRefused.has(kind)) return;
   const checkBudget = () =>
@@ -24,5 +24,5 @@ export async function ration(chat: Chat, { user, owner, client }: Caller, kind: 
         if (!chat.takesOwnKeys || !(await ownKeyOf(env, user))) throw error;
       });
   await Promise.all([client && checkRate(env, "turns", client.rateKey), startsModel.has(kind) && checkBudget()]);
-  if (chat.feed.cursor === 0 && startsChat.has(kind)) await takeRoomForChat(env, owner);
+  if (chat.feed.cursor === 0 && startsChat.has(kind)) await takeRoomForChat(env, owner, chatId);
 }

@@ -4,6 +4,7 @@ import { newId } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { Send } from "../../protocol/parse-chat-request.ts";
+import { checkLength } from "../../protocol/parse-message.ts";
 import { admit } from "../attachments.ts";
 import type { Chat } from "../chat.ts";
 import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, revise, stopped } from "../turns.ts";
@@ -23,6 +24,7 @@ export async function send(chat: Chat, caller: Caller, order: Send): Promise<Pla
     if (isBusy && order.whenBusy === "reject") throw busy();
     const waits = isBusy ? order.whenBusy !== "interrupt" : state.queue.length > 0;
     if (waits && isBusy) checkRoomInQueue(chat);
+    if (chat.feed.cursor === 0) checkHistory(order.history);
     const store = admit(chat, caller, order.message);
 
     return () => {
@@ -48,6 +50,15 @@ export async function send(chat: Chat, caller: Caller, order: Send): Promise<Pla
 export function checkRoomInQueue(chat: Chat): void {
   if (chat.state.queue.length < limits.queuedMessages) return;
   throw new PerdureError("CHAT_BUSY", `${limits.queuedMessages} messages are waiting already. Send this one later.`);
+}
+
+/** Stock clients send their whole history every time, so it is held to the limits only where it is taken. */
+function checkHistory(history: Send["history"]): void {
+  if (history.length > limits.importedMessages) {
+    const text = `The request has ${history.length} earlier messages; the limit is ${limits.importedMessages}.`;
+    throw new PerdureError("PAYLOAD_TOO_LARGE", text);
+  }
+  for (const { text } of history) checkLength("An earlier message", text.length, limits.messageChars);
 }
 
 /** An app that moves to Perdure has its conversations only in its clients, so an empty chat takes their word. */
