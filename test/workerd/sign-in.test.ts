@@ -126,6 +126,7 @@ test("a guest who signs in keeps their chat, with its files, name, memories and 
     instructions: ({ user }) => user.kind,
   });
   await guest.ask({ parts: [{ type: "file", url: "data:text/plain,Soup" }] });
+  await expect.poll(guest.alarm).toBeNull();
   await guest.json("", { method: "PATCH", body: { title: "Lunch" } });
   await guest.json("/api/me/secrets/model", { method: "PUT", body: { value: ownKey } });
   const { messages } = await guest.snapshot();
@@ -179,10 +180,8 @@ test("a reply under way, a queued message, an approval and a schedule all go on 
   expect(waiting.results()).toEqual(["guest", "user"]);
   const moved = chatWith([], {}, { id: waiting.id, token });
   const owners = await moved.sql("SELECT body ->> '$.request.caller.owner.kind' AS kind FROM schedules");
-  expect([owners, await moved.alarm()]).toEqual([
-    [{ kind: "user" }, { kind: "user" }],
-    Date.parse("2099-01-01T00:00Z"),
-  ]);
+  expect(owners).toEqual([{ kind: "user" }, { kind: "user" }]);
+  await expect.poll(moved.alarm).toBe(Date.parse("2099-01-01T00:00Z"));
 });
 
 test("a chat whose id the user has already gets another, and both stay whole", async () => {

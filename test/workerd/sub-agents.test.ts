@@ -77,7 +77,8 @@ test("approvals and client tools two levels down reach the person, across a cras
   ]);
   const { message, status } = await chat.ask("Go");
   const [small, large] = approvalsIn(message);
-  expect([status, await chat.alarm()]).toEqual(["waiting", null]);
+  expect(status).toBe("waiting");
+  await expect.poll(chat.alarm).toBeNull();
   await chat.crash();
   expect((await approve(chat, large)).http).toBe(403);
   await approve(chat, large, false);
