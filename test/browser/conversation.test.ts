@@ -181,7 +181,8 @@ test("several chats have titles and drafts of their own, and can be deleted", as
 test("older messages load on scrolling up, and the view holds its place", async () => {
   const history = Array.from({ length: 120 }, (_, n) => ({ role: n % 2 ? "assistant" : "user", content: `Line ${n}` }));
   const before = (chat) => chat.ask(undefined, { messages: [...history, userMessage("last", "Hi")] });
-  const { page } = await site.chatIn(["Hello"], { before });
+  // The panel and its messages slide in, which would move what is measured.
+  const { page } = await site.chatIn(["Hello"], { before, device: { reducedMotion: "reduce" } });
   await shows(page.text("Hello"));
   const top = await page.text("Line 72").evaluate((element) => {
     element.closest("[role=log]").scrollTop = 0;

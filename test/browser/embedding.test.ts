@@ -93,7 +93,7 @@ test("<perdure-chat> sits in the page, and follows its attributes", async () => 
 });
 
 test("a docked panel makes room for itself, and gives it back", async () => {
-  const { page } = await site.chatIn([], { attributes: 'data-layout="docked"' });
+  const { page } = await site.chatIn([], { attributes: 'data-layout="docked"', device: { reducedMotion: "reduce" } });
   const pageWidth = async () => (await page.locator("html").boundingBox()).width;
   expect(await page.panel.boundingBox()).toEqual({ x: 880, y: 0, width: 400, height: 720 });
   await expect.poll(pageWidth).toBe(880);
