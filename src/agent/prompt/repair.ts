@@ -31,12 +31,7 @@ export function repair(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
       else if (content.length > 0) repaired.push({ ...message, content });
     }
     if (message.role !== "assistant") continue;
-    if (message.content.length > 0 && message.content.every((part) => part.type === "text" && saysSomething(part))) {
-      beginWithUser(repaired);
-      repaired.push(message);
-      continue;
-    }
-    const step = repairStep(message, resultsAfter(prompt, index), takenIds);
+    const step = isOnlyText(message) ? [message] : repairStep(message, resultsAfter(prompt, index), takenIds);
     if (step.length > 0) beginWithUser(repaired);
     repaired.push(...step);
   }
@@ -51,6 +46,11 @@ function beginWithUser(prompt: LanguageModelV4Prompt): void {
 
 function saysSomething(part: { type: string; text?: string }): boolean {
   return part.type !== "text" || Boolean(part.text?.trim());
+}
+
+/** Most of a long history is such messages, and they need no repair. */
+function isOnlyText({ content }: Assistant): boolean {
+  return content.length > 0 && content.every((part) => part.type === "text" && saysSomething(part));
 }
 
 function resultsAfter(prompt: LanguageModelV4Prompt, index: number): LanguageModelV4ToolResultPart[] {
