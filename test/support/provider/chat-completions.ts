@@ -31,7 +31,10 @@ export function check({ messages, tools = [] }) {
   assert.notEqual(messages.at(-1).role, "assistant", "the last message must not be the assistant's");
 }
 
-export function encoder(newId) {
+export function encoder(
+  newId,
+  { thinking = (text) => ({ reasoning_content: text }), callId = (id) => id, sendsWholeCalls, endsWithUsage },
+) {
   const chunk = (delta, finish_reason = null) => ({ choices: [{ index: 0, delta, finish_reason }] });
   let calls = 0;
   let tokens = 0;
@@ -41,19 +44,21 @@ export function encoder(newId) {
       tokens++;
       return [chunk({ content })];
     },
-    think: ({ think }) => [chunk({ reasoning_content: think })],
-    call({ name, id = newId("call"), arguments: text }) {
+    think: ({ think }) => [chunk(thinking(think))],
+    call({ name, id = callId(newId("call")), arguments: text }) {
       const index = calls++;
+      if (sendsWholeCalls)
+        return [chunk({ tool_calls: [{ index, id, type: "function", function: { name, arguments: text } }] })];
       const half = Math.floor(text.length / 2);
       return [
         chunk({ tool_calls: [{ index, id, type: "function", function: { name, arguments: text.slice(0, half) } }] }),
         chunk({ tool_calls: [{ index, function: { arguments: text.slice(half) } }] }),
       ];
     },
-    end: (reason = calls > 0 ? "tool_calls" : "stop") => [
-      chunk({}, reason),
-      { choices: [], usage: { prompt_tokens: 10, completion_tokens: tokens, total_tokens: 10 + tokens } },
-      "[DONE]",
-    ],
+    end(reason = calls > 0 ? "tool_calls" : "stop") {
+      const usage = { prompt_tokens: 10, completion_tokens: tokens, total_tokens: 10 + tokens };
+      if (endsWithUsage) return [{ ...chunk({}, reason), usage }, "[DONE]"];
+      return [chunk({}, reason), { choices: [], usage }, "[DONE]"];
+    },
   };
 }

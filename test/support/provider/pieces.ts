@@ -11,6 +11,14 @@ export const keepAlive = { comment: "keep-alive" };
 export const finish = (reason) => ({ finish: reason });
 /** Answers with an HTTP error. It must be the first piece. */
 export const refuse = (status, message, headers = {}) => ({ status, message, headers });
+/** Answers with this very body: text as it is, anything else as JSON. It must be the first piece. */
+export const refuseWith = (status, body, headers = {}) => ({ status, body, headers });
+/** A Responses item, an Anthropic content block or a Gemini part, in the events that its dialect wraps it in. */
+export const item = (fields) => ({ item: fields });
+/** One stream event, exactly as given. */
+export const event = (fields) => ({ raw: fields });
+/** A whole stream, with no event added before or after. It must be the only piece. */
+export const exactly = (...events) => ({ exactly: events });
 /** Breaks the connection. */
 export const drop = { drop: true };
 /** Ends the body properly, before the reply has finished. */

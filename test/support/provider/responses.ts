@@ -20,10 +20,17 @@ export function check({ input, store, previous_response_id }) {
       unanswered.add(item.call_id);
     } else if (item.type === "function_call_output") {
       assert(unanswered.delete(item.call_id), "an output must answer a call");
+    } else if (item.type === "mcp_approval_response") {
+      assert(
+        ids.includes(item.approval_request_id),
+        `The following MCP approval requests have approval responses but weren't passed as input: ${item.approval_request_id}.`,
+      );
     }
   }
   assert.equal(unanswered.size, 0, "each call needs an output");
 }
+
+const incompleteReasons = { stop: undefined, tool_calls: undefined, length: "max_output_tokens" };
 
 export function encoder(newId, model) {
   let output_index = -1;
@@ -73,7 +80,8 @@ export function encoder(newId, model) {
         : []),
       done(item),
     ],
-    end(reason) {
+    end(given) {
+      const reason = given in incompleteReasons ? incompleteReasons[given] : given;
       const usage = { input_tokens: 10, output_tokens: tokens };
       const response = { usage, incomplete_details: reason ? { reason } : null };
       return [...closeMessage(), { type: reason ? "response.incomplete" : "response.completed", response }];
