@@ -17,9 +17,9 @@ export {
 } from "./agent/workflow/define-workflow.ts";
 export type { Workspace } from "./agent/workspace.ts";
 export { signToken, type TokenOptions } from "./http/sign-token.ts";
-export type { LogEntry, Logger } from "./models/log.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";
+export type { LogEntry, Logger } from "./support/log.ts";
 export { type ActionOptions, clientAction } from "./tools/client-action.ts";
 export { type MemoryTools, memoryTools, recallMemories } from "./tools/memory.ts";
 export { type PageActions, pageActions } from "./tools/page-actions.ts";

@@ -1,11 +1,13 @@
 import type { LanguageModelV4, LanguageModelV4Prompt, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import { chooseModel } from "../models/choose-model.ts";
-import { ModelFault } from "../models/model-fault.ts";
-import { logError } from "../models/redact.ts";
-import { type Finish, usageOf } from "../models/stream-model.ts";
+import { ModelFault } from "../models/faults/model-fault.ts";
+import { usageOf } from "../models/finish.ts";
+import { adaptCall } from "../models/providers/adapt-call.ts";
+import type { Finish } from "../models/providers/profile.ts";
 import { withRetries } from "../models/with-retries.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { countSteps, type Usage } from "../protocol/messages.ts";
+import { logError } from "../support/redact.ts";
 import { announceCalls } from "./announce-calls.ts";
 import type { StepOverrides } from "./define-agent.ts";
 import type { NoteOf } from "./entry.ts";
@@ -25,6 +27,7 @@ const maxShrinks = 4;
 
 interface Answer {
   model: LanguageModelV4;
+  echo?: SharedV4ProviderMetadata;
   relay: Relay;
   finish: Finish;
   tools: Toolbox;
@@ -104,7 +107,8 @@ async function ask(
     const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
     const start = Date.now();
     try {
-      const finish = await meteredCall(run, model, call, {
+      const adapted = adaptCall(model, call);
+      const finish = await meteredCall(run, model, adapted.call, {
         env: source.env,
         signal: host.signal,
         timeout: agent.timeout,
@@ -114,7 +118,7 @@ async function ask(
         },
       });
       relay.close();
-      return { model, relay, finish, tools, output, held, start, end: Date.now() };
+      return { model, echo: adapted.echoOf?.(finish), relay, finish, tools, output, held, start, end: Date.now() };
     } catch (fault) {
       const canShrink = shrinks < maxShrinks && shrinkPrompt(run, call.prompt, fault) && host.withdraw();
       if (fault instanceof ModelFault) noteWasted(run, { model, start }, fault.code);
@@ -150,7 +154,7 @@ function shrinkPrompt(run: Run, prompt: LanguageModelV4Prompt, fault: unknown): 
   return true;
 }
 
-async function commitStep(run: Run, { model, relay, finish, tools, start, end }: Answer): Promise<undefined> {
+async function commitStep(run: Run, { model, echo, relay, finish, tools, start, end }: Answer): Promise<undefined> {
   const announced = await announceCalls(run, tools, relay.calls);
   const note: NoteOf<"step"> = {
     type: "step",
@@ -162,7 +166,7 @@ async function commitStep(run: Run, { model, relay, finish, tools, start, end }:
     start,
     end,
     reasoning: relay.hiddenReasoning.length > 0 ? relay.hiddenReasoning : undefined,
-    echo: finish.providerMetadata?.perdure?.echo as SharedV4ProviderMetadata | undefined,
+    echo,
   };
   run.host.commit([...announced, { type: "finish-step" }], [note]);
 }

@@ -12,7 +12,7 @@ import type {
   UIDataTypes,
   UIMessage,
 } from "ai";
-import type { ModelTimeout } from "../models/stream-model.ts";
+import type { ModelTimeout } from "../models/stall-timer.ts";
 import type { AgentProgress } from "../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../protocol/messages.ts";
 import type { PatchOperation } from "../protocol/patch.ts";
@@ -145,7 +145,15 @@ type Partly<T> = T extends (infer ITEM)[] ? Partly<ITEM>[] : T extends object ? 
 /** The type of the messages that an agent with these tools, output, data parts and metadata writes. */
 export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA> = UIMessage<
   Flat<MessageMetadata & Partial<METADATA>>,
-  Flat<DATA & { output: Partly<OUTPUT>; suggestions: string[]; agent: AgentProgress; "state-patch": PatchOperation[] }>,
+  Flat<
+    DATA & {
+      output: Partly<OUTPUT>;
+      suggestions: string[];
+      agent: AgentProgress;
+      "state-patch": PatchOperation[];
+      "unread-files": string[];
+    }
+  >,
   { [NAME in keyof TOOLS & string]: UITool<TOOLS[NAME]> }
 >;
 

@@ -1,6 +1,8 @@
 import type { LanguageModelV4, LanguageModelV4CallOptions } from "@ai-sdk/provider";
-import { ModelFault } from "../models/model-fault.ts";
-import { type Finish, type StreamOptions, streamModel, usageOf } from "../models/stream-model.ts";
+import { ModelFault } from "../models/faults/model-fault.ts";
+import { usageOf } from "../models/finish.ts";
+import type { Finish } from "../models/providers/profile.ts";
+import { type StreamOptions, streamModel } from "../models/stream-model.ts";
 import { estimateText, estimateTokens } from "./prompt/estimate.ts";
 import type { Run } from "./run.ts";
 

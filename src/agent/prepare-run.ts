@@ -1,4 +1,4 @@
-import { withOwnKey } from "../models/choose-model.ts";
+import { withOwnKey } from "../models/configured-provider.ts";
 import type { Env } from "../models/settings.ts";
 import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";

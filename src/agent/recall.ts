@@ -1,5 +1,5 @@
-import { logError } from "../models/redact.ts";
 import { textOf } from "../protocol/messages.ts";
+import { logError } from "../support/redact.ts";
 import { notesOf } from "./entry.ts";
 import { inTime } from "./find-agent.ts";
 import { entriesInReach } from "./prompt/fit-history.ts";

@@ -1,8 +1,8 @@
 import type { LanguageModelV4StreamPart, LanguageModelV4ToolCall, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import { convertBase64ToUint8Array } from "@ai-sdk/provider-utils";
-import { logError } from "../models/redact.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
+import { logError } from "../support/redact.ts";
 import { callFields, parseArguments } from "./announce-calls.ts";
 import type { HiddenReasoning } from "./entry.ts";
 import type { Run } from "./run.ts";

@@ -1,9 +1,9 @@
-import { toPublicError } from "../models/redact.ts";
+import { stopReasonOf } from "../models/finish.ts";
 import type { Env } from "../models/settings.ts";
-import { stopReasonOf } from "../models/stream-model.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { countSteps, lastStepOf, type StopReason, toolNameOf } from "../protocol/messages.ts";
+import { toPublicError } from "../support/redact.ts";
 import { callModel } from "./call-model.ts";
 import type { Agent } from "./define-agent.ts";
 import { endMetadata, textChunks } from "./end-reply.ts";

@@ -1,9 +1,9 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
-import { redact } from "../models/redact.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import { backoff, sleep, withDeadline } from "../protocol/wait.ts";
+import { redact } from "../support/redact.ts";
 import { runChild } from "./delegate/run-child.ts";
 import { resultChunk } from "./end-reply.ts";
 import type { NoteOf } from "./entry.ts";

@@ -1,5 +1,5 @@
 import type { FlexibleSchema, LanguageModel } from "ai";
-import type { ModelSource, OwnKey } from "../models/choose-model.ts";
+import type { ModelSource, OwnKey } from "../models/configured-provider.ts";
 import type { Meter } from "../models/meter.ts";
 import type { ErrorBody } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";

@@ -1,8 +1,9 @@
 import { chooseFastModel } from "../models/choose-model.ts";
+import { usageOf } from "../models/finish.ts";
 import { offlineModel } from "../models/offline-model.ts";
-import { logError } from "../models/redact.ts";
-import { usageOf } from "../models/stream-model.ts";
+import { adaptCall } from "../models/providers/adapt-call.ts";
 import { withDeadline } from "../protocol/wait.ts";
+import { logError } from "../support/redact.ts";
 import { meteredCall, noteKey } from "./metered-call.ts";
 import type { Run } from "./run.ts";
 
@@ -28,20 +29,15 @@ export async function sideCall(run: Run, call: SideCall): Promise<string | undef
   let text = "";
   try {
     const finish = await withDeadline(deadline, (signal) =>
-      meteredCall(
-        run,
-        fast,
-        { prompt },
-        {
-          env: source.env,
-          signal,
-          onPart(part) {
-            if (part.type !== "text-delta") return;
-            text += part.delta;
-            call.onText?.(text);
-          },
+      meteredCall(run, fast, adaptCall(fast, { prompt }).call, {
+        env: source.env,
+        signal,
+        onPart(part) {
+          if (part.type !== "text-delta") return;
+          text += part.delta;
+          call.onText?.(text);
         },
-      ),
+      }),
     );
     host.commit([], [{ type: "usage", usage: usageOf(finish) }]);
     return text;

@@ -1,10 +1,10 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Draft, enablePatches, freeze, type Patch, produceWithPatches } from "immer";
-import { logError } from "../models/redact.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { isRecord } from "../protocol/is-record.ts";
 import { limits } from "../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../protocol/patch.ts";
+import { logError } from "../support/redact.ts";
 import { misconfigured } from "./check-options.ts";
 import type { Agent } from "./define-agent.ts";
 import type { Note } from "./entry.ts";

@@ -1,3 +1,5 @@
+import { createAnthropic } from "@ai-sdk/anthropic";
+import { createGoogle } from "@ai-sdk/google";
 import { createServer } from "../index.ts";
 import { githubAgent } from "../tools/github/index.ts";
 import { assistant } from "./assistant.ts";
@@ -5,6 +7,7 @@ import { shop } from "./shop.ts";
 
 export const { app, ChatSession, UserStore } = createServer({
   agents: [assistant, shop, githubAgent()],
+  providers: { anthropic: createAnthropic, google: createGoogle },
   userKeys: ["model", "github"],
 });
 export default app;

@@ -18,7 +18,7 @@ export function projectFiles(name: string, spec: string): Record<string, string>
     type: "module",
     engines: manifest.engines,
     scripts: { start: "perdure dev", test: "vitest run", typecheck: "tsc", deploy: "perdure deploy" },
-    dependencies: { perdure: spec, ...pick(manifest.dependencies, ["zod"]) },
+    dependencies: { perdure: spec, ...pick(manifest.dependencies, ["@ai-sdk/anthropic", "@ai-sdk/google", "zod"]) },
     // With "node" among them, the scripts run on a Node that is new enough for wrangler.
     devDependencies: pick(manifest.devDependencies, tools),
     // From git, Perdure is built by a script. npm knows such a package by its source, not its name.

@@ -6,12 +6,13 @@ import { misconfigured } from "../agent/check-options.ts";
 import type { Agent } from "../agent/define-agent.ts";
 import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
 import { userStoreOf } from "../agent/user-data/store-of.ts";
-import { configureLog, type LogOptions } from "../models/log.ts";
-import { toPublicError } from "../models/redact.ts";
+import { configureProviders, type Providers } from "../models/configured-provider.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError, responseOfError } from "../protocol/errors.ts";
 import { configureLimits, type Limits } from "../protocol/limits.ts";
 import { BaseChatSession } from "../session/chat-session.ts";
+import { configureLog, type LogOptions } from "../support/log.ts";
+import { toPublicError } from "../support/redact.ts";
 import { UserStore } from "../user/user-store.ts";
 import { chatRoutes } from "./chat-routes.ts";
 import type { Authenticate } from "./find-user.ts";
@@ -30,6 +31,8 @@ export interface ServerOptions extends LogOptions {
   agents: AgentSource<Agent<unknown>>[];
   /** The keys that users may bring: one for the model's provider, and a GitHub token. Default: none. */
   userKeys?: UserKey[];
+  /** The AI SDK packages through which the settings reach Anthropic and Google. Default: neither. */
+  providers?: Providers;
   authenticate?: Authenticate;
   limits?: Partial<Limits>;
 }
@@ -60,6 +63,7 @@ export function createServer(options: ServerOptions): Server {
   const { authenticate, userKeys = [] } = options;
   configureLog(options);
   configureLimits(options.limits);
+  configureProviders(options.providers);
 
   class ChatSession extends BaseChatSession {
     constructor(ctx: DurableObjectState, env: Env) {

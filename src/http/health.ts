@@ -1,5 +1,6 @@
 import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
-import { chooseModel, type ModelSource } from "../models/choose-model.ts";
+import { chooseModel } from "../models/choose-model.ts";
+import type { ModelSource } from "../models/configured-provider.ts";
 import { offlineModel, offlineNotice } from "../models/offline-model.ts";
 
 export const version = "0.1.0";

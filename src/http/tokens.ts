@@ -1,10 +1,10 @@
 import { createRemoteJWKSet, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
 import { misconfigured } from "../agent/check-options.ts";
-import { logError } from "../models/redact.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
+import { logError } from "../support/redact.ts";
 import { isLocal } from "./origins.ts";
 
 // A socket keeps its user's claims in 16 KiB.

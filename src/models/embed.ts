@@ -1,7 +1,8 @@
 import { withDeadline } from "../protocol/wait.ts";
+import { logError } from "../support/redact.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
 import type { Meter } from "./meter.ts";
-import { logError } from "./redact.ts";
+import { readSetting } from "./read-settings.ts";
 import type { Settings } from "./settings.ts";
 
 const batchSize = 64;
@@ -13,7 +14,7 @@ export async function embed(
   ms: number,
   meter?: Meter,
 ): Promise<{ model: string; vector: Int8Array }[] | undefined> {
-  const { EMBEDDING_MODEL: id } = env;
+  const id = readSetting(env.EMBEDDING_MODEL);
   if (!id) return undefined;
   try {
     await meter?.check();

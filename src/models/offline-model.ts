@@ -8,7 +8,7 @@ import { localModel, type Utterance } from "./local-model.ts";
 import { guessCalls, quotedExamples } from "./offline-rules.ts";
 
 export const offlineNotice: string =
-  "This is the offline model, not a language model. To connect one, set OPENAI_API_KEY or OPENAI_BASE_URL in .dev.vars.";
+  "This is the offline model, not a language model. To connect one, set a provider's key, such as OPENAI_API_KEY, or OPENAI_BASE_URL in .dev.vars.";
 
 /** Stands in when no provider is configured, so that a first run needs no key. It calls the agent's real tools. */
 export const offlineModel: LanguageModelV4 = localModel("offline", (call) => ({ ...answer(call), delayMs: 25 }));

@@ -3,6 +3,10 @@ export interface Settings {
   OPENAI_BASE_URL?: string;
   OPENAI_API_KEY?: string;
   OPENROUTER_API_KEY?: string;
+  ANTHROPIC_API_KEY?: string;
+  ANTHROPIC_BASE_URL?: string;
+  GOOGLE_GENERATIVE_AI_API_KEY?: string;
+  GOOGLE_GENERATIVE_AI_BASE_URL?: string;
   MODEL?: string;
   FAST_MODEL?: string;
   EMBEDDING_MODEL?: string;

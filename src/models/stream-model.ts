@@ -1,17 +1,18 @@
-import type { LanguageModelV4, LanguageModelV4CallOptions, LanguageModelV4StreamPart } from "@ai-sdk/provider";
-import type { StopReason, Usage } from "../protocol/messages.ts";
+import {
+  JSONParseError,
+  type LanguageModelV4,
+  type LanguageModelV4CallOptions,
+  type LanguageModelV4StreamPart,
+  TypeValidationError,
+} from "@ai-sdk/provider";
 import { unlessAborted } from "../protocol/wait.ts";
-import { ModelFault, toModelFault } from "./model-fault.ts";
-
-export type Finish = Extract<LanguageModelV4StreamPart, { type: "finish" }>;
-
-/** How long a model may be silent before its call counts as stalled. Keep-alives do not count as speech. */
-export interface ModelTimeout {
-  /** Until its first output. Default: 120 s. */
-  firstChunkMs?: number;
-  /** Between outputs. Default: 60 s. */
-  chunkMs?: number;
-}
+import { ModelFault } from "./faults/model-fault.ts";
+import { toModelFault, toRequestFault } from "./faults/to-model-fault.ts";
+import { asUnreadFilesFault, heedWarnings } from "./faults/warnings.ts";
+import { brokeOff } from "./finish.ts";
+import type { Finish } from "./providers/profile.ts";
+import { type ModelTimeout, StallTimer } from "./stall-timer.ts";
+import { ThinkTagSplitter } from "./think-tags.ts";
 
 export interface StreamOptions {
   env: object;
@@ -20,7 +21,7 @@ export interface StreamOptions {
   onPart(part: LanguageModelV4StreamPart): void | Promise<void>;
 }
 
-const notOutput = new Set(["ping", "raw", "stream-start", "response-metadata"]);
+const notOutput = new Set(["ping", "raw", "response-metadata"]);
 
 /** Makes one model call. It resolves only if the provider finished properly, and otherwise throws a fault. */
 export async function streamModel(
@@ -30,31 +31,44 @@ export async function streamModel(
 ): Promise<Finish> {
   const request = new AbortController();
   const abortSignal = AbortSignal.any([signal, request.signal]);
-  const stall = watchForStall(timeout, (ms) => {
+  const stall = new StallTimer(timeout, (ms) => {
     const text = `The model "${model.modelId}" sent nothing for ${ms / 1000} s.`;
     request.abort(new ModelFault("MODEL_TIMEOUT", `${text} Try again, or raise the agent's timeout.`));
   });
-  const blame = (error: unknown): never => {
-    throw toModelFault(error, model.modelId, env);
+  const fail = (error: unknown): never => {
+    throw toModelFault(error, model, env);
+  };
+  const open = async () => {
+    try {
+      return (await model.doStream({ ...call, abortSignal })).stream.getReader();
+    } catch (error) {
+      throw asUnreadFilesFault(error, model, call.prompt) ?? toRequestFault(error, model, env);
+    }
   };
 
   const read = async (): Promise<Finish> => {
-    const start = async () => model.doStream({ ...withoutStorage(model, call), abortSignal });
-    const reader = (await start().catch(blame)).stream.getReader();
+    const reader = await open();
     const cancel = () => void reader.cancel().catch(() => {});
     if (abortSignal.aborted) cancel();
     abortSignal.addEventListener("abort", cancel, { once: true });
+    const thinkTags = new ThinkTagSplitter();
     let finish: Finish | undefined;
     for (;;) {
-      const { done, value: part } = await reader.read().catch(blame);
+      const { done, value } = await reader.read().catch(fail);
       if (done || abortSignal.aborted) break;
-      if (notOutput.has(part.type)) continue;
-      stall.heard();
-      if (part.type === "error") blame(part.error);
-      else if (part.type === "finish") finish = part;
-      else await onPart(part);
+      if (value.type === "stream-start") heedWarnings(value.warnings ?? [], model, call.prompt, env);
+      else if (value.type === "error") isKeepAlive(value.error) || fail(value.error);
+      else if (!notOutput.has(value.type)) {
+        stall.hear(value);
+        for (const part of thinkTags.split(value)) {
+          if (part.type === "finish") finish = withStreamedReason(part);
+          else await onPart(part);
+        }
+      }
     }
-    return finish && !brokeOff(finish) ? finish : blame("the stream ended before the reply did");
+    if (finish && !brokeOff(finish)) return finish;
+    const reason = finish?.finishReason.raw;
+    return fail(`the stream ended before the reply did${reason ? `, with the reason ${reason}` : ""}`);
   };
 
   try {
@@ -68,59 +82,19 @@ export async function streamModel(
   }
 }
 
-function watchForStall(timeout: ModelTimeout = {}, onStall: (ms: number) => void) {
-  const { firstChunkMs = 120_000, chunkMs = 60_000 } = timeout;
-  let heardAt: number | undefined;
-  let timer = setTimeout(() => onStall(firstChunkMs), firstChunkMs);
-  const check = () => {
-    const left = (heardAt ?? 0) + chunkMs - Date.now();
-    if (left > 0) timer = setTimeout(check, left);
-    else onStall(chunkMs);
-  };
-  return {
-    // Tokens only note the time: setting a timer for each would cost more than the token.
-    heard() {
-      const first = heardAt === undefined;
-      heardAt = Date.now();
-      if (!first) return;
-      clearTimeout(timer);
-      check();
-    },
-    end: () => clearTimeout(timer),
-  };
+/** Some servers send a keep-alive as data, which the packages report as an event that they cannot read. */
+function isKeepAlive(error: unknown): boolean {
+  if (JSONParseError.isInstance(error)) return /^\s*(:.*|keep.?alive|ping|heartbeat)?\s*$/is.test(error.text);
+  return (
+    TypeValidationError.isInstance(error) &&
+    /^\{("\w+":"(ping|keep.?alive|heartbeat)".*)?\}$/i.test(JSON.stringify(error.value))
+  );
 }
 
-function brokeOff({ finishReason: { unified, raw } }: Finish): boolean {
-  // A provider of an older specification has only "other" for a stream that ends with no reason.
-  return ["error", "interrupted"].includes(unified) || raw === "error" || (unified === "other" && raw === undefined);
-}
-
-/** The Responses API stores items and refers to them by id unless told not to. History must not rely on that. */
-function withoutStorage(model: LanguageModelV4, call: LanguageModelV4CallOptions): LanguageModelV4CallOptions {
-  const vendor = /^(openai|azure)\.responses$/.exec(model.provider)?.[1];
-  if (!vendor) return call;
-  const own = call.providerOptions?.[vendor] ?? call.providerOptions?.openai;
-  return { ...call, providerOptions: { ...call.providerOptions, [vendor]: { ...own, store: false } } };
-}
-
-export function usageOf({ usage }: Finish): Usage {
-  const inputTokens = usage.inputTokens.total ?? 0;
-  const outputTokens = usage.outputTokens.total ?? 0;
-  return {
-    inputTokens,
-    outputTokens,
-    totalTokens: inputTokens + outputTokens,
-    reasoningTokens: usage.outputTokens.reasoning ?? 0,
-    cachedInputTokens: usage.inputTokens.cacheRead ?? 0,
-  };
-}
-
-export function stopReasonOf({ unified, raw }: Finish["finishReason"]): StopReason {
-  if (raw === "stop_sequence" || raw === "refusal") return raw;
-  if (unified === "stop" || raw === "end_turn") return "end_turn";
-  if (unified === "length" || raw === "max_tokens") return "max_tokens";
-  if (unified === "tool-calls") return "tool_use";
-  // OpenAI's providers report a refusal as a filtered reply that nonetheless ended normally.
-  if (unified === "content-filter") return raw === undefined || raw === "stop" ? "refusal" : "content_filter";
-  return "unknown";
+/** Such an event also makes the Chat Completions package forget a finish reason that came before it. */
+function withStreamedReason(finish: Finish): Finish {
+  const raw = finish.providerMetadata?.perdure?.finishReason;
+  if (finish.finishReason.raw !== undefined || typeof raw !== "string") return finish;
+  const known = { stop: "stop", length: "length", tool_calls: "tool-calls", content_filter: "content-filter" } as const;
+  return { ...finish, finishReason: { unified: known[raw as keyof typeof known] ?? "other", raw } };
 }

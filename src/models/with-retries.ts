@@ -1,13 +1,19 @@
 import type { LanguageModelV4 } from "@ai-sdk/provider";
 import { backoff, sleep } from "../protocol/wait.ts";
-import { ModelFault } from "./model-fault.ts";
+import { ModelFault } from "./faults/model-fault.ts";
 
 // A longer Retry-After is better spent on a fallback model, or on telling the person.
 const longestWaitMs = 60_000;
+const restMs = { least: 30_000, most: 300_000 };
+
+/** Until when each model that has used up its retries is tried last. All chats of an isolate learn from one another. */
+const restingUntil = new Map<string, number>();
 
 export interface RetryOptions {
   signal: AbortSignal;
   maxRetries?: number;
+  /** Whose key the calls spend, if not the site's. One user's rate limit says nothing about another's. */
+  account?: string;
   /** Takes back what the failed attempt sent; false if that cannot be done. */
   withdraw(fault: ModelFault): boolean;
 }
@@ -15,21 +21,29 @@ export interface RetryOptions {
 /** Tries each model in turn, repeating an attempt after a transient fault. A permanent fault ends it at once. */
 export async function withRetries<T>(
   models: LanguageModelV4[],
-  { signal, maxRetries = 2, withdraw }: RetryOptions,
+  { signal, maxRetries = 2, account, withdraw }: RetryOptions,
   attempt: (model: LanguageModelV4) => Promise<T>,
 ): Promise<T> {
+  const keyOf = ({ provider, modelId }: LanguageModelV4) => JSON.stringify([provider, modelId, account]);
+  for (const [key, until] of restingUntil) if (until <= Date.now()) restingUntil.delete(key);
+  const isResting = (model: LanguageModelV4) => Number(restingUntil.has(keyOf(model)));
   let lastFault: unknown;
-  for (const model of models) {
+  for (const model of models.toSorted((a, b) => isResting(a) - isResting(b))) {
     for (let retries = 0; ; retries++) {
       try {
-        return await attempt(model);
+        const result = await attempt(model);
+        restingUntil.delete(keyOf(model));
+        return result;
       } catch (fault) {
         signal.throwIfAborted();
-        if (!(fault instanceof ModelFault && fault.transient && withdraw(fault))) throw fault;
+        if (!(fault instanceof ModelFault && fault.isTransient && withdraw(fault))) throw fault;
         lastFault = fault;
-        const wait = fault.retryAfterMs ?? backoff(retries, 500, 8000);
-        if (retries >= maxRetries || wait > longestWaitMs) break;
-        await sleep(wait, signal);
+        const waitMs = fault.retryAfterMs ?? backoff(retries, 500, 8000);
+        if (retries >= maxRetries || waitMs > longestWaitMs) {
+          restingUntil.set(keyOf(model), Date.now() + Math.min(Math.max(waitMs, restMs.least), restMs.most));
+          break;
+        }
+        await sleep(waitMs, signal);
       }
     }
   }

@@ -23,6 +23,8 @@ export interface Usage {
   totalTokens: number;
   reasoningTokens: number;
   cachedInputTokens: number;
+  /** Input tokens that were written to the provider's cache. Missing if there were none. */
+  cacheWriteTokens?: number;
 }
 
 /** What a person thought of a reply. */
@@ -91,7 +93,9 @@ export const noUsage: Usage = {
 
 export function addUsage(a: Usage, b: Usage): Usage {
   const sum = { ...a };
-  for (const key of Object.keys(noUsage) as (keyof Usage)[]) sum[key] += b[key];
+  for (const key of [...Object.keys(noUsage), "cacheWriteTokens"] as (keyof Usage)[]) {
+    if (b[key]) sum[key] = (sum[key] ?? 0) + b[key];
+  }
   return sum;
 }
 

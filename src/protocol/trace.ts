@@ -14,6 +14,8 @@ export interface Span {
   /** A message's or a call's id. */
   id?: string;
   provider?: string;
+  /** On a retry whose prompt was refused: the change with which it was sent again. */
+  remedy?: string;
   usage?: Usage;
   children?: Span[];
 }

@@ -1,6 +1,6 @@
 import { nextTime } from "../agent/schedule.ts";
-import { logError } from "../models/redact.ts";
 import { PerdureError } from "../protocol/errors.ts";
+import { logError } from "../support/redact.ts";
 import type { Chat } from "./chat.ts";
 import { carryOut } from "./commands/carry-out.ts";
 import type { StoredSchedule } from "./store/schedules.ts";

@@ -3,8 +3,8 @@ import { lookUpAgent } from "../agent/find-agent.ts";
 import { generateTitle } from "../agent/title.ts";
 import type { ChatReport } from "../agent/user-data/store.ts";
 import { userStoreOf } from "../agent/user-data/store-of.ts";
-import { logError } from "../models/redact.ts";
 import { type ChatMessage, textOf } from "../protocol/messages.ts";
+import { logError } from "../support/redact.ts";
 import type { Chat } from "./chat.ts";
 import { isUnfinished } from "./turns.ts";
 

@@ -47,7 +47,9 @@ export class ChatList {
       for (const { key, text } of isWhole || isNext ? turns : [])
         this.#db.write("REPLACE INTO turns VALUES (?, ?, ?)", id, key, fold(text));
       this.addUsage(
-        Object.fromEntries(Object.entries(usage).map(([name, count]) => [name, count - counted[name as keyof Usage]])),
+        Object.fromEntries(
+          Object.entries(usage).map(([name, count]) => [name, count - (counted[name as keyof Usage] ?? 0)]),
+        ),
       );
       const values = [
         id,
@@ -119,7 +121,7 @@ export class ChatList {
     const day = new Date().toISOString().slice(0, 10);
     const [row] = this.#db.read<{ sum: string }>("SELECT sum FROM usage WHERE day = ?", day);
     const sum = { ...noUsage, voiceSeconds: 0, ...JSON.parse(row?.sum ?? "{}") };
-    for (const [name, count] of entries) sum[name] += count;
+    for (const [name, count] of entries) sum[name] = (sum[name] ?? 0) + count;
     this.#db.write("REPLACE INTO usage VALUES (?, ?)", day, JSON.stringify(sum));
   }
 

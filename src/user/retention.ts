@@ -1,8 +1,8 @@
-import { logError } from "../models/redact.ts";
 import type { Env } from "../models/settings.ts";
 import { limits } from "../protocol/limits.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
+import { logError } from "../support/redact.ts";
 import type { ChatList } from "./chat-list.ts";
 
 const chatsAtOnce = 20;

@@ -2,11 +2,12 @@ import { globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 
-const lower = ["agent", "models", "protocol"];
+const lower = ["agent", "models", "support", "protocol"];
 const mayImport = {
   protocol: [],
-  models: ["protocol"],
-  agent: ["models", "protocol"],
+  support: ["protocol"],
+  models: ["support", "protocol"],
+  agent: lower,
   session: lower,
   user: ["session", ...lower],
   tools: lower,

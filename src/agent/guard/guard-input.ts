@@ -1,5 +1,5 @@
-import { logError } from "../../models/redact.ts";
 import { type Part, textOf } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
 import { type Entry, type InputVerdict, notesOf, verdictOf } from "../entry.ts";
 import { entriesInReach } from "../prompt/fit-history.ts";
 import type { Run } from "../run.ts";

@@ -15,6 +15,7 @@ function describe({ kind, name, id, provider = "", usage, outcome }: Span): [str
     "gen_ai.usage.input_tokens": usage?.inputTokens,
     "gen_ai.usage.output_tokens": usage?.outputTokens,
     "gen_ai.usage.cache_read.input_tokens": usage?.cachedInputTokens,
+    "gen_ai.usage.cache_creation.input_tokens": usage?.cacheWriteTokens,
   };
   const as = (operation: string, more: Attributes): [string, Attributes] => [
     `${operation} ${name}`,
@@ -53,6 +54,7 @@ export async function exportTrace(trace: Span, chatId: string, env: Settings): P
       ...own,
       "gen_ai.conversation.id": chatId,
       "perdure.outcome": span.outcome,
+      "perdure.remedy": span.remedy,
     };
     return {
       traceId,

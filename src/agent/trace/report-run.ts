@@ -1,7 +1,7 @@
-import { log, logsContent } from "../../models/log.ts";
-import { logError } from "../../models/redact.ts";
 import type { Env } from "../../models/settings.ts";
 import { textOf } from "../../protocol/messages.ts";
+import { log, logsContent } from "../../support/log.ts";
+import { logError } from "../../support/redact.ts";
 import { type Entry, requestOf, stateOf } from "../entry.ts";
 import { type AgentSource, lookUpAgent } from "../find-agent.ts";
 import { contextOf } from "../prepare-run.ts";

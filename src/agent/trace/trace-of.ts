@@ -1,4 +1,4 @@
-import { stopReasonOf } from "../../models/stream-model.ts";
+import { stopReasonOf } from "../../models/finish.ts";
 import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import { childOf } from "../delegate/child.ts";

@@ -1,8 +1,8 @@
 import type { Meter } from "../../models/meter.ts";
-import { logError } from "../../models/redact.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
 import type { Standing } from "./store.ts";
 import { allGuests, type StoreOwner, userStoreOf } from "./store-of.ts";
 

@@ -1,4 +1,4 @@
-import type { OwnKey } from "../../models/choose-model.ts";
+import type { OwnKey } from "../../models/configured-provider.ts";
 import type { Settings } from "../../models/settings.ts";
 import type { Owner } from "../../protocol/messages.ts";
 import { userStoreOf } from "./store-of.ts";

@@ -1,8 +1,8 @@
-import { logError } from "../../models/redact.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, isSettled, noUsage, type StopReason, textOf, toolNameOf } from "../../protocol/messages.ts";
 import { unlessAborted } from "../../protocol/wait.ts";
+import { logError } from "../../support/redact.ts";
 import { parseArguments } from "../announce-calls.ts";
 import type { AgentContext } from "../context.ts";
 import { closeCalls, resultChunk, textChunks } from "../end-reply.ts";

@@ -34,6 +34,7 @@ export function answerSchemas() {
     totalTokens: count,
     reasoningTokens: count,
     cachedInputTokens: count,
+    cacheWriteTokens: count.optional(),
   });
   const error = z.object({ error: text, code: z.enum(errorCodes()), retryAfter: count.optional() });
   const message = z
@@ -64,6 +65,7 @@ export function answerSchemas() {
     outcome: text,
     id: text.optional(),
     provider: text.optional(),
+    remedy: text.optional(),
     usage: usage.optional(),
   }) satisfies z.ZodType<Span>;
   const checkpoint = z.object({

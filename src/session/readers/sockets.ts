@@ -1,12 +1,12 @@
 import { parseArguments } from "../../agent/announce-calls.ts";
 import type { Caller } from "../../agent/entry.ts";
-import { toPublicError } from "../../models/redact.ts";
 import { invalid, type PerdureError } from "../../protocol/errors.ts";
 import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { parseJson } from "../../protocol/parse.ts";
 import { type Order, parseCommand } from "../../protocol/parse-command.ts";
 import { parseFrame } from "../../protocol/parse-frame.ts";
+import { toPublicError } from "../../support/redact.ts";
 import type { Chat } from "../chat.ts";
 import { jsonOf } from "../feed.ts";
 import type { Logged } from "../store/journal.ts";

@@ -4,9 +4,9 @@ import { checkName, misconfigured } from "../../agent/check-options.ts";
 import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/context.ts";
 import { defineTool, type Tools } from "../../agent/define-tool.ts";
 import { takeUniqueId } from "../../agent/values.ts";
-import { logError } from "../../models/redact.ts";
 import { sha256 } from "../../protocol/ids.ts";
 import { withDeadline } from "../../protocol/wait.ts";
+import { logError } from "../../support/redact.ts";
 import { type Address, serverId, withServer } from "./connect.ts";
 import { type Authorisation, authorisationOf, finishSignIn, type McpOAuthOptions } from "./oauth.ts";
 

@@ -2,9 +2,9 @@ import { createOpenAI } from "@ai-sdk/openai";
 import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai-sdk/provider";
 import { checkNumbers, misconfigured } from "../../agent/check-options.ts";
 import type { Call, CallListener, Voice } from "../../agent/voice.ts";
-import { toModelFault } from "../../models/model-fault.ts";
-import { logError } from "../../models/redact.ts";
+import { toModelFault } from "../../models/faults/to-model-fault.ts";
 import type { Settings } from "../../models/settings.ts";
+import { logError } from "../../support/redact.ts";
 import { speakingModel } from "./speaking-model.ts";
 
 export type { Voice };
@@ -45,11 +45,11 @@ async function connect(
   const { url = "", headers } = (await model.getServerWebSocketConfig?.()) ?? {};
   const response = await fetch(url.replace(/^ws/, "http"), { headers: { ...headers, upgrade: "websocket" } }).catch(
     (error) => {
-      throw toModelFault(error, modelId, env);
+      throw toModelFault(error, model, env);
     },
   );
   const socket = response.webSocket;
-  if (!socket) throw toModelFault({ status: response.status, message: await response.text() }, modelId, env);
+  if (!socket) throw toModelFault({ status: response.status, message: await response.text() }, model, env);
 
   const listeners = new Set<(event: ServerEvent | undefined) => void>();
   const send = (event: unknown) => socket.send(JSON.stringify(event));
