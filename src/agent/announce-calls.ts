@@ -3,78 +3,98 @@ import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
 import { isRecord } from "../protocol/is-record.ts";
 import { withDeadline } from "../protocol/wait.ts";
+import { logError } from "../support/redact.ts";
 import { judge } from "./guard/judge.ts";
+import type { ModelAnswer } from "./loop/stream-answer.ts";
+import type { Note } from "./note.ts";
 import type { Run } from "./run.ts";
 import { describeFailure } from "./run-tool.ts";
 import { toolContext } from "./tool-context.ts";
-import { check, type ReadyTool, type Toolbox } from "./toolbox.ts";
-import { toJson } from "./values.ts";
+import type { ReadyTool, Toolbox } from "./toolbox.ts";
+import { findRoundedInteger, parseArguments, parseToolInput } from "./tools/tool-input.ts";
 
 type CallFields = Pick<Extract<Chunk, { type: "tool-input-start" }>, "dynamic" | "title" | "toolMetadata">;
 
+interface Announcement {
+  chunks: Chunk[];
+  notes: Note[];
+}
+
 /** What clients are told about a call's tool. `toolMetadata.client` marks a call that one of them must answer. */
-export function callFields(tool: ReadyTool | undefined): CallFields {
+export function callFields(
+  tool: ReadyTool | undefined,
+  { providerExecuted, dynamic }: { providerExecuted?: boolean; dynamic?: boolean } = {},
+): CallFields {
   if (!tool) return { dynamic: true };
   const { client: _ours, ...own } = tool.metadata ?? {};
-  const toolMetadata = tool.execute || tool.delegate || tool.type === "provider" ? own : { ...own, client: true };
+  const toolMetadata = tool.execute || tool.delegate || providerExecuted ? own : { ...own, client: true };
   return {
-    ...(tool.type === "dynamic" && { dynamic: true }),
+    ...((tool.type === "dynamic" || (providerExecuted && dynamic)) && { dynamic: true }),
     ...(tool.title && { title: tool.title }),
     ...(Object.keys(toolMetadata).length > 0 && { toolMetadata }),
   };
 }
 
-/** Reads a call's arguments; undefined if they are not JSON. */
-export function parseArguments(text: string | null | undefined): unknown {
-  try {
-    return JSON.parse(text?.trim() || "{}") ?? {};
-  } catch {
-    return undefined;
-  }
-}
-
-export async function announceCalls(run: Run, tools: Toolbox, calls: LanguageModelV4ToolCall[]): Promise<Chunk[]> {
+/** Decides on each of an answer's calls: it is refused with a reason, or is to run, or is to wait for approval. */
+export async function announceCalls(
+  run: Run,
+  { relay: { calls }, prepared, finish }: ModelAnswer,
+): Promise<Announcement> {
+  const { tools, adapted } = prepared;
   const handoffs = calls.filter((call) => tools.get(call.toolName)?.metadata?.handoff);
-  return (await Promise.all(calls.map((call) => announceCall(run, tools, call, handoffs.indexOf(call) > 0)))).flat();
+  const findObstacle = (call: LanguageModelV4ToolCall) => {
+    if (finish.finishReason.unified === "length") return "The tool did not run: the answer with its call was cut off.";
+    if (finish.finishReason.unified === "content-filter") return "The tool did not run: the answer was filtered.";
+    if (adapted.call.toolChoice?.type === "none") return "The tool did not run: no tool may be called in this step.";
+    return handoffs.indexOf(call) > 0 ? "Only the first handoff of a step counts." : undefined;
+  };
+  const all = await Promise.all(calls.map((call) => announceCall(run, tools, call, findObstacle(call))));
+  return { chunks: all.flatMap(({ chunks }) => chunks), notes: all.flatMap(({ notes }) => notes) };
 }
 
-/** Judges a model's call: it is refused with a reason, or is to run, or is to wait for approval. */
 async function announceCall(
   run: Run,
   tools: Toolbox,
   call: LanguageModelV4ToolCall,
-  isSecondHandoff: boolean,
-): Promise<Chunk[]> {
+  obstacle?: string,
+): Promise<Announcement> {
   const { toolCallId, toolName, providerMetadata } = call;
   const tool = tools.get(toolName);
-  const input = parseArguments(call.input);
+  const given = parseArguments(call.input);
+  // OpenAI's custom tools take free text.
+  const isText = typeof given === "string" && tool?.type === "provider";
   const fields = { toolCallId, toolName, ...callFields(tool), ...(providerMetadata && { providerMetadata }) };
-  const refuse = (errorText: string): Chunk[] => [
-    { type: "tool-input-error", ...fields, input: isRecord(input) ? input : {}, errorText },
-  ];
-
+  const refuse = (errorText: string): Announcement => ({
+    chunks: [{ type: "tool-input-error", ...fields, input: isRecord(given) || isText ? given : {}, errorText }],
+    notes: [],
+  });
   if (!tool) return refuse(`There is no tool "${toolName}". The tools are: ${[...tools.keys()].join(", ") || "none"}.`);
-  if (input === undefined) return refuse("The tool did not run: its arguments were cut off or are not valid JSON.");
-  if (!isRecord(input)) return refuse("The tool did not run: its arguments must be a JSON object.");
-  if (isSecondHandoff) return refuse("Only the first handoff of a step counts.");
-  const { value: passed, block } = await judge(run, { stage: "toolCall", value: { toolName, input } });
-  if (block !== undefined) return refuse(`The call was blocked: ${block}`);
-  const checked = await check(tool.inputSchema, structuredClone(passed.input));
-  if (checked.problem !== undefined)
-    return refuse(`The tool did not run, as its input is not valid: ${checked.problem}`);
+  if (given === undefined) return refuse("The tool did not run: its arguments were cut off or are not valid JSON.");
+  if (!isRecord(given) && !isText) return refuse("The tool did not run: its arguments must be a JSON object.");
+  if (obstacle) return refuse(obstacle);
+  const rounding = findRoundedInteger(call.input);
+  if (rounding) return refuse(`The tool did not run: ${rounding}`);
 
-  const available = { type: "tool-input-available", ...fields, input: toJson(passed.input) } as const;
+  const guarded = { toolName, input: isRecord(given) ? given : { input: given } };
+  const { value: passed, block } = await judge(run, { stage: "toolCall", value: guarded });
+  if (block !== undefined) return refuse(`The call was blocked: ${block}`);
+  const parsed = await parseToolInput(tool, isText ? passed.input.input : passed.input);
+  if (parsed.problem !== undefined) return refuse(`The tool did not run, as its input is not valid: ${parsed.problem}`);
+
+  const available = { type: "tool-input-available", ...fields, input: parsed.shown } as const;
+  const needsModelOutput = (fields.toolMetadata?.client && tool.toModelOutput && true) || undefined;
+  const { rawInput } = parsed;
+  const notes: Note[] =
+    rawInput !== undefined || needsModelOutput ? [{ type: "call", toolCallId, rawInput, needsModelOutput }] : [];
   try {
-    if (!(await needsApproval(run, tool, toolCallId, checked.value))) return [available];
+    if (!(await needsApproval(run, tool, toolCallId, parsed.value))) return { chunks: [available], notes };
   } catch (error) {
     return refuse(`The tool did not run: ${describeFailure(error, run.context.env)}`);
   }
   // No client may run a call before it is approved, so it is announced again then, without this mark.
   const marked = fields.toolMetadata?.client ? { toolMetadata: { ...fields.toolMetadata, unapproved: true } } : {};
-  return [
-    { ...available, ...marked },
-    { type: "tool-approval-request", approvalId: newId("apr"), toolCallId },
-  ];
+  const request: Chunk = { type: "tool-approval-request", approvalId: newId("apr"), toolCallId };
+  return { chunks: [{ ...available, ...marked }, request], notes };
 }
 
 async function needsApproval(run: Run, tool: ReadyTool, toolCallId: string, input: unknown): Promise<boolean> {
@@ -86,4 +106,17 @@ async function needsApproval(run: Run, tool: ReadyTool, toolCallId: string, inpu
     await onInputAvailable?.(Object.assign(context, { input }));
     return typeof needsApproval === "function" ? needsApproval(input, context) : needsApproval;
   });
+}
+
+/** An AI SDK tool may watch its input arrive. It cannot hold up or fail the model's call. */
+export function notifyTool(
+  run: Run,
+  tool: ReadyTool | undefined,
+  toolCallId: string,
+  hook: "onInputStart" | "onInputDelta",
+  inputTextDelta = "",
+): void {
+  if (!tool?.[hook]) return;
+  const context = Object.assign(toolContext(run, tool, toolCallId, run.host.signal), { inputTextDelta });
+  (async () => tool[hook]?.(context))().catch((error) => logError(`${hook} failed`, error, context.env));
 }

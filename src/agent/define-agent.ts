@@ -109,6 +109,8 @@ export interface AgentOptions<
   recall?: (text: string, context: AgentContext<NoInfer<STATE>>) => MaybePromise<string[]>;
   /** The prompt's budget, by estimate. Default: 100,000. */
   maxPromptTokens?: number;
+  /** Asks the provider to cache prompts, where it has to be asked. Default: true. */
+  promptCaching?: boolean;
   /** Has the fast model summarise the turns that no longer fit the budget. */
   compaction?: boolean | { instructions?: string };
   /** Whether the model is shown the client's `context`, marked as untrusted. Default: true. */

@@ -9,7 +9,7 @@ import {
   type ToolPart,
   toolNameOf,
 } from "../protocol/messages.ts";
-import { type Entry, hasOpenStep, lastCallsOf, notesOf, usageIn } from "./entry.ts";
+import { type Entry, hasOpenStep, lastCallsOf, notesOf, openHostedCallsOf, usageIn } from "./entry.ts";
 import type { Ending } from "./run.ts";
 import { isClientCall } from "./toolbox.ts";
 
@@ -66,6 +66,8 @@ function closeStep({ message }: Entry): Chunk[] {
       return part.state === "streaming" ? [{ type: `${part.type}-end`, id: String(index) }] : [];
     }
     if (!isToolPart(part) || isSettled(part)) return [];
+    // An earlier step's call keeps its input, and is closed as it would be had no step begun.
+    if (part.providerExecuted && part.state !== "input-streaming") return closeCall(part);
     const call = { toolCallId: part.toolCallId, toolName: toolNameOf(part), input: part.input ?? {} };
     const dynamic = part.type === "dynamic-tool" ? { dynamic: true } : {};
     return [
@@ -88,17 +90,21 @@ export function textChunks(position: number, text: string): Chunk[] {
 }
 
 export function closeCalls(reply: Entry): Chunk[] {
-  return lastCallsOf(reply).flatMap(closeCall);
+  return [...new Set([...lastCallsOf(reply), ...openHostedCallsOf(reply)])].flatMap(closeCall);
 }
+
+export const hostedCallInterrupted = "The call was interrupted before the provider gave its result.";
 
 function closeCall(call: ToolPart): Chunk[] {
   if (isSettled(call)) return [];
   const denied: Chunk = { type: "tool-output-denied", toolCallId: call.toolCallId };
   if (call.state === "approval-requested") {
     const reason = "The call was not approved: the conversation went on without an answer.";
-    return [approvalChunk({ approvalId: call.approval.id, approved: false, reason }), denied];
+    return [approvalChunk(call, { approved: false, reason }), denied];
   }
   if (call.approval?.approved === false) return [denied];
+  if (call.providerExecuted)
+    return [{ type: "tool-output-error", toolCallId: call.toolCallId, errorText: hostedCallInterrupted }];
   const errorText = isClientCall(call)
     ? "The call was interrupted: the client gave no result."
     : "The call was interrupted before it finished. It may or may not have had its effect.";
@@ -108,9 +114,15 @@ function closeCall(call: ToolPart): Chunk[] {
 // A replay marks a settled call as run by the provider, so that `onToolCall` stays quiet. These undo the mark.
 const ours = { providerExecuted: false };
 
-export function approvalChunk(answer: { approvalId: string; approved: boolean; reason?: string }): Chunk {
-  const { approvalId, approved, reason } = answer;
-  return { type: "tool-approval-response", approvalId, approved, ...(reason ? { reason } : {}), ...ours };
+export function approvalChunk(call: ToolPart, { approved, reason }: { approved: boolean; reason?: string }): Chunk {
+  const { approval, providerExecuted = false } = call;
+  return {
+    type: "tool-approval-response",
+    approvalId: approval?.id ?? "",
+    approved,
+    ...(reason ? { reason } : {}),
+    providerExecuted,
+  };
 }
 
 /** Hands a client the call that has just been approved. */

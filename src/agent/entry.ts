@@ -4,6 +4,7 @@ import {
   addUsage,
   type ChatMessage,
   countSteps,
+  isSettled,
   isToolPart,
   lastStepOf,
   noUsage,
@@ -19,6 +20,8 @@ export interface Cut {
   budget: number;
   /** Stands for everything before the message. */
   summary?: string;
+  /** A provider refused the longer prompt, and so the model is told that messages are missing. */
+  isForced?: boolean;
 }
 
 /** A message with what the server keeps about it. */
@@ -37,16 +40,25 @@ export function resultNoteOf(entry: Entry, toolCallId: string): NoteOf<"result">
   return notesOf(entry, "result").find((note) => note.toolCallId === toolCallId);
 }
 
+export function callNoteOf(entry: Entry, toolCallId: string): NoteOf<"call"> | undefined {
+  return notesOf(entry, "call").find((note) => note.toolCallId === toolCallId);
+}
+
+/** The calls that the provider has yet to give a result for, in any step. */
+export function openHostedCallsOf({ message }: Entry): ToolPart[] {
+  return message.parts.filter(isToolPart).filter((call) => call.providerExecuted && !isSettled(call));
+}
+
 /** Whether the newest step still lacks a finished model call. What it holds is then provisional. */
 export function hasOpenStep(reply: Entry): boolean {
   return countSteps(reply.message) > (notesOf(reply, "step").at(-1)?.step ?? -1) + 1;
 }
 
-/** The newest step's calls, other than those that the provider runs itself. */
+/** The newest step's calls, other than those that the provider runs without asking. */
 export function lastCallsOf({ message }: Entry): ToolPart[] {
   return lastStepOf(message)
     .filter(isToolPart)
-    .filter((call) => !call.providerExecuted);
+    .filter((call) => !call.providerExecuted || call.approval);
 }
 
 export function usageIn(notes: Note[]): Usage {

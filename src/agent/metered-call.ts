@@ -1,7 +1,7 @@
-import type { LanguageModelV4, LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import type { LanguageModelV4 } from "@ai-sdk/provider";
 import { ModelFault } from "../models/faults/model-fault.ts";
 import { usageOf } from "../models/finish.ts";
-import type { Finish } from "../models/providers/profile.ts";
+import type { AdaptedCall, Finish } from "../models/providers/profile.ts";
 import { type StreamOptions, streamModel } from "../models/stream-model.ts";
 import { estimateText, estimateTokens } from "./prompt/estimate.ts";
 import type { Run } from "./run.ts";
@@ -16,17 +16,18 @@ export function noteKey(run: Run, named: unknown, model: LanguageModelV4): Langu
 export async function meteredCall(
   { host, ownKeyModels }: Run,
   model: LanguageModelV4,
-  call: LanguageModelV4CallOptions,
+  adapted: AdaptedCall,
   options: StreamOptions,
 ): Promise<Finish> {
   const { meter } = host;
-  if (!meter || ownKeyModels?.has(model)) return streamModel(model, call, options);
+  if (!meter || ownKeyModels?.has(model)) return streamModel(model, adapted, options);
   await meter.check();
   options.signal.throwIfAborted();
+  const { call } = adapted;
   let said = "";
   const estimate = () => estimateTokens(call.prompt) + estimateText(JSON.stringify(call.tools ?? []) + said);
   try {
-    const finish = await streamModel(model, call, {
+    const finish = await streamModel(model, adapted, {
       ...options,
       onPart(part) {
         if ("delta" in part) said += part.delta;

@@ -25,8 +25,16 @@ export interface Caller {
 /** Reasoning that clients did not get, and the position of the part that followed it. */
 export interface HiddenReasoning {
   before: number;
+  /** How many of its step's hosted results came before it. */
+  afterResults?: number;
   text: string;
   providerMetadata?: SharedV4ProviderMetadata;
+}
+
+/** Where a provider gave a hosted tool's result: before the part at this position. */
+export interface HostedResultPosition {
+  toolCallId: string;
+  before: number;
 }
 
 /** What the input guardrails of the agents in `by` made of a message. */
@@ -48,6 +56,14 @@ export type Note =
   | { type: "verdict"; messageId: string; verdict: InputVerdict }
   | { type: "mark"; toolCallId: string; at: number; settles?: boolean }
   | { type: "span"; span: Span }
+  | {
+      type: "call";
+      toolCallId: string;
+      /** The model's own input, where the tool's cannot be parsed from the one that is shown. */
+      rawInput?: unknown;
+      /** The model may see the client's result only through `toModelOutput`. */
+      needsModelOutput?: boolean;
+    }
   | { /** Steps of a workflow that a retry is to do again. */ type: "redo"; toolCallIds: string[] }
   | {
       /** The way from the request's agent to the one in charge. Without `at`, it is from an earlier turn. */
@@ -76,6 +92,11 @@ export type Note =
       start: number;
       end: number;
       reasoning?: HiddenReasoning[];
+      hostedResults?: HostedResultPosition[];
+      /** The positions of the files that the model made. */
+      files?: number[];
+      /** The provider has paused its turn, or owes a hosted tool's result. */
+      goesOn?: boolean;
       /** Provider options that the step's message needs in later prompts. */
       echo?: SharedV4ProviderMetadata;
     }

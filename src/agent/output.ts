@@ -3,6 +3,7 @@ import { type FlexibleSchema, parsePartialJson } from "ai";
 import { countSteps } from "../protocol/messages.ts";
 import type { RunHost } from "./run.ts";
 import { check } from "./toolbox.ts";
+import { findRoundedInteger } from "./tools/tool-input.ts";
 import { toJson } from "./values.ts";
 
 export function describeOutput(schema: JSONSchema7): string {
@@ -54,6 +55,8 @@ export class OutputReader {
     } catch {
       return "it is not valid JSON.";
     }
+    const rounding = findRoundedInteger(unfence(text));
+    if (rounding) return rounding;
     const checked = await check(this.#schema, parsed);
     if (checked.problem === undefined) this.#send(toJson(checked.value));
     return checked.problem;

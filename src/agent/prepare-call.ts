@@ -1,14 +1,21 @@
 import type { LanguageModelV4, LanguageModelV4CallOptions, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { chooseModel } from "../models/choose-model.ts";
-import { isToolPart } from "../protocol/messages.ts";
+import { adaptCall } from "../models/providers/adapt-call.ts";
+import type { AdaptedCall } from "../models/providers/profile.ts";
+import { formKeyOf } from "../models/recovery/prompt-form.ts";
+import { identityOf, isToolPart } from "../protocol/messages.ts";
+import { fingerprintOf } from "../support/fingerprint.ts";
 import type { CallSettings, StepOverrides } from "./define-agent.ts";
+import { requestOf } from "./entry.ts";
 import { describeOutput } from "./output.ts";
 import { buildPrompt } from "./prompt/build-prompt.ts";
 import { estimateText } from "./prompt/estimate.ts";
-import { fitHistory } from "./prompt/fit-history.ts";
+import { type FittedHistory, fitHistory, type PromptTarget } from "./prompt/fit-history.ts";
+import { fromModelMessage } from "./prompt/model-message.ts";
 import type { Run } from "./run.ts";
 import { stepsOf } from "./steps.ts";
-import { describeTools, schemaOf, type Toolbox } from "./toolbox.ts";
+import { describeTools, type Toolbox } from "./toolbox.ts";
+import { jsonSchemaOf } from "./tools/input-json-schema.ts";
 import { wellFormed } from "./values.ts";
 
 const settingNames = [
@@ -24,39 +31,50 @@ const settingNames = [
   "headers",
 ] as const satisfies (keyof CallSettings)[];
 
+/** What `prepareStep` has asked for, with its messages in the form of a prompt's. */
+export interface PreparedStep extends StepOverrides {
+  history?: FittedHistory;
+}
+
 export interface PreparedCall {
-  call: LanguageModelV4CallOptions;
+  model: LanguageModelV4;
+  adapted: AdaptedCall;
+  history: FittedHistory;
   /** The tools that the model may call in this step. */
   tools: Toolbox;
   /** The ids of earlier calls, which a new one must not share. */
   callIds: Set<string>;
 }
 
-export async function askPrepareStep(run: Run): Promise<StepOverrides> {
+export async function askPrepareStep(run: Run, target?: PromptTarget): Promise<PreparedStep> {
   const { agent, context, host, instructions } = run;
   if (!agent.prepareStep) return {};
   const steps = stepsOf(host.reply);
-  const messages = await fitHistory(run, chooseModel(run.model, run.source), estimateText(instructions ?? ""));
-  const step = { ...context, stepNumber: steps.length, steps, messages: wellFormed(messages), instructions };
-  return (await agent.prepareStep(step)) ?? {};
+  const model = chooseModel(run.model, run.source);
+  const usual = { model, form: host.promptForms[formKeyOf(model)] ?? {}, isTrial: false };
+  const history = await fitHistory(run, target ?? usual, estimateText(instructions ?? ""));
+  const step = { ...context, stepNumber: steps.length, steps, messages: wellFormed(history.messages), instructions };
+  const overrides = (await agent.prepareStep(step)) ?? {};
+  const messages = overrides.messages?.map(fromModelMessage);
+  return { ...overrides, history: messages && { ...history, messages } };
 }
 
 export async function prepareCall(
   run: Run,
-  model: LanguageModelV4,
-  overrides: StepOverrides,
+  target: PromptTarget,
+  overrides: PreparedStep,
   tail: LanguageModelV4Prompt,
 ): Promise<PreparedCall> {
   const { agent } = run;
   const active = [...run.tools].filter(([name]) => overrides.activeTools?.includes(name) ?? true);
   const tools = new Map(active.filter(([, tool]) => !(tool.personal && run.context.isShared)));
   const described = wellFormed(await describeTools(tools));
-  const schema = agent.outputSchema && (await schemaOf(agent.outputSchema).jsonSchema);
+  const schema = agent.outputSchema && (await jsonSchemaOf(agent.outputSchema, `The outputSchema of "${agent.name}"`));
   const instructions = [overrides.instructions ?? run.instructions, schema && describeOutput(schema)];
-  const prompt = await buildPrompt(run, model, {
+  const { prompt, history } = await buildPrompt(run, target, {
     instructions: instructions.filter(Boolean).join("\n\n"),
     reservedTokens: tools.size > 0 ? estimateText(JSON.stringify(described)) : 0,
-    messages: overrides.messages,
+    history: overrides.history,
     tail,
   });
 
@@ -78,7 +96,11 @@ export async function prepareCall(
   }
   for (const [provider, options] of Object.entries(overrides.providerOptions ?? {})) addOptions(provider, options);
 
-  return { call: { ...call, providerOptions }, tools, callIds: callIdsIn(prompt, run) };
+  const { model } = target;
+  const { owner, chatId } = requestOf(run.host.reply).caller;
+  const cacheKey = agent.promptCaching === false ? undefined : fingerprintOf([identityOf(owner), chatId]);
+  const adapted = adaptCall(model, { ...call, providerOptions }, cacheKey);
+  return { model, adapted, history, tools, callIds: callIdsIn(prompt, run) };
 }
 
 function callIdsIn(prompt: LanguageModelV4Prompt, { host }: Run): Set<string> {

@@ -4,7 +4,6 @@ import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
 import { type NoteOf, requestOf } from "./entry.ts";
 import { addHandoffs, followRoute } from "./handoff.ts";
-import { defaultPromptTokens } from "./prompt/fit-history.ts";
 import type { Run, RunHost } from "./run.ts";
 import { adoptState } from "./state.ts";
 import { openToolbox } from "./toolbox.ts";
@@ -46,7 +45,7 @@ export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: 
     outer,
     ownKeyModels: own && new WeakSet(),
     stateSchemas: [...(outer?.stateSchemas ?? []), ...links.flatMap((link) => link.agent.stateSchema ?? [])],
-    promptTokens: agent.maxPromptTokens ?? defaultPromptTokens,
+
     fallbackModels: [],
     tools: new Map(),
   };

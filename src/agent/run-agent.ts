@@ -11,12 +11,13 @@ import { hasOpenStep, isRelayed, lastCallsOf, notesOf, stepsSinceHandoff } from 
 import { guardInput } from "./guard/guard-input.ts";
 import { straighten } from "./handoff.ts";
 import { ownMetadata, runHook } from "./hooks.ts";
+import { isStuck, repetitionApology } from "./loop/repetition.ts";
 import { prepareRun } from "./prepare-run.ts";
 import type { Ending, Run, RunHost } from "./run.ts";
 import { runnableCalls, settleCalls } from "./settle-calls.ts";
-
 import { stepsOf } from "./steps.ts";
 import { suggest } from "./suggest.ts";
+import { convertClientResults } from "./tools/model-output.ts";
 
 export interface RunOptions {
   agent: Agent;
@@ -55,12 +56,17 @@ async function loop(run: Run, caught: Set<string>): Promise<"handed off" | "ende
     }
     if (agent.workflow) return agent.workflow.drive(run, caught).then(() => "ended");
     if (!(await settleCalls(run, caught))) return "ended";
+    await convertClientResults(run);
     const { onStepEnd } = agent;
     const step = onStepEnd && stepsOf(reply).at(-1);
     const added = await runHook(run, step && ((context) => onStepEnd({ ...context, step })));
     if (handOff(run, added)) return "handed off";
     const stopReason = await reasonToStop(run);
     if (stopReason) return complete(run, stopReason, added).then(() => "ended");
+    if (isStuck(reply)) {
+      const apology = textChunks(reply.message.parts.length + 1, repetitionApology);
+      return complete(run, "max_steps", [{ type: "start-step" }, ...apology, ...added]).then(() => "ended");
+    }
     host.openStep(added);
   }
 }
@@ -90,7 +96,10 @@ function handOff({ host, links }: Run, added: Chunk[]): boolean {
 async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefined> {
   const isLastAllowed = stepsSinceHandoff(host.reply) >= (agent.maxSteps ?? 50);
   const last = notesOf(host.reply, "step").at(-1);
-  if (last && lastCallsOf(host.reply).length === 0) {
+  if (
+    last?.finishReason.unified === "content-filter" ||
+    (last && !last.goesOn && lastCallsOf(host.reply).length === 0)
+  ) {
     return host.isSteered() && !isLastAllowed ? undefined : stopReasonOf(last.finishReason);
   }
   for (const condition of [agent.stopWhen ?? []].flat()) {

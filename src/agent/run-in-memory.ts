@@ -1,5 +1,6 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import type { Meter } from "../models/meter.ts";
+import type { PromptForms } from "../models/recovery/prompt-form.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../protocol/commands.ts";
@@ -29,6 +30,7 @@ export interface MemoryRun {
   canWithdraw?(): boolean;
   /** Default: there can be none. */
   schedules?: ScheduleStore;
+  promptForms?: PromptForms;
 }
 
 const noSchedules: ScheduleStore = {
@@ -85,6 +87,7 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
     reply,
     signal: over.signal,
     depth: 0,
+    promptForms: run.promptForms ?? {},
     meter: run.meter,
     isShared: run.isShared,
     workspace: {

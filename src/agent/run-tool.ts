@@ -1,5 +1,4 @@
 import { getErrorMessage } from "@ai-sdk/provider";
-import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import { PerdureError } from "../protocol/errors.ts";
 import { type ToolPart, toolNameOf } from "../protocol/messages.ts";
 import { backoff, sleep, withDeadline } from "../protocol/wait.ts";
@@ -13,7 +12,9 @@ import type { Run } from "./run.ts";
 import { type StateChange, StateDraft } from "./state.ts";
 import { toolContext } from "./tool-context.ts";
 import { check, type ReadyTool, toolFor } from "./toolbox.ts";
-import { shorten, toJson, toResult } from "./values.ts";
+import { computeModelOutput } from "./tools/model-output.ts";
+import { parseStoredInput } from "./tools/tool-input.ts";
+import { shorten, toResult } from "./values.ts";
 
 type Outcome = { output?: unknown; errorText?: string; draft?: StateDraft } & Pick<
   NoteOf<"result">,
@@ -56,8 +57,11 @@ export async function runTool(run: Run, call: ToolPart, wasCaught: boolean): Pro
     modelOutput,
     isPersonal: withheld && tool?.personal,
   };
+  // As in the AI SDK, the result of a call that ran at once repeats the call's provider metadata.
+  const providerMetadata = !call.approval &&
+    call.callProviderMetadata && { providerMetadata: call.callProviderMetadata };
   host.commit(
-    [resultChunk(toolCallId, withheld ? masked : result), ...(change?.chunks ?? [])],
+    [{ ...resultChunk(toolCallId, withheld ? masked : result), ...providerMetadata }, ...(change?.chunks ?? [])],
     [note, ...(change?.notes ?? [])],
   );
 }
@@ -90,7 +94,7 @@ async function findOutcome(
   const cached = tool.cacheMs ? findCached(run.host, call, Date.now() - tool.cacheMs) : undefined;
   if (cached) return cached;
 
-  const input = await check(tool.inputSchema, structuredClone(call.input));
+  const input = await parseStoredInput(tool, run.host.reply, call);
   if (input.problem !== undefined) return { errorText: `The input is not valid: ${input.problem}` };
   // The platform holds a tool's requests back until its call is stored, but not code that never yields.
   await run.host.durable?.();
@@ -99,9 +103,9 @@ async function findOutcome(
     : await attemptUntilDone(run, tool, call, input.value);
   if (!returned) return undefined;
   const checked = tool.outputSchema ? await check(tool.outputSchema, returned.output) : { value: returned.output };
-  if (checked.problem !== undefined) return { errorText: `The tool's result is not valid: ${checked.problem}` };
-  const forModel = await tool.toModelOutput?.({ toolCallId, input: input.value, output: checked.value });
-  const modelOutput = forModel && (toJson(forModel) as ToolResultOutput);
+  if (checked.problem !== undefined)
+    return { errorText: `The tool ran, but its result is not valid: ${checked.problem}` };
+  const modelOutput = await computeModelOutput(run, tool, { toolCallId, input: input.value, output: checked.value });
   return { output: toResult(checked.value), modelOutput, at: Date.now(), draft: returned.draft };
 }
 

@@ -1,6 +1,7 @@
 import type { FlexibleSchema, LanguageModel } from "ai";
 import type { ModelSource, OwnKey } from "../models/configured-provider.ts";
 import type { Meter } from "../models/meter.ts";
+import type { PromptForms } from "../models/recovery/prompt-form.ts";
 import type { ErrorBody } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import type { Status, StopReason } from "../protocol/messages.ts";
@@ -34,6 +35,8 @@ export interface RunHost {
   readonly depth: number;
   readonly schedules: ScheduleStore;
   readonly workspace: WorkspaceStore;
+  /** What the chat has learnt about its models. A change is stored with the next commit. */
+  readonly promptForms: PromptForms;
   /** The chat's own messages, newest first, also for a sub-agent. */
   conversation(): Iterable<Entry>;
   /** Missing in tests, where nothing is paid for. */
@@ -95,8 +98,5 @@ export interface Run {
   model?: LanguageModel;
   fallbackModels: LanguageModel[];
   tools: Toolbox;
-  /** The agent's budget, or less once a provider has found a prompt too long. */
-  promptTokens: number;
-  /** Set once a provider has refused a prompt with files: those of earlier turns are then left out. */
-  hidesEarlierFiles?: boolean;
+  hasSummaryFailed?: boolean;
 }

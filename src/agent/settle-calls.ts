@@ -11,7 +11,10 @@ function ownOpenCalls(reply: Entry): ToolPart[] {
 /** The calls that the server may run now. Each starts as soon as it is one of them. */
 export function runnableCalls(reply: Entry): ToolPart[] {
   return ownOpenCalls(reply).filter(
-    (call) => (call.approval ? call.approval.approved === true : !waitOf(call)) && !isClientCall(call),
+    (call) =>
+      (call.approval ? call.approval.approved === true : !waitOf(call)) &&
+      !isClientCall(call) &&
+      !call.providerExecuted,
   );
 }
 
@@ -55,7 +58,8 @@ export async function settleCalls(run: Run, caught: Set<string>): Promise<boolea
   for (calls.start(); calls.running.size > 0; calls.start())
     await Promise.race([...calls.running.values(), host.answered()]);
   // No await may come between the last look and the pause, or an answer could slip in unseen.
-  if (lastCallsOf(host.reply).every(isSettled)) return true;
+  const isAnswered = (call: ToolPart) => isSettled(call) || (call.providerExecuted && call.approval?.approved);
+  if (lastCallsOf(host.reply).every(isAnswered)) return true;
   host.end({ status: "waiting", stopReason: "tool_use" });
   return false;
 }

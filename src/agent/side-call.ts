@@ -29,7 +29,7 @@ export async function sideCall(run: Run, call: SideCall): Promise<string | undef
   let text = "";
   try {
     const finish = await withDeadline(deadline, (signal) =>
-      meteredCall(run, fast, adaptCall(fast, { prompt }).call, {
+      meteredCall(run, fast, adaptCall(fast, { prompt }), {
         env: source.env,
         signal,
         onPart(part) {

@@ -34,6 +34,7 @@ export async function generateTitle(
     instructions,
     model,
     maxRetries: 0,
+    promptCaching: false,
     timeout,
     guardrails: { output: agent.guardrails?.output },
   };

@@ -9,12 +9,14 @@ import { type AgentContext, fromContext } from "./context.ts";
 import type { Agent } from "./define-agent.ts";
 import type { ToolContext, ToolOptions } from "./define-tool.ts";
 import type { AgentSource } from "./find-agent.ts";
+import { jsonSchemaOf, withObjectRoot } from "./tools/input-json-schema.ts";
 
 /** A tool of any origin, in the one form that the loop uses. */
 export interface ReadyTool extends ToolOptions {
   type?: "function" | "dynamic" | "provider";
   id?: `${string}.${string}`;
   args?: Record<string, unknown>;
+  supportsDeferredResults?: boolean;
   inputExamples?: { input: JSONObject }[];
   onInputAvailable?: (options: ToolContext & { input: unknown }) => unknown;
   /** Set for an AI SDK tool, which trusts its `context` and so must not get the client's. */
@@ -86,7 +88,8 @@ export function describeTools(tools: Toolbox): Promise<NonNullable<LanguageModel
     Array.from(tools, async ([name, tool]) => {
       const { id, args = {}, description, inputExamples, strict, providerOptions } = tool;
       if (tool.type === "provider" && id) return { type: "provider" as const, name, id, args };
-      const inputSchema = await schemaOf(tool.inputSchema).jsonSchema;
+      const owner = `The inputSchema of the tool "${name}"`;
+      const inputSchema = withObjectRoot(await jsonSchemaOf(tool.inputSchema, owner), owner);
       return { type: "function" as const, name, description, inputSchema, inputExamples, strict, providerOptions };
     }),
   );

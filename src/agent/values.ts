@@ -1,10 +1,34 @@
+import { getErrorMessage } from "@ai-sdk/provider";
+import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import { isRecord } from "../protocol/is-record.ts";
 import { limits } from "../protocol/limits.ts";
 
 /** A value as it will be after storage, so that live readers and later ones get the same. */
 export function toJson(value: unknown): unknown {
-  const text = JSON.stringify(value, (_, field) => (typeof field === "bigint" ? String(field) : field));
+  const ancestors: { given: unknown; stored: unknown }[] = [];
+  const text = JSON.stringify(value, function (this: unknown, _, given) {
+    if (typeof given !== "object" || given === null) return typeof given === "bigint" ? String(given) : given;
+    while (ancestors.length > 0 && ancestors.at(-1)?.stored !== this) ancestors.pop();
+    if (ancestors.some((ancestor) => ancestor.given === given)) return "[Circular]";
+    const stored = toPlainData(given);
+    ancestors.push({ given, stored });
+    return stored;
+  });
   return text === undefined ? null : JSON.parse(text);
+}
+
+/** JSON would make an empty object of each of these. */
+function toPlainData(value: object): unknown {
+  if (value instanceof Set) return [...value];
+  if (value instanceof Map) {
+    const hasPlainKeys = [...value.keys()].every((key) => typeof key === "string" || typeof key === "number");
+    return hasPlainKeys ? Object.fromEntries(value) : [...value];
+  }
+  if (value instanceof Error) return { ...value, name: value.name, message: value.message, cause: value.cause };
+  if (value instanceof Uint8Array || value instanceof ArrayBuffer)
+    return convertUint8ArrayToBase64(new Uint8Array(value));
+  if (value instanceof Headers || value instanceof URLSearchParams) return Object.fromEntries(value);
+  return value instanceof RegExp ? String(value) : value;
 }
 
 export function shorten(text: string, length: number): string {
@@ -15,7 +39,13 @@ export function shorten(text: string, length: number): string {
 
 /** A tool's result as JSON, or if that is too long, as text that says how much is missing. */
 export function toResult(value: unknown): unknown {
-  const json = toJson(value);
+  let json: unknown;
+  try {
+    json = toJson(value);
+  } catch (error) {
+    // A getter has thrown. The tool has had its effect all the same.
+    return `The tool ran, but its result cannot be read: ${getErrorMessage(error)}`;
+  }
   const text = typeof json === "string" ? json : JSON.stringify(json);
   return text.length > limits.toolResultChars ? shorten(text, limits.toolResultChars) : json;
 }

@@ -1,7 +1,6 @@
 import {
   JSONParseError,
   type LanguageModelV4,
-  type LanguageModelV4CallOptions,
   type LanguageModelV4StreamPart,
   TypeValidationError,
 } from "@ai-sdk/provider";
@@ -10,7 +9,7 @@ import { ModelFault } from "./faults/model-fault.ts";
 import { toModelFault, toRequestFault } from "./faults/to-model-fault.ts";
 import { asUnreadFilesFault, heedWarnings } from "./faults/warnings.ts";
 import { brokeOff } from "./finish.ts";
-import type { Finish } from "./providers/profile.ts";
+import type { AdaptedCall, Finish } from "./providers/profile.ts";
 import { type ModelTimeout, StallTimer } from "./stall-timer.ts";
 import { ThinkTagSplitter } from "./think-tags.ts";
 
@@ -21,12 +20,12 @@ export interface StreamOptions {
   onPart(part: LanguageModelV4StreamPart): void | Promise<void>;
 }
 
-const notOutput = new Set(["ping", "raw", "response-metadata"]);
+const notOutput = new Set(["ping", "response-metadata"]);
 
 /** Makes one model call. It resolves only if the provider finished properly, and otherwise throws a fault. */
 export async function streamModel(
   model: LanguageModelV4,
-  call: LanguageModelV4CallOptions,
+  { call, sender = model, onRawEvent }: AdaptedCall,
   { env, signal, timeout, onPart }: StreamOptions,
 ): Promise<Finish> {
   const request = new AbortController();
@@ -40,7 +39,7 @@ export async function streamModel(
   };
   const open = async () => {
     try {
-      return (await model.doStream({ ...call, abortSignal })).stream.getReader();
+      return (await sender.doStream({ ...call, abortSignal })).stream.getReader();
     } catch (error) {
       throw asUnreadFilesFault(error, model, call.prompt) ?? toRequestFault(error, model, env);
     }
@@ -58,6 +57,7 @@ export async function streamModel(
       if (done || abortSignal.aborted) break;
       if (value.type === "stream-start") heedWarnings(value.warnings ?? [], model, call.prompt, env);
       else if (value.type === "error") isKeepAlive(value.error) || fail(value.error);
+      else if (value.type === "raw") onRawEvent?.(value.rawValue);
       else if (!notOutput.has(value.type)) {
         stall.hear(value);
         for (const part of thinkTags.split(value)) {

@@ -15,12 +15,20 @@ export class ThinkTagSplitter {
   #phase: "start" | "thinking" | "gap" | "answer" = "start";
   #closingTag = "";
   #held?: TextDelta;
+  /** The text's start waits too, so that reasoning stands before it. */
+  #textStart: LanguageModelV4StreamPart[] = [];
 
   split(part: LanguageModelV4StreamPart): LanguageModelV4StreamPart[] {
     if (this.#phase === "answer") return [part];
-    if (part.type === "text-delta") return part.delta ? this.#read(part) : [part];
+    if (part.type === "text-delta")
+      return part.delta || !part.providerMetadata ? this.#read(part) : [...this.#textStart.splice(0), part];
+    if (part.type === "text-start" && this.#phase === "start" && this.#textStart.length === 0) {
+      this.#textStart.push(part);
+      return [];
+    }
     const endsText = part.type === "finish" || (part.type === "text-end" && this.#held !== undefined);
-    return endsText || (this.#phase === "start" && this.#held) ? [...this.#release(), part] : [part];
+    const hasBegun = this.#phase === "start" && (this.#held || this.#textStart.length > 0);
+    return endsText || hasBegun ? [...this.#release(), part] : [part];
   }
 
   #read(part: TextDelta): LanguageModelV4StreamPart[] {
@@ -55,13 +63,13 @@ export class ThinkTagSplitter {
   #answer(part: TextDelta, text: string): LanguageModelV4StreamPart[] {
     if (!text) return [];
     this.#phase = "answer";
-    return [{ ...part, delta: text }];
+    return [...this.#textStart, { ...part, delta: text }];
   }
 
   #release(): LanguageModelV4StreamPart[] {
     const [phase, held] = [this.#phase, this.#held];
     this.#phase = "answer";
-    if (phase !== "thinking") return held ? [held] : [];
+    if (phase !== "thinking") return phase === "start" ? [...this.#textStart, ...(held ? [held] : [])] : [];
     return [
       { type: "reasoning-delta", id, delta: held?.delta ?? "" },
       { type: "reasoning-end", id },

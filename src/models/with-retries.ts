@@ -12,8 +12,8 @@ const restingUntil = new Map<string, number>();
 export interface RetryOptions {
   signal: AbortSignal;
   maxRetries?: number;
-  /** Whose key the calls spend, if not the site's. One user's rate limit says nothing about another's. */
-  account?: string;
+  /** Whose key a model's calls spend, if not the site's. One user's rate limit says nothing about another's. */
+  accountOf?(model: LanguageModelV4): string | undefined;
   /** Takes back what the failed attempt sent; false if that cannot be done. */
   withdraw(fault: ModelFault): boolean;
 }
@@ -21,10 +21,10 @@ export interface RetryOptions {
 /** Tries each model in turn, repeating an attempt after a transient fault. A permanent fault ends it at once. */
 export async function withRetries<T>(
   models: LanguageModelV4[],
-  { signal, maxRetries = 2, account, withdraw }: RetryOptions,
+  { signal, maxRetries = 2, accountOf, withdraw }: RetryOptions,
   attempt: (model: LanguageModelV4) => Promise<T>,
 ): Promise<T> {
-  const keyOf = ({ provider, modelId }: LanguageModelV4) => JSON.stringify([provider, modelId, account]);
+  const keyOf = (model: LanguageModelV4) => JSON.stringify([model.provider, model.modelId, accountOf?.(model)]);
   for (const [key, until] of restingUntil) if (until <= Date.now()) restingUntil.delete(key);
   const isResting = (model: LanguageModelV4) => Number(restingUntil.has(keyOf(model)));
   let lastFault: unknown;

@@ -101,10 +101,10 @@ function applyToolChunk(parts: Part[], chunk: ToolChunk): void {
 
 /** What a chunk sets on its call; `undefined` removes a field. */
 function toolFields(call: ToolPart, chunk: ToolChunk): Fields {
-  const cleared = { rawInput: undefined, output: undefined, preliminary: undefined };
+  const cleared = { rawInput: undefined, inputEncoding: undefined, output: undefined, preliminary: undefined };
   switch (chunk.type) {
     case "tool-input-start":
-      return { state: "input-streaming" };
+      return { state: "input-streaming", inputEncoding: chunk.inputEncoding };
     case "tool-input-delta":
       return { rawInput: ("rawInput" in call ? call.rawInput : "") + chunk.inputTextDelta };
     case "tool-input-available":

@@ -40,6 +40,7 @@ export function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     checkAlive();
     return chat.transact(work);
   };
+  chat.state.promptForms ??= {};
   const earlier: StoredEntry[] = [];
   const unread = chat.entriesFrom(reply.key).drop(1);
 
@@ -47,6 +48,7 @@ export function hostFor(chat: Chat, reply: StoredEntry): RunHost {
     reply,
     signal: run.controller.signal,
     depth: 0,
+    promptForms: chat.state.promptForms,
     durable: () => chat.durable(),
     callModel: () => (chat.call && isSameUser(chat.call.user, request.caller.user) ? chat.call.model : undefined),
     meter: chat.meterOf(request.caller.user),

@@ -51,8 +51,7 @@ export function settleWaits(chat: Chat): boolean {
     if (come) taken.add(come);
     if (come) return [resultChunk(call.toolCallId, { output: come.payload })];
     if (until > Date.now()) return [];
-    if (call.approval)
-      return [approvalChunk({ approvalId: call.approval.id, approved: false, reason: "Nobody answered in time." })];
+    if (call.approval) return [approvalChunk(call, { approved: false, reason: "Nobody answered in time." })];
     return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];
   });
   if (chunks.length === 0) return false;

@@ -156,7 +156,7 @@ describe.each([
     const chat = stage.chat([refuse(401, "No"), "Fine"]);
     const client = open(chat);
     await client.sendMessage({ text: "Go" });
-    expect([client.status, client.error.message]).toEqual(["error", expect.stringContaining("Check the API key")]);
+    expect([client.status, client.error.message]).toEqual(["error", expect.stringContaining("Check OPENAI_API_KEY")]);
     await client.regenerate();
     await expectInStep(client, chat, ["Go", "Fine"]);
   });

@@ -79,7 +79,7 @@ test("onRunEnd is called once for each ending and not for a pause, and cannot fa
   const ends = [];
   const onRunEnd = ({ message, trace }) =>
     ends.push([message.metadata.status, trace.outcome]) && Promise.reject(new Error("Oops"));
-  const chat = chatWith([call("pay"), refuse(400, "No"), "Fine"], {
+  const chat = chatWith([call("pay"), refuse(404, "No"), "Fine"], {
     onRunEnd,
     tools: { pay: spyTool(undefined, { needsApproval: true }) },
   });

@@ -4,7 +4,8 @@ import type { Agent } from "../define-agent.ts";
 import { type Entry, isRelayed, requestOf } from "../entry.ts";
 import { makeAgent } from "../find-agent.ts";
 import { followRoute } from "../handoff.ts";
-import { check, openToolbox, type ReadyTool, toolFor } from "../toolbox.ts";
+import { openToolbox, type ReadyTool, toolFor } from "../toolbox.ts";
+import { parseStoredInput } from "../tools/tool-input.ts";
 import { childOf, questionOf, splitRelayedId } from "./child.ts";
 
 export interface Turn {
@@ -28,7 +29,7 @@ export async function findTool(turn: Turn, call: ToolPart, context: AgentContext
   const child = childOf(reply, outer.toolCallId);
   const inner = child.message.parts.filter(isToolPart).findLast((part) => part.toolCallId === id);
   if (!tool?.delegate || !inner) return undefined;
-  const input = await check(tool.inputSchema, structuredClone(outer.input));
+  const input = await parseStoredInput(tool, reply, outer);
   const asked = questionOf(tool.delegate, outer, "value" in input ? input.value : undefined);
   return findTool(
     { agent: await makeAgent(tool.delegate.agent, context), reply: child, question: asked },

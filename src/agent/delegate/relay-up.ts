@@ -21,8 +21,12 @@ export interface Seat {
 export function relayCall({ parent, child, callId, position, isShown }: Seat, chunk: Chunk): Chunk[] {
   if (!("toolCallId" in chunk) || chunk.type === "tool-input-start" || chunk.type === "tool-input-delta") return [];
   const call = child.message.parts.filter(isToolPart).findLast((part) => part.toolCallId === chunk.toolCallId);
-  if (!call || call.providerExecuted) return [];
-  const own = { ...chunk, toolCallId: relayedId(position, chunk.toolCallId) };
+  if (!call || (call.providerExecuted && !call.approval)) return [];
+  const own = {
+    ...chunk,
+    ...(call.providerExecuted && { providerExecuted: false }),
+    toolCallId: relayedId(position, chunk.toolCallId),
+  };
   if ("toolName" in own) {
     const inner = own.toolMetadata?.parent;
     const under = typeof inner === "string" ? relayedId(position, inner) : callId;
@@ -57,11 +61,9 @@ export function answersFor({ parent, child, position }: Seat): Chunk[] {
 }
 
 function newsIn(twin: ToolPart, call: ToolPart): Chunk[] {
-  const { id: approvalId = "", approved, reason } = twin.approval ?? {};
+  const { approved, reason } = twin.approval ?? {};
   const decided =
-    call.state === "approval-requested" && approved !== undefined
-      ? [approvalChunk({ approvalId, approved, reason })]
-      : [];
+    call.state === "approval-requested" && approved !== undefined ? [approvalChunk(call, { approved, reason })] : [];
   if (!isSettled(twin) || twin.state === "output-denied") return decided;
   return [...decided, resultChunk(call.toolCallId, { output: twin.output, errorText: twin.errorText })];
 }

@@ -64,8 +64,15 @@ function answerIn({ message }: Entry, needsOutput: boolean): unknown {
   const last = textOf({ parts: lastStepOf(message) });
   if (error) throw new Error(error);
   if (message.parts.some((part) => part.type === "data-output")) return output;
-  if (stopReason === "content_filter" || needsOutput || (stopReason === "max_steps" && !text)) {
+  if (stopReason === "max_steps") {
+    throw new Error(
+      `The agent did not finish: it used up its steps (max_steps).${last && ` Its last words were: ${last}`}`,
+    );
+  }
+  if (stopReason === "content_filter" || stopReason === "refusal" || needsOutput) {
     throw new Error(last || `The agent ended with no answer (${stopReason}).`);
   }
-  return last || text;
+  return (
+    (last || text) + (stopReason === "max_tokens" ? "\n\n[The agent did not finish: its answer was cut off here.]" : "")
+  );
 }

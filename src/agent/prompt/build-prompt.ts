@@ -1,10 +1,9 @@
-import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import type { ModelMessage } from "ai";
+import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { toForm } from "../../models/recovery/prompt-form.ts";
 import type { Run } from "../run.ts";
 import { wellFormed } from "../values.ts";
 import { estimateTokens } from "./estimate.ts";
-import { fitHistory } from "./fit-history.ts";
-import { fromModelMessage } from "./model-message.ts";
+import { type FittedHistory, fitHistory, type PromptTarget, tokenBudgetOf } from "./fit-history.ts";
 import { repair } from "./repair.ts";
 import { squeeze } from "./squeeze.ts";
 
@@ -13,20 +12,20 @@ export interface PromptOptions {
   /** What the tools' definitions take of the budget. */
   reservedTokens: number;
   /** From `prepareStep`, in place of the stored conversation. */
-  messages?: ModelMessage[];
+  history?: FittedHistory;
   tail: LanguageModelV4Prompt;
 }
 
 /** Builds every prompt of the loop. Whatever was stored, the result is valid and within the budget. */
 export async function buildPrompt(
   run: Run,
-  model: LanguageModelV4,
+  target: PromptTarget,
   options: PromptOptions,
-): Promise<LanguageModelV4Prompt> {
-  const { instructions, reservedTokens, messages, tail } = options;
+): Promise<{ prompt: LanguageModelV4Prompt; history: FittedHistory }> {
+  const { instructions, reservedTokens, tail } = options;
   const system: LanguageModelV4Prompt = instructions ? [{ role: "system", content: instructions }] : [];
-  const conversation =
-    messages?.map(fromModelMessage) ?? (await fitHistory(run, model, reservedTokens + estimateTokens(system)));
-  const prompt = repair([...system, ...conversation, ...tail]);
-  return wellFormed(squeeze(prompt, run.promptTokens - reservedTokens));
+  const history = options.history ?? (await fitHistory(run, target, reservedTokens + estimateTokens(system)));
+  const valid = repair([...system, ...history.messages, ...tail]);
+  const prompt = toForm(squeeze(valid, tokenBudgetOf(run, target.form) - reservedTokens), target.form);
+  return { prompt: wellFormed(prompt), history };
 }

@@ -12,12 +12,12 @@ export function fromModelMessage(message: ModelMessage): LanguageModelV4Message 
 }
 
 function toFile(part: ImagePart | FilePart) {
-  if (part.type === "file") return { ...part, data: toData(part.data) };
+  if (part.type === "file") return { ...part, data: toFileData(part.data) };
   const { image, mediaType = "image/*", providerOptions } = part;
-  return { type: "file", mediaType, data: toData(image), providerOptions };
+  return { type: "file", mediaType, data: toFileData(image), providerOptions };
 }
 
-function toData(data: FilePart["data"] | ImagePart["image"]): SharedV4FileData {
+export function toFileData(data: FilePart["data"] | ImagePart["image"]): SharedV4FileData {
   if (data instanceof ArrayBuffer) return { type: "data", data: new Uint8Array(data) };
   if (data instanceof Uint8Array) return { type: "data", data };
   if (data instanceof URL || typeof data === "string") {

@@ -1,13 +1,10 @@
-import type {
-  LanguageModelV4Message,
-  LanguageModelV4Prompt,
-  LanguageModelV4ToolCallPart,
-  LanguageModelV4ToolResultPart,
-} from "@ai-sdk/provider";
+import type { LanguageModelV4Message, LanguageModelV4Prompt, LanguageModelV4ToolCallPart } from "@ai-sdk/provider";
 import { isRecord } from "../../protocol/is-record.ts";
 import { takeUniqueId } from "../values.ts";
 
 type Assistant = Extract<LanguageModelV4Message, { role: "assistant" }>;
+
+type ToolContent = Extract<LanguageModelV4Message, { role: "tool" }>["content"];
 
 const noResult = { type: "error-text", value: "Error: the call was interrupted and has no result." } as const;
 
@@ -53,28 +50,29 @@ function isOnlyText({ content }: Assistant): boolean {
   return content.length > 0 && content.every((part) => part.type === "text" && saysSomething(part));
 }
 
-function resultsAfter(prompt: LanguageModelV4Prompt, index: number): LanguageModelV4ToolResultPart[] {
+function resultsAfter(prompt: LanguageModelV4Prompt, index: number): ToolContent {
   const next = prompt[index + 1];
-  if (next?.role !== "tool") return [];
-  return [...next.content.filter((part) => part.type === "tool-result"), ...resultsAfter(prompt, index + 1)];
+  return next?.role === "tool" ? [...next.content, ...resultsAfter(prompt, index + 1)] : [];
 }
 
-function repairStep(
-  message: Assistant,
-  given: LanguageModelV4ToolResultPart[],
-  takenIds: Set<string>,
-): LanguageModelV4Prompt {
-  const results: LanguageModelV4ToolResultPart[] = [];
+function repairStep(message: Assistant, after: ToolContent, takenIds: Set<string>): LanguageModelV4Prompt {
+  const given = after.filter((part) => part.type === "tool-result");
+  const hasHostedCall = message.content.some((part) => part.type === "tool-call" && part.providerExecuted);
+  const results: ToolContent = after.filter(({ type }) => type === "tool-approval-response" && hasHostedCall);
   const pair = (call: LanguageModelV4ToolCallPart): LanguageModelV4ToolCallPart => {
     const toolCallId = takeUniqueId(call.toolCallId, takenIds);
     const toolName = call.toolName.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
     const position = given.findIndex((result) => result.toolCallId === call.toolCallId);
     const [result] = position < 0 ? [] : given.splice(position, 1);
     results.push({ type: "tool-result", output: noResult, ...result, toolCallId, toolName });
-    return { ...call, toolCallId, toolName, input: isRecord(call.input) ? call.input : {} };
+    // Only a provider's own kind of tool takes text.
+    const isValid = isRecord(call.input) || (typeof call.input === "string" && call.providerOptions);
+    return { ...call, toolCallId, toolName, input: isValid ? call.input : {} };
   };
+  // Blank text may carry a signature, or be the space between two others.
+  const hasSubstance = message.content.some((part) => part.type !== "reasoning" && saysSomething(part));
   const content = message.content
-    .filter(saysSomething)
+    .filter((part) => part.type !== "text" || (hasSubstance && (part.text || part.providerOptions)))
     .map((part) => (part.type === "tool-call" && !part.providerExecuted ? pair(part) : part));
   while (content.at(-1)?.type === "reasoning") content.pop();
   if (content.length === 0) return [];

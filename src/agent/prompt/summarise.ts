@@ -13,11 +13,17 @@ export function toSummaryMessage(summary: string): LanguageModelV4Message {
   return { role: "user", content: [{ type: "text", text }] };
 }
 
-/** Folds turns into the summary so far. If the model fails, that summary stands and the turns are only cut. */
-export async function summarise(run: Run, turns: LanguageModelV4Prompt, earlier?: string): Promise<string | undefined> {
+/** Folds turns into the summary so far. Undefined if the model fails; it is then not asked again in this run. */
+export async function summarise(
+  run: Run,
+  turns: LanguageModelV4Prompt,
+  earlier: string | undefined,
+  budget: number,
+): Promise<string | undefined> {
+  if (run.hasSummaryFailed) return undefined;
   const { compaction } = run.agent;
   const lines: string[] = [];
-  let room = run.promptTokens - estimateText(earlier ?? "");
+  let room = budget - estimateText(earlier ?? "");
   for (const { role, content } of turns.toReversed()) {
     const said = typeof content === "string" ? content : content.map(toLine).filter(Boolean).join("\n");
     if (room <= 0) break;
@@ -30,8 +36,9 @@ export async function summarise(run: Run, turns: LanguageModelV4Prompt, earlier?
     input: [...(earlier ? [`Summary of what came before: ${earlier}`] : []), ...lines].join("\n\n"),
     timeoutMs: 60_000,
   });
+  run.hasSummaryFailed = !summary?.trim();
   // A quarter of the budget at most, or a wordy summary would force another at every turn.
-  return summary?.trim() ? shorten(summary.trim(), run.promptTokens) : earlier;
+  return summary?.trim() ? shorten(summary.trim(), budget) : undefined;
 }
 
 function toLine(part: PromptPart): string {

@@ -1,15 +1,23 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
+import { originOf } from "../../models/providers/find-profile.ts";
+import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
 import { type Entry, notesOf, verdictOf } from "../entry.ts";
 import { guardiansOf } from "../guard/guardrail.ts";
 import type { Run } from "../run.ts";
+import type { PromptTarget } from "./fit-history.ts";
 
 /** What turning stored messages into a prompt depends on. */
 export interface Rendering {
   run: Run;
   model?: { provider: string; modelId: string };
+  form: PromptForm;
+  canRead(mediaType: string): boolean;
+  /** The names of the files so far that the model cannot read. */
+  unreadFiles: string[];
+  keepsFilteredTurns?: boolean;
   /** How many bytes of files may still be loaded. An object's memory is small, so the newest files come first. */
   fileBytes: number;
   showsOnlyText?: boolean;
@@ -19,11 +27,23 @@ export interface Rendering {
   isGuarded: boolean;
 }
 
-export function renderingFor(run: Run, fileBytes: number, model?: Rendering["model"]): Rendering {
-  const isGuarded = guardiansOf(run, "input").length > 0;
-  // Each field is read for every message, and a model's are getters.
-  const named = model && { provider: model.provider, modelId: model.modelId };
-  return { run, model: named, fileBytes, hidesPersonal: run.context.isShared, isGuarded };
+const fileBytesInPrompt = 20 * 1024 * 1024;
+
+export function renderingFor(run: Run, { model, form = {} }: Partial<PromptTarget> = {}): Rendering {
+  const isUnreadable = (mediaType: string) =>
+    form.unreadMediaTypes?.includes(mediaType) ||
+    (model && originOf(model).profile.cannotRead?.(mediaType, model.modelId));
+  return {
+    run,
+    // Each field is read for every message, and a model's are getters.
+    model: model && { provider: model.provider, modelId: model.modelId },
+    form,
+    canRead: (mediaType) => !isUnreadable(mediaType),
+    unreadFiles: [],
+    fileBytes: fileBytesInPrompt,
+    hidesPersonal: run.context.isShared,
+    isGuarded: guardiansOf(run, "input").length > 0,
+  };
 }
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
@@ -60,6 +80,11 @@ function toFilePart(rendering: Rendering, part: FileUIPart): LanguageModelV4Text
   const file = rendering.run.host.findFile(part.url);
   const name = JSON.stringify(part.filename ?? "unnamed").replaceAll("<", "\\u003c");
   const isText = file?.mediaType.startsWith("text/");
+  if (file && !isText && !rendering.canRead(file.mediaType)) {
+    rendering.unreadFiles.push(part.filename ?? file.mediaType);
+    const text = `You cannot read files of type ${file.mediaType}, so this one was not read. Tell the user if that matters.`;
+    return { type: "text", text: `<attachment name=${name}>${text}</attachment>` };
+  }
   if (!file || file.size > rendering.fileBytes || (rendering.showsOnlyText && !isText)) {
     return { type: "text", text: `<attachment name=${name}>This file is no longer shown.</attachment>` };
   }

@@ -1,4 +1,5 @@
-import { APICallError, type LanguageModelV4, type LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import type { LanguageModelV4, LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import { ModelFault } from "../../models/faults/model-fault.ts";
 import { localModel, type Utterance } from "../../models/local-model.ts";
 
 /** One model call's answer. A string is its text. */
@@ -25,8 +26,10 @@ export function scriptedModel(script: Script, modelId = "scripted"): ScriptedMod
     const index = calls.push(call) - 1;
     const answer = Array.isArray(script) ? script[index] : await script(call, index);
     if (answer !== undefined) return typeof answer === "string" ? { text: answer } : answer;
-    const message = `the script has no answer for call ${index + 1}`;
-    throw new APICallError({ message, statusCode: 400, url: "", requestBodyValues: {} });
+    throw new ModelFault(
+      "MODEL_REJECTED",
+      `The model "${modelId}" rejected the request: the script has no answer for call ${index + 1}.`,
+    );
   });
   return { ...model, calls };
 }

@@ -1,5 +1,6 @@
 import type { LanguageModel } from "ai";
 import { onlyModel } from "../../models/choose-model.ts";
+import type { PromptForms } from "../../models/recovery/prompt-form.ts";
 import type { Env } from "../../models/settings.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
@@ -69,10 +70,11 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
   const caller = { owner: user, user, chatId: "test-chat", local: true };
   const entries: Entry[] = [];
+  const promptForms: PromptForms = {};
 
   async function run(reply: Entry, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
     const chunks: Chunk[] = [];
-    await runInMemory({ agent, env, entries, opening, schedules, onChunk: (chunk) => chunks.push(chunk) });
+    await runInMemory({ agent, env, entries, opening, schedules, promptForms, onChunk: (chunk) => chunks.push(chunk) });
     const message = structuredClone(reply.message);
     const toolCalls = message.parts.filter(isToolPart).map((call) => {
       const { state, input, output, errorText } = call;
@@ -90,10 +92,7 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   }
 
   const decide = (approved: boolean, reason?: string) =>
-    respond(
-      (call) =>
-        call.state === "approval-requested" && approvalChunk({ approvalId: call.approval.id, approved, reason }),
-    );
+    respond((call) => call.state === "approval-requested" && approvalChunk(call, { approved, reason }));
 
   return {
     get messages() {

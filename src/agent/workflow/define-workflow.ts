@@ -10,11 +10,17 @@ import { driveWorkflow, openSteps } from "./drive-workflow.ts";
 /** What is left of a value once it has been stored. */
 type AsJson<T> = T extends { toJSON(): infer JSON }
   ? JSON
-  : T extends Map<unknown, unknown> | Set<unknown>
-    ? Record<string, never>
-    : T extends object
-      ? { [KEY in keyof T]: AsJson<T[KEY]> }
-      : T;
+  : T extends Map<infer KEY, infer VALUE>
+    ? [KEY] extends [string | number]
+      ? Record<string, AsJson<VALUE>>
+      : AsJson<[KEY, VALUE]>[]
+    : T extends Set<infer ITEM>
+      ? AsJson<ITEM>[]
+      : T extends Uint8Array | ArrayBuffer
+        ? string
+        : T extends object
+          ? { [KEY in keyof T]: AsJson<T[KEY]> }
+          : T;
 
 /** Durable steps. Each runs once; when the workflow's function runs again, a finished step gives its stored result. */
 export interface WorkflowSteps<STATE = unknown> {

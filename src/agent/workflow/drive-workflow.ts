@@ -3,7 +3,6 @@ import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, isSettled, noUsage, type StopReason, textOf, toolNameOf } from "../../protocol/messages.ts";
 import { unlessAborted } from "../../protocol/wait.ts";
 import { logError } from "../../support/redact.ts";
-import { parseArguments } from "../announce-calls.ts";
 import type { AgentContext } from "../context.ts";
 import { closeCalls, resultChunk, textChunks } from "../end-reply.ts";
 import { type Entry, hasOpenStep, lastCallsOf, type NoteOf } from "../entry.ts";
@@ -11,6 +10,7 @@ import { judge } from "../guard/judge.ts";
 import type { Run } from "../run.ts";
 import { CallRunner } from "../settle-calls.ts";
 import { check, type Toolbox } from "../toolbox.ts";
+import { findRoundedInteger, parseArguments } from "../tools/tool-input.ts";
 import { toJson } from "../values.ts";
 import type { WorkflowOptions } from "./define-workflow.ts";
 import { Replay, StepError } from "./replay.ts";
@@ -30,6 +30,8 @@ function beginReplay(
   const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
   replay.begin(async () => {
     const input = inputSchema ? await check(inputSchema, parseArguments(text)) : { value: text };
+    const rounding = inputSchema && input.problem === undefined && findRoundedInteger(text);
+    if (rounding) throw invalid(`The workflow did not run: ${rounding}`);
     if (input.problem !== undefined)
       throw invalid(`The message must be JSON that fits the workflow's input: ${input.problem}`);
     return run({ ...context, input: input.value, step: createSteps(replay, reply) });

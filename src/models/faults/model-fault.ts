@@ -4,7 +4,8 @@ const transientCodes: ErrorCode[] = ["MODEL_RATE_LIMITED", "MODEL_UNAVAILABLE", 
 
 /** Why a provider refused a prompt that it might take in another form. */
 export interface Refusal {
-  cause: "length" | "filter" | "files" | "unknown";
+  /** `silent` is an empty answer that a filter has ended. */
+  cause: "length" | "filter" | "silent" | "files" | "unknown";
   /** What the provider said, to choose a remedy by. */
   clues: string;
   /** For the cause `files`: the types that it cannot read. */

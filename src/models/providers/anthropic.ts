@@ -10,7 +10,7 @@ const unboundThinking = /claude-(3|(opus|sonnet|haiku)-4)/;
 export const anthropic: ProviderProfile = {
   name: "anthropic",
   keySetting: "ANTHROPIC_API_KEY",
-  adaptCall(given, { modelId, cacheKey }) {
+  adaptCall(given, { model: { modelId }, cacheKey }) {
     const whole = withoutOrphanedCallers(given.prompt);
     const { prompt, prefix } = unboundThinking.test(modelId)
       ? { prompt: whole }

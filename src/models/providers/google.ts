@@ -7,7 +7,7 @@ const unsigned = { thoughtSignature: "skip_thought_signature_validator" };
 export const google: ProviderProfile = {
   name: "google",
   keySetting: "GOOGLE_GENERATIVE_AI_API_KEY",
-  adaptCall(call, { provider }) {
+  adaptCall(call, { model: { provider } }) {
     // Google's own package does this by itself.
     if (!provider.startsWith("openaiCompatible")) return { call };
     const prompt = mapAssistantMessages(call.prompt, (message) => {

@@ -1,15 +1,16 @@
 import type { LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import { withApprovalRequests } from "./openai-approvals.ts";
 import type { AdaptedCall, CallTarget, ProviderProfile } from "./profile.ts";
 
 export const openaiDefaultModel = "gpt-6-luna";
 
 /** The Responses API stores items and refers to them by id unless told not to. A chat's history must not rely on that. */
-export function adaptResponsesCall(call: LanguageModelV4CallOptions, { provider, cacheKey }: CallTarget): AdaptedCall {
-  const vendor = /^(openai|azure)\.responses$/.exec(provider)?.[1];
+export function adaptResponsesCall(call: LanguageModelV4CallOptions, { model, cacheKey }: CallTarget): AdaptedCall {
+  const vendor = /^(openai|azure)\.responses$/.exec(model.provider)?.[1];
   if (!vendor) return { call };
   const given = call.providerOptions?.[vendor] ?? call.providerOptions?.openai;
   const options = { promptCacheKey: cacheKey, ...given, store: false };
-  return { call: { ...call, providerOptions: { ...call.providerOptions, [vendor]: options } } };
+  return withApprovalRequests({ ...call, providerOptions: { ...call.providerOptions, [vendor]: options } }, model);
 }
 
 export const openai: ProviderProfile = {

@@ -32,7 +32,7 @@ function collectReasoningDetails(): ReturnType<MetadataExtractor["createStreamEx
 export const openrouter: ProviderProfile = {
   name: "openrouter",
   keySetting: "OPENROUTER_API_KEY",
-  adaptCall(call, { modelId, cacheKey }) {
+  adaptCall(call, { model: { modelId }, cacheKey }) {
     // Its other providers cache without being asked.
     const isToBeCached = cacheKey && modelId.includes("anthropic/") && !call.providerOptions?.openrouter?.cache_control;
     return {

@@ -1,19 +1,26 @@
 import type { MetadataExtractor } from "@ai-sdk/openai-compatible";
-import type { LanguageModelV4CallOptions, LanguageModelV4StreamPart, SharedV4ProviderMetadata } from "@ai-sdk/provider";
+import type {
+  LanguageModelV4,
+  LanguageModelV4CallOptions,
+  LanguageModelV4StreamPart,
+  SharedV4ProviderMetadata,
+} from "@ai-sdk/provider";
 import type { ErrorDetails } from "../faults/error-details.ts";
 import type { ModelFault } from "../faults/model-fault.ts";
 
 export type Finish = Extract<LanguageModelV4StreamPart, { type: "finish" }>;
 
 export interface CallTarget {
-  provider: string;
-  modelId: string;
+  model: LanguageModelV4;
   /** The same for all calls of one chat. Missing if the prompt is not to be cached. */
   cacheKey?: string;
 }
 
 export interface AdaptedCall {
   call: LanguageModelV4CallOptions;
+  /** Makes the request in the model's place. */
+  sender?: LanguageModelV4;
+  onRawEvent?(event: unknown): void;
   /** The provider options that the answer's message must have in later prompts. */
   echoOf?(finish: Finish): SharedV4ProviderMetadata | undefined;
 }

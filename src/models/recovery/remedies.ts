@@ -42,6 +42,7 @@ const orders: Record<Refusal["cause"], RemedyName[]> = {
   files: ["without-unreadable-files", "without-unreadable-files"],
   length: ["without-earlier-files", ...Array<RemedyName>(4).fill("half-the-tokens"), "last-turn-alone"],
   filter: ["without-refused-turns", "without-earlier-files", "half-the-turns", "last-turn-alone"],
+  silent: ["without-refused-turns"],
   unknown: [
     "responses-api",
     "without-reasoning",

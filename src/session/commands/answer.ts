@@ -4,6 +4,7 @@ import { type Caller, lastCallsOf, requestOf, stateOf } from "../../agent/entry.
 import { findAgent, lookUpAgent, permits } from "../../agent/find-agent.ts";
 import { contextOf } from "../../agent/prepare-run.ts";
 import { check, isClientCall, type ReadyTool } from "../../agent/toolbox.ts";
+import { parseStoredInput } from "../../agent/tools/tool-input.ts";
 import { shorten, toResult } from "../../agent/values.ts";
 import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
@@ -57,14 +58,14 @@ async function toChunk(chat: Chat, caller: Caller, answer: Answer, call: ToolPar
   const tool = await toolOf(chat, caller, call);
   if (answer.type === "approve") {
     const canApprove = isOwner(caller) && !answer.approved ? undefined : tool?.canApprove;
-    const input = tool && (await check(tool.inputSchema, structuredClone(call.input)));
+    const input = tool && chat.reply && (await parseStoredInput(tool, chat.reply, call));
     const parsed = input && "value" in input ? input.value : call.input;
     const pending = { toolName: toolNameOf(call), toolCallId: call.toolCallId, input: parsed, requester };
     const isAllowed = canApprove
       ? await permits("canApprove", () => canApprove(caller.user, pending))
       : isOwner(caller);
     if (!isAllowed) throw new PerdureError("FORBIDDEN", `You may not approve this call of "${pending.toolName}".`);
-    return approvalChunk(answer);
+    return approvalChunk(call, answer);
   }
   if (!isOwnRun(chat.reply, caller))
     throw new PerdureError("FORBIDDEN", "Only the person who asked for a reply can answer its client tools.");
@@ -137,8 +138,9 @@ export async function answers(chat: Chat, caller: Caller, order: Answers): Promi
 /** Keeps the results that a stock client added and never posted, before a new message closes the calls. */
 export function lateResults(chat: Chat, previous?: Answers): void {
   for (const answer of previous?.answers ?? []) {
-    if (!waitingCall(chat, answer)) continue;
+    const call = waitingCall(chat, answer);
+    if (!call) continue;
     if (answer.type === "tool-result") addToReply(chat, [plainResult(answer)]);
-    else if (!answer.approved) addToReply(chat, [approvalChunk(answer)]);
+    else if (!answer.approved) addToReply(chat, [approvalChunk(call, answer)]);
   }
 }

@@ -1,5 +1,5 @@
-import { parseArguments } from "../../agent/announce-calls.ts";
 import type { Caller } from "../../agent/entry.ts";
+import { parseArguments } from "../../agent/tools/tool-input.ts";
 import { invalid, type PerdureError } from "../../protocol/errors.ts";
 import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";

@@ -1,3 +1,4 @@
+import type { PromptForms } from "../../models/recovery/prompt-form.ts";
 import type { Owner, Status, Usage } from "../../protocol/messages.ts";
 
 // These types are part of the stored format.
@@ -28,6 +29,7 @@ export interface ChatState {
   revision?: number;
   /** When it last took a command, other than from a schedule. Retention counts from here. */
   activeAt?: number;
+  promptForms?: PromptForms;
   /** Recoveries since the run last made progress. */
   crashes: number;
   /** The cursor before the first. */

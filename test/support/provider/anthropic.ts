@@ -105,7 +105,9 @@ function encoder(newId, opening) {
       if (block.type === "compaction")
         return whole({ ...block, content: null }, () => [more({ type: "compaction_delta", content: block.content })]);
       if (!block.input || block.caller?.tool_id) return whole(block);
-      return whole({ ...block, input: {} }, () => ["", JSON.stringify(block.input)].map(json));
+      return whole({ ...block, input: {} }, () =>
+        ["", ...(Object.keys(block.input).length > 0 ? [JSON.stringify(block.input)] : [])].map(json),
+      );
     },
     end(reason = sent.some(({ type }) => type === "tool_use") ? "tool_use" : "end_turn") {
       const ranCode = sent.some((block) => isProgrammatic(block) || block.type.includes("code_execution"));

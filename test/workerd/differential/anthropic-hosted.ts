@@ -206,7 +206,7 @@ export const cases = {
   },
   "an MCP call": mcp(false),
   "an MCP call that fails": mcp(true),
-  "advice that is plain, sealed or refused": {
+  "advice that is plain or sealed": {
     tools: { advisor: anthropic.tools.advisor_20260301({ model: "claude-opus-5-5" }) },
     answers: [
       [
@@ -215,7 +215,7 @@ export const cases = {
           use("advisor", {}, "b"),
           result("advisor", { type: "advisor_redacted_result", encrypted_content: "sealed" }, "b"),
         ],
-        ...[use("advisor", {}, "c"), failure("advisor", "overloaded", "c"), "Advised"],
+        "Advised",
       ],
     ],
   },

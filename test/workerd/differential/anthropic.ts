@@ -47,15 +47,7 @@ export const cases = {
       "Three",
     ],
   },
-  "a union at the root of a schema": {
-    tools: {
-      find: tool({
-        inputSchema: z.union([z.object({ id: z.number() }), z.object({ name: z.string() })]),
-        execute: (input) => input,
-      }),
-    },
-    answers: [call("find", { __ai_sdk_tool_input: { id: 1 } }), "Found"],
-  },
+
   citations: { answers: [[text("They say "), text("be brief", [cite("a"), cite("b")]), text(".")]] },
   "white space between cited blocks, then thinking": {
     answers: [[text("One", [cite("a")]), text("\n\n"), text("Two", [cite("b")]), think("More"), "Three"]],

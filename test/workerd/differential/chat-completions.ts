@@ -99,6 +99,7 @@ export const cases = {
   "a dynamic tool with a title": calling({ title: "Eff" }, {}, dynamicTool),
   "a tool that throws": {
     ...calling({ execute: () => Promise.reject(new Error("No tea")) }),
+    wording: { sdk: '"content":"No tea"', perdure: '"content":"Error: No tea"' },
   },
   "an approved call beside a free one": {
     tools: { order, clock },

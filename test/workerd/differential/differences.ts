@@ -3,17 +3,12 @@
 // Two more are in how the oracle is driven, as an app would have to drive it: it is asked again after `pause_turn`,
 // and it is told to forward Anthropic's container id. Perdure does both by itself.
 
-/** A history must not rely on items that the provider has stored. */
-export const sdkProviderOptions = { openai: { store: false } };
+// Four cases are not compared, because the SDK's own requests are refused. Their tests are with the hosted tools'
+// and the tools': a hosted MCP call that is approved, one that is denied, an advisor's error, and a union at a schema's root.
 
-/** With nothing stored, the real API refuses an approval without its request, and the SDK does not send that. */
-export function mendSdkRequest(body) {
-  const withRequest = (item) =>
-    item.type === "mcp_approval_response"
-      ? [{ type: "mcp_approval_request", id: item.approval_request_id }, item]
-      : item;
-  return body.input ? { ...body, input: body.input.flatMap(withRequest) } : body;
-}
+/** A history must not rely on items that the provider has stored. */
+export const sdkProviderOptions = ({ provider }) =>
+  provider === "openai.responses" ? { openai: { store: false } } : {};
 
 const requestDifferences = [
   // Prompt caching is on by default.
@@ -22,20 +17,16 @@ const requestDifferences = [
     const blocks = [body.system, body.tools, body.messages?.map(({ content }) => content)].flat(2);
     for (const each of [body, ...blocks]) if (each?.cache_control) delete each.cache_control;
   },
-  // Thinking that an edit has unbound is to be dropped, not refused. Asking for that names the default type.
-  function thinkingBinding(body) {
-    if (!body.thinking?.block_binding) return;
-    const { block_binding: _, type = "adaptive", ...others } = body.thinking;
-    if (type === "adaptive" && Object.keys(others).length === 0) delete body.thinking;
-    else delete body.thinking.block_binding;
-  },
-  // See `mendSdkRequest`.
-  function approvalRequests(body) {
-    if (body.input) body.input = body.input.filter(({ type }) => type !== "mcp_approval_request");
-  },
 ];
 
 const replyDifferences = [
+  // Anthropic reports what it has cached.
+  function cacheUsage(parts) {
+    for (const { providerMetadata } of parts) {
+      delete providerMetadata?.anthropic?.usage?.cache_creation_input_tokens;
+      delete providerMetadata?.anthropic?.usage?.cache_read_input_tokens;
+    }
+  },
   // A stock client that finds settled calls in the last step posts again, for ever.
   function emptyClosingStep(parts) {
     const step = parts.slice(
@@ -72,8 +63,7 @@ const ownWording = ({ wording }) => (wording ? [[wording.perdure, wording.sdk]] 
 
 export function withoutDifferences({ replies, requests, faults, files }, scenario) {
   let text = JSON.stringify({ replies, requests, faults });
-  for (const [from, to] of [...randomIds(replies.flat()), ...(files ? ownWording(scenario) : [])])
-    text = text.replaceAll(from, to);
+  for (const [from, to] of [...randomIds(replies.flat()), ...ownWording(scenario)]) text = text.replaceAll(from, to);
   const copy = JSON.parse(text);
   for (const body of copy.requests) for (const remove of requestDifferences) remove(body);
   for (const parts of copy.replies) for (const remove of replyDifferences) remove(parts, files);

@@ -3,21 +3,21 @@ import { convertToModelMessages, isStepCount, readUIMessageStream, streamText, t
 import { expect } from "vitest";
 import { apiKey, createProvider } from "../../support/provider/provider.ts";
 import { chatWith, userMessage } from "../support.ts";
-import { mendSdkRequest, sdkProviderOptions } from "./differences.ts";
+import { sdkProviderOptions } from "./differences.ts";
 
 const questions = ["Go", "And then?", "Thanks"];
 const instructions = "Be brief.";
 const waitingIn = (reply) => reply.parts.filter(({ state }) => state === "approval-requested");
 
 /** Each side has a stand-in of its own, so that both are given the same ids. */
-function connect({ model: createModel, answers }, mend = (body) => body) {
+function connect({ model: createModel, answers }) {
   const provider = createProvider();
   const requests = [];
   const model = createModel({
     apiKey,
     fetch(url, init) {
       requests.push(JSON.parse(init.body));
-      return provider.fetch(url, { ...init, body: JSON.stringify(mend(JSON.parse(init.body))) });
+      return provider.fetch(url, init);
     },
   });
   provider.script(model.modelId, [...answers, "Second", "Third"]);
@@ -27,8 +27,8 @@ function connect({ model: createModel, answers }, mend = (body) => body) {
 /** A chat as an app on the AI SDK alone would hold it. */
 export async function playToSdk(scenario) {
   const { tools, approved } = scenario;
-  const { model, requests, faults } = connect(scenario, mendSdkRequest);
-  const providerOptions = { ...sdkProviderOptions, ...scenario.providerOptions };
+  const { model, requests, faults } = connect(scenario);
+  const providerOptions = { ...sdkProviderOptions(model), ...scenario.providerOptions };
   const messages = [];
 
   async function reply(begun?) {
@@ -61,6 +61,7 @@ export async function playToSdk(scenario) {
   for (const question of questions) {
     messages.push(userMessage(question, question));
     messages.push(await reply());
+    expect(faults, "the oracle's faults").toEqual([]);
   }
   return { replies: messages.filter(({ role }) => role === "assistant").map(({ parts }) => parts), requests, faults };
 }

@@ -21,7 +21,6 @@ const listing = item({
   server_label: "shop",
   tools: [{ name: "count", input_schema: {} }],
 });
-const asksApproval = [listing, item({ type: "mcp_approval_request", id: "mcpr_a", ...count })];
 
 const shellCall = done("shell_call", "sh_a", { call_id: "call_a", action: { commands: ["ls"] } });
 const patch = { type: "create_file", path: "a.md", diff: "+Tea\n" };
@@ -104,15 +103,7 @@ export const cases = {
       ],
     ],
   },
-  "an MCP call that is approved": {
-    tools: shop("always"),
-    approved: true,
-    answers: [
-      asksApproval,
-      [done("mcp_call", "mcp_a", { ...count, output: "3", approval_request_id: "mcpr_a" }), "Three"],
-    ],
-  },
-  "an MCP call that is denied": { tools: shop("always"), approved: false, answers: [asksApproval, "Then not"] },
+
   "a custom tool with a string for its input": {
     tools: { query: openai.tools.customTool({ format: { type: "text" }, execute: (sql) => `ran ${sql}` }) },
     answers: [

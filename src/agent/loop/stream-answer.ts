@@ -1,0 +1,56 @@
+import type { LanguageModelV4, SharedV4ProviderMetadata } from "@ai-sdk/provider";
+import type { Finish } from "../../models/providers/profile.ts";
+import type { Span } from "../../protocol/trace.ts";
+import { guardiansOf } from "../guard/guardrail.ts";
+import { HeldOutput } from "../guard/held-output.ts";
+import { meteredCall } from "../metered-call.ts";
+import { OutputReader } from "../output.ts";
+import type { PreparedCall } from "../prepare-call.ts";
+import type { Run } from "../run.ts";
+import { Relay } from "./relay.ts";
+
+/** A model call that finished, and is not committed yet. */
+export interface ModelAnswer {
+  model: LanguageModelV4;
+  prepared: PreparedCall;
+  relay: Relay;
+  finish: Finish;
+  echo?: SharedV4ProviderMetadata;
+  output?: OutputReader;
+  held?: HeldOutput;
+  start: number;
+  end: number;
+}
+
+/** Makes one model call, and streams what the model says into the open step. */
+export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<ModelAnswer> {
+  const { host, agent, source } = run;
+  const { model, adapted, tools, callIds } = prepared;
+  const held = guardiansOf(run, "output").length > 0 ? new HeldOutput(run) : undefined;
+  const relay = new Relay(held?.run ?? run, tools, callIds);
+  const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
+  const start = Date.now();
+  const finish = await meteredCall(run, model, adapted, {
+    env: source.env,
+    signal: host.signal,
+    timeout: agent.timeout,
+    onPart(part) {
+      relay.take(part);
+      return part.type === "text-delta" && !held ? output?.read(relay.text) : undefined;
+    },
+  });
+  relay.close();
+  return { model, prepared, relay, finish, echo: adapted.echoOf?.(finish), output, held, start, end: Date.now() };
+}
+
+/** An attempt that leaves nothing in the reply still shows in its trace and its usage. */
+export function recordDiscardedAttempt(
+  { host }: Run,
+  { model, start }: Pick<ModelAnswer, "model" | "start">,
+  fields: Pick<Span, "outcome" | "usage" | "remedy">,
+): void {
+  const { outcome, usage } = fields;
+  const kind = outcome === "blocked" ? "model" : "retry";
+  const span: Span = { kind, name: model.modelId, provider: model.provider, start, end: Date.now(), ...fields };
+  host.commit([], [{ type: "span", span }, ...(usage ? [{ type: "usage" as const, usage }] : [])]);
+}

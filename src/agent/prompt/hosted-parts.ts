@@ -1,0 +1,85 @@
+import type { LanguageModelV4ToolApprovalResponsePart, LanguageModelV4ToolResultPart } from "@ai-sdk/provider";
+import type { AssistantMessage } from "../../models/prompt-edits/edit-messages.ts";
+import { describeHostedPart } from "../../models/prompt-edits/hosted-tools.ts";
+import { limits } from "../../protocol/limits.ts";
+import { isSettled, isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { hostedCallInterrupted } from "../end-reply.ts";
+import { type Entry, notesOf } from "../entry.ts";
+import type { NoteOf } from "../note.ts";
+import { toModelResult } from "../tools/model-output.ts";
+import { isOwnStep } from "./reply-messages.ts";
+import type { Rendering } from "./user-message.ts";
+
+// The calls of tools that the provider ran, as a prompt holds them.
+
+function isCurrent({ run }: Rendering, reply: Entry): boolean {
+  return reply.message.id === run.host.reply.message.id;
+}
+
+/** A provider's own result cannot be shortened, and a generated image would take the whole budget. */
+function fitsInPrompt(call: ToolPart): boolean {
+  return JSON.stringify(call.output ?? null).length <= limits.toolResultChars;
+}
+
+function toResultPart(reply: Entry, call: ToolPart): LanguageModelV4ToolResultPart {
+  const providerOptions =
+    ("resultProviderMetadata" in call && call.resultProviderMetadata) || call.callProviderMetadata;
+  const ids = { toolCallId: call.toolCallId, toolName: toolNameOf(call) };
+  return {
+    type: "tool-result",
+    ...ids,
+    output: toModelResult(reply, call),
+    ...(providerOptions && { providerOptions }),
+  };
+}
+
+/** The call, and its result unless `hostedResultsIn` places that. For another model than its own, both are text. */
+export function toHostedParts(
+  rendering: Rendering,
+  reply: Entry,
+  call: ToolPart,
+  isOwn: boolean,
+): AssistantMessage["content"] {
+  const { toolCallId, input, callProviderMetadata: providerOptions } = call;
+  const fields = { toolCallId, toolName: toolNameOf(call), input, providerExecuted: true };
+  const callPart = { type: "tool-call" as const, ...fields, ...(providerOptions && { providerOptions }) };
+  if (!isSettled(call)) return isOwn && isCurrent(rendering, reply) ? [callPart] : [];
+  if (call.state === "output-denied" && isOwn) return [callPart];
+  const result = toResultPart(reply, call);
+  if (!isOwn || !fitsInPrompt(call) || call.errorText === hostedCallInterrupted) {
+    return [{ type: "text", text: describeHostedPart(callPart) + describeHostedPart(result) }];
+  }
+  const hasOwnPlace = (note: NoteOf<"step">) =>
+    isOwnStep(rendering, note) && note.hostedResults?.some((position) => position.toolCallId === toolCallId);
+  return isCurrent(rendering, reply) && notesOf(reply, "step").some(hasOwnPlace) ? [callPart] : [callPart, result];
+}
+
+/**
+ * While its turn lasts, a provider needs each result back where it gave it, which may be in a later step than the call.
+ * In later turns the result follows its call, as in the AI SDK.
+ */
+export function hostedResultsIn(
+  rendering: Rendering,
+  reply: Entry,
+  { hostedResults = [] }: NoteOf<"step">,
+): { before: number; part: LanguageModelV4ToolResultPart }[] {
+  if (!isCurrent(rendering, reply)) return [];
+  const calls = reply.message.parts.filter(isToolPart);
+  return hostedResults.flatMap(({ toolCallId, before }) => {
+    const call = calls.find((part) => part.toolCallId === toolCallId);
+    return call && isSettled(call) && fitsInPrompt(call) ? { before, part: toResultPart(reply, call) } : [];
+  });
+}
+
+/** An approval is sent once. With nothing stored at the provider, sending it again would run the tool again. */
+export function toApprovalResponse(
+  rendering: Rendering,
+  reply: Entry,
+  { approval }: ToolPart,
+  note: NoteOf<"step">,
+): LanguageModelV4ToolApprovalResponsePart[] {
+  if (approval?.approved === undefined) return [];
+  const { id: approvalId, approved, reason } = approval;
+  const isNews = isCurrent(rendering, reply) && notesOf(reply, "step").at(-1) === note;
+  return isNews || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
+}

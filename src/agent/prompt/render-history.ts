@@ -1,0 +1,104 @@
+import type { LanguageModelV4Message, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
+import { withoutFilesInToolResults } from "../../models/prompt-edits/files.ts";
+import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { type Entry, isModelsCall, notesOf } from "../entry.ts";
+import type { Run } from "../run.ts";
+import { estimateTokens } from "./estimate.ts";
+import { tokenBudgetOf } from "./fit-history.ts";
+import { toReplyMessages } from "./reply-messages.ts";
+import { toSummaryMessage } from "./summarise.ts";
+import { type Rendering, toUserMessage } from "./user-message.ts";
+
+const gapNotice = "<notice>Earlier messages of this conversation are left out here.</notice>";
+
+interface RenderedEntry {
+  entry: Entry;
+  messages: LanguageModelV4Prompt;
+  /** Of this message and all newer ones. */
+  tokens: number;
+}
+
+export interface RenderedHistory {
+  newestFirst: RenderedEntry[];
+  summary?: string;
+  /** Whether the model is to be told that messages before these are missing. */
+  hasGap?: boolean;
+}
+
+/** Reads back to the last cut, and in any case no further than a summary could use. */
+export function renderHistory(
+  rendering: Rendering,
+  budget: number,
+  reply: Entry = rendering.run.host.reply,
+): RenderedHistory & { unreadFiles: string[] } {
+  const { run, form } = rendering;
+  const newestFirst: RenderedEntry[] = [];
+  let tokens = 0;
+  const add = (entry: Entry, messages: LanguageModelV4Prompt) => {
+    tokens += estimateTokens(messages);
+    newestFirst.push({ entry, messages, tokens });
+  };
+  add(reply, toReplyMessages(rendering, reply));
+  let unreadFiles: string[] | undefined;
+  const result = (more?: Partial<RenderedHistory>) => ({ newestFirst, unreadFiles: unreadFiles ?? [], ...more });
+  const agentBudget = tokenBudgetOf(run);
+  let turns = 0;
+  let isRefusedTurn = false;
+  for (const entry of run.host.history()) {
+    const { id, role } = entry.message;
+    const wasRefusedTurn: boolean = isRefusedTurn;
+    isRefusedTurn = role !== "user" && isToBeLeftOut(rendering, entry);
+    if (role !== "user") add(entry, isRefusedTurn ? [describeRefusedReply(entry)] : toReplyMessages(rendering, entry));
+    else if (wasRefusedTurn)
+      add(entry, [textMessage("user", "<notice>A message that the provider refused is left out here.</notice>")]);
+    else add(entry, [toUserMessage(rendering, entry, entry.message)]);
+    unreadFiles ??= [...rendering.unreadFiles];
+
+    if (id === form.filesFrom) {
+      rendering.showsOnlyText = true;
+      const answer = newestFirst.at(-2);
+      if (answer) answer.messages = withoutFilesInToolResults(answer.messages);
+    }
+    if (id === form.startsAt) return result({ hasGap: entry.cut !== undefined || hasEntryBefore(run, entry) });
+    if (entry.cut?.budget === agentBudget || entry.cut?.summary)
+      return result({ summary: entry.cut.summary, hasGap: entry.cut.isForced });
+    if (role === "user" && ++turns > 1 && tokens > 2 * budget) break;
+  }
+  return result();
+}
+
+function hasEntryBefore({ host }: Run, entry: Entry): boolean {
+  let isPassed = false;
+  for (const other of host.history()) {
+    if (isPassed) return true;
+    isPassed = other === entry;
+  }
+  return false;
+}
+
+/** A filter that blocked a turn would block every prompt that holds it. Other refusals may have had other causes. */
+function isToBeLeftOut({ form, keepsFilteredTurns }: Rendering, reply: Entry): boolean {
+  const code = reply.message.metadata?.error?.code;
+  if (code === "CONTENT_FILTERED") return !keepsFilteredTurns;
+  if (!form.withoutRefusedTurns) return false;
+  const wasFiltered = notesOf(reply, "step").at(-1)?.finishReason.unified === "content-filter";
+  return wasFiltered || code === "MODEL_REJECTED" || code === "CONTEXT_TOO_LONG";
+}
+
+/** The model must still know which effects the turn had. */
+function describeRefusedReply({ message }: Entry): LanguageModelV4Message {
+  const calls = message.parts
+    .filter(isToolPart)
+    .filter((call) => isModelsCall(call) && call.state === "output-available");
+  const effects = calls.length > 0 ? ` Before that, these tools ran: ${calls.map(toolNameOf).join(", ")}.` : "";
+  return textMessage("assistant", `(I could not answer that message.${effects})`);
+}
+
+export function joinHistory({ newestFirst, summary, hasGap }: RenderedHistory): LanguageModelV4Prompt {
+  const prompt = newestFirst.toReversed().flatMap(({ messages }) => messages);
+  const [first] = prompt;
+  if (hasGap && first?.role === "user")
+    prompt[0] = { ...first, content: [{ type: "text", text: gapNotice }, ...first.content] };
+  return summary ? [toSummaryMessage(summary), ...prompt] : prompt;
+}
