@@ -63,6 +63,10 @@ function View({ part, isLive }: Props): VNode | null {
     );
   }
   const name = part.type.slice("data-".length);
+  if (name === "unread-files") {
+    const names = [part.data].flat().join(", ");
+    return names ? <p class="remark">{strings.unreadFiles.replace("{name}", () => names)}</p> : null;
+  }
   const summary = (
     <>
       <Icon name="quote" />

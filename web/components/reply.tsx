@@ -108,7 +108,7 @@ export function Reply(props: MessageProps): VNode {
         <p class="notice danger" part="error">
           <Icon name="alert" />
           <span>{explain(error.code, error.error, ui)}</span>
-          {isLast && (
+          {isLast && error.code !== "CONTENT_FILTERED" && (
             <button type="button" class="button" onClick={() => command({ type: "retry" })}>
               {strings.retry}
             </button>

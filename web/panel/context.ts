@@ -19,7 +19,8 @@ export function explain(code: string | undefined, message: string, { strings, op
     /^(OWN_KEY_REFUSED|BUDGET_EXCEEDED|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
       code ?? "",
     );
-  return strings[code ?? ""] ?? (isForVisitor || options.debug ? message : strings.failed);
+  const fallback = isForVisitor || options.debug ? message : strings.failed;
+  return strings[code ?? ""] ?? (code === "CONTENT_FILTERED" ? strings.filtered : fallback);
 }
 
 export function useUi(): Ui {

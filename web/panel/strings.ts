@@ -27,6 +27,7 @@ export const english = {
   selection: "Selected text",
   fileTooLarge: "{name} is larger than 10 MB.",
   fileUnreadable: "{name} could not be read.",
+  unreadFiles: "The assistant could not read {name}.",
   tooManyFiles: "A message can have 10 files at most.",
   thinking: "Thinking…",
   reasoning: "Reasoning",
