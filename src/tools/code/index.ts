@@ -10,7 +10,7 @@ export interface CodeResult {
   written: string[];
 }
 
-const mostCharsLoaded = 12 * 2 ** 20;
+const maxLoadedChars = 12 * 2 ** 20;
 
 /**
  * A tool that runs the model's JavaScript in QuickJS, with the chat's text files and no network.
@@ -18,11 +18,8 @@ const mostCharsLoaded = 12 * 2 ** 20;
  * @example
  * defineAgent({ name: "analyst", tools: { runCode: codeTool() } });
  */
-export function codeTool({
-  needsApproval = false,
-}: {
-  needsApproval?: boolean;
-} = {}): Tool<{ code: string }, CodeResult> {
+export function codeTool(options: { needsApproval?: boolean } = {}): Tool<{ code: string }, CodeResult> {
+  const { needsApproval = false } = options;
   return defineTool({
     title: "Run code",
     description:
@@ -34,12 +31,12 @@ export function codeTool({
     needsApproval,
     async execute({ code }, { workspace }) {
       const files = new Map<string, string>();
-      let size = 0;
+      let total = 0;
       for (const name of await workspace.list()) {
         const text = (await workspace.read(name)) ?? "";
-        // Memory is short, so beyond a point only the files that the code names are loaded.
-        if (size + text.length > mostCharsLoaded && (!code.includes(name) || size > mostCharsLoaded)) continue;
-        size += text.length;
+        // Memory is limited, so past the limit only files that the code mentions by name are loaded.
+        if (total + text.length > maxLoadedChars && (!code.includes(name) || total > maxLoadedChars)) continue;
+        total += text.length;
         files.set(name, text);
       }
       const { result, output, error, written } = await runInSandbox(code, files);

@@ -7,78 +7,78 @@ import {
 } from "quickjs-emscripten-core";
 import { shorten } from "../../agent/values.ts";
 import { limits } from "../../protocol/limits.ts";
-// Made by `.scripts/meter-quickjs.mjs`. An instance traps when its fuel is spent.
+// Built by `.scripts/meter-quickjs.mjs`, which adds a work counter ("fuel"). An instance traps when it runs out.
 import wasmModule from "./quickjs.wasm";
 
-export interface Execution {
+export interface SandboxResult {
   result?: string;
   output: string;
   error?: string;
-  /** Null removes a file. */
+  /** Changed files by name. Null means that the file was removed. */
   written: Map<string, string | null>;
 }
 
-const pageBytes = 65_536;
-const memoryBytes = 48 * 2 ** 20;
-const stackBytes = 192 * 1024;
-const outputChars = 20_000;
-// What the host does for the code burns no fuel, so it has a bound of its own: characters, and a hundred for each call.
-const hostWork = 40_000_000;
-const tooLong = "The code was stopped: it ran too long.";
+const pagesPerMegabyte = 16;
+const memoryPages = { initial: 16 * pagesPerMegabyte, maximum: 48 * pagesPerMegabyte };
+const maxStackBytes = 192 * 1024;
+const maxOutputChars = 20_000;
+// Calls to the host use no fuel, so they have their own limit. Each costs 100, plus the characters in and out.
+const maxHostCost = 40_000_000;
+const timeoutMessage = "The code was stopped: it ran too long.";
 
-// Everything crosses as JSON, since a plain string would end at its first NUL.
+// Values enter and leave the sandbox as JSON, because a plain string would be cut at its first NUL.
 const prelude = `(host) => {
   const { parse, stringify } = JSON;
-  const ask = (...values) => parse(host(stringify(values)));
-  const show = (value) => {
+  const callHost = (...values) => parse(host(stringify(values)));
+  const format = (value) => {
     if (typeof value !== "object" || value === null || value instanceof Error) return String(value);
-    const plain = (_, part) => typeof part === "bigint" ? String(part) : part instanceof Map || part instanceof Set ? [...part] : part;
-    try { return stringify(value, plain); } catch { return String(value); }
+    const replacer = (_, part) => typeof part === "bigint" ? String(part) : part instanceof Map || part instanceof Set ? [...part] : part;
+    try { return stringify(value, replacer); } catch { return String(value); }
   };
-  const log = (...values) => void ask("log", values.map(show).join(" "));
+  const log = (...values) => void callHost("log", values.map(format).join(" "));
   globalThis.console = { log, info: log, warn: log, error: log, debug: log, table: log };
   globalThis.files = {
-    list: () => ask("list"),
-    read: (name) => ask("read", String(name)),
-    write: (name, text) => void ask("write", String(name), String(text)),
-    remove: (name) => void ask("remove", String(name)),
+    list: () => callHost("list"),
+    read: (name) => callHost("read", String(name)),
+    write: (name, text) => void callHost("write", String(name), String(text)),
+    remove: (name) => void callHost("remove", String(name)),
   };
-  return (value) => ask("result", show(value));
+  return (value) => callHost("result", format(value));
 }`;
 
 /** Runs JavaScript with nothing but a console and these files. Each run has a WebAssembly instance of its own. */
-export async function runInSandbox(code: string, files: Map<string, string>): Promise<Execution> {
-  const wasmMemory = new WebAssembly.Memory({ initial: (16 * 2 ** 20) / pageBytes, maximum: memoryBytes / pageBytes });
+export async function runInSandbox(code: string, files: Map<string, string>): Promise<SandboxResult> {
+  const wasmMemory = new WebAssembly.Memory(memoryPages);
   const quickJs = await newQuickJSWASMModuleFromVariant(newVariant(variant as never, { wasmModule, wasmMemory }));
-  const runtime = quickJs.newRuntime({ maxStackSizeBytes: stackBytes });
+  const runtime = quickJs.newRuntime({ maxStackSizeBytes: maxStackBytes });
   const vm = runtime.newContext();
-  const execution: Execution = { output: "", written: new Map() };
-  let work = 0;
-  runtime.setInterruptHandler(() => work > hostWork);
+  const outcome: SandboxResult = { output: "", written: new Map() };
+  let hostCost = 0;
+  runtime.setInterruptHandler(() => hostCost > maxHostCost);
 
   const host = vm.newFunction("host", (handle) => {
-    if (work > hostWork) throw new Error(tooLong);
+    if (hostCost > maxHostCost) throw new Error(timeoutMessage);
     const request = vm.getString(handle);
-    const answer = JSON.stringify(serve(files, execution, JSON.parse(request).map(String)) ?? null);
-    work += 100 + request.length + answer.length;
-    return vm.newString(answer);
+    const response = JSON.stringify(handleHostCall(files, outcome, JSON.parse(request).map(String)) ?? null);
+    hostCost += 100 + request.length + response.length;
+    return vm.newString(response);
   });
 
   try {
-    const report = vm.unwrapResult(vm.callFunction(vm.unwrapResult(vm.evalCode(prelude)), vm.undefined, host));
+    const reportResult = vm.unwrapResult(vm.callFunction(vm.unwrapResult(vm.evalCode(prelude)), vm.undefined, host));
     const value = evaluate(vm, code);
-    if (vm.typeof(value) !== "undefined") vm.unwrapResult(vm.callFunction(report, vm.undefined, value));
+    if (vm.typeof(value) !== "undefined") vm.unwrapResult(vm.callFunction(reportResult, vm.undefined, value));
   } catch (error) {
-    execution.error =
-      work > hostWork || (error instanceof WebAssembly.RuntimeError && /unreachable/.test(error.message))
-        ? tooLong
-        : describe(error);
+    outcome.error =
+      hostCost > maxHostCost || (error instanceof WebAssembly.RuntimeError && /unreachable/.test(error.message))
+        ? timeoutMessage
+        : describeError(error);
   }
-  // Nothing is freed one by one: the instance goes as a whole, and may be in no state to be asked.
-  return { ...execution, output: shorten(execution.output, outputChars) };
+  // Handles are not disposed: the whole instance is garbage collected, and after a trap it may be unsafe to call.
+  return { ...outcome, output: shorten(outcome.output, maxOutputChars) };
 }
 
-function describe(error: unknown): string {
+function describeError(error: unknown): string {
   const thrown = error instanceof Error && "cause" in error ? error.cause : error;
   const { name, message, stack = "" } = (thrown ?? {}) as Partial<Error>;
   const line = /code\.js:(\d+)/.exec(stack)?.[1];
@@ -86,10 +86,11 @@ function describe(error: unknown): string {
   return thrown ? `The code threw ${JSON.stringify(thrown)}` : "The code ran out of memory.";
 }
 
-function serve(files: Map<string, string>, execution: Execution, [action, name = "", text = ""]: string[]): unknown {
-  const { written } = execution;
-  if (action === "log" && execution.output.length <= outputChars) execution.output += `${name}\n`;
-  if (action === "result") execution.result = shorten(name, outputChars);
+function handleHostCall(files: Map<string, string>, outcome: SandboxResult, request: string[]): unknown {
+  const [action, name = "", text = ""] = request;
+  const { written } = outcome;
+  if (action === "log" && outcome.output.length <= maxOutputChars) outcome.output += `${name}\n`;
+  if (action === "result") outcome.result = shorten(name, maxOutputChars);
   if (action === "list") return [...files.keys()];
   if (action === "read" && !files.has(name))
     throw new Error(`There is no file ${name}. The files are: ${[...files.keys()].join(", ") || "none"}.`);
@@ -108,10 +109,10 @@ function serve(files: Map<string, string>, execution: Execution, [action, name =
 }
 
 // Lets a script use `await` at its top level. Its value is then a promise of `{ value }`.
-const asyncScript = 1 << 7;
+const asyncEvalFlag = 1 << 7;
 
 function evaluate(vm: QuickJSContext, code: string): QuickJSHandle {
-  const promise = vm.unwrapResult(vm.evalCode(code, "code.js", asyncScript));
+  const promise = vm.unwrapResult(vm.evalCode(code, "code.js", asyncEvalFlag));
   vm.unwrapResult(vm.runtime.executePendingJobs());
   const state = vm.getPromiseState(promise);
   if (state.type === "pending")

@@ -12,90 +12,94 @@ export interface GitHubOptions {
   token?: (context: AgentContext) => MaybePromise<string | undefined>;
 }
 
-export interface Answer<DATA> {
+export interface ApiResponse<DATA> {
   data: DATA;
   /** From the `link` header. */
   nextPage?: number;
 }
 
-export type Api = <DATA = unknown>(route: string, parameters?: Record<string, unknown>) => Promise<Answer<DATA>>;
+export type GitHubApi = <DATA = unknown>(
+  route: string,
+  parameters?: Record<string, unknown>,
+) => Promise<ApiResponse<DATA>>;
 
-interface Refusal {
+interface RequestError {
   status?: number;
   message: string;
   response?: { headers: Record<string, string | undefined> };
 }
 
-const longestWaitMs = 10_000;
+const maxRateLimitWaitMs = 10_000;
 
-/** GitHub's REST API, as one user. */
-export async function apiFor({ baseUrl, token }: GitHubOptions, context: ToolContext): Promise<Api> {
+/** A client for GitHub's REST API that uses the current user's token. */
+export async function createGitHubApi({ baseUrl, token }: GitHubOptions, context: ToolContext): Promise<GitHubApi> {
   const auth = await (token ? token(context) : secretOf<string>(context.env, context.user, "github").get());
   if (!auth) throw new Error("The user has not given a GitHub token. They can add one in the chat's settings.");
   const { abortSignal: signal } = context;
-  const silent = { debug() {}, info() {}, warn() {}, error() {} };
+  const silentLog = { debug() {}, info() {}, warn() {}, error() {} };
   const octokit = new Octokit({
     auth,
     baseUrl: baseUrl?.replace(/\/+$/, ""),
     userAgent: "perdure",
-    request: { signal, log: silent },
-    log: silent,
+    request: { signal, log: silentLog },
+    log: silentLog,
   });
   return async (route, parameters = {}) => {
-    // A URL would resolve these, and so reach another endpoint than the one that was approved.
-    const inPath = Object.entries(parameters).filter(([name]) => new RegExp(`{\\+?${name}}`).test(route));
-    if (inPath.some(([, value]) => /(^|\/)(\.|%2e){1,2}(\/|$)/i.test(String(value))))
+    // URL parsing resolves "." and "..", so the request could reach an endpoint other than the approved one.
+    const pathParameters = Object.entries(parameters).filter(([name]) => new RegExp(`{\\+?${name}}`).test(route));
+    if (pathParameters.some(([, value]) => /(^|\/)(\.|%2e){1,2}(\/|$)/i.test(String(value))))
       throw new Error('A name cannot have "." or ".." as a part.');
-    for (let tries = 0; ; tries++) {
+    for (let attempt = 0; ; attempt++) {
       try {
         const headers = { "x-github-api-version": "2022-11-28" };
-        const {
-          data,
-          headers: { link = "" },
-        } = await octokit.request(route, { ...parameters, headers });
-        const next = /[?&]page=(\d+)[^>]*>; rel="next"/.exec(link)?.[1];
-        return { data, ...(next && { nextPage: Number(next) }) };
+        const response = await octokit.request(route, { ...parameters, headers });
+        const next = /[?&]page=(\d+)[^>]*>; rel="next"/.exec(response.headers.link ?? "")?.[1];
+        return { data: response.data, ...(next && { nextPage: Number(next) }) };
       } catch (error) {
         signal.throwIfAborted();
-        const wait = rateLimitWait(error as Refusal);
-        if (wait === undefined || wait > longestWaitMs || tries > 0)
-          throw new Error(explain(error as Refusal, wait).replaceAll(auth, "[redacted]"));
-        await sleep(wait, signal);
+        const waitMs = rateLimitWaitMs(error as RequestError);
+        if (waitMs === undefined || waitMs > maxRateLimitWaitMs || attempt > 0)
+          throw new Error(describeError(error as RequestError, waitMs).replaceAll(auth, "[redacted]"));
+        await sleep(waitMs, signal);
       }
     }
   };
 }
 
-/** In GitHub's order: `retry-after`, then the reset of a spent limit, then a minute for a secondary limit that names no time. */
-function rateLimitWait({ status, message, response }: Refusal): number | undefined {
+/** As GitHub advises: `retry-after`, else an exhausted limit's reset time, else a minute for a secondary limit. */
+function rateLimitWaitMs({ status, message, response }: RequestError): number | undefined {
   if (status !== 403 && status !== 429) return undefined;
-  const { "retry-after": after, "x-ratelimit-remaining": left, "x-ratelimit-reset": reset } = response?.headers ?? {};
-  if (after) return Number(after) * 1000;
-  if (left === "0") return Math.max(0, Number(reset) * 1000 - Date.now());
+  const {
+    "retry-after": retryAfter,
+    "x-ratelimit-remaining": remaining,
+    "x-ratelimit-reset": reset,
+  } = response?.headers ?? {};
+  if (retryAfter) return Number(retryAfter) * 1000;
+  if (remaining === "0") return Math.max(0, Number(reset) * 1000 - Date.now());
   return status === 429 || /rate limit/i.test(message) ? 60_000 : undefined;
 }
 
-function explain({ status, message, response }: Refusal, wait?: number): string {
-  if (wait !== undefined)
-    return `GitHub's rate limit is reached. Do not try again for ${Math.ceil(wait / 60_000)} min.`;
+function describeError({ status, message, response }: RequestError, waitMs?: number): string {
+  if (waitMs !== undefined)
+    return `GitHub's rate limit is reached. Do not try again for ${Math.ceil(waitMs / 60_000)} min.`;
   if (!response) return `GitHub could not be reached (${message}). A write may or may not have happened.`;
   if (status === 401) return "GitHub does not accept the user's token: it is wrong or has expired.";
   if (status === 404) return "GitHub did not find that. It also says so of what the user's token may not see.";
   return `GitHub answered ${status}: ${message}`;
 }
 
-const noise =
+const omittedFields =
   /(?<!^html)_url$|node_id$|^(url|_links|gravatar_id|reactions|performed_via_github_app|verification|permissions|text_matches)$/;
-const longestText = 8000;
+const maxTextChars = 8000;
 
-/** An answer without its API links, and with people and repositories inside it reduced to their names. */
-export function slim(value: unknown, key = ""): unknown {
-  if (typeof value === "string" && value.length > longestText)
-    return `${value.slice(0, longestText)}\n[Cut off at ${longestText} characters.]`;
-  if (Array.isArray(value)) return value.map((item) => slim(item, key));
+/** Shrinks a response for the model: drops API links, and reduces nested users and repositories to their names. */
+export function compactResponse(value: unknown, key = ""): unknown {
+  if (typeof value === "string" && value.length > maxTextChars)
+    return `${value.slice(0, maxTextChars)}\n[Cut off at ${maxTextChars} characters.]`;
+  if (Array.isArray(value)) return value.map((item) => compactResponse(item, key));
   if (!isRecord(value)) return value;
   const name = key && key !== "items" && (value.full_name ?? value.login);
   if (name) return name;
-  const kept = Object.entries(value).filter(([field, content]) => content !== null && !noise.test(field));
-  return Object.fromEntries(kept.map(([field, content]) => [field, slim(content, field)]));
+  const kept = Object.entries(value).filter(([field, content]) => content !== null && !omittedFields.test(field));
+  return Object.fromEntries(kept.map(([field, content]) => [field, compactResponse(content, field)]));
 }

@@ -2,7 +2,7 @@ import type { OAuthClientProvider } from "@modelcontextprotocol/client";
 import { MCPClientManager, type RegisterServerOptions } from "agents/mcp/client";
 import { unlessAborted } from "../../protocol/wait.ts";
 
-export interface Address {
+export interface ServerConfig {
   url: string;
   headers: Record<string, string>;
   authProvider?: OAuthClientProvider;
@@ -10,34 +10,34 @@ export interface Address {
 
 export const serverId = "server";
 
-/** Connects for one piece of work. A connection that stayed open would keep an idle chat awake. */
-export async function withServer<T>(
-  { url, headers, authProvider }: Address,
+/** Connects, runs `action` and disconnects. An open connection would keep an idle chat from hibernating. */
+export async function withConnection<T>(
+  { url, headers, authProvider }: ServerConfig,
   signal: AbortSignal,
-  work: (manager: MCPClientManager) => Promise<T>,
+  action: (manager: MCPClientManager) => Promise<T>,
 ): Promise<T> {
-  // The manager would keep the server and its headers in the chat's database. Here it has none.
+  // The manager would store the server and its headers in the chat's database, so it gets a stub for `sql`.
   const manager: MCPClientManager = Object.assign(new MCPClientManager("perdure", "1") as object, {
     sql: () => [],
   }) as never;
-  // Connecting takes no signal, so every request gets it.
-  const bounded = (input: string | URL, init?: RequestInit) =>
+  // `connectToServer` takes no abort signal, so the signal is added to every request instead.
+  const fetchWithSignal = (input: string | URL, init?: RequestInit) =>
     fetch(input, { ...init, signal: AbortSignal.any([signal, ...(init?.signal ? [init.signal] : [])]) });
   const transport = {
     type: "auto",
     requestInit: { headers },
     authProvider,
-    fetch: bounded,
+    fetch: fetchWithSignal,
   } as RegisterServerOptions["transport"];
-  const connected = async () => {
+  const connectAndRun = async () => {
     await manager.registerServer(serverId, { url, name: serverId, transport });
     const result = await manager.connectToServer(serverId);
     if (result.state !== "connected")
       throw new Error(`The MCP server could not be reached: ${"error" in result ? result.error : result.state}`);
-    return work(manager);
+    return action(manager);
   };
   try {
-    return await unlessAborted(connected(), signal);
+    return await unlessAborted(connectAndRun(), signal);
   } finally {
     manager.dispose().catch(() => {});
   }

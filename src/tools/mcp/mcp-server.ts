@@ -7,10 +7,10 @@ import { takeUniqueId } from "../../agent/values.ts";
 import { sha256 } from "../../protocol/ids.ts";
 import { withDeadline } from "../../protocol/wait.ts";
 import { logError } from "../../support/redact.ts";
-import { type Address, serverId, withServer } from "./connect.ts";
-import { type Authorisation, authorisationOf, finishSignIn, type McpOAuthOptions } from "./oauth.ts";
+import { type ServerConfig, serverId, withConnection } from "./connect.ts";
+import { handleOAuthCallback, loadOAuthSession, type McpOAuthOptions, type OAuthSession } from "./oauth.ts";
 
-/** A tool as its server describes it. The annotations are the server's word, and prove nothing. */
+/** A tool as its server describes it. The annotations are unverified claims by that server. */
 export interface McpToolInfo {
   name: string;
   title?: string;
@@ -30,21 +30,21 @@ export interface McpServerOptions {
   filter?: string[] | ((tool: McpToolInfo) => boolean);
   /** Default: true. */
   needsApproval?: boolean | ((tool: McpToolInfo, input: unknown) => MaybePromise<boolean>);
-  /** For a call. Default: two minutes. */
+  /** The time limit for one tool call. Default: two minutes. */
   timeoutMs?: number;
 }
 
 export interface McpServer {
-  /** For an agent's `tools`. A server that is down gives none. */
+  /** Use as an agent's `tools`. Returns no tools while the server is down. */
   tools(context: AgentContext): Promise<Tools>;
   /** With `oauth`, the handler for `redirectUrl`. */
   callback(c: Context): Promise<Response>;
 }
 
-const listMs = 5000;
-// A failure is remembered too, so that a server that is down does not slow every turn.
-const rememberMs = 60_000;
-const mostRemembered = 200;
+const listTimeoutMs = 5000;
+// Failures are cached too, so that a server that is down does not slow every turn.
+const cacheTtlMs = 60_000;
+const maxCacheEntries = 200;
 
 /**
  * A remote MCP server.
@@ -58,32 +58,31 @@ export function mcpServer(options: McpServerOptions): McpServer {
   checkName("tool", name);
   if (!/^https?:\/\//.test(url) || !URL.canParse(url))
     throw misconfigured(`The MCP server "${name}" needs an http(s) url.`);
-  const lists = new Map<string, { tools: McpToolInfo[]; until: number }>();
+  const toolListCache = new Map<string, { tools: McpToolInfo[]; expiresAt: number }>();
 
-  async function reach(context: AgentContext): Promise<[Address, Authorisation | undefined]> {
-    const authorisation = oauth && (await authorisationOf(context.env, context.user, { name, url, oauth }));
-    return [
-      { url, headers: await fromContext(options.headers ?? {}, context), authProvider: authorisation?.provider },
-      authorisation,
-    ];
+  async function resolveConfig(context: AgentContext): Promise<[ServerConfig, OAuthSession | undefined]> {
+    const session = oauth && (await loadOAuthSession(context.env, context.user, { name, url, oauth }));
+    const headers = await fromContext(options.headers ?? {}, context);
+    return [{ url, headers, authProvider: session?.provider }, session];
   }
 
-  async function list(address: Address, context: AgentContext, token?: string): Promise<McpToolInfo[]> {
-    const key = await sha256(JSON.stringify([address.headers, token]));
-    const known = lists.get(key);
-    if (known && known.until > Date.now()) return known.tools;
-    const tools = await withDeadline({ ms: listMs, reason: () => new Error("It did not answer in time.") }, (signal) =>
-      withServer(address, signal, async (manager) => {
-        const found = await manager.discoverIfConnected(serverId);
-        if (!found?.success) throw new Error(found?.error);
+  async function listTools(config: ServerConfig, context: AgentContext, token?: string): Promise<McpToolInfo[]> {
+    const key = await sha256(JSON.stringify([config.headers, token]));
+    const cached = toolListCache.get(key);
+    if (cached && cached.expiresAt > Date.now()) return cached.tools;
+    const deadline = { ms: listTimeoutMs, reason: () => new Error("It did not answer in time.") };
+    const tools = await withDeadline(deadline, (signal) =>
+      withConnection(config, signal, async (manager) => {
+        const discovery = await manager.discoverIfConnected(serverId);
+        if (!discovery?.success) throw new Error(discovery?.error);
         return manager.listTools() as McpToolInfo[];
       }),
     ).catch((error) => {
       logError(`The tools of the MCP server "${name}" are left out`, error, context.env);
       return [];
     });
-    if (lists.size >= mostRemembered) lists.clear();
-    lists.set(key, { tools, until: Date.now() + rememberMs });
+    if (toolListCache.size >= maxCacheEntries) toolListCache.clear();
+    toolListCache.set(key, { tools, expiresAt: Date.now() + cacheTtlMs });
     return tools;
   }
 
@@ -96,15 +95,13 @@ export function mcpServer(options: McpServerOptions): McpServer {
       timeoutMs,
       personal: oauth !== undefined,
       async execute(input, context) {
-        const [address, authorisation] = await reach(context);
+        const [config, session] = await resolveConfig(context);
         const call = { serverId, name: `${serverId}.${info.name}`, arguments: input };
         const signal = context.abortSignal;
-        const result = await withServer(address, signal, (manager) =>
+        const result = await withConnection(config, signal, (manager) =>
           manager.callTool(call, { signal, timeout: timeoutMs }),
         ).catch((error) => {
-          throw authorisation?.signInUrl
-            ? new Error(`The user has to connect ${name} again, in their next message.`)
-            : error;
+          throw session?.signInUrl ? new Error(`The user has to connect ${name} again, in their next message.`) : error;
         });
         const text = result.content
           .map((item) => (item.type === "text" ? item.text : JSON.stringify({ ...item, data: undefined })))
@@ -123,14 +120,14 @@ export function mcpServer(options: McpServerOptions): McpServer {
     metadata: { action: "openLink" },
     personal: true,
     async execute(_, context) {
-      const [address, authorisation] = await reach(context);
-      await withServer(address, context.abortSignal, (manager) => manager.discoverIfConnected(serverId)).catch(
+      const [config, session] = await resolveConfig(context);
+      await withConnection(config, context.abortSignal, (manager) => manager.discoverIfConnected(serverId)).catch(
         (error) => {
-          if (!authorisation?.signInUrl) throw error;
+          if (!session?.signInUrl) throw error;
         },
       );
-      if (!authorisation?.signInUrl) throw new Error(`${name} asks for no sign-in.`);
-      return { url: authorisation.signInUrl };
+      if (!session?.signInUrl) throw new Error(`${name} asks for no sign-in.`);
+      return { url: session.signInUrl };
     },
     toModelOutput: () => ({
       type: "text",
@@ -141,25 +138,25 @@ export function mcpServer(options: McpServerOptions): McpServer {
   return {
     async tools(context) {
       if (oauth && context.isShared) return {};
-      const [address, authorisation] = await reach(context);
-      const isSignedOut = () => authorisation && !authorisation.grant.tokens;
-      const all = isSignedOut() ? [] : await list(address, context, authorisation?.grant.tokens?.access_token);
+      const [config, session] = await resolveConfig(context);
+      const isSignedOut = () => session && !session.credentials.tokens;
+      const all = isSignedOut() ? [] : await listTools(config, context, session?.credentials.tokens?.access_token);
       if (isSignedOut())
         return { [`${name}_connect`.slice(0, 64)]: { ...connectTool, type: "dynamic" } as typeof connectTool };
-      const taken = new Set<string>();
+      const usedNames = new Set<string>();
       const offered = all.filter((info) =>
         Array.isArray(filter) ? filter.includes(info.name) : (filter?.(info) ?? true),
       );
       return Object.fromEntries(
         offered.map((info) => [
-          takeUniqueId(`${name}_${info.name}`.replace(/[^\w-]/g, "_").slice(0, 64), taken),
+          takeUniqueId(`${name}_${info.name}`.replace(/[^\w-]/g, "_").slice(0, 64), usedNames),
           toTool(info),
         ]),
       );
     },
     callback(c) {
       if (!oauth) throw misconfigured(`The MCP server "${name}" has no oauth option.`);
-      return finishSignIn(c, { name, url, oauth });
+      return handleOAuthCallback(c, { name, url, oauth });
     },
   };
 }

@@ -10,7 +10,7 @@ export interface McpOAuthOptions {
   /** The full address at which your Worker serves the server's `callback`. */
   redirectUrl: string;
   scope?: string;
-  /** For an authorisation server at which clients cannot register themselves. */
+  /** For an authorisation server without dynamic client registration. */
   clientId?: string;
   clientSecret?: string;
 }
@@ -21,36 +21,36 @@ export interface OAuthServer {
   oauth: McpOAuthOptions;
 }
 
-interface Grant {
+interface StoredCredentials {
   client?: Awaited<ReturnType<OAuthClientProvider["clientInformation"]>>;
   tokens?: Awaited<ReturnType<OAuthClientProvider["tokens"]>>;
   discovery?: OAuthDiscoveryState;
   verifier?: string;
-  /** Makes a sign-in link good for one use. */
+  /** Makes a sign-in link single-use. */
   nonce?: string;
 }
 
-export interface Authorisation {
+export interface OAuthSession {
   provider: OAuthClientProvider;
-  grant: Grant;
+  credentials: StoredCredentials;
   /** Set once the server has asked for the person to sign in. */
   signInUrl?: string;
 }
 
-/** One user's standing with one server, kept among their secrets. */
-export async function authorisationOf(
+/** Loads one user's OAuth credentials for one server. They are stored among the user's secrets. */
+export async function loadOAuthSession(
   env: Settings,
   { id, kind, issuer }: Owner,
   { name, url, oauth }: OAuthServer,
-): Promise<Authorisation> {
+): Promise<OAuthSession> {
   const owner = { id, kind, issuer };
-  // With the address in the name, a token never goes to a server other than the one that it is for.
-  const secret = secretOf<Grant>(env, owner, `mcp:${name}:${url}`);
-  const grant = (await secret.get()) ?? {};
-  const save = (change: Grant) => secret.set(Object.assign(grant, change));
+  // The secret's name includes the URL, so that a token is never sent to a different server.
+  const secret = secretOf<StoredCredentials>(env, owner, `mcp:${name}:${url}`);
+  const credentials = (await secret.get()) ?? {};
+  const save = (change: StoredCredentials) => secret.set(Object.assign(credentials, change));
   const { redirectUrl, scope, clientId, clientSecret } = oauth;
-  const authorisation: Authorisation = {
-    grant,
+  const session: OAuthSession = {
+    credentials,
     provider: {
       redirectUrl,
       clientMetadata: {
@@ -63,45 +63,45 @@ export async function authorisationOf(
       },
       async state() {
         await save({ nonce: newId("once") });
-        return seal(env, `mcp:${name}`, { owner, nonce: grant.nonce }, "15 minutes");
+        return seal(env, `mcp:${name}`, { owner, nonce: credentials.nonce }, "15 minutes");
       },
-      clientInformation: () => (clientId ? { client_id: clientId, client_secret: clientSecret } : grant.client),
+      clientInformation: () => (clientId ? { client_id: clientId, client_secret: clientSecret } : credentials.client),
       saveClientInformation: (client) => save({ client }),
-      tokens: () => grant.tokens,
+      tokens: () => credentials.tokens,
       saveTokens: (tokens) => save({ tokens, nonce: undefined, verifier: undefined }),
-      codeVerifier: () => grant.verifier ?? "",
+      codeVerifier: () => credentials.verifier ?? "",
       saveCodeVerifier: (verifier) => save({ verifier }),
-      discoveryState: () => grant.discovery,
+      discoveryState: () => credentials.discovery,
       saveDiscoveryState: (discovery) => save({ discovery }),
-      invalidateCredentials(what) {
-        const fields = what === "all" ? ["client", "tokens", "verifier", "discovery"] : [what];
+      invalidateCredentials(kind) {
+        const fields = kind === "all" ? ["client", "tokens", "verifier", "discovery"] : [kind];
         return save(Object.fromEntries(fields.map((field) => [field, undefined])));
       },
       redirectToAuthorization(address) {
-        authorisation.signInUrl = address.href;
+        session.signInUrl = address.href;
         return save({ tokens: undefined });
       },
     },
   };
-  return authorisation;
+  return session;
 }
 
-/** Where the browser comes back to. It carries no token, so the sealed `state` says whose sign-in it is. */
-export async function finishSignIn(c: Context, server: OAuthServer): Promise<Response> {
+/** Handles the OAuth redirect. The request has no bearer token, so the sealed `state` identifies the user. */
+export async function handleOAuthCallback(c: Context, server: OAuthServer): Promise<Response> {
   const { state = "", code, iss } = c.req.query();
-  const failed = (text: string) => c.text(`${text} Ask in the chat to connect again.`, 400);
-  const sent = await unseal<{ owner: Owner; nonce: string }>(c.env, `mcp:${server.name}`, state);
-  const { provider, grant } = sent ? await authorisationOf(c.env, sent.owner, server) : {};
-  if (!sent || !provider || grant?.nonce !== sent.nonce)
-    return failed("This sign-in link has expired or has been used.");
+  const reject = (text: string) => c.text(`${text} Ask in the chat to connect again.`, 400);
+  const claims = await unseal<{ owner: Owner; nonce: string }>(c.env, `mcp:${server.name}`, state);
+  const { provider, credentials } = claims ? await loadOAuthSession(c.env, claims.owner, server) : {};
+  if (!claims || !provider || credentials?.nonce !== claims.nonce)
+    return reject("This sign-in link has expired or has been used.");
   const visitor: Owner | undefined = c.get("user");
-  if (visitor && !isSameUser(visitor, sent.owner)) return failed("This sign-in link was made for someone else.");
-  if (!code) return failed("Access was not granted.");
+  if (visitor && !isSameUser(visitor, claims.owner)) return reject("This sign-in link was made for someone else.");
+  if (!code) return reject("Access was not granted.");
   try {
     await auth(provider, { serverUrl: server.url, authorizationCode: code, iss });
   } catch (error) {
     logError(`Signing in to the MCP server "${server.name}" failed`, error, c.env);
-    return failed("Signing in failed.");
+    return reject("Signing in failed.");
   }
   return c.text(`You are connected to ${server.name}. Close this tab, and go on in the chat.`);
 }
