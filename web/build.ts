@@ -10,7 +10,7 @@ function checkBudget(what: string, files: string[], budget: number): void {
   console.log(`${what}: ${size} of ${budget} bytes gzipped`);
 }
 
-// A second minifier takes off another 1.4 kB.
+// Running terser after esbuild saves another 1.4 kB.
 const { code: panel = "" } = await minify(await bundle({ entryPoints: ["web/panel/index.tsx"], format: "esm" }), {
   module: true,
   compress: { passes: 2 },

@@ -13,14 +13,16 @@ const cssAsText: Plugin = {
   },
 };
 
-/** marked's bundle cannot be shaken free of its HTML writer, so its lexer is built from the sources in its map. */
+/** Tree shaking cannot drop marked's HTML renderer, so the lexer alone is built from marked's source map. */
 const markedLexer: Plugin = {
   name: "marked-lexer",
   setup(bundler) {
     const map: { sources: string[]; sourcesContent: string[] } = JSON.parse(
       readFileSync("node_modules/marked/lib/marked.esm.js.map", "utf8"),
     );
-    const files = new Map(map.sources.map((source, index) => [basename(source), map.sourcesContent[index]]));
+    // The widget never turns on `pedantic`. As a constant, it lets the minifier drop the branches for that mode.
+    const contents = map.sourcesContent.map((source) => source.replaceAll("this.options.pedantic", "false"));
+    const files = new Map(map.sources.map((source, index) => [basename(source), contents[index]]));
     files.set(
       "marked",
       'export { _Lexer as Lexer } from "./Lexer.ts"; export { _Tokenizer as Tokenizer } from "./Tokenizer.ts";',

@@ -27,7 +27,7 @@ export interface WidgetOptions {
   settings?: boolean;
   /** Shows the technical cause of a failure in the panel, and not only in the console. */
   debug?: boolean;
-  /** These are on unless set to false. */
+  /** This and the following options are on unless set to false. */
   launcher?: boolean;
   attachments?: boolean;
   history?: boolean;
@@ -82,9 +82,9 @@ export interface Widget {
   close(): void;
   /** Opens the panel and sends a message. Resolves once the server has it. */
   send(text: string): Promise<void>;
-  /** A signed token, or a function that gives a fresh one. Null goes back to a guest. */
+  /** A signed token, or a function that returns a fresh one. `null` switches back to the guest. */
   identify(token: ClientOptions["token"] | null): void;
-  /** Adds to the context of later messages. `undefined` removes a field, and null in place of the object all. */
+  /** Merges fields into the context of later messages. A field set to `undefined` is removed; `null` clears all. */
   setContext(context: Record<string, unknown> | null): void;
   configure(options: WidgetOptions): void;
   /** Adds a page to those that the agent can search for this person. Default: this one, and the text of its `<main>`. */

@@ -2,7 +2,7 @@ import { errorOfResponse, invalid, PerdureError } from "../protocol/errors.ts";
 import type { ChatSummary } from "../protocol/events.ts";
 import { newGuestToken } from "../protocol/ids.ts";
 import { backoff, sleep } from "../protocol/wait.ts";
-import { slot } from "./storage.ts";
+import { storedValue } from "./storage.ts";
 
 export interface ClientOptions {
   /** The Worker, such as `https://chat.example.com`. Default: the page's own origin. */
@@ -21,26 +21,26 @@ export interface ApiRequest {
   body?: unknown;
   headers?: Record<string, string>;
   signal?: AbortSignal;
-  /** Reads the whole body first, so that a break within it counts as the request's. */
-  isWhole?: boolean;
+  /** Reads the whole body before returning, so that a connection lost in mid-body fails the request. */
+  buffersBody?: boolean;
 }
 
 export function baseUrl({ url }: ClientOptions): string {
-  const page = (globalThis as { location?: { origin: string } }).location?.origin;
-  if (!page && !/^https?:\/\//.test(url ?? ""))
+  const pageOrigin = (globalThis as { location?: { origin: string } }).location?.origin;
+  if (!pageOrigin && !/^https?:\/\//.test(url ?? ""))
     throw invalid('"url" must be the Worker\'s address, such as http://localhost:8787.');
-  return new URL(url || "/", page).href.replace(/(\/api\/chat)?\/*$/, "");
+  return new URL(url || "/", pageOrigin).href.replace(/(\/api\/chat)?\/*$/, "");
 }
 
 /** This browser's or process's guest token for a Worker, made on first use. */
 export function guestToken(options: Pick<ClientOptions, "url"> = {}): string {
-  const kept = slot<string>("localStorage", `guest:${baseUrl(options)}`);
-  const token = kept.get() ?? newGuestToken();
-  if (token !== kept.get()) kept.set(token);
+  const stored = storedValue<string>("localStorage", `guest:${baseUrl(options)}`);
+  const token = stored.get() ?? newGuestToken();
+  if (token !== stored.get()) stored.set(token);
   return token;
 }
 
-export async function tokenOf(options: ClientOptions): Promise<string> {
+export async function resolveToken(options: ClientOptions): Promise<string> {
   const { token, share } = options;
   return (share ? `${share}~` : "") + ((typeof token === "function" ? await token() : token) ?? guestToken(options));
 }
@@ -49,19 +49,23 @@ export function chatPath(id: string, rest = ""): string {
   return `/api/chat/${encodeURIComponent(id)}${rest}`;
 }
 
+export function socketUrl(options: ClientOptions, chatId: string): string {
+  return baseUrl(options).replace(/^http/, "ws") + chatPath(chatId, "/ws");
+}
+
 /** One attempt at a request. Anything but success throws a `PerdureError`. */
 export async function requestOnce(options: ClientOptions, path: string, request: ApiRequest = {}): Promise<Response> {
   const { body, signal, method = body === undefined ? "GET" : "POST" } = request;
   const url = baseUrl(options) + path;
   const headers = {
-    authorization: `Bearer ${await tokenOf(options)}`,
+    authorization: `Bearer ${await resolveToken(options)}`,
     ...(body !== undefined && { "content-type": "application/json" }),
     ...request.headers,
   };
   const send = options.fetch ?? fetch;
   const attempt = async () => {
     const response = await send(url, { method, headers, signal, body: JSON.stringify(body) });
-    return request.isWhole ? new Response(await response.blob(), response) : response;
+    return request.buffersBody ? new Response(await response.blob(), response) : response;
   };
   const response = await attempt().catch(() => {
     signal?.throwIfAborted();
@@ -71,7 +75,7 @@ export async function requestOnce(options: ClientOptions, path: string, request:
   throw await errorOfResponse(response);
 }
 
-/** A request that is safe to repeat, repeated for as long as the server cannot be reached. */
+/** Retries for as long as the server cannot be reached, up to `retryMs`. The request must be idempotent. */
 export async function request(options: ClientOptions, path: string, init: ApiRequest = {}): Promise<Response> {
   const deadline = Date.now() + (options.retryMs ?? 120_000);
   for (let failures = 0; ; failures++) {
@@ -79,32 +83,31 @@ export async function request(options: ClientOptions, path: string, init: ApiReq
       return await requestOnce(options, path, init);
     } catch (error) {
       const code = error instanceof PerdureError ? error.code : undefined;
-      // An object that is restarting, as in a deploy, fails the requests that it holds.
-      const isPassing = code === "NETWORK_ERROR" || (code === "INTERNAL_ERROR" && failures < 2);
-      if (!isPassing || Date.now() >= deadline) throw error;
+      // A Durable Object that restarts, as in a deploy, fails its in-flight requests with INTERNAL_ERROR.
+      const isTransient = code === "NETWORK_ERROR" || (code === "INTERNAL_ERROR" && failures < 2);
+      if (!isTransient || Date.now() >= deadline) throw error;
       await sleep(backoff(failures, 250, 3000), init.signal);
     }
   }
 }
 
 export async function requestJson<T>(options: ClientOptions, path: string, init?: ApiRequest): Promise<T> {
-  return (await request(options, path, { ...init, isWhole: true })).json() as Promise<T>;
+  return (await request(options, path, { ...init, buffersBody: true })).json() as Promise<T>;
 }
 
 /** The caller's chats, the most recently changed first. */
 export function listChats(
   options: ClientOptions & { limit?: number; offset?: number; query?: string } = {},
 ): Promise<{ chats: ChatSummary[]; hasMore: boolean }> {
-  return requestJson(
-    options,
-    `/api/chats?limit=${options.limit ?? ""}&offset=${options.offset ?? ""}&q=${encodeURIComponent(options.query ?? "")}`,
-  );
+  const { limit, offset, query } = options;
+  const path = `/api/chats?limit=${limit ?? ""}&offset=${offset ?? ""}&q=${encodeURIComponent(query ?? "")}`;
+  return requestJson(options, path);
 }
 
-/** The bytes of a file that a message refers to. The token goes to no other address. */
+/** Downloads a file that a message refers to. Other URLs are refused, so that the token cannot leak. */
 export async function loadFile(options: ClientOptions, url: string): Promise<Blob> {
   if (!isStoredFile(url)) throw invalid("That is not the address of a file in a chat.");
-  return (await request(options, url, { isWhole: true })).blob();
+  return (await request(options, url, { buffersBody: true })).blob();
 }
 
 export function isStoredFile(url: string): boolean {

@@ -7,42 +7,42 @@ import { checkChatId, newId } from "../protocol/ids.ts";
 import type { InferMessage, InferState } from "../protocol/infer.ts";
 import { type ChatMessage, noUsage } from "../protocol/messages.ts";
 import { baseUrl, chatPath, requestJson } from "./api.ts";
-import { type Numbered, Outbox } from "./outbox.ts";
-import { type ActionHandler, type PageTool, PageTools } from "./page-tools.ts";
-import { type LiveSocket, openSocket, type SocketOptions } from "./socket.ts";
-import { type KeyValueStore, slot } from "./storage.ts";
+import { type CommandWithId, Outbox } from "./outbox.ts";
+import { type ActionHandler, type PageTool, PageToolRunner } from "./page-tools.ts";
+import { openSocket, type ReconnectingSocket, type SocketOptions } from "./socket.ts";
+import { type KeyValueStore, storedValue } from "./storage.ts";
 
 export interface ConnectionOptions extends SocketOptions {
   agent?: string;
   /** Offered to the model with every message, and run here when it calls them. */
   tools?: Record<string, PageTool> | (() => Record<string, PageTool>);
-  /** Each carries out a client action, once, if this client asked for the reply. */
+  /** Handlers for client actions. An action runs once, and only in the client that asked for the reply. */
   actions?: Record<string, ActionHandler> | (() => Record<string, ActionHandler>);
   /** Keeps unsent commands across reloads. Default: `sessionStorage`, in a browser. */
   storage?: KeyValueStore;
 }
 
-/** The chat as this client knows it. Each change makes a new object; messages that did not change stay the same. */
+/** This client's copy of the chat. Each change makes a new object; unchanged messages keep their identity. */
 export interface ChatState<MESSAGE = ChatMessage, STATE = unknown> extends Snapshot<MESSAGE, STATE> {
   /** `open` once the client has caught up with the server. */
   connection: "connecting" | "open" | "reconnecting" | "closed";
   /** Commands that the server has not answered yet. */
   outbox: Command[];
-  /** Why the server will not have this client. */
+  /** Why the server refuses this client. */
   error?: PerdureError;
 }
 
-const empty = { status: "idle", cursor: 0, hasMore: false, state: null, agent: "", usage: noUsage } as const;
+const emptySnapshot = { status: "idle", cursor: 0, hasMore: false, state: null, agent: "", usage: noUsage } as const;
 
 /** A chat over a WebSocket that reconnects without loss. Make one with `connectChat`. */
 export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   readonly chatId: string;
-  #state: ChatState = { ...empty, messages: [], queue: [], branches: {}, outbox: [], connection: "connecting" };
+  #state: ChatState = { ...emptySnapshot, messages: [], queue: [], branches: {}, outbox: [], connection: "connecting" };
   readonly #options: ConnectionOptions;
   readonly #listeners = new Set<(state: ChatState<MESSAGE, STATE>, events: NumberedEvent[]) => void>();
   readonly #outbox: Outbox;
-  readonly #tools: PageTools;
-  readonly #socket: LiveSocket;
+  readonly #tools: PageToolRunner;
+  readonly #socket: ReconnectingSocket;
   #hasSnapshot = false;
 
   constructor(options: ConnectionOptions) {
@@ -50,12 +50,12 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     this.#options = options;
     this.chatId = checkChatId(options.chatId);
     const name = `${baseUrl(options)}/${this.chatId}`;
-    const unsent = slot<Numbered[]>(storage, `outbox:${name}`);
+    const unsent = storedValue<CommandWithId[]>(storage, `outbox:${name}`);
     this.#outbox = new Outbox(unsent);
-    this.#tools = new PageTools({
+    this.#tools = new PageToolRunner({
       tools: typeof tools === "function" ? tools : () => tools,
       actions: typeof actions === "function" ? actions : () => actions,
-      memory: slot(storage, `tab:${name}`),
+      tabState: storedValue(storage, `tab:${name}`),
       command: (command) => this.command(command),
     });
     this.#socket = openSocket(options, {
@@ -64,9 +64,9 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
         for (const command of this.#outbox.commands) this.#socket.send({ type: "command", command });
       },
       onFrame: (frame) => this.#receive(frame),
-      onDown: () => this.#update({ connection: "reconnecting" }),
+      onDisconnect: () => this.#update({ connection: "reconnecting" }),
       onRefused: (error) => {
-        // A function may yet come up with a better token, and a full chat may get room.
+        // Keep trying: a token function may return a valid token next time, and a full chat may get room.
         if (error.retryAfter || (error.code === "UNAUTHORIZED" && typeof options.token === "function"))
           this.#update({ error });
         else this.#close(error, { error });
@@ -79,16 +79,16 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     return this.#state as ChatState<MESSAGE, STATE>;
   }
 
-  /** Calls the listener after each change, with the events that made it, if any. Returns how to stop. */
+  /** Calls the listener after each change, with the events that caused it. Returns an unsubscribe function. */
   subscribe(listener: (state: ChatState<MESSAGE, STATE>, events: NumberedEvent[]) => void): () => void {
     this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
   }
 
   send(message: MessageInput, options?: SendOptions): Promise<Ack> {
-    const given = typeof message === "string" ? { parts: [{ type: "text" as const, text: message }] } : message;
-    const id = given.id ?? newId("msg");
-    return this.command({ type: "send", id, message: { ...given, id }, agent: this.#options.agent, ...options });
+    const input = typeof message === "string" ? { parts: [{ type: "text" as const, text: message }] } : message;
+    const id = input.id ?? newId("msg");
+    return this.command({ type: "send", id, message: { ...input, id }, agent: this.#options.agent, ...options });
   }
 
   stop(): Promise<Ack> {
@@ -96,20 +96,15 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   }
 
   /** Resolves once the command is durable, however long the connection is down. It takes effect once. */
-  async command(given: Command): Promise<Ack> {
+  async command(input: Command): Promise<Ack> {
     if (this.#state.connection === "closed") throw this.#state.error ?? closedError();
-    const startsTurn = given.type === "send" || given.type === "edit" || given.type === "regenerate";
-    const command = {
-      ...(startsTurn && { clientTools: this.#tools.offer() }),
-      ...given,
-      id: given.id ?? newId("cmd"),
-    };
-    // The platform would close the socket over a larger frame, and the outbox would send it again for ever.
+    const startsTurn = input.type === "send" || input.type === "edit" || input.type === "regenerate";
+    const tools = startsTurn && { clientTools: this.#tools.offer() };
+    const command = { ...tools, ...input, id: input.id ?? newId("cmd") };
+    // Cloudflare closes the socket on a larger frame, and the outbox would then resend it for ever.
     if (new Blob([JSON.stringify(command)]).size > clientLimits.requestBytes - 100) {
-      throw new PerdureError(
-        "PAYLOAD_TOO_LARGE",
-        `The message is larger than ${clientLimits.requestBytes / 2 ** 20} MB.`,
-      );
+      const message = `The message is larger than ${clientLimits.requestBytes / 2 ** 20} MB.`;
+      throw new PerdureError("PAYLOAD_TOO_LARGE", message);
     }
     const ack = this.#outbox.add(command);
     this.#socket.send({ type: "command", command });
@@ -117,34 +112,31 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     return ack;
   }
 
-  /** Puts the page of messages before the oldest in front of `state.messages`. */
+  /** Loads the previous page of messages, and prepends it to `state.messages`. */
   async loadOlder(): Promise<void> {
     const before = this.#state.messages[0];
     if (!before || !this.#state.hasMore) return;
     const path = chatPath(this.chatId, `/messages?before=${encodeURIComponent(before.id)}`);
     const page = await requestJson<MessagePage>(this.#options, path);
-    const { messages, branches } = this.#state;
+    const { messages } = this.#state;
     if (messages[0]?.id !== before.id) return;
-    this.#update({
-      messages: [...page.messages, ...messages],
-      hasMore: page.hasMore,
-      branches: { ...page.branches, ...branches },
-    });
+    const branches = { ...page.branches, ...this.#state.branches };
+    this.#update({ messages: [...page.messages, ...messages], hasMore: page.hasMore, branches });
   }
 
-  /** Call this when `tools` or `actions` have gained one, for which a call may be waiting already. */
+  /** Call this after adding to `tools` or `actions`: a tool call may already be waiting for the new entry. */
   checkCalls(): void {
-    if (this.#state.connection === "open") this.#tools.look(this.#state);
+    if (this.#state.connection === "open") this.#tools.runPending(this.#state);
   }
 
-  /** For a turn that is started another way, such as by voice: the tools to send with it. */
+  /** The tool definitions to send with a turn that is started another way, such as by voice. */
   offerTools(): ClientTools {
     return this.#tools.offer();
   }
 
-  /** Makes this client the one that carries out that turn's calls and actions. */
+  /** Makes this client the one that runs the given run's page tools and actions. */
   adoptRun(runId: string): void {
-    this.#tools.noteAsked(runId);
+    this.#tools.markOwnRun(runId);
     this.checkCalls();
   }
 
@@ -156,7 +148,7 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   #close(reason: PerdureError, change: Partial<ChatState>): void {
     this.#socket.close();
     this.#tools.close();
-    this.#outbox.abandon(reason);
+    this.#outbox.rejectAll(reason);
     this.#update({ ...change, connection: "closed" });
   }
 
@@ -171,13 +163,13 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     } else if (frame.type === "ack") {
       const { type: _type, ...ack } = frame;
       const { type } = this.#outbox.settle(ack.id, ack) ?? {};
-      if (ack.runId && type !== "approve" && type !== "tool-result") this.#tools.noteAsked(ack.runId);
+      if (ack.runId && type !== "approve" && type !== "tool-result") this.#tools.markOwnRun(ack.runId);
       this.#update({});
     } else if (frame.type === "nack") {
       const error = new PerdureError(frame.code, frame.error, frame.retryAfter);
       this.#update(this.#outbox.settle(frame.id, error) ? {} : { error });
     }
-    this.#tools.look(this.#state);
+    this.#tools.runPending(this.#state);
   }
 
   #update(change: Partial<ChatState>, events: NumberedEvent[] = []): void {
@@ -191,7 +183,7 @@ function closedError(): PerdureError {
 }
 
 /**
- * Connects to a chat. It catches up by cursor after every break, and delivers what was sent meanwhile once.
+ * Connects to a chat. After a disconnect it fetches the missed events, and delivers each queued command once.
  *
  * @example
  * const chat = connectChat<typeof support>({ url: "https://chat.example.com", chatId: "orders" });

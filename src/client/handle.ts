@@ -26,7 +26,7 @@ export interface StreamFilter<TYPE> {
 
 type ChunkOf<AGENT> = InferUIMessageChunk<InferMessage<AGENT>>;
 
-/** A chat for scripts and servers. "The run" is the one that this handle last set off, or else the chat's newest. */
+/** A chat for scripts and servers. "The run" is the last one that this handle started, or else the chat's newest. */
 export interface ChatHandle<AGENT = unknown> {
   readonly chatId: string;
   send(message: MessageInput, options?: SendOptions): Promise<Ack>;
@@ -50,7 +50,7 @@ export interface ChatHandle<AGENT = unknown> {
 }
 
 /**
- * Opens a chat over HTTP. Requests are repeated safely, and streams resumed, when the connection breaks.
+ * Opens a chat over HTTP. When the connection breaks, requests are retried safely and streams are resumed.
  *
  * @example
  * const chat = openChat<typeof support>({ url: "http://localhost:8787" });
@@ -62,19 +62,19 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
   const state = () => requestJson<Snapshot>(options, chatPath(chatId));
   let lastRunId: Promise<string | undefined> = Promise.resolve(undefined);
 
-  function command(given: Command): Promise<Ack> {
-    const before = lastRunId;
-    const body = { ...given, id: given.id ?? newId("cmd") };
+  function command(input: Command): Promise<Ack> {
+    const previousRunId = lastRunId;
+    const body = { ...input, id: input.id ?? newId("cmd") };
     // Chained, so that commands keep their order, and `text()` may follow a `send()` that was not awaited.
-    const ack = before.then(() => requestJson<Ack>(options, chatPath(chatId, "/commands"), { body }));
+    const ack = previousRunId.then(() => requestJson<Ack>(options, chatPath(chatId, "/commands"), { body }));
     lastRunId = ack.then(
-      ({ runId }) => runId ?? before,
-      () => before,
+      ({ runId }) => runId ?? previousRunId,
+      () => previousRunId,
     );
     return ack;
   }
 
-  async function findRun(): Promise<string> {
+  async function resolveRunId(): Promise<string> {
     const runId = await lastRunId;
     const last = runId ? undefined : (await state()).messages.at(-1);
     if (last?.role !== "assistant" && !runId) throw conflict("This chat has no reply yet. Send a message first.");
@@ -82,19 +82,19 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
   }
 
   async function* stream({ types, agents, signal }: StreamFilter<string> = {}) {
-    const runId = await findRun();
+    const runId = await resolveRunId();
     const after = parseRunId(runId).run?.after;
-    const copy: ChatMessage = { id: "", role: "assistant", parts: [] };
-    if (after && agents) copy.metadata = { agent: (await state()).agent };
+    const reply: ChatMessage = { id: "", role: "assistant", parts: [] };
+    if (after && agents) reply.metadata = { agent: (await state()).agent };
     for await (const chunk of readRun(options, { runId, after, signal })) {
-      if ("messageMetadata" in chunk) applyChunk(copy, chunk);
-      if ((types?.includes(chunk.type) ?? true) && (agents?.includes(copy.metadata?.agent ?? "") ?? true)) yield chunk;
+      if ("messageMetadata" in chunk) applyChunk(reply, chunk);
+      if ((types?.includes(chunk.type) ?? true) && (agents?.includes(reply.metadata?.agent ?? "") ?? true)) yield chunk;
     }
-    throwIfFailed(copy);
+    throwIfFailed(reply);
   }
 
   async function result(): Promise<RunResult> {
-    const runId = await findRun();
+    const runId = await resolveRunId();
     const message: ChatMessage = { id: "", role: "assistant", parts: [] };
     for await (const chunk of readRun(options, { runId })) {
       if (chunk.type === "start") message.id = chunk.messageId ?? "";
@@ -110,7 +110,7 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
     stream,
     result,
     state,
-    send: (message, more) => command({ type: "send", message, agent: options.agent, ...more }),
+    send: (message, extra) => command({ type: "send", message, agent: options.agent, ...extra }),
     text: async () => (await result()).text,
     checkpoints: async () =>
       (await requestJson<{ checkpoints: Checkpoint[] }>(options, chatPath(chatId, "/checkpoints"))).checkpoints,
@@ -118,8 +118,8 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
     stop: () => command({ type: "stop" }),
     interrupt: () => command({ type: "interrupt" }),
     canResume: async () => (await state()).status === "interrupted",
-    resume: (more) => command({ type: "resume", ...more }),
-    retry: (more) => command({ type: "retry", ...more }),
+    resume: (extra) => command({ type: "resume", ...extra }),
+    retry: (extra) => command({ type: "retry", ...extra }),
   };
   return handle as ChatHandle<AGENT>;
 }

@@ -1,53 +1,53 @@
 import type { Command } from "../protocol/commands.ts";
 import type { PerdureError } from "../protocol/errors.ts";
 import type { Ack } from "../protocol/events.ts";
-import type { Slot } from "./storage.ts";
+import type { StoredValue } from "./storage.ts";
 
-export type Numbered = Command & { id: string };
+export type CommandWithId = Command & { id: string };
 
-interface Waiting {
-  command: Numbered;
+interface PendingCommand {
+  command: CommandWithId;
   resolve(ack: Ack): void;
   reject(error: PerdureError): void;
 }
 
 /** Commands that the server has not answered. They are sent again after each reconnect; their ids make that safe. */
 export class Outbox {
-  readonly #waiting = new Map<string, Waiting[]>();
-  readonly #kept?: Slot<Numbered[]>;
+  readonly #pending = new Map<string, PendingCommand[]>();
+  readonly #storage: StoredValue<CommandWithId[]>;
 
-  constructor(kept?: Slot<Numbered[]>) {
-    this.#kept = kept;
+  constructor(storage: StoredValue<CommandWithId[]>) {
+    this.#storage = storage;
   }
 
-  get commands(): Numbered[] {
-    return [...this.#waiting.values()].flatMap(([first]) => first?.command ?? []);
+  get commands(): CommandWithId[] {
+    return [...this.#pending.values()].flatMap(([first]) => first?.command ?? []);
   }
 
-  add(command: Numbered): Promise<Ack> {
+  add(command: CommandWithId): Promise<Ack> {
     return new Promise((resolve, reject) => {
-      this.#waiting.set(command.id, [...(this.#waiting.get(command.id) ?? []), { command, resolve, reject }]);
+      this.#pending.set(command.id, [...(this.#pending.get(command.id) ?? []), { command, resolve, reject }]);
       this.#save();
     });
   }
 
-  settle(id: string | undefined, answer: Ack | PerdureError): Numbered | undefined {
-    const waiting = this.#waiting.get(id ?? "") ?? [];
-    this.#waiting.delete(id ?? "");
+  settle(id: string | undefined, result: Ack | PerdureError): CommandWithId | undefined {
+    const pending = this.#pending.get(id ?? "") ?? [];
+    this.#pending.delete(id ?? "");
     this.#save();
-    for (const { resolve, reject } of waiting) "cursor" in answer ? resolve(answer) : reject(answer);
-    return waiting[0]?.command;
+    for (const { resolve, reject } of pending) "cursor" in result ? resolve(result) : reject(result);
+    return pending[0]?.command;
   }
 
-  /** Gives up for now. What is kept in storage stays there, for the next connection to this chat. */
-  abandon(error: PerdureError): void {
-    for (const { reject } of [...this.#waiting.values()].flat()) reject(error);
-    this.#waiting.clear();
+  /** Rejects every pending command. They stay in storage, so the next connection to this chat sends them. */
+  rejectAll(error: PerdureError): void {
+    for (const { reject } of [...this.#pending.values()].flat()) reject(error);
+    this.#pending.clear();
   }
 
   #save(): void {
-    // A claim that outlived its page would win a call for which nobody is left to act.
+    // Claims are not stored: one that was resent after a reload would win a tool call that nobody then runs.
     const commands = this.commands.filter((command) => command.type !== "claim");
-    this.#kept?.set(commands.length > 0 ? commands : undefined);
+    this.#storage.set(commands.length > 0 ? commands : undefined);
   }
 }

@@ -3,9 +3,9 @@ import { backoff, sleep, withDeadline } from "../protocol/wait.ts";
 import { type ApiRequest, type ClientOptions, chatPath, request } from "./api.ts";
 
 // The server sends a comment every 15 s, so a longer silence means that the connection is dead.
-const longestSilenceMs = 40_000;
+const idleTimeoutMs = 40_000;
 
-export interface RunReading extends Pick<ApiRequest, "signal" | "headers"> {
+export interface ReadRunOptions extends Pick<ApiRequest, "signal" | "headers"> {
   runId: string;
   /** The cursor after which to read. Default: the whole reply. */
   after?: number;
@@ -13,12 +13,12 @@ export interface RunReading extends Pick<ApiRequest, "signal" | "headers"> {
   response?: Response;
 }
 
-/** A run's chunks up to its `finish`, each once, however often the connection or the server goes down. */
-export async function* readRun(options: ClientOptions, reading: RunReading): AsyncGenerator<Chunk> {
-  const { runId, signal } = reading;
-  let { after = 0, response } = reading;
+/** Yields each of a run's chunks once, up to `finish`, and reconnects whenever the stream breaks. */
+export async function* readRun(options: ClientOptions, run: ReadRunOptions): AsyncGenerator<Chunk> {
+  const { runId, signal } = run;
+  let { after = 0, response } = run;
   for (let failures = 0; ; failures++) {
-    const headers = { ...reading.headers, "last-event-id": String(after) };
+    const headers = { ...run.headers, "last-event-id": String(after) };
     response ??= await request(options, chatPath(runId, "/stream"), { headers, signal });
     if (response.status === 204) return;
     for await (const { id, chunk } of readEvents(response, signal)) {
@@ -32,17 +32,17 @@ export async function* readRun(options: ClientOptions, reading: RunReading): Asy
   }
 }
 
-/** Ends quietly when the connection breaks. */
+/** Parses server-sent events. It returns, rather than throws, when the connection breaks. */
 async function* readEvents(response: Response, signal?: AbortSignal): AsyncGenerator<{ id?: number; chunk: Chunk }> {
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
-  const deadline = { ms: longestSilenceMs, reason: () => new Error("The stream went silent."), parent: signal };
-  let unfinished = "";
+  const deadline = { ms: idleTimeoutMs, reason: () => new Error("The stream went silent."), parent: signal };
+  let buffer = "";
   try {
     while (reader) {
       const read = await withDeadline(deadline, () => reader.read()).catch(() => undefined);
       if (!read || read.done) return;
-      const events = (unfinished + read.value).split("\n\n");
-      unfinished = events.pop() ?? "";
+      const events = (buffer + read.value).split("\n\n");
+      buffer = events.pop() ?? "";
       for (const event of events) {
         const [, id, data] = /^(?:id: (\d+)\n)?data: (\{.*)$/s.exec(event) ?? [];
         if (data) yield { id: id ? Number(id) : undefined, chunk: JSON.parse(data) };

@@ -4,7 +4,7 @@ import { type ClientOptions, chatPath, requestJson, requestOnce } from "./api.ts
 type ChatOptions = ClientOptions & { chatId: string };
 
 /**
- * Lets others into a chat. The token is given only here; pass it as another client's `share`.
+ * Shares a chat. The token is returned only this once; pass it as another client's `share` option.
  *
  * @example
  * const { token } = await shareChat({ url, chatId: "trip", role: "member", name: "Ben" });

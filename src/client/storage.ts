@@ -5,40 +5,40 @@ export interface KeyValueStore {
   removeItem(key: string): void;
 }
 
-/** One JSON value that lasts as long as its store does. */
-export interface Slot<T> {
+/** One JSON value under one key of a store. */
+export interface StoredValue<T> {
   get(): T | undefined;
   set(value: T | undefined): void;
 }
 
-// Where storage is missing, blocked or full, a value still lasts as long as the page.
-const unsaved = new Map<string, unknown>();
+// If storage is missing, blocked or full, values are kept in memory until the page unloads.
+const memoryFallback = new Map<string, unknown>();
 
-export function slot<T>(store: "localStorage" | "sessionStorage" | KeyValueStore | undefined, key: string): Slot<T> {
-  const name = `perdure:${key}`;
-  const open = () => (typeof store === "string" ? browserStore(store) : store) as KeyValueStore;
+export function storedValue<T>(store: "localStorage" | "sessionStorage" | KeyValueStore, key: string): StoredValue<T> {
+  const storageKey = `perdure:${key}`;
+  const getStore = () => (typeof store === "string" ? browserStore(store) : store) as KeyValueStore;
   return {
     get() {
-      if (unsaved.has(name)) return unsaved.get(name) as T;
+      if (memoryFallback.has(storageKey)) return memoryFallback.get(storageKey) as T;
       try {
-        return JSON.parse(open().getItem(name) ?? "");
+        return JSON.parse(getStore().getItem(storageKey) ?? "");
       } catch {
         return undefined;
       }
     },
     set(value) {
       try {
-        open().removeItem(name);
-        if (value !== undefined) open().setItem(name, JSON.stringify(value));
-        unsaved.delete(name);
+        getStore().removeItem(storageKey);
+        if (value !== undefined) getStore().setItem(storageKey, JSON.stringify(value));
+        memoryFallback.delete(storageKey);
       } catch {
-        unsaved.set(name, value);
+        memoryFallback.set(storageKey, value);
       }
     },
   };
 }
 
 function browserStore(name: string): KeyValueStore | undefined {
-  // Node has these names too, and warns when they are read.
+  // Node also has `localStorage` and `sessionStorage`, but prints a warning when they are read.
   return "document" in globalThis ? (globalThis as unknown as Record<string, KeyValueStore>)[name] : undefined;
 }

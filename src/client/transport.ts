@@ -5,11 +5,11 @@ import { formatRunId, newId } from "../protocol/ids.ts";
 import type { ChatMessage } from "../protocol/messages.ts";
 import { unlessAborted } from "../protocol/wait.ts";
 import { type ClientOptions, chatPath, request, requestJson } from "./api.ts";
-import { type RunReading, readRun } from "./read-run.ts";
+import { type ReadRunOptions, readRun } from "./read-run.ts";
 
 type Body = TurnOptions & { whenBusy?: WhenBusy };
-type Sending<MESSAGE extends UIMessage> = Parameters<ChatTransport<MESSAGE>["sendMessages"]>[0];
-type Resuming = Parameters<ChatTransport<UIMessage>["reconnectToStream"]>[0];
+type SendRequest<MESSAGE extends UIMessage> = Parameters<ChatTransport<MESSAGE>["sendMessages"]>[0];
+type ResumeRequest = Parameters<ChatTransport<UIMessage>["reconnectToStream"]>[0];
 
 export interface TransportOptions extends ClientOptions {
   /** Sent with every message. */
@@ -28,12 +28,12 @@ export interface TransportOptions extends ClientOptions {
 export class PerdureChatTransport<MESSAGE extends UIMessage = ChatMessage> implements ChatTransport<MESSAGE> {
   readonly resumeStreamIsReplay = true;
   readonly #options: TransportOptions;
-  /** Chats that the server is known to have, which need no history from here. */
-  readonly #known = new Set<string>();
-  /** By chat, the run whose end this client has not seen. It is resumed even if it has ended since. */
-  readonly #unfinished = new Map<string, string>();
-  #stopping: Promise<unknown> = Promise.resolve();
-  #resumes = 0;
+  /** Chats that the server is known to have, so their history need not be sent. */
+  readonly #chatsOnServer = new Set<string>();
+  /** By chat id, the run whose end this client has not seen. It is resumed even if it has ended since. */
+  readonly #unfinishedRuns = new Map<string, string>();
+  #pendingStop: Promise<unknown> = Promise.resolve();
+  #resumeCount = 0;
 
   constructor(options: TransportOptions = {}) {
     this.#options = options;
@@ -43,75 +43,68 @@ export class PerdureChatTransport<MESSAGE extends UIMessage = ChatMessage> imple
   async loadMessages(chatId: string): Promise<MESSAGE[]> {
     const { status, messages } = await requestJson<Snapshot<MESSAGE>>(this.#options, chatPath(chatId));
     const last = messages.at(-1);
-    if (last) this.#known.add(chatId);
-    if (last && status === "running") this.#unfinished.set(chatId, formatRunId(chatId, { replyId: last.id }));
+    if (last) this.#chatsOnServer.add(chatId);
+    if (last && status === "running") this.#unfinishedRuns.set(chatId, formatRunId(chatId, { replyId: last.id }));
     return messages;
   }
 
-  async sendMessages(sending: Sending<MESSAGE>): Promise<ReadableStream<UIMessageChunk>> {
-    const { chatId, trigger, messageId, abortSignal: signal } = sending;
-    const { body: own } = this.#options;
-    const messages = sending.messages
-      .slice(this.#known.has(chatId) ? -2 : 0)
+  async sendMessages(send: SendRequest<MESSAGE>): Promise<ReadableStream<UIMessageChunk>> {
+    const { chatId, trigger, messageId, abortSignal: signal } = send;
+    const { body: defaultBody } = this.#options;
+    const messages = send.messages
+      .slice(this.#chatsOnServer.has(chatId) ? -2 : 0)
       .map((message, index, all) =>
         index === all.length - 1
           ? message
           : { ...message, parts: message.parts.filter((part) => part.type !== "file") },
       );
-    const body = { ...(typeof own === "function" ? await own() : own), ...sending.body, messages, trigger, messageId };
-    const headers = Object.fromEntries(new Headers(sending.headers));
-    await this.#stopping;
-    // The request is not aborted with the chat: only its answer names the run that must then be stopped.
+    const defaults = typeof defaultBody === "function" ? await defaultBody() : defaultBody;
+    const body = { ...defaults, ...send.body, messages, trigger, messageId };
+    const headers = Object.fromEntries(new Headers(send.headers));
+    await this.#pendingStop;
+    // The POST ignores the abort signal, because its response has the run id that `stop` needs.
     const posted = request(this.#options, chatPath(chatId), {
       body,
       headers: { ...headers, "idempotency-key": newId("cmd") },
     });
     const stream = posted.then((response) => {
-      this.#known.add(chatId);
-      return this.#follow(chatId, {
-        runId: response.headers.get("x-workflow-run-id") ?? chatId,
-        response,
-        headers,
-        signal,
-      });
+      this.#chatsOnServer.add(chatId);
+      const runId = response.headers.get("x-workflow-run-id") ?? chatId;
+      return this.#streamRun(chatId, { runId, response, headers, signal });
     });
     return signal ? unlessAborted(stream, signal) : stream;
   }
 
-  async reconnectToStream({
-    chatId,
-    abortSignal: signal,
-    ...resuming
-  }: Resuming): Promise<ReadableStream<UIMessageChunk> | null> {
-    this.#resumes++;
-    const headers = Object.fromEntries(new Headers(resuming.headers));
-    const missed = this.#unfinished.get(chatId);
-    const open = (id: string, more = {}) =>
-      request(this.#options, chatPath(id, "/stream"), { headers: { ...headers, ...more }, signal });
-    const response = await (missed ? open(missed, { "last-event-id": "0" }) : open(chatId)).catch((error) => {
+  async reconnectToStream(resume: ResumeRequest): Promise<ReadableStream<UIMessageChunk> | null> {
+    const { chatId, abortSignal: signal } = resume;
+    this.#resumeCount++;
+    const headers = Object.fromEntries(new Headers(resume.headers));
+    const runToResume = this.#unfinishedRuns.get(chatId);
+    const open = (id: string, extra = {}) =>
+      request(this.#options, chatPath(id, "/stream"), { headers: { ...headers, ...extra }, signal });
+    const response = await (runToResume ? open(runToResume, { "last-event-id": "0" }) : open(chatId)).catch((error) => {
       if (error.code !== "NOT_FOUND") throw error;
       return open(chatId);
     });
     const runId = response.headers.get("x-workflow-run-id");
-    return runId ? this.#follow(chatId, { runId, response, headers, signal }) : null;
+    return runId ? this.#streamRun(chatId, { runId, response, headers, signal }) : null;
   }
 
   /** Stops whatever runs in a chat. */
   async stop(chatId: string, runId?: string): Promise<void> {
-    await requestJson(this.#options, chatPath(chatId, "/commands"), {
-      body: { type: "stop", id: newId("cmd"), runId },
-    });
+    const body = { type: "stop", id: newId("cmd"), runId };
+    await requestJson(this.#options, chatPath(chatId, "/commands"), { body });
   }
 
-  #follow(chatId: string, reading: RunReading): ReadableStream<UIMessageChunk> {
-    const { runId, signal } = reading;
-    const chunks = readRun(this.#options, reading);
-    this.#unfinished.set(chatId, runId);
+  #streamRun(chatId: string, run: ReadRunOptions): ReadableStream<UIMessageChunk> {
+    const { runId, signal } = run;
+    const chunks = readRun(this.#options, run);
+    this.#unfinishedRuns.set(chatId, runId);
     const onAbort = () => {
-      const resumes = this.#resumes;
-      // A chat also aborts a stream when it resumes anew, which it does in the same tick. That is no stop.
-      this.#stopping = Promise.resolve()
-        .then(() => (resumes === this.#resumes ? this.stop(chatId, runId) : undefined))
+      const resumeCount = this.#resumeCount;
+      // `useChat` also aborts a stream when it resumes again, in the same tick. That must not stop the run.
+      this.#pendingStop = Promise.resolve()
+        .then(() => (resumeCount === this.#resumeCount ? this.stop(chatId, runId) : undefined))
         .catch(() => {});
     };
     if (this.#options.stopsServer !== false) {
@@ -124,7 +117,7 @@ export class PerdureChatTransport<MESSAGE extends UIMessage = ChatMessage> imple
         if (!done) controller.enqueue(value);
         if (!done && value.type !== "finish" && value.type !== "error") return;
         signal?.removeEventListener("abort", onAbort);
-        this.#unfinished.delete(chatId);
+        this.#unfinishedRuns.delete(chatId);
         await chunks.return(undefined);
         controller.close();
       },

@@ -33,7 +33,7 @@ function make<TAG extends keyof HTMLElementTagNameMap>(tag: TAG, properties: obj
   return element;
 }
 
-export async function reportPage(access: ClientOptions, page: ReportedPage = {}): Promise<void> {
+export async function reportPage(client: ClientOptions, page: ReportedPage = {}): Promise<void> {
   // biome-ignore lint/performance/useDomNodeTextContent: scripts and hidden text are not what the person has read.
   const visible = () => (document.querySelector("main") ?? document.body).innerText;
   const { url = location.href, title = document.title, text = visible() } = page;
@@ -42,34 +42,34 @@ export async function reportPage(access: ClientOptions, page: ReportedPage = {})
     title: title.slice(0, 300),
     text: text.slice(0, 50_000),
   };
-  await requestJson(access, "/api/me/viewed", { body });
+  await requestJson(client, "/api/me/viewed", { body });
 }
 
-/** Draws the person's memories, and a form for each key that the site takes. A key is never read back. */
+/** Draws the user's memories, and a form for each key that the site accepts. A saved key is never read back. */
 export async function drawAccount(
   container: HTMLElement,
-  given: ClientOptions,
+  clientOptions: ClientOptions,
   options: WidgetOptions,
-  report: (error?: Error) => void,
+  setError: (error?: Error) => void,
 ): Promise<void> {
-  const access = { ...given, retryMs: 0 };
+  const client = { ...clientOptions, retryMs: 0 };
   const strings = { ...english, ...options.strings };
   const root = container.getRootNode() as ShadowRoot;
   const [me, { memories }] = await Promise.all([
-    requestJson<Me>(access, "/api/me"),
-    requestJson<{ memories: { id: string; text: string }[] }>(access, "/api/me/memories"),
+    requestJson<Me>(client, "/api/me"),
+    requestJson<{ memories: { id: string; text: string }[] }>(client, "/api/me/memories"),
   ]);
   const change = (method: string, path: string, body?: object) => {
-    report();
+    setError();
     container.focus();
-    requestJson(access, `/api/me${path}`, { method, body })
-      .then(() => drawAccount(container, given, options, report))
-      .catch(report);
+    requestJson(client, `/api/me${path}`, { method, body })
+      .then(() => drawAccount(container, clientOptions, options, setError))
+      .catch(setError);
   };
-  const button = (text: string, about: string, onclick?: () => void) =>
+  const button = (text: string, subject: string, onclick?: () => void) =>
     make(
       "button",
-      { className: "button", type: onclick ? "button" : "submit", ariaLabel: `${text}: ${about}`, onclick },
+      { className: "button", type: onclick ? "button" : "submit", ariaLabel: `${text}: ${subject}`, onclick },
       text,
     );
   const field = (label: string, properties: object, save: (value: string) => void, ...more: Node[]) => {

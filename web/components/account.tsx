@@ -1,17 +1,18 @@
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
-import { loadExtra } from "../panel/load-extra.ts";
+import { loadLazyModule } from "../panel/load-lazy-module.ts";
 
-/** The person's memories and keys. */
+/** The user's memories and keys. */
 export function Account(): VNode {
   const { controller, options } = useUi();
+  const { clientOptions, userStorage } = controller;
   const element = useRef<HTMLDivElement>(null);
   useEffect(() => {
-    const report = (error?: Error) => controller.report(error);
-    loadExtra<typeof import("../account/index.ts")>("account")
-      .then(({ drawAccount }) => element.current && drawAccount(element.current, controller.access, options, report))
-      .catch(report);
-  }, [controller.memory]);
-  return <div ref={element} key={controller.memory?.key} class="chats account" part="settings" />;
+    const setError = (error?: Error) => controller.setError(error);
+    loadLazyModule<typeof import("../account/index.ts")>("account")
+      .then(({ drawAccount }) => element.current && drawAccount(element.current, clientOptions, options, setError))
+      .catch(setError);
+  }, [userStorage]);
+  return <div ref={element} key={userStorage?.key} class="chats account" part="settings" />;
 }

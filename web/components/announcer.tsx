@@ -3,29 +3,29 @@ import { useMemo } from "preact/hooks";
 import { isToolPart, lastStepOf, textOf } from "../../src/protocol/messages.ts";
 import { lex } from "../markdown/lex.ts";
 import { toBlocks } from "../markdown/to-dom.ts";
-import { explain, useUi } from "../panel/context.ts";
+import { errorText, useUi } from "../panel/context.ts";
 import { titleOf } from "./tool-card.tsx";
 
-/** Reads a reply to a screen reader once, when it has ended or needs an answer. The log itself stays silent. */
+/** Announces a reply to screen readers once, when it ends or needs an answer. The log itself is silent. */
 export function Announcer(): VNode {
   const ui = useUi();
   const { controller, strings } = ui;
-  const { endings, connection } = controller;
+  const { replyCount, connection } = controller;
   const text = useMemo(() => {
-    const reply = endings > 0 ? connection?.state.messages.findLast(({ metadata }) => metadata?.finishedAt) : undefined;
+    const reply = replyCount > 0 && connection?.state.messages.findLast(({ metadata }) => metadata?.finishedAt);
     if (!reply) return "";
     const parts = lastStepOf(reply);
-    const asking = parts.filter(isToolPart).filter((call) => call.state === "approval-requested");
+    const approvals = parts.filter(isToolPart).filter((call) => call.state === "approval-requested");
     const error = reply.metadata?.error;
     return [
       ...toBlocks(lex(textOf({ parts })), { copyLabel: "" }).map((block) => block.textContent),
-      ...asking.map((call) => `${titleOf(call)}: ${strings.needsApproval}`),
-      ...(error ? [explain(error.code, error.error, ui)] : []),
+      ...approvals.map((call) => `${titleOf(call)}: ${strings.needsApproval}`),
+      ...(error ? [errorText(error.code, error.error, ui)] : []),
     ].join("\n");
-  }, [endings]);
+  }, [replyCount]);
   return (
-    <div class="unseen" aria-live="polite">
-      {text ? <p key={endings}>{text}</p> : null}
+    <div class="sr-only" aria-live="polite">
+      {text ? <p key={replyCount}>{text}</p> : null}
     </div>
   );
 }

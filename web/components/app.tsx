@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
-import { makeRoom } from "../panel/fit-page.ts";
+import { reserveSpace } from "../panel/fit-page.ts";
 import { Account } from "./account.tsx";
 import { Announcer } from "./announcer.tsx";
 import { ChatList } from "./chat-list.tsx";
@@ -10,19 +10,19 @@ import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
 import { Notices, useHealth } from "./notices.tsx";
 
-function useMedia(query: string): boolean {
+function useMediaQuery(query: string): boolean {
   const [matches, setMatches] = useState(() => matchMedia(query).matches);
   useEffect(() => {
     const media = matchMedia(query);
-    const hear = () => setMatches(media.matches);
-    media.addEventListener("change", hear);
-    return () => media.removeEventListener("change", hear);
+    const onChange = () => setMatches(media.matches);
+    media.addEventListener("change", onChange);
+    return () => media.removeEventListener("change", onChange);
   }, [query]);
   return matches;
 }
 
 /** Keeps Tab inside a panel that covers the whole page. */
-function wrapFocus(event: KeyboardEvent, panel: HTMLElement): void {
+function trapFocus(event: KeyboardEvent, panel: HTMLElement): void {
   const all = [...panel.querySelectorAll<HTMLElement>("button:enabled, textarea")].filter(
     (control) => control.offsetParent,
   );
@@ -34,43 +34,37 @@ function wrapFocus(event: KeyboardEvent, panel: HTMLElement): void {
 
 export function App(): VNode {
   const { controller, options, strings } = useUi();
-  const { frame, connection } = controller;
+  const { host, connection } = controller;
   const panel = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<"chats" | "settings">();
   const health = useHealth();
-  const isPhone = useMedia("(max-width: 560px), (max-height: 460px)");
-  const isWide = useMedia("(min-width: 900px)");
-  const isDark = useMedia("(prefers-color-scheme: dark)");
+  const isPhone = useMediaQuery("(max-width: 560px), (max-height: 460px)");
+  const isWide = useMediaQuery("(min-width: 900px)");
+  const isDark = useMediaQuery("(prefers-color-scheme: dark)");
   const drop = useFileDrop();
-  const [hasRoom, setRoom] = useState(false);
-  useLayoutEffect(() => setView(undefined), [controller.sends]);
+  const [fitsSidebar, setFitsSidebar] = useState(false);
+  useLayoutEffect(() => setView(undefined), [controller.sendCount]);
   useLayoutEffect(() => {
-    const resizes = new ResizeObserver(([entry]) => setRoom(Number(entry?.contentRect.width) >= 900));
-    resizes.observe(panel.current as Element);
-    return () => resizes.disconnect();
+    const observer = new ResizeObserver(([entry]) => setFitsSidebar(Number(entry?.contentRect.width) >= 900));
+    observer.observe(panel.current as Element);
+    return () => observer.disconnect();
   }, []);
 
-  const layout = frame.close
-    ? isPhone
-      ? "full"
-      : options.layout === "docked"
-        ? "docked"
-        : "floating"
-    : options.layout === "page"
-      ? "page"
-      : "inline";
-  const dir = options.dir ?? (frame.root.host.closest("[dir]")?.getAttribute("dir") === "rtl" ? "rtl" : "ltr");
+  const launcherLayout = isPhone ? "full" : options.layout === "docked" ? "docked" : "floating";
+  const elementLayout = options.layout === "page" ? "page" : "inline";
+  const layout = host.close ? launcherLayout : elementLayout;
+  const dir = options.dir ?? (host.root.host.closest("[dir]")?.getAttribute("dir") === "rtl" ? "rtl" : "ltr");
   const side = options.position ?? (dir === "rtl" ? "left" : "right");
   const theme = options.theme === "dark" || (options.theme !== "light" && isDark) ? "dark" : "light";
   const hasHistory = options.history !== false && !options.chatId;
-  const hasSidebar = hasHistory && layout === "page" && hasRoom;
+  const hasSidebar = hasHistory && layout === "page" && fitsSidebar;
   const showsList = hasHistory && view === "chats" && !hasSidebar;
-  const isAway = showsList || view === "settings";
+  const isChatHidden = showsList || view === "settings";
   const heading = options.heading ?? strings.heading;
 
   useLayoutEffect(() => {
-    if (layout === "docked" && frame.isOpen && isWide) return makeRoom(side, panel.current?.offsetWidth ?? 0);
-  }, [layout, frame.isOpen, side, isWide]);
+    if (layout === "docked" && host.isOpen && isWide) return reserveSpace(side, panel.current?.offsetWidth ?? 0);
+  }, [layout, host.isOpen, side, isWide]);
 
   const open = (chatId?: string) => {
     const isEmpty =
@@ -83,13 +77,13 @@ export function App(): VNode {
     );
   };
   const onKeyDown = (event: KeyboardEvent) => {
-    if (event.key === "Tab" && layout === "full" && panel.current) wrapFocus(event, panel.current);
-    if (event.key === "Escape" && !event.isComposing && !event.defaultPrevented) frame.close?.();
+    if (event.key === "Tab" && layout === "full" && panel.current) trapFocus(event, panel.current);
+    if (event.key === "Escape" && !event.isComposing && !event.defaultPrevented) host.close?.();
   };
-  const landmark = frame.close
+  const landmark = host.close
     ? ({ role: "dialog", "aria-modal": layout === "full" } as const)
     : ({ role: layout === "page" ? "main" : "region" } as const);
-  const own = { ...landmark, ...drop.handlers, "aria-label": heading, tabIndex: -1, onKeyDown };
+  const panelProps = { ...landmark, ...drop.handlers, "aria-label": heading, tabIndex: -1, onKeyDown };
 
   return (
     <div
@@ -97,39 +91,39 @@ export function App(): VNode {
       class={`panel ${layout} ${side} ${theme} ${options.share?.split(".")[0] ?? ""}`}
       part="panel"
       dir={dir}
-      hidden={!frame.isOpen}
-      {...own}
+      hidden={!host.isOpen}
+      {...panelProps}
     >
       {hasSidebar && <ChatList onOpen={open} isSidebar />}
       <div class="column">
         <div class="header" part="header">
-          {(isAway || (hasHistory && !hasSidebar)) && (
+          {(isChatHidden || (hasHistory && !hasSidebar)) && (
             <IconButton
-              icon={isAway ? "back" : "menu"}
-              label={isAway ? strings.back : strings.chats}
-              onClick={() => setView(isAway ? undefined : "chats")}
+              icon={isChatHidden ? "back" : "menu"}
+              label={isChatHidden ? strings.back : strings.chats}
+              onClick={() => setView(isChatHidden ? undefined : "chats")}
             />
           )}
           <span class="heading" part="heading">
-            {isAway && view ? strings[view] : heading}
+            {isChatHidden && view ? strings[view] : heading}
           </span>
           {options.settings && (
             <IconButton icon="sliders" label={strings.settings} onClick={() => setView("settings")} />
           )}
           {hasHistory && !hasSidebar && <IconButton icon="plus" label={strings.newChat} onClick={() => open()} />}
-          {frame.close && <IconButton icon="close" label={strings.close} onClick={frame.close} />}
+          {host.close && <IconButton icon="close" label={strings.close} onClick={host.close} />}
         </div>
         {showsList && <ChatList onOpen={open} />}
         {view === "settings" && <Account />}
-        <div class="chat" hidden={isAway}>
-          <Log key={`${controller.memory?.key} ${connection?.chatId}`} />
+        <div class="chat" hidden={isChatHidden}>
+          <Log key={`${controller.userStorage?.key} ${connection?.chatId}`} />
         </div>
         <Notices
           isOfflineModel={
             !!health.notice && connection?.state.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false
           }
         />
-        <div hidden={isAway}>
+        <div hidden={isChatHidden}>
           <Composer hasVoice={health.voice} />
         </div>
         {drop.isOver && (

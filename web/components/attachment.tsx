@@ -3,7 +3,7 @@ import { loadFile } from "perdure/client";
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { isStoredFile } from "../../src/client/api.ts";
-import { isAllowedImage, linkTo } from "../markdown/urls.ts";
+import { isAllowedImage, safeLinkProps } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
 import { Icon } from "./icon.tsx";
 
@@ -17,21 +17,21 @@ export function Attachment({ file: { url, mediaType, filename } }: { file: FileU
 
   useEffect(() => {
     if (!isImage || !isStored) return;
-    const loaded = loadFile(controller.access, url).then(URL.createObjectURL, () => "");
+    const loaded = loadFile(controller.clientOptions, url).then(URL.createObjectURL, () => "");
     loaded.then(setPreview);
     return () => void loaded.then(URL.revokeObjectURL);
   }, [url]);
 
   const download = async () => {
-    // A blob's address has the host page's origin, so it must be of no type that a browser would run.
+    // A blob URL has the host page's origin, so its type must be one that a browser never executes.
     const href = URL.createObjectURL(
-      new Blob([await loadFile(controller.access, url)], { type: "application/octet-stream" }),
+      new Blob([await loadFile(controller.clientOptions, url)], { type: "application/octet-stream" }),
     );
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };
 
-  const look = { class: preview ? "picture" : "chip", part: "attachment" };
+  const attributes = { class: preview ? "picture" : "chip", part: "attachment" };
   const content = preview ? (
     <img src={preview} alt={name} onError={() => setPreview("")} />
   ) : (
@@ -42,16 +42,16 @@ export function Attachment({ file: { url, mediaType, filename } }: { file: FileU
   );
   if (isStored)
     return (
-      <button type="button" {...look} onClick={() => download().catch((error) => controller.report(error))}>
+      <button type="button" {...attributes} onClick={() => download().catch((error) => controller.setError(error))}>
         {content}
       </button>
     );
-  const link = url.length < 4000 && linkTo(url);
+  const link = url.length < 4000 && safeLinkProps(url);
   return link ? (
-    <a {...look} {...link}>
+    <a {...attributes} {...link}>
       {content}
     </a>
   ) : (
-    <span {...look}>{content}</span>
+    <span {...attributes}>{content}</span>
   );
 }

@@ -11,30 +11,30 @@ const focus = (input: HTMLInputElement | null) => input?.focus();
 
 export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void; isSidebar?: boolean }): VNode {
   const { controller, strings } = useUi();
-  const { connection, memory } = controller;
-  const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; owner?: string }>();
-  const [doomed, setDoomed] = useState<string>();
+  const { connection, userStorage } = controller;
+  const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; userKey?: string }>();
+  const [deletingId, setDeletingId] = useState<string>();
   const [query, setQuery] = useState("");
-  const [renamed, setRenamed] = useState<string>();
-  const latest = useRef(0);
+  const [renamingId, setRenamingId] = useState<string>();
+  const lastRequest = useRef(0);
   const nav = useRef<HTMLElement>(null);
-  const chats = list?.owner === memory?.key ? list?.chats : undefined;
+  const chats = list?.userKey === userStorage?.key ? list?.chats : undefined;
 
-  const load = async (before: ChatSummary[] = []) => {
-    const turn = ++latest.current;
-    const page = await listChats({ ...controller.access, query, limit: pageSize, offset: before.length });
-    const news = page.chats.filter(({ id }) => !before.some((chat) => chat.id === id));
-    if (turn === latest.current && memory === controller.memory)
-      setList({ chats: [...before, ...news], hasMore: page.hasMore, owner: memory?.key });
+  const load = async (loaded: ChatSummary[] = []) => {
+    const request = ++lastRequest.current;
+    const page = await listChats({ ...controller.clientOptions, query, limit: pageSize, offset: loaded.length });
+    const added = page.chats.filter(({ id }) => !loaded.some((chat) => chat.id === id));
+    if (request === lastRequest.current && userStorage === controller.userStorage)
+      setList({ chats: [...loaded, ...added], hasMore: page.hasMore, userKey: userStorage?.key });
   };
-  // The list follows a chat a moment later, and a generated title later still.
-  const { status, connection: link } = connection?.state ?? {};
+  // The server updates the list shortly after a chat changes, and a generated title later, so load it twice.
+  const { status, connection: socketState } = connection?.state ?? {};
   useEffect(() => {
     const timers = (query ? [200] : [0, 4000]).map((ms) =>
-      setTimeout(() => link === "open" && load().catch(() => {}), ms),
+      setTimeout(() => socketState === "open" && load().catch(() => {}), ms),
     );
     return () => timers.forEach(clearTimeout);
-  }, [memory, connection, status, link, query]);
+  }, [userStorage, connection, status, socketState, query]);
 
   const rename = (event: KeyboardEvent & { currentTarget: HTMLInputElement }, chatId: string) => {
     const title = event.currentTarget.value;
@@ -42,20 +42,20 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
     event.preventDefault();
     nav.current?.focus();
     if (event.key === "Escape") return;
-    requestJson(controller.access, chatPath(chatId), { method: "PATCH", body: { title } })
+    requestJson(controller.clientOptions, chatPath(chatId), { method: "PATCH", body: { title } })
       .then(() => load())
-      .catch((error) => controller.report(error));
+      .catch((error) => controller.setError(error));
   };
 
-  const erase = async (chatId: string) => {
+  const remove = async (chatId: string) => {
     nav.current?.focus();
     try {
-      await deleteChat({ ...controller.access, chatId, retryMs: 0 });
-      memory?.draft(chatId).set(undefined);
+      await deleteChat({ ...controller.clientOptions, chatId, retryMs: 0 });
+      userStorage?.draft(chatId).set(undefined);
       if (chatId === controller.connection?.chatId) controller.openChat();
       await load();
     } catch (error) {
-      controller.report(error as Error);
+      controller.setError(error as Error);
     }
   };
 
@@ -77,18 +77,18 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
       <ul>
         {chats?.map(({ id, title, updatedAt }) => (
           <li key={id} class={id === connection?.chatId ? "current" : ""}>
-            {renamed === id && (
+            {renamingId === id && (
               <input
                 ref={focus}
                 aria-label={strings.rename}
                 defaultValue={title}
                 onKeyDown={(event) => rename(event, id)}
-                onBlur={() => setRenamed(undefined)}
+                onBlur={() => setRenamingId(undefined)}
               />
             )}
             <button
               type="button"
-              hidden={renamed === id}
+              hidden={renamingId === id}
               class="chat-link"
               aria-current={id === connection?.chatId}
               onClick={() => onOpen(id)}
@@ -98,21 +98,21 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
                 <bdi>{formatTime(updatedAt)}</bdi>
               </small>
             </button>
-            <IconButton icon="edit" label={`${strings.rename}: ${title}`} onClick={() => setRenamed(id)} />
+            <IconButton icon="edit" label={`${strings.rename}: ${title}`} onClick={() => setRenamingId(id)} />
             <button
               type="button"
-              class={doomed === id ? "button danger" : "icon-button"}
-              aria-label={`${doomed === id ? strings.confirmDelete : strings.deleteChat}: ${title}`}
-              onClick={() => (doomed === id ? erase(id) : setDoomed(id))}
-              onBlur={() => setDoomed(undefined)}
+              class={deletingId === id ? "button danger" : "icon-button"}
+              aria-label={`${deletingId === id ? strings.confirmDelete : strings.deleteChat}: ${title}`}
+              onClick={() => (deletingId === id ? remove(id) : setDeletingId(id))}
+              onBlur={() => setDeletingId(undefined)}
             >
-              {doomed === id ? strings.confirmDelete : <Icon name="trash" />}
+              {deletingId === id ? strings.confirmDelete : <Icon name="trash" />}
             </button>
           </li>
         ))}
       </ul>
       {list?.hasMore && (
-        <button type="button" class="button" onClick={() => load(chats).catch((error) => controller.report(error))}>
+        <button type="button" class="button" onClick={() => load(chats).catch((error) => controller.setError(error))}>
           {strings.moreChats}
         </button>
       )}

@@ -5,12 +5,12 @@ import { Icon, IconButton } from "./icon.tsx";
 import { VoiceButton } from "./voice-button.tsx";
 
 function attachAll({ controller, strings }: Ui, files: Iterable<File>): void {
-  controller.report(undefined);
+  controller.setError(undefined);
   for (const file of files)
-    controller.draft.attach(file, strings).then(controller.changed, (error) => controller.report(error));
+    controller.draft.attach(file, strings).then(controller.redraw, (error) => controller.setError(error));
 }
 
-/** Handlers that make an element take dropped files. */
+/** Event handlers that let an element accept dropped files. */
 export function useFileDrop(): { isOver: boolean; handlers: Record<string, (event: DragEvent) => void> } {
   const ui = useUi();
   const [isOver, setOver] = useState(false);
@@ -28,10 +28,10 @@ export function isSubmitKey(event: KeyboardEvent): boolean {
   return event.key === "Enter" && !event.shiftKey && !event.isComposing;
 }
 
-/** A text box that is as tall as its text. A hidden twin gives the height, so nothing needs measuring. */
-export function GrowingBox({ text, children }: { text: string; children: VNode }): VNode {
+/** Makes a textarea as tall as its text. A hidden copy of the text sets the height, so nothing is measured. */
+export function AutoGrow({ text, children }: { text: string; children: VNode }): VNode {
   return (
-    <div class="growing" data-text={`${text.slice(0, 3000)} `}>
+    <div class="auto-grow" data-text={`${text.slice(0, 3000)} `}>
       {children}
     </div>
   );
@@ -41,52 +41,48 @@ export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
   const ui = useUi();
   const { controller, options, strings } = ui;
   const { draft, selection } = controller;
-  const box = useRef<HTMLTextAreaElement>(null);
-  const picker = useRef<HTMLInputElement>(null);
+  const textarea = useRef<HTMLTextAreaElement>(null);
+  const fileInput = useRef<HTMLInputElement>(null);
   const state = controller.connection?.state;
-  const isWriting = /running|waiting/.test(state?.messages.at(-1)?.metadata?.status ?? "");
+  const canStop = /running|waiting/.test(state?.messages.at(-1)?.metadata?.status ?? "");
 
-  // Set by hand, and only on a difference: writing the value breaks off a composition.
+  // The textarea is uncontrolled, and written only when it differs: setting `value` cancels an IME composition.
   useLayoutEffect(() => {
-    if (box.current && box.current.value !== draft.text) box.current.value = draft.text;
+    if (textarea.current && textarea.current.value !== draft.text) textarea.current.value = draft.text;
   });
 
-  const change = (work: () => void) => {
-    work();
-    controller.changed();
-    box.current?.focus();
+  const updateAndFocus = (update: () => void) => {
+    update();
+    controller.redraw();
+    textarea.current?.focus();
   };
   const submit = (event: Event) => {
     event.preventDefault();
-    if (!draft.isReady || !box.current) return;
-    box.current.value = "";
-    change(() => controller.send().catch(() => {}));
+    if (!draft.isReady || !textarea.current) return;
+    textarea.current.value = "";
+    updateAndFocus(() => controller.send().catch(() => {}));
   };
   const onInput = () => {
-    controller.draft.text = box.current?.value ?? "";
-    controller.changed();
+    controller.draft.text = textarea.current?.value ?? "";
+    controller.redraw();
   };
   const onPaste = (event: ClipboardEvent) => {
     const data = event.clipboardData;
-    // A spreadsheet copies a picture of its cells along with their text, and the text is what is meant.
-    if (
-      options.attachments === false ||
-      !data?.files.length ||
-      (data.types.includes("text/html") && data.getData("text/plain"))
-    )
-      return;
+    // Spreadsheets copy an image of the cells along with their text. The user wants the text.
+    const hasRichText = data?.types.includes("text/html") && data.getData("text/plain");
+    if (options.attachments === false || !data?.files.length || hasRichText) return;
     event.preventDefault();
     attachAll(ui, data.files);
   };
   const onPick = () => {
-    attachAll(ui, [...(picker.current?.files ?? [])]);
-    if (picker.current) picker.current.value = "";
+    attachAll(ui, [...(fileInput.current?.files ?? [])]);
+    if (fileInput.current) fileInput.current.value = "";
   };
   const chip = (icon: VNode, name: string, text: string, remove: () => void) => (
     <span class="chip">
       {icon}
       <bdi>{text}</bdi>
-      <IconButton icon="close" label={`${strings.remove}: ${name}`} onClick={() => change(remove)} />
+      <IconButton icon="close" label={`${strings.remove}: ${name}`} onClick={() => updateAndFocus(remove)} />
     </span>
   );
 
@@ -110,12 +106,12 @@ export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
       </div>
       <div class="row">
         {options.attachments !== false && (
-          <IconButton icon="clip" label={strings.attach} onClick={() => picker.current?.click()} />
+          <IconButton icon="clip" label={strings.attach} onClick={() => fileInput.current?.click()} />
         )}
-        <input ref={picker} type="file" multiple hidden onChange={onPick} />
-        <GrowingBox text={draft.text}>
+        <input ref={fileInput} type="file" multiple hidden onChange={onPick} />
+        <AutoGrow text={draft.text}>
           <textarea
-            ref={box}
+            ref={textarea}
             part="input"
             rows={1}
             dir={draft.text ? "auto" : undefined}
@@ -126,15 +122,15 @@ export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
             onPaste={onPaste}
             onKeyDown={(event) => isSubmitKey(event) && submit(event)}
           />
-        </GrowingBox>
+        </AutoGrow>
         {hasVoice && <VoiceButton />}
-        {isWriting && (
+        {canStop && (
           <IconButton
             icon="stop"
             class="stop"
             part="stop"
             label={strings.stop}
-            onClick={() => change(() => controller.try({ type: "stop" }))}
+            onClick={() => updateAndFocus(() => controller.tryCommand({ type: "stop" }))}
           />
         )}
         <IconButton

@@ -4,17 +4,16 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
 import { Icon, IconButton } from "./icon.tsx";
 import { Message } from "./message.tsx";
-import { useScroll } from "./use-scroll.ts";
+import { useAutoScroll } from "./use-auto-scroll.ts";
 import { UserBubble } from "./user-message.tsx";
 
-/** Messages that have left the composer and that the server has not confirmed. */
-function unconfirmed({ outbox, messages, queue }: ChatState): ChatMessage[] {
+/** Messages that were sent but that the server has not confirmed. */
+function unconfirmedMessages({ outbox, messages, queue }: ChatState): ChatMessage[] {
   return outbox.flatMap((command) => {
     if (command.type !== "send" || typeof command.message === "string") return [];
     const { id = "", parts } = command.message;
-    return [...messages.slice(-4), ...queue].some((known) => known.id === id)
-      ? []
-      : { id, role: "user" as const, parts };
+    const isConfirmed = [...messages.slice(-4), ...queue].some((known) => known.id === id);
+    return isConfirmed ? [] : { id, role: "user" as const, parts };
   });
 }
 
@@ -24,11 +23,11 @@ function suggestionsOf({ messages, queue, outbox }: ChatState): string[] {
   return part && "data" in part && Array.isArray(part.data) ? part.data.map(String) : [];
 }
 
-function Prompts({ texts, part }: { texts: string[]; part: string }): VNode | null {
+function PromptButtons({ texts, part }: { texts: string[]; part: string }): VNode | null {
   const { controller } = useUi();
   const send = (text: string) => {
-    // The button is about to go, and focus would go with it.
-    controller.frame.root.querySelector<HTMLElement>(".log")?.focus();
+    // The button is about to be removed, which would lose the focus.
+    controller.host.root.querySelector<HTMLElement>(".log")?.focus();
     controller.send(text).catch(() => {});
   };
   if (texts.length === 0) return null;
@@ -45,26 +44,26 @@ function Prompts({ texts, part }: { texts: string[]; part: string }): VNode | nu
 
 export function Log(): VNode {
   const { controller, options, strings } = useUi();
-  const { connection, sends } = controller;
+  const { connection, sendCount } = controller;
   const state = connection?.state;
   const isLoading = useRef(false);
   const loadOlder = async () => {
     if (isLoading.current) return;
     isLoading.current = true;
-    await connection?.loadOlder().catch((error) => controller.report(error));
+    await connection?.loadOlder().catch((error) => controller.setError(error));
     isLoading.current = false;
   };
-  const { viewport, isAway, onScroll, toEnd } = useScroll(state?.messages[0]?.id, loadOlder);
-  useLayoutEffect(toEnd, [sends]);
+  const { viewport, isScrolledUp, onScroll, scrollToEnd } = useAutoScroll(state?.messages[0]?.id, loadOlder);
+  useLayoutEffect(scrollToEnd, [sendCount]);
 
-  const { messages = [], queue = [], branches = {}, status } = state ?? {};
-  const pending = state ? unconfirmed(state) : [];
+  const { messages = [], queue = [], branches = {} } = state ?? {};
+  const pending = state ? unconfirmedMessages(state) : [];
   const isEmpty = state && state.connection !== "connecting" && messages.length + pending.length === 0;
-  const view = { role: "log", "aria-live": "off", "aria-label": strings.conversation, tabIndex: 0, onScroll } as const;
+  const aria = { role: "log", "aria-live": "off", "aria-label": strings.conversation, tabIndex: 0 } as const;
 
   return (
     <div class="log-frame">
-      <div ref={viewport} class={status === "running" ? "log busy" : "log"} part="log" {...view}>
+      <div ref={viewport} class="log" part="log" onScroll={onScroll} {...aria}>
         <div class="thread">
           {isEmpty && (
             <div class="welcome" part="welcome">
@@ -72,7 +71,7 @@ export function Log(): VNode {
                 <Icon name="spark" />
               </span>
               <p class="greeting">{options.greeting ?? strings.greeting}</p>
-              <Prompts texts={options.starters ?? []} part="starter" />
+              <PromptButtons texts={options.starters ?? []} part="starter" />
             </div>
           )}
           {state?.hasMore && (
@@ -92,7 +91,7 @@ export function Log(): VNode {
               />
             );
           })}
-          {state && <Prompts texts={suggestionsOf(state)} part="suggestion" />}
+          {state && <PromptButtons texts={suggestionsOf(state)} part="suggestion" />}
           {[...queue, ...pending].map((message) => (
             <div
               key={message.id}
@@ -108,7 +107,7 @@ export function Log(): VNode {
                   <IconButton
                     icon="close"
                     label={strings.remove}
-                    onClick={() => controller.try({ type: "delete-message", messageId: message.id })}
+                    onClick={() => controller.tryCommand({ type: "delete-message", messageId: message.id })}
                   />
                 )}
               </div>
@@ -116,7 +115,7 @@ export function Log(): VNode {
           ))}
         </div>
       </div>
-      {isAway && <IconButton icon="down" class="latest" label={strings.latest} onClick={toEnd} />}
+      {isScrolledUp && <IconButton icon="down" class="latest" label={strings.latest} onClick={scrollToEnd} />}
     </div>
   );
 }

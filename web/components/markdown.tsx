@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { MarkdownView } from "../markdown/markdown-view.ts";
 import { useUi } from "../panel/context.ts";
-import { copiedMs, copyText } from "./message-actions.tsx";
+import { copiedNoticeMs, copyText } from "./message-actions.tsx";
 
 export function Markdown({ text, isStreaming }: { text: string; isStreaming: boolean }): VNode {
   const { options, strings } = useUi();
@@ -17,7 +17,7 @@ export function Markdown({ text, isStreaming }: { text: string; isStreaming: boo
       if (!(target instanceof HTMLElement && target.matches(".copy-code"))) return;
       await copyText(target.closest(".code")?.querySelector("code")?.textContent ?? "");
       target.textContent = strings.copied;
-      setTimeout(() => target.replaceChildren(strings.copy), copiedMs);
+      setTimeout(() => target.replaceChildren(strings.copy), copiedNoticeMs);
     };
   }, settings);
   useLayoutEffect(() => view.current?.show(text, isStreaming), [text, isStreaming, ...settings]);

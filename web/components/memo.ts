@@ -1,6 +1,6 @@
 import { Component, type ComponentClass, type FunctionComponent, h } from "preact";
 
-/** Draws again only when a prop is another object. Preact's own comes with all of its React layer. */
+/** Like React's `memo`. Preact's own is in `preact/compat`, which would add all of that layer to the bundle. */
 export function memo<PROPS extends object>(View: FunctionComponent<PROPS>): ComponentClass<PROPS> {
   return class extends Component<PROPS> {
     override shouldComponentUpdate(next: PROPS): boolean {

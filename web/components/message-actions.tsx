@@ -5,20 +5,20 @@ import { useUi } from "../panel/context.ts";
 import { IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 
-export const copiedMs = 1500;
+export const copiedNoticeMs = 1500;
 
 export async function copyText(text: string): Promise<void> {
   try {
     await navigator.clipboard.writeText(text);
   } catch {
     // A page without HTTPS has no clipboard API.
-    const fill = (event: ClipboardEvent) => {
+    const onCopy = (event: ClipboardEvent) => {
       event.clipboardData?.setData("text/plain", text);
       event.preventDefault();
     };
-    addEventListener("copy", fill, true);
+    addEventListener("copy", onCopy, true);
     document.execCommand("copy");
-    removeEventListener("copy", fill, true);
+    removeEventListener("copy", onCopy, true);
   }
 }
 
@@ -28,23 +28,23 @@ export function CopyButton({ text }: { text(): string }): VNode {
   const copy = async () => {
     await copyText(text());
     setCopied(true);
-    setTimeout(() => setCopied(false), copiedMs);
+    setTimeout(() => setCopied(false), copiedNoticeMs);
   };
   return (
     <IconButton icon={isCopied ? "check" : "copy"} label={isCopied ? strings.copied : strings.copy} onClick={copy} />
   );
 }
 
-/** Gives a command that replaces the message under the pressed button. Focus moves to the log, rather than get lost. */
+/** For a command that removes the pressed button. Focus first moves to the log, so that it is not lost. */
 export function useReplacingCommand(): (command: Command) => void {
   const { controller } = useUi();
   return (command) => {
-    controller.frame.root.querySelector<HTMLElement>(".log")?.focus({ preventScroll: true });
-    controller.try(command);
+    controller.host.root.querySelector<HTMLElement>(".log")?.focus({ preventScroll: true });
+    controller.tryCommand(command);
   };
 }
 
-export function Versions({ message, version, versions }: MessageProps): VNode | null {
+export function VersionSwitcher({ message, version, versions }: MessageProps): VNode | null {
   const { strings } = useUi();
   const command = useReplacingCommand();
   const select = (index: number) => command({ type: "select-branch", messageId: message.id, index });

@@ -11,7 +11,7 @@ export interface MessageProps {
   versions: number;
 }
 
-/** A message that has not changed is the same object, so a delta draws only the last. */
+/** Unchanged messages keep their identity, so a streamed delta redraws only the last message. */
 export const Message: ComponentClass<MessageProps> = memo((props) =>
   props.message.role === "user" ? <UserMessage {...props} /> : <Reply {...props} />,
 );

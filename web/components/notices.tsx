@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { baseUrl } from "../../src/client/api.ts";
-import { explain, useUi } from "../panel/context.ts";
+import { errorText, useUi } from "../panel/context.ts";
 import { Icon, IconButton } from "./icon.tsx";
 
 export interface Health {
@@ -9,12 +9,10 @@ export interface Health {
   voice?: boolean;
 }
 
-/** What the Worker says of the agent: whether its model is the offline one, and whether it takes calls. */
+/** Asks /health whether the agent uses the offline model, and whether it supports voice calls. */
 export function useHealth(): Health {
-  const {
-    controller,
-    options: { url, agent = "" },
-  } = useUi();
+  const { controller, options } = useUi();
+  const { url, agent = "" } = options;
   const isConnected = controller.connection?.state.connection === "open";
   const [health, setHealth] = useState<Health>({});
   useEffect(() => {
@@ -26,31 +24,31 @@ export function useHealth(): Health {
   return health;
 }
 
-/** What stands between the person and a reply: the connection, a refusal, or the lack of a real model. */
+/** Notices above the composer: a lost connection, an error, or that the offline model is in use. */
 export function Notices({ isOfflineModel }: { isOfflineModel: boolean }): VNode {
   const ui = useUi();
   const { controller, strings } = ui;
   const state = controller.connection?.state;
-  const problem = state?.error ?? controller.problem;
+  const error = state?.error ?? controller.error;
 
   const isOnline = navigator.onLine;
-  const isDown = !state?.error && (!isOnline || state?.connection === "reconnecting");
+  const isDisconnected = !state?.error && (!isOnline || state?.connection === "reconnecting");
   return (
     <div class="notices" part="notices">
       <div role="status">
-        {isDown && (
+        {isDisconnected && (
           <p class="notice">
             <Icon name={isOnline ? "busy" : "alert"} />
             <span>{isOnline ? strings.reconnecting : strings.offline}</span>
           </p>
         )}
       </div>
-      {problem && (
+      {error && (
         <p class="notice danger" role="alert">
           <Icon name="alert" />
-          <span>{explain(problem.code, problem.message, ui)}</span>
+          <span>{errorText(error.code, error.message, ui)}</span>
           {!state?.error && (
-            <IconButton icon="close" label={strings.dismiss} onClick={() => controller.report(undefined)} />
+            <IconButton icon="close" label={strings.dismiss} onClick={() => controller.setError(undefined)} />
           )}
         </p>
       )}

@@ -3,11 +3,11 @@ import type { ComponentClass, VNode } from "preact";
 import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { Attachment } from "./attachment.tsx";
-import { Fields, Fold, inWords } from "./fold.tsx";
+import { Collapsible, Fields, humanize } from "./collapsible.tsx";
+import { CustomRenderer } from "./custom-renderer.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
-import { Rendered } from "./rendered.tsx";
 import { ApprovalCard, ToolCard } from "./tool-card.tsx";
 import { UserBubble } from "./user-message.tsx";
 
@@ -23,9 +23,9 @@ function View({ part, isLive }: Props): VNode | null {
     // A renderer never replaces the approval card: the person must see the arguments that they consent to.
     if (part.state === "approval-requested" && isLive) return <ApprovalCard call={part} />;
     return (
-      <Rendered names={[toolNameOf(part), part.type]} part={part}>
+      <CustomRenderer names={[toolNameOf(part), part.type]} part={part}>
         <ToolCard call={part} />
-      </Rendered>
+      </CustomRenderer>
     );
   }
   switch (part.type) {
@@ -38,9 +38,9 @@ function View({ part, isLive }: Props): VNode | null {
       );
       if (!part.text && !isStreaming) return null;
       return (
-        <Fold part="reasoning" summary={summary}>
+        <Collapsible part="reasoning" summary={summary}>
           {() => <Markdown text={part.text} isStreaming={isStreaming} />}
-        </Fold>
+        </Collapsible>
       );
     }
     case "file":
@@ -57,7 +57,7 @@ function View({ part, isLive }: Props): VNode | null {
     const { agent, text } = part.data as AgentProgress;
     return (
       <div class="progress inner" part="progress">
-        <b class="thinking">{inWords(agent)}</b>
+        <b class="thinking">{humanize(agent)}</b>
         <p dir="auto">{text.slice(-110)}</p>
       </div>
     );
@@ -70,15 +70,15 @@ function View({ part, isLive }: Props): VNode | null {
   const summary = (
     <>
       <Icon name="quote" />
-      <bdi class="name">{name === "output" ? strings.output : inWords(name)}</bdi>
+      <bdi class="name">{name === "output" ? strings.output : humanize(name)}</bdi>
     </>
   );
   return (
-    <Rendered names={[name, part.type]} part={part}>
-      <Fold part="card data" summary={summary} startsOpen={name === "output"}>
+    <CustomRenderer names={[name, part.type]} part={part}>
+      <Collapsible part="card data" summary={summary} startsOpen={name === "output"}>
         {() => <Fields value={part.data} />}
-      </Fold>
-    </Rendered>
+      </Collapsible>
+    </CustomRenderer>
   );
 }
 

@@ -2,40 +2,42 @@ import type { ChatMessage } from "perdure/client";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { isSettled, isToolPart, type Part, textOf } from "../../src/protocol/messages.ts";
-import { linkTo } from "../markdown/urls.ts";
-import { explain, useUi } from "../panel/context.ts";
+import { safeLinkProps } from "../markdown/urls.ts";
+import { errorText, useUi } from "../panel/context.ts";
 import type { Strings } from "../panel/strings.ts";
 import { Icon, IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
-import { CopyButton, useReplacingCommand, Versions } from "./message-actions.tsx";
+import { CopyButton, useReplacingCommand, VersionSwitcher } from "./message-actions.tsx";
 import { PartView } from "./part.tsx";
 import { Trace } from "./trace.tsx";
 
-/** Whether something in the reply already shows that work is going on. */
-function isMoving(part: Part): boolean {
+/** Whether this part already shows activity, which makes "Thinking…" unnecessary. */
+function showsActivity(part: Part): boolean {
   return isToolPart(part) ? !isSettled(part) : "state" in part && part.state === "streaming";
 }
 
-/** The parts to show, with their positions. A sub-agent's calls and progress go under the call that it answers. */
-function arrange(parts: Part[], isRunning: boolean): [number, Part][] {
-  const open = new Set(parts.flatMap((part) => (isToolPart(part) && !isSettled(part) ? part.toolCallId : [])));
+/** The parts to show, with their indexes. A sub-agent's calls and progress go under the call that started it. */
+function orderParts(parts: Part[], isRunning: boolean): [number, Part][] {
+  const pendingCallIds = new Set(
+    parts.flatMap((part) => (isToolPart(part) && !isSettled(part) ? part.toolCallId : [])),
+  );
   const parentOf = (part: Part) =>
     isToolPart(part) ? part.toolMetadata?.parent : part.type === "data-agent" ? part.id : undefined;
   const shown = [...parts.entries()].filter(([index, part]) =>
-    // The text of a structured answer is its JSON, which the part after it shows better.
+    // A structured answer's text is raw JSON. It is hidden, since the `data-output` part after it shows the same.
     part.type === "data-agent"
-      ? isRunning && open.has(part.id ?? "")
+      ? isRunning && pendingCallIds.has(part.id ?? "")
       : part.type !== "text" || parts[index + 1]?.type !== "data-output",
   );
-  const inner = shown.filter(([, part]) => parentOf(part));
-  const withInner = (item: [number, Part]): [number, Part][] => [
+  const nested = shown.filter(([, part]) => parentOf(part));
+  const withNested = (item: [number, Part]): [number, Part][] => [
     item,
-    ...inner.filter(([, part]) => isToolPart(item[1]) && parentOf(part) === item[1].toolCallId).flatMap(withInner),
+    ...nested.filter(([, part]) => isToolPart(item[1]) && parentOf(part) === item[1].toolCallId).flatMap(withNested),
   ];
-  return shown.filter(([, part]) => !parentOf(part)).flatMap(withInner);
+  return shown.filter(([, part]) => !parentOf(part)).flatMap(withNested);
 }
 
-function remarkOn({ metadata }: ChatMessage, strings: Strings): string | undefined {
+function endingRemark({ metadata }: ChatMessage, strings: Strings): string | undefined {
   const { status, stopReason } = metadata ?? {};
   if (status === "stopped" || status === "interrupted") return strings[status];
   if (stopReason === "max_tokens" || stopReason === "max_steps") return strings.cutShort;
@@ -55,7 +57,7 @@ function Sources({ parts }: { parts: Part[] }): VNode | null {
         </span>,
       );
     if (part.type !== "source-url") continue;
-    const link = linkTo(part.url);
+    const link = safeLinkProps(part.url);
     const name = <bdi>{part.title || (link ? new URL(link.href).host : "") || part.url}</bdi>;
     sources.set(
       part.url,
@@ -85,21 +87,22 @@ export function Reply(props: MessageProps): VNode {
   const { controller, options, strings } = ui;
   const command = useReplacingCommand();
   const { id: messageId, parts, metadata: { status, error, feedback } = {} } = message;
-  const [showsTrace, setTrace] = useState(false);
-  const remark = remarkOn(message, strings);
+  const [showsTrace, setShowsTrace] = useState(false);
+  const remark = endingRemark(message, strings);
   const rate = (rating: "up" | "down") => ({
     "aria-pressed": feedback?.rating === rating,
-    onClick: () => controller.try({ type: "feedback", messageId, rating: feedback?.rating === rating ? null : rating }),
+    onClick: () =>
+      controller.tryCommand({ type: "feedback", messageId, rating: feedback?.rating === rating ? null : rating }),
   });
 
   return (
     <div class={isLast ? "message reply last" : "message reply"} part="message reply">
-      <span class="unseen">{options.heading ?? strings.heading}: </span>
-      {arrange(parts, status === "running").map(([index, part]) => (
+      <span class="sr-only">{options.heading ?? strings.heading}: </span>
+      {orderParts(parts, status === "running").map(([index, part]) => (
         <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />
       ))}
       <Sources parts={parts} />
-      {status === "running" && !parts.some(isMoving) && (
+      {status === "running" && !parts.some(showsActivity) && (
         <p class="thinking" part="thinking">
           {strings.thinking}
         </p>
@@ -107,7 +110,7 @@ export function Reply(props: MessageProps): VNode {
       {error && (
         <p class="notice danger" part="error">
           <Icon name="alert" />
-          <span>{explain(error.code, error.error, ui)}</span>
+          <span>{errorText(error.code, error.error, ui)}</span>
           {isLast && error.code !== "CONTENT_FILTERED" && (
             <button type="button" class="button" onClick={() => command({ type: "retry" })}>
               {strings.retry}
@@ -144,10 +147,10 @@ export function Reply(props: MessageProps): VNode {
               icon="menu"
               label={strings.trace}
               aria-expanded={showsTrace}
-              onClick={() => setTrace(!showsTrace)}
+              onClick={() => setShowsTrace(!showsTrace)}
             />
           )}
-          <Versions {...props} />
+          <VersionSwitcher {...props} />
         </div>
       )}
       {showsTrace && <Trace message={message} />}

@@ -2,18 +2,18 @@ import type { VNode } from "preact";
 import { waitsForClient } from "../../src/client/page-tools.ts";
 import { isRecord } from "../../src/protocol/is-record.ts";
 import { actionOf, isSettled, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
-import { linkTo } from "../markdown/urls.ts";
+import { safeLinkProps } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
 import type { Strings } from "../panel/strings.ts";
-import { Fields, Fold, inWords } from "./fold.tsx";
+import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { Icon, type IconName } from "./icon.tsx";
 import { useReplacingCommand } from "./message-actions.tsx";
 
 export function titleOf(call: ToolPart): string {
-  return call.title ?? inWords(toolNameOf(call));
+  return call.title ?? humanize(toolNameOf(call));
 }
 
-function stateOf(call: ToolPart, strings: Strings): [IconName, string] {
+function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName, string] {
   if (call.state === "input-streaming") return ["busy", strings.toolPreparing];
   if (call.state === "output-error") return ["alert", strings.toolFailed];
   if (call.state === "output-denied" || call.approval?.approved === false) return ["denied", strings.toolDenied];
@@ -25,11 +25,11 @@ function stateOf(call: ToolPart, strings: Strings): [IconName, string] {
 
 export function ToolCard({ call }: { call: ToolPart }): VNode {
   const { controller, strings } = useUi();
-  const asksToLeave = actionOf(call) === "openLink" && !controller.page.actions.openLink;
-  const link = asksToLeave && isRecord(call.output) && linkTo(String(call.output.url));
+  const needsLinkCard = actionOf(call) === "openLink" && !controller.page.actions.openLink;
+  const link = needsLinkCard && isRecord(call.output) && safeLinkProps(String(call.output.url));
   if (link) {
     return (
-      <div class="card asking" part="card link">
+      <div class="card confirm" part="card link">
         <p class="summary">
           <Icon name="link" />
           <span class="name">{strings.leavesSite}</span>
@@ -45,7 +45,7 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
       </div>
     );
   }
-  const [icon, label] = stateOf(call, strings);
+  const [icon, label] = statusIconAndLabel(call, strings);
   const input = call.input ?? ("rawInput" in call ? call.rawInput : undefined);
   const result = call.errorText ?? call.output ?? call.approval?.reason;
   const summary = (
@@ -63,14 +63,14 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
       </>
     );
   return (
-    <Fold part={call.toolMetadata?.parent ? "card tool inner" : "card tool"} summary={summary}>
+    <Collapsible part={call.toolMetadata?.parent ? "card tool inner" : "card tool"} summary={summary}>
       {() => (
         <>
           {section(strings.input, input)}
           {section(strings.output, result)}
         </>
       )}
-    </Fold>
+    </Collapsible>
   );
 }
 
@@ -78,11 +78,11 @@ export function ApprovalCard({ call }: { call: Extract<ToolPart, { state: "appro
   const { strings } = useUi();
   const command = useReplacingCommand();
   const approvalId = call.approval.id;
-  // With an id of its own, a double click is one command.
+  // The command id is deterministic, so that the server ignores the second click of a double click.
   const answer = (approved: boolean) =>
     command({ type: "approve", id: `${approvalId}:${approved}`, approvalId, approved });
   return (
-    <fieldset class="card asking" part="card approval" aria-label={titleOf(call)}>
+    <fieldset class="card confirm" part="card approval" aria-label={titleOf(call)}>
       <p class="summary">
         <Icon name="shield" />
         <bdi class="name">{titleOf(call)}</bdi>

@@ -3,19 +3,19 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { type ChatMessage, textOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { Attachment } from "./attachment.tsx";
-import { GrowingBox, isSubmitKey } from "./composer.tsx";
+import { AutoGrow, isSubmitKey } from "./composer.tsx";
 import { IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
-import { CopyButton, useReplacingCommand, Versions } from "./message-actions.tsx";
+import { CopyButton, useReplacingCommand, VersionSwitcher } from "./message-actions.tsx";
 
 export function UserBubble({ parts, metadata }: Pick<ChatMessage, "parts" | "metadata">): VNode {
   const { strings, options } = useUi();
-  // What was written before the chat was shared is its owner's.
+  // A message with no author was written before the chat was shared, so it is the owner's.
   const name = metadata?.author?.name ?? (options.share && metadata && strings.owner);
   const text = textOf({ parts });
   return (
     <>
-      <span class={name ? "author" : "unseen"} part="author" dir="auto">
+      <span class={name ? "author" : "sr-only"} part="author" dir="auto">
         {name || `${strings.you}: `}
       </span>
       {parts.map((part) => part.type === "file" && <Attachment key={part.url} file={part} />)}
@@ -61,7 +61,7 @@ export function UserMessage(props: MessageProps): VNode {
     <div ref={element} class="message user" part="message user-message">
       {isEditing ? (
         <div class="editor">
-          <GrowingBox text={edited}>
+          <AutoGrow text={edited}>
             <textarea
               rows={1}
               dir="auto"
@@ -70,7 +70,7 @@ export function UserMessage(props: MessageProps): VNode {
               onInput={(event) => setEdited(event.currentTarget.value)}
               onKeyDown={onKeyDown}
             />
-          </GrowingBox>
+          </AutoGrow>
           <div class="buttons">
             <button type="button" class="button" onClick={() => setEdited(undefined)}>
               {strings.cancel}
@@ -88,7 +88,7 @@ export function UserMessage(props: MessageProps): VNode {
             {(!options.share || message.metadata?.author?.isOwner === false) && (
               <IconButton icon="edit" class="edit" label={strings.edit} onClick={() => setEdited(textOf(message))} />
             )}
-            <Versions {...props} />
+            <VersionSwitcher {...props} />
           </div>
         </>
       )}

@@ -1,41 +1,32 @@
 import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { baseUrl, chatPath, tokenOf } from "../../src/client/api.ts";
+import { resolveToken, socketUrl } from "../../src/client/api.ts";
 import { useUi } from "../panel/context.ts";
-import { loadExtra } from "../panel/load-extra.ts";
+import { loadLazyModule } from "../panel/load-lazy-module.ts";
 import { IconButton } from "./icon.tsx";
 
-/** Starts and ends a call. The code that does the work is fetched with the first. */
+/** Starts and ends a voice call. The audio code is fetched on first use. */
 export function VoiceButton(): VNode {
   const { controller, options, strings } = useUi();
-  const { access, connection, frame } = controller;
+  const { clientOptions, connection, host } = controller;
   const [call, setCall] = useState<AbortController>();
   const [isLive, setLive] = useState(false);
-  // Nobody may be listened to from behind a closed panel, or in a chat that they have left.
-  useEffect(() => (frame.isOpen ? () => call?.abort() : call?.abort()), [call, connection, frame.isOpen]);
+  // End the call when the panel closes or the chat changes, so that the microphone is never on unseen.
+  useEffect(() => (host.isOpen ? () => call?.abort() : call?.abort()), [call, connection, host.isOpen]);
 
   const start = async () => {
-    const own = new AbortController();
-    setCall(own);
+    const newCall = new AbortController();
+    setCall(newCall);
     try {
-      const { holdCall } = await loadExtra<typeof import("../voice/index.ts")>("voice");
-      const url = baseUrl(access).replace(/^http/, "ws") + chatPath(connection?.chatId ?? "", "/ws");
+      const { holdCall } = await loadLazyModule<typeof import("../voice/index.ts")>("voice");
+      const url = socketUrl(clientOptions, connection?.chatId ?? "");
       const turn = { agent: options.agent, context: controller.takeContext(), clientTools: connection?.offerTools() };
       const onTurn = (runId: string) => connection?.adoptRun(runId);
-      if (
-        await holdCall({
-          url,
-          token: await tokenOf(access),
-          turn,
-          signal: own.signal,
-          onStart: () => setLive(true),
-          onTurn,
-        })
-      ) {
-        controller.report({ message: strings.callEnded, code: "callEnded" });
-      }
+      const token = await resolveToken(clientOptions);
+      const reason = await holdCall({ url, token, turn, signal: newCall.signal, onStart: () => setLive(true), onTurn });
+      if (reason) controller.setError({ message: strings.callEnded, code: "callEnded" });
     } catch (error) {
-      controller.report(
+      controller.setError(
         error instanceof DOMException ? { message: error.message, code: "noMicrophone" } : (error as Error),
       );
     }

@@ -1,10 +1,10 @@
 import type { ActionHandler, ClientOptions, PageTool } from "perdure/client";
 import type { Renderer, WidgetEvents, WidgetOptions } from "../widget.js";
 
-// What the small loader and the panel, which it fetches on demand, know of each other.
+// The interface between the small loader and the panel, which the loader fetches on demand.
 
-/** What the host page has told the widget. */
-export interface Page {
+/** What the host page has set through `window.Perdure`. */
+export interface HostPage {
   token?: ClientOptions["token"];
   context: Record<string, unknown>;
   tools: Record<string, PageTool>;
@@ -14,7 +14,7 @@ export interface Page {
 }
 
 /** A place where a chat is shown: the launcher's panel, or a `<perdure-chat>`. */
-export interface Frame {
+export interface PanelHost {
   root: ShadowRoot;
   isOpen: boolean;
   options(): WidgetOptions;
@@ -24,11 +24,11 @@ export interface Frame {
 }
 
 export interface Panel {
-  /** Something in the page or the frame has changed. */
+  /** Call this after a change to the `HostPage` or the `PanelHost`. */
   update(): void;
   focus(): void;
   send(text: string): Promise<void>;
   destroy(): void;
 }
 
-export type Mount = (page: Page, frame: Frame) => Panel;
+export type MountPanel = (page: HostPage, host: PanelHost) => Panel;

@@ -1,72 +1,72 @@
 import type { PageTool } from "perdure/client";
 import type { Widget, WidgetCall } from "../widget.js";
-import type { Page } from "./contract.ts";
-import { createFrames, tag } from "./frames.ts";
+import type { HostPage } from "./contract.ts";
 import { isolateTyping } from "./isolate-typing.ts";
+import { createPanelManager, elementName } from "./panel-manager.ts";
 import { readOptions } from "./read-options.ts";
 
 function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
-  const source = new URL(".", script?.src || location.href).href;
-  const options = { url: source, ...readOptions(script) };
+  const assetsUrl = new URL(".", script?.src || location.href).href;
+  const options = { url: assetsUrl, ...readOptions(script) };
   const events = new EventTarget();
-  const page: Page = {
+  const page: HostPage = {
     context: {},
     tools: {},
     actions: {},
     renderers: {},
     emit: (name, detail) => events.dispatchEvent(new CustomEvent(name, { detail })),
   };
-  const life = new AbortController();
-  const frames = createFrames(page, options, source);
-  isolateTyping(life.signal);
-  const sync = (event: Event) => frames.sync((event as CustomEvent<Element>).detail);
+  const lifetime = new AbortController();
+  const panels = createPanelManager(page, options, assetsUrl);
+  isolateTyping(lifetime.signal);
+  const sync = (event: Event) => panels.sync((event as CustomEvent<Element>).detail);
 
-  function register<T>(all: Record<string, T>, name: string, value: unknown): () => void {
-    const isTool = all === page.tools;
+  function register<T>(registry: Record<string, T>, name: string, value: unknown): () => void {
+    const isTool = registry === page.tools;
     if (
       typeof (isTool ? (value as PageTool)?.execute : value) !== "function" ||
       (isTool && !/^[\w-]{1,64}$/.test(name))
     ) {
       throw new TypeError(`[perdure] "${name}" needs a function, and a name of letters, digits, _ and -.`);
     }
-    all[name] = value as T;
-    frames.update();
+    registry[name] = value as T;
+    panels.update();
     return () => {
-      if (all[name] === value) delete all[name];
-      frames.update();
+      if (registry[name] === value) delete registry[name];
+      panels.update();
     };
   }
 
   const widget: Widget = {
-    open: () => frames.setOpen(true),
-    close: () => frames.setOpen(false),
-    send: async (text) => (await frames.reveal()).send(text),
+    open: () => panels.setOpen(true),
+    close: () => panels.setOpen(false),
+    send: async (text) => (await panels.reveal()).send(text),
     identify(token) {
       page.token = token ?? undefined;
-      frames.update();
+      panels.update();
     },
     setContext(context) {
-      // As JSON at once, so that what cannot be sent fails here.
+      // Serialise now, so that a value that cannot be sent throws here and not at the next message.
       page.context = JSON.parse(JSON.stringify(context ? { ...page.context, ...context } : {}));
     },
-    reportPage: async (viewed) =>
-      (await import(`${source}widget-account.js`)).reportPage({ url: options.url, token: page.token }, viewed),
-    configure(more) {
-      Object.assign(options, more);
-      frames.update();
+    reportPage: async (report) =>
+      (await import(`${assetsUrl}widget-account.js`)).reportPage({ url: options.url, token: page.token }, report),
+    configure(changes) {
+      Object.assign(options, changes);
+      panels.update();
     },
     registerTool: (name: string | { name: string }, tool?: PageTool<never>) =>
       typeof name === "string" ? register(page.tools, name, tool) : register(page.tools, name.name, name),
     registerAction: (name, handler) => register(page.actions, name, handler),
     registerRenderer: (name, render) => register(page.renderers, name, render),
     on(name, listener) {
-      const hear = (event: Event) => listener((event as CustomEvent).detail);
-      events.addEventListener(name, hear);
-      return () => events.removeEventListener(name, hear);
+      const onEvent = (event: Event) => listener((event as CustomEvent).detail);
+      events.addEventListener(name, onEvent);
+      return () => events.removeEventListener(name, onEvent);
     },
     destroy() {
-      frames.destroy();
-      life.abort();
+      panels.destroy();
+      lifetime.abort();
       delete window.Perdure;
     },
     push(...calls) {
@@ -84,15 +84,15 @@ function start(script: HTMLScriptElement | null, queued: WidgetCall[]): void {
   window.Perdure = widget;
   widget.push(...queued);
 
-  addEventListener(tag, sync, life);
-  if (customElements.get(tag)) document.querySelectorAll(tag).forEach(frames.sync);
-  else customElements.define(tag, ChatElement);
+  addEventListener(elementName, sync, lifetime);
+  if (customElements.get(elementName)) document.querySelectorAll(elementName).forEach(panels.sync);
+  else customElements.define(elementName, ChatElement);
 }
 
-/** An element can be defined only once, so it speaks by events to whichever widget is alive. */
+/** A custom element cannot be redefined after `destroy()`, so it notifies the current widget through events. */
 class ChatElement extends HTMLElement {
   connectedCallback(): void {
-    dispatchEvent(new CustomEvent(tag, { detail: this }));
+    dispatchEvent(new CustomEvent(elementName, { detail: this }));
   }
 
   disconnectedCallback(): void {
@@ -100,6 +100,6 @@ class ChatElement extends HTMLElement {
   }
 }
 
-const before = window.Perdure;
-if (!(before && "registerTool" in before))
-  start(document.currentScript as HTMLScriptElement, Array.isArray(before) ? before : []);
+const existing = window.Perdure;
+if (!(existing && "registerTool" in existing))
+  start(document.currentScript as HTMLScriptElement, Array.isArray(existing) ? existing : []);

@@ -1,6 +1,6 @@
 import css from "./launcher.css";
 
-/** Built with no HTML strings and no style element, so that a strict CSP and Trusted Types let it be. */
+/** Uses no HTML strings and no style element, so that it works under a strict CSP and Trusted Types. */
 export function createLauncher(): { root: ShadowRoot; button: HTMLButtonElement } {
   const root = document.createElement("perdure-widget").attachShadow({ mode: "open" });
   const sheet = new CSSStyleSheet();

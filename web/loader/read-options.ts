@@ -1,6 +1,6 @@
 import type { WidgetOptions } from "../widget.js";
 
-const switches = /^(settings|debug|launcher|attachments|history|pageContext)$/;
+const booleanOptions = /^(settings|debug|launcher|attachments|history|pageContext)$/;
 
 /** Options from attributes, with or without `data-`. A list or an object may be given as JSON. */
 export function readOptions(element: Element | null): WidgetOptions {
@@ -8,7 +8,7 @@ export function readOptions(element: Element | null): WidgetOptions {
   for (const { name, value } of element?.attributes ?? []) {
     const key = name.replace(/^data-/, "").replace(/-(.)/g, (_, letter) => letter.toUpperCase());
     try {
-      if (switches.test(key)) options[key] = !/^(false|off)$/.test(value);
+      if (booleanOptions.test(key)) options[key] = !/^(false|off)$/.test(value);
       else
         options[key] = /^(strings|starters|imageOrigins)$/.test(key) && /^[[{]/.test(value) ? JSON.parse(value) : value;
     } catch {

@@ -1,24 +1,24 @@
 import { Lexer, type MarkedToken, Tokenizer, type Tokens } from "marked";
 
-// Some input, such as thousands of unmatched asterisks, takes quadratic time. After this long the rest stays as it is.
-const patienceMs = 500;
+// Some input, such as thousands of unmatched asterisks, takes quadratic time. After this long the rest is not parsed.
+const timeLimitMs = 500;
 
 const verbatim = <TYPE>(type: TYPE, text: string) => ({ type, raw: text, text });
 
 class GuardedTokenizer extends Tokenizer {
-  readonly #deadline = Date.now() + patienceMs;
+  readonly #deadline = Date.now() + timeLimitMs;
 
-  // With no HTML tokens, markup is text like any other.
+  // Produce no HTML tokens, so that tags are shown as plain text.
   override html(): undefined {}
   override tag(): undefined {}
 
-  // Models write this one tag for a line break, above all in tables, which allow no other.
+  // The one exception: models write <br> for a line break, above all in tables, where a newline would end the row.
   override br(rest: string): Tokens.Br | undefined {
     const [raw] = /^<br ?\/?>/i.exec(rest) ?? [];
     return raw ? { type: "br", raw } : super.br(rest);
   }
 
-  // The lexer tries these two first, for each block and within each.
+  // The time limit is checked in these two, because the lexer tries them first for block and inline tokens.
   override code(rest: string): Tokens.Code | undefined {
     return Date.now() < this.#deadline ? super.code(rest) : verbatim("code" as const, rest);
   }

@@ -1,23 +1,23 @@
 import type { MarkedToken } from "marked";
+import { closeOpenMarkup } from "./close-open-markup.ts";
 import { lex } from "./lex.ts";
-import { mend } from "./mend.ts";
 import { morph } from "./morph.ts";
 import { splitBlock } from "./split-block.ts";
 import { type MarkdownOptions, toBlocks } from "./to-dom.ts";
 
-const longestLiveChars = 1500;
+const maxTailChars = 1500;
 
-/** Draws Markdown as it streams. Only its unfinished end is read again, so a delta costs the same however long the text. */
+/** Draws streaming Markdown. Only the unfinished tail is parsed again, so each delta costs about the same. */
 export class MarkdownView {
   readonly #container: HTMLElement;
   readonly #options: MarkdownOptions;
   #text = "";
-  /** The source of what may still change. */
-  #live = "";
-  /** The last element that `#live` does not make. */
-  #settled: Node | null = null;
-  /** If `#live` begins with the rest of a long block: the element that it adds to, and that one's last settled child. */
-  #continued?: { into: Element; after: Node | null; selector?: string };
+  /** The source text of the blocks that may still change. */
+  #tail = "";
+  /** The last node that can no longer change. The tail is drawn after it. */
+  #lastFinalNode: Node | null = null;
+  /** Set when the tail continues a split block: the element to append to, and its last final child. */
+  #splitBlock?: { parent: Element; after: Node | null; selector?: string };
 
   constructor(container: HTMLElement, options: MarkdownOptions) {
     this.#container = container;
@@ -25,77 +25,77 @@ export class MarkdownView {
   }
 
   show(text: string, isStreaming: boolean): void {
-    // The finished text is read whole, once: a link may be defined after its use.
+    // The finished text is parsed once more in full, because a link may be defined after its use.
     if (!isStreaming || !text.startsWith(this.#text)) {
-      this.#text = this.#live = "";
-      this.#settled = null;
-      this.#continued = undefined;
+      this.#text = this.#tail = "";
+      this.#lastFinalNode = null;
+      this.#splitBlock = undefined;
       this.#container.normalize();
     }
-    this.#live += text.slice(this.#text.length).replaceAll("\r", "");
+    this.#tail += text.slice(this.#text.length).replaceAll("\r", "");
     this.#text = text;
-    const tokens = lex(this.#live);
-    const live = isStreaming ? this.#split(this.#settle(tokens)) : tokens;
-    const mended = isStreaming ? mend(this.#live, live.at(-1)) : this.#live;
-    this.#draw(mended === this.#live ? live : lex(mended));
+    const tokens = lex(this.#tail);
+    const tail = isStreaming ? this.#splitLongBlock(this.#finalizeBlocks(tokens)) : tokens;
+    const closed = isStreaming ? closeOpenMarkup(this.#tail, tail.at(-1)) : this.#tail;
+    this.#draw(closed === this.#tail ? tail : lex(closed));
   }
 
   #draw(tokens: MarkedToken[]): void {
     const blocks = toBlocks(tokens, this.#options);
-    const continued = this.#continued;
-    if (continued)
-      morph(continued.into, continued.after, [...(inner(blocks.shift(), continued.selector)?.childNodes ?? [])]);
-    morph(this.#container, this.#settled, blocks);
+    const split = this.#splitBlock;
+    if (split) morph(split.parent, split.after, [...(findTarget(blocks.shift(), split.selector)?.childNodes ?? [])]);
+    morph(this.#container, this.#lastFinalNode, blocks);
   }
 
-  /** Leaves two blocks live, as the first characters of the last may yet join it to the one before. */
-  #settle(tokens: MarkedToken[]): MarkedToken[] {
+  /** Moves finished blocks out of the tail. Two stay if the last is short, because it may yet join the one before. */
+  #finalizeBlocks(tokens: MarkedToken[]): MarkedToken[] {
     const starts = tokens.flatMap(({ type }, index) => (type === "space" ? [] : index));
-    const isLastDecided = (tokens[starts.at(-1) ?? 0]?.raw.length ?? 0) > 200;
-    const first = starts.at(isLastDecided ? -1 : -2) ?? 0;
-    const kept = tokens.slice(first);
-    const source = kept.map(({ raw }) => raw).join("");
-    const done = tokens
+    const isLastStable = (tokens[starts.at(-1) ?? 0]?.raw.length ?? 0) > 200;
+    const first = starts.at(isLastStable ? -1 : -2) ?? 0;
+    const tailTokens = tokens.slice(first);
+    const source = tailTokens.map(({ raw }) => raw).join("");
+    const finalSource = tokens
       .slice(0, first)
       .map(({ raw }) => raw)
       .join("");
-    const at = this.#live.startsWith(done)
-      ? done.length
-      : this.#live.endsWith(source)
-        ? this.#live.length - source.length
+    const at = this.#tail.startsWith(finalSource)
+      ? finalSource.length
+      : this.#tail.endsWith(source)
+        ? this.#tail.length - source.length
         : 0;
     if (at === 0) return tokens;
-    // Everything is drawn first, so that no node that is about to be kept is removed.
+    // Draw everything first, so that no node that is about to become final is removed.
     this.#draw(tokens);
-    let settled = this.#container.lastChild;
-    for (const { type } of kept) if (type !== "space" && type !== "def") settled = settled?.previousSibling ?? null;
-    this.#settled = settled;
-    this.#continued = undefined;
-    this.#live = this.#live.slice(at);
-    return kept;
+    let lastFinal = this.#container.lastChild;
+    for (const { type } of tailTokens)
+      if (type !== "space" && type !== "def") lastFinal = lastFinal?.previousSibling ?? null;
+    this.#lastFinalNode = lastFinal;
+    this.#splitBlock = undefined;
+    this.#tail = this.#tail.slice(at);
+    return tailTokens;
   }
 
-  #split(tokens: MarkedToken[]): MarkedToken[] {
+  #splitLongBlock(tokens: MarkedToken[]): MarkedToken[] {
     const [token, ...others] = tokens;
     const isAlone = others.every(({ type }) => type === "space");
-    const split = token && isAlone && this.#live.length > longestLiveChars && splitBlock(token, this.#live);
-    if (!split || split.at <= split.lead.length) return tokens;
-    const head = lex(this.#live.slice(0, split.at));
-    const live = split.lead + this.#live.slice(split.at);
-    const rest = lex(live);
+    const split = token && isAlone && this.#tail.length > maxTailChars && splitBlock(token, this.#tail);
+    if (!split || split.at <= split.prefix.length) return tokens;
+    const head = lex(this.#tail.slice(0, split.at));
+    const tail = split.prefix + this.#tail.slice(split.at);
+    const rest = lex(tail);
     if (head[0]?.type !== token.type || rest[0]?.type !== token.type) return tokens;
 
     this.#draw(head);
-    const into = this.#continued?.into ?? inner(this.#container.lastElementChild, split.selector);
-    if (!into) return tokens;
-    if (split.joint) into.append(split.joint);
-    this.#settled = this.#container.lastChild;
-    this.#continued = { into, after: into.lastChild, selector: split.selector };
-    this.#live = live;
+    const parent = this.#splitBlock?.parent ?? findTarget(this.#container.lastElementChild, split.selector);
+    if (!parent) return tokens;
+    if (split.separator) parent.append(split.separator);
+    this.#lastFinalNode = this.#container.lastChild;
+    this.#splitBlock = { parent, after: parent.lastChild, selector: split.selector };
+    this.#tail = tail;
     return rest;
   }
 }
 
-function inner(block: Element | null | undefined, selector?: string): Element | null | undefined {
+function findTarget(block: Element | null | undefined, selector?: string): Element | null | undefined {
   return selector ? block?.querySelector(selector) : block;
 }

@@ -1,14 +1,14 @@
 /**
- * Makes the children of `parent` that follow `after` equal to `wanted`, keeping every node that it can. Text that
- * has only grown is appended to, so a selection in it holds.
+ * Patches the children of `parent` that follow `after` to match `wanted`, reusing nodes where it can. Text that
+ * has only grown is appended to, so that a selection in it survives.
  */
 export function morph(parent: Node, after: Node | null, wanted: Node[]): void {
   let current = after ? after.nextSibling : parent.firstChild;
   for (const node of wanted) {
     const next = current?.nextSibling ?? null;
     if (!current) parent.appendChild(node);
-    else if (current instanceof Text && node instanceof Text) retype(current, node.data);
-    else if (isAlike(current, node)) morph(current, null, [...node.childNodes]);
+    else if (current instanceof Text && node instanceof Text) updateText(current, node.data);
+    else if (hasSameTagAndAttributes(current, node)) morph(current, null, [...node.childNodes]);
     else parent.replaceChild(node, current);
     current = next;
   }
@@ -19,15 +19,15 @@ export function morph(parent: Node, after: Node | null, wanted: Node[]): void {
   }
 }
 
-function retype(node: Text, text: string): void {
+function updateText(node: Text, text: string): void {
   const { data } = node;
   if (data === text) return;
-  let same = text.startsWith(data) ? data.length : 0;
-  while (same < data.length && data[same] === text[same]) same++;
-  node.replaceData(same, data.length - same, text.slice(same));
+  let prefixLength = text.startsWith(data) ? data.length : 0;
+  while (prefixLength < data.length && data[prefixLength] === text[prefixLength]) prefixLength++;
+  node.replaceData(prefixLength, data.length - prefixLength, text.slice(prefixLength));
 }
 
-function isAlike(a: Node, b: Node): boolean {
+function hasSameTagAndAttributes(a: Node, b: Node): boolean {
   if (!(a instanceof Element && b instanceof Element) || a.tagName !== b.tagName) return false;
   const attributes = [...b.attributes];
   return (

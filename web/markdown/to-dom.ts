@@ -1,5 +1,5 @@
 import type { MarkedToken, Token, Tokens } from "marked";
-import { isAllowedImage, linkTo } from "./urls.ts";
+import { isAllowedImage, safeLinkProps } from "./urls.ts";
 
 export interface MarkdownOptions {
   imageOrigins?: string[];
@@ -15,7 +15,7 @@ function element(tag: string, children: Child[] = [], attributes: Record<string,
   return node;
 }
 
-const named: Record<string, string> = {
+const namedEntities: Record<string, string> = {
   amp: "&",
   lt: "<",
   gt: ">",
@@ -36,9 +36,9 @@ const named: Record<string, string> = {
   rarr: "→",
 };
 
-function decode(text: string): string {
+function decodeEntities(text: string): string {
   return text.replace(/&(?:#(\d{1,7}|x[\da-f]{1,6})|([a-z]{2,6}));/gi, (whole, number, name) => {
-    if (name) return Object.hasOwn(named, name) ? String(named[name]) : whole;
+    if (name) return Object.hasOwn(namedEntities, name) ? String(namedEntities[name]) : whole;
     const point = Number(`0${number}`);
     return point > 0 && point <= 0x10ffff ? String.fromCodePoint(point) : whole;
   });
@@ -49,7 +49,7 @@ export function toBlocks(tokens: Token[], options: MarkdownOptions): HTMLElement
   const blocks = toNodes(tokens, options).map((node) => (typeof node === "string" ? element("p", [node]) : node));
   for (const block of blocks as HTMLElement[]) {
     block.normalize();
-    // Only here: a list takes its direction from its text, and would overlook items that had their own.
+    // Only top-level blocks get `dir`: a list with dir="auto" would ignore the text of items that had their own.
     block.dir ||= "auto";
   }
   return blocks as HTMLElement[];
@@ -60,25 +60,25 @@ function toNodes(tokens: Token[], options: MarkdownOptions): Child[] {
 }
 
 function toNode(token: MarkedToken, options: MarkdownOptions): Child | Child[] {
-  const inside = () => toNodes(("tokens" in token && token.tokens) || [], options);
+  const children = () => toNodes(("tokens" in token && token.tokens) || [], options);
 
   switch (token.type) {
     case "space":
     case "def":
       return [];
     case "text":
-      // In a tight list this is a block. Drawn as a paragraph, it stays put when the list turns out to be loose.
-      return token.tokens ? element("p", inside()) : decode(token.text);
+      // In a tight list, text is a block. Drawing it as a paragraph keeps the DOM stable if the list becomes loose.
+      return token.tokens ? element("p", children()) : decodeEntities(token.text);
     case "paragraph":
-      return element("p", inside());
+      return element("p", children());
     case "heading":
       // A reply's headings must not join the outline of the host's page.
-      return element("p", inside(), { class: `h${token.depth}` });
+      return element("p", children(), { class: `h${token.depth}` });
     case "strong":
     case "em":
     case "del":
     case "blockquote":
-      return element(token.type, inside());
+      return element(token.type, children());
     case "br":
     case "hr":
       return element(token.type);
@@ -87,16 +87,16 @@ function toNode(token: MarkedToken, options: MarkdownOptions): Child | Child[] {
     case "checkbox":
       return element("span", token.checked ? ["✓"] : [], { class: "task" });
     case "list_item":
-      return element("li", inside());
+      return element("li", children());
     case "list":
       return element(token.ordered ? "ol" : "ul", toNodes(token.items, options), {
         start: token.ordered ? token.start : null,
       });
     case "link": {
-      // A bare address is taken as it stands.
+      // A bare URL is used as written, without decoding entities.
       const isBare = !token.raw.startsWith("[");
-      const link = linkTo(isBare ? token.href : decode(token.href));
-      return link ? element("a", isBare ? [token.text] : inside(), link) : inside();
+      const link = safeLinkProps(isBare ? token.href : decodeEntities(token.href));
+      return link ? element("a", isBare ? [token.text] : children(), link) : children();
     }
     case "image":
       return toImage(token, options);
@@ -110,9 +110,9 @@ function toNode(token: MarkedToken, options: MarkdownOptions): Child | Child[] {
 }
 
 function toImage({ href, text }: Tokens.Image, { imageOrigins }: MarkdownOptions): Child {
-  const src = decode(href);
+  const src = decodeEntities(href);
   if (isAllowedImage(src, imageOrigins)) return element("img", [], { referrerpolicy: "no-referrer", alt: text, src });
-  const link = linkTo(src);
+  const link = safeLinkProps(src);
   return link ? element("a", [text || src], link) : text;
 }
 

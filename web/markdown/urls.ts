@@ -6,14 +6,14 @@ function parse(address: string): URL | undefined {
   }
 }
 
-/** The attributes of a link, if following it can run no code. Other sites open in a new tab. */
-export function linkTo(address: string): { href: string; target?: string; rel?: string } | undefined {
+/** The attributes for a link, or undefined if its scheme could run code. Other sites open in a new tab. */
+export function safeLinkProps(address: string): { href: string; target?: string; rel?: string } | undefined {
   const url = parse(address);
   if (!url || !/^(https?|mailto|tel):$/.test(url.protocol)) return undefined;
   return { href: url.href, ...(url.origin !== location.origin && { target: "_blank", rel: "noopener noreferrer" }) };
 }
 
-/** Loading an image sends its address away, and a model can be tricked into writing the chat into one. */
+/** Loading an image sends its URL to that server, and a model can be tricked into putting chat data in the URL. */
 export function isAllowedImage(address: string, origins: string[] = []): boolean {
   if (/^data:image\/(png|jpeg|gif|webp);/.test(address)) return true;
   const url = parse(address);

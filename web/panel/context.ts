@@ -4,7 +4,7 @@ import type { WidgetOptions } from "../widget.js";
 import type { Controller } from "./controller.ts";
 import type { Strings } from "./strings.ts";
 
-/** Made anew only when the host page changes something, which redraws even the messages that stay the same. */
+/** Replaced only when the host page changes something, because a new value redraws even memoised messages. */
 export interface Ui {
   controller: Controller;
   options: WidgetOptions;
@@ -13,8 +13,8 @@ export interface Ui {
 
 export const UiContext: Context<Ui> = createContext(undefined as unknown as Ui);
 
-/** The cause of a fault that only the site's developer can mend is for the console, unless `debug` is on. */
-export function explain(code: string | undefined, message: string, { strings, options }: Ui): string {
+/** The text to show for an error. One that only a developer can fix gets a generic text, unless `debug` is on. */
+export function errorText(code: string | undefined, message: string, { strings, options }: Ui): string {
   const isForVisitor =
     /^(OWN_KEY_REFUSED|BUDGET_EXCEEDED|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
       code ?? "",

@@ -9,156 +9,148 @@ import {
 } from "perdure/client";
 import { newId } from "../../src/protocol/ids.ts";
 import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/messages.ts";
-import type { Frame, Page } from "../loader/contract.ts";
-import { actionsOf } from "./actions.ts";
+import type { HostPage, PanelHost } from "../loader/contract.ts";
+import { actionHandlers } from "./actions.ts";
+import { fetchActiveChat, saveActiveChat } from "./active-chat.ts";
 import { Draft } from "./draft.ts";
-import { adoptGuestChat, guestChatAt, type Memory, memoryOf } from "./identity.ts";
-import { activeElsewhere, noteOpen } from "./open-tabs.ts";
 import { describePage } from "./page-context.ts";
+import { adoptGuestChat, lastGuestChat, openUserStorage, type UserStorage } from "./user-storage.ts";
 
-export interface Problem {
+export interface DisplayedError {
   message: string;
   code?: string;
 }
 
-/** One panel's state, and all that the person can do to it. The components only draw it. */
+/** One panel's state and the user's operations on it. The components only draw it. */
 export class Controller {
   connection?: ChatConnection;
   draft: Draft = new Draft();
-  /** The last thing that was refused. */
-  problem?: Problem;
+  /** The error shown above the composer, such as a refused command. */
+  error?: DisplayedError;
   selection = "";
-  /** Counts replies that have ended and messages that were sent, so that views can react to each once. */
-  endings = 0;
-  sends = 0;
-  memory?: Memory;
-  readonly page: Page;
-  readonly frame: Frame;
-  readonly changed: () => void;
+  /** Counters of ended replies and sent messages. Components use them as effect dependencies. */
+  replyCount = 0;
+  sendCount = 0;
+  userStorage?: UserStorage;
+  readonly page: HostPage;
+  readonly host: PanelHost;
+  readonly redraw: () => void;
   #ready: Promise<unknown> = Promise.resolve();
-  #connected?: { key: string; token: unknown };
+  #target?: { key: string; token: unknown };
   #isClosed = false;
 
-  constructor(page: Page, frame: Frame, changed: () => void) {
+  constructor(page: HostPage, host: PanelHost, redraw: () => void) {
     this.page = page;
-    this.frame = frame;
-    this.changed = changed;
+    this.host = host;
+    this.redraw = redraw;
   }
 
-  get access(): ClientOptions {
+  get clientOptions(): ClientOptions {
     const token = () => (typeof this.page.token === "function" ? this.page.token() : this.page.token);
-    const { url, share } = this.frame.options();
+    const { url, share } = this.host.options();
     return { url, token, share };
   }
 
-  /** Connects, or connects anew if the page now names another person, agent or chat. */
+  /** Connects, or reconnects if the host page has changed the user, agent or chat. */
   update(): void {
     this.connection?.checkCalls();
-    const { url, agent, chatId, share } = this.frame.options();
-    const wanted = { key: JSON.stringify([url, agent, chatId, share]), token: this.page.token };
-    const isSameChat = wanted.key === this.#connected?.key;
-    if (isSameChat && wanted.token === this.#connected?.token) return;
-    this.#connected = wanted;
-    this.#ready = memoryOf(this.access, agent)
-      .then(async (memory) => {
-        const adopted = !memory.isGuest && !share ? await adoptGuestChat(this.access) : undefined;
-        // On a device that has no chat yet, the one that is open elsewhere.
-        const known =
+    const { url, agent, chatId, share } = this.host.options();
+    const target = { key: JSON.stringify([url, agent, chatId, share]), token: this.page.token };
+    const isSameChat = target.key === this.#target?.key;
+    if (isSameChat && target.token === this.#target?.token) return;
+    this.#target = target;
+    this.#ready = openUserStorage(this.clientOptions, agent)
+      .then(async (storage) => {
+        const adopted = !storage.isGuest && !share ? await adoptGuestChat(this.clientOptions) : undefined;
+        // The last fallback is the chat that the user has open on another device.
+        const initialChatId =
           chatId ??
           adopted ??
-          memory.tabChat.get() ??
-          memory.lastChat.get() ??
-          (wanted.token ? await activeElsewhere(this.access) : undefined);
-        if (
-          wanted !== this.#connected ||
-          (isSameChat && memory.key === this.memory?.key && !this.connection?.state.error)
-        )
-          return;
-        this.memory = memory;
-        this.openChat(known);
+          storage.tabChat.get() ??
+          storage.lastChat.get() ??
+          (target.token ? await fetchActiveChat(this.clientOptions) : undefined);
+        const isUnchanged = isSameChat && storage.key === this.userStorage?.key && !this.connection?.state.error;
+        if (target !== this.#target || isUnchanged) return;
+        this.userStorage = storage;
+        this.openChat(initialChatId);
       })
       .catch((error) => {
-        this.#connected = undefined;
-        this.report(error);
+        this.#target = undefined;
+        this.setError(error);
       });
   }
 
   openChat(chatId: string = newId("chat")): void {
-    const { memory, page } = this;
-    if (!memory || this.#isClosed) return;
-    const { agent, chatId: fixed } = this.frame.options();
-    const before = this.connection;
+    const { userStorage, page } = this;
+    if (!userStorage || this.#isClosed) return;
+    const { agent, chatId: fixedChatId } = this.host.options();
+    const previous = this.connection;
     const connection = connectChat({
-      ...this.access,
+      ...this.clientOptions,
       chatId,
       agent,
-      storage: memory.storage,
+      storage: userStorage.storage,
       tools: () => page.tools,
-      actions: () => actionsOf(page, this.frame),
+      actions: () => actionHandlers(page, this.host),
     });
-    // What was written or attached before the first chat was known belongs to it.
-    Object.assign(this, { connection, problem: undefined, draft: before ? new Draft() : this.draft });
-    this.draft.keepIn(memory.draft(chatId));
-    before?.close();
-    if (!fixed) for (const kept of [memory.tabChat, memory.lastChat]) kept.set(chatId);
-    if (!fixed && page.token) noteOpen(this.access, chatId);
+    // Text and files entered before the first chat opened stay in that chat's draft.
+    Object.assign(this, { connection, error: undefined, draft: previous ? new Draft() : this.draft });
+    this.draft.persistTo(userStorage.draft(chatId));
+    previous?.close();
+    if (!fixedChatId) for (const stored of [userStorage.tabChat, userStorage.lastChat]) stored.set(chatId);
+    if (!fixedChatId && page.token) saveActiveChat(this.clientOptions, chatId);
     let last = connection.state;
     connection.subscribe((state, events) => {
-      if (connection === this.connection) this.#hear(chatId, last, state, events);
+      if (connection === this.connection) this.#onStateChange(chatId, last, state, events);
       last = state;
     });
-    this.changed();
+    this.redraw();
   }
 
-  /** Sends the draft, or a text. What the server refuses goes back into the draft. */
+  /** Sends `text`, or else the draft. A refused message goes back into the draft. */
   async send(text?: string): Promise<void> {
     this.update();
     const parts: UserPart[] = text === undefined ? this.draft.take() : [{ type: "text", text }];
     await this.#ready;
     const { draft } = this;
-    this.sends++;
+    this.sendCount++;
     try {
       const id = newId("msg");
-      await this.command({
-        type: "send",
-        id,
-        message: { id, parts },
-        agent: this.frame.options().agent,
-        context: this.takeContext(),
-      });
-      if (this.memory?.isGuest) guestChatAt(this.access).set(this.connection?.chatId);
+      const { agent } = this.host.options();
+      await this.command({ type: "send", id, message: { id, parts }, agent, context: this.takeContext() });
+      if (this.userStorage?.isGuest) lastGuestChat(this.clientOptions).set(this.connection?.chatId);
       this.page.emit("send", { chatId: this.connection?.chatId ?? "", text: textOf({ parts }) });
     } catch (error) {
-      // A message that was only waiting when its chat was left is still in that chat's outbox.
-      if (draft === this.draft) draft.putBack(parts);
+      // If the user has switched chats, the message is still in the old chat's outbox, so it is not restored.
+      if (draft === this.draft) draft.restore(parts);
       throw error;
     }
   }
 
-  /** A refusal is shown to the person, and thrown too. */
+  /** Sends a command. If it is refused, the error is both shown and thrown. */
   async command(command: Command): Promise<void> {
     const { connection } = this;
     if (!connection) throw new Error("The chat is not connected.");
-    const isTurn = command.type === "edit" || command.type === "regenerate";
-    this.report(undefined);
-    await connection.command(isTurn ? { context: this.takeContext(), ...command } : command).catch((error) => {
-      if (connection === this.connection) this.report(error);
+    const startsTurn = command.type === "edit" || command.type === "regenerate";
+    this.setError(undefined);
+    await connection.command(startsTurn ? { context: this.takeContext(), ...command } : command).catch((error) => {
+      if (connection === this.connection) this.setError(error);
       throw error;
     });
   }
 
-  /** For buttons, which have nothing to add to what the person is shown. */
-  try(command: Command): void {
+  /** Like `command`, but never throws. For buttons, where showing the error is enough. */
+  tryCommand(command: Command): void {
     this.command(command).catch(() => {});
   }
 
-  report(problem: Problem | undefined): void {
-    this.problem = problem;
-    if (problem) this.#tellHost(problem);
-    this.changed();
+  setError(error: DisplayedError | undefined): void {
+    this.error = error;
+    if (error) this.#emitError(error);
+    this.redraw();
   }
 
-  #tellHost({ message: error, code = "INTERNAL_ERROR" }: Problem): void {
+  #emitError({ message: error, code = "INTERNAL_ERROR" }: DisplayedError): void {
     console.error(`[perdure] ${error}`);
     this.page.emit("error", { error, code: code as ErrorCode });
   }
@@ -172,28 +164,28 @@ export class Controller {
 
   takeContext(): Record<string, unknown> {
     const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
-    const own = { timeZone, ...(this.frame.options().pageContext !== false && describePage(this.selection)) };
+    const builtIn = { timeZone, ...(this.host.options().pageContext !== false && describePage(this.selection)) };
     this.selection = "";
-    return { ...own, ...this.page.context };
+    return { ...builtIn, ...this.page.context };
   }
 
-  #hear(chatId: string, last: ChatState, state: ChatState, events: NumberedEvent[]): void {
-    if (state.error && state.error.message !== last.error?.message) this.#tellHost(state.error);
+  #onStateChange(chatId: string, last: ChatState, state: ChatState, events: NumberedEvent[]): void {
+    if (state.error && state.error.message !== last.error?.message) this.#emitError(state.error);
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
     const message = hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
     if (message) {
-      this.endings++;
-      if (!this.frame.isOpen) this.frame.markUnread?.();
+      this.replyCount++;
+      if (!this.host.isOpen) this.host.markUnread?.();
       this.page.emit("reply", { chatId, message });
       const { error } = message.metadata ?? {};
-      if (error) this.#tellHost({ message: error.error, code: error.code });
+      if (error) this.#emitError({ message: error.error, code: error.code });
       for (const call of message.parts.filter(isToolPart)) {
         const action = actionOf(call);
-        if (action && action !== "openLink" && !actionsOf(this.page, this.frame)[action])
+        if (action && action !== "openLink" && !actionHandlers(this.page, this.host)[action])
           console.warn(`[perdure] The action "${action}" has no handler here.`);
       }
     }
-    this.changed();
+    this.redraw();
   }
 }

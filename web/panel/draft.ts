@@ -1,5 +1,5 @@
 import type { FileUIPart } from "ai";
-import type { Slot } from "../../src/client/storage.ts";
+import type { StoredValue } from "../../src/client/storage.ts";
 import { clientLimits } from "../../src/protocol/client-limits.ts";
 import { invalid } from "../../src/protocol/errors.ts";
 import type { UserPart } from "../../src/protocol/messages.ts";
@@ -9,13 +9,13 @@ import type { Strings } from "./strings.ts";
 export class Draft {
   files: FileUIPart[] = [];
   /** How many files are still being read. */
-  reading = 0;
+  pendingReads = 0;
   #text = "";
-  #kept?: Slot<string>;
+  #stored?: StoredValue<string>;
 
-  keepIn(kept: Slot<string>): void {
-    this.#kept = kept;
-    this.text = (kept.get() ?? "") + this.#text;
+  persistTo(stored: StoredValue<string>): void {
+    this.#stored = stored;
+    this.text = (stored.get() ?? "") + this.#text;
   }
 
   get text(): string {
@@ -24,24 +24,24 @@ export class Draft {
 
   set text(text: string) {
     this.#text = text;
-    this.#kept?.set(text || undefined);
+    this.#stored?.set(text || undefined);
   }
 
   get isReady(): boolean {
-    return this.reading === 0 && (this.#text.trim() !== "" || this.files.length > 0);
+    return this.pendingReads === 0 && (this.#text.trim() !== "" || this.files.length > 0);
   }
 
-  /** Throws a sentence for the person if the file cannot be attached. */
+  /** Throws an error whose message is fit to show if the file cannot be attached. */
   async attach(file: File, strings: Strings): Promise<void> {
-    const about = (text: string) => invalid(text.replace("{name}", () => file.name));
-    if (this.files.length + this.reading >= clientLimits.filesPerMessage) throw about(strings.tooManyFiles);
-    if (file.size > clientLimits.fileBytes) throw about(strings.fileTooLarge);
+    const fileError = (text: string) => invalid(text.replace("{name}", () => file.name));
+    if (this.files.length + this.pendingReads >= clientLimits.filesPerMessage) throw fileError(strings.tooManyFiles);
+    if (file.size > clientLimits.fileBytes) throw fileError(strings.fileTooLarge);
     const reader = new FileReader();
-    this.reading++;
+    this.pendingReads++;
     reader.readAsDataURL(file);
     await new Promise((resolve) => reader.addEventListener("loadend", resolve));
-    this.reading--;
-    if (typeof reader.result !== "string") throw about(strings.fileUnreadable);
+    this.pendingReads--;
+    if (typeof reader.result !== "string") throw fileError(strings.fileUnreadable);
     this.files = [...this.files, { type: "file", filename: file.name, mediaType: file.type, url: reader.result }];
   }
 
@@ -53,8 +53,8 @@ export class Draft {
     return parts;
   }
 
-  /** A message that was refused comes back, in front of whatever has been written since. */
-  putBack(parts: UserPart[]): void {
+  /** Puts a refused message back, in front of whatever has been typed since. */
+  restore(parts: UserPart[]): void {
     const texts = parts.flatMap((part) => (part.type === "text" ? part.text : []));
     this.text = [...texts, this.#text].filter(Boolean).join("\n");
     this.files = [...parts.filter((part) => part.type === "file"), ...this.files];

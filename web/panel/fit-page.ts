@@ -1,6 +1,6 @@
 // How the panel shares the window with the host's page.
 
-/** A phone's keyboard covers the page without resizing it, so the panel takes its size from what is left in view. */
+/** A phone's keyboard covers the page without resizing it, so the panel is sized by the visual viewport. */
 export function followViewport(element: HTMLElement, signal: AbortSignal): void {
   const view = visualViewport;
   if (!view) return;
@@ -12,8 +12,8 @@ export function followViewport(element: HTMLElement, signal: AbortSignal): void 
   fit();
 }
 
-/** Moves the page aside for a docked panel. As an animation it changes none of the page's attributes. */
-export function makeRoom(side: "left" | "right", width: number): () => void {
+/** Adds a page margin for a docked panel. It is set by an animation, so no attribute of the page changes. */
+export function reserveSpace(side: "left" | "right", width: number): () => void {
   const margin = { [side === "left" ? "marginLeft" : "marginRight"]: `${width}px` };
   const animation = document.documentElement.animate([margin, margin], { fill: "forwards" });
   return () => animation.cancel();

@@ -1,43 +1,43 @@
 import { render } from "preact";
 import { App } from "../components/app.tsx";
-import type { Mount } from "../loader/contract.ts";
+import type { MountPanel } from "../loader/contract.ts";
 import css from "../styles/index.css";
-import { checkOptions } from "./check-options.ts";
 import { type Ui, UiContext } from "./context.ts";
 import { Controller } from "./controller.ts";
 import { followViewport } from "./fit-page.ts";
+import { normalizeOptions } from "./normalize-options.ts";
 import { watchSelection } from "./page-context.ts";
 import { english } from "./strings.ts";
 
 const sheet = new CSSStyleSheet();
 sheet.replaceSync(css);
 
-export const mount: Mount = (page, frame) => {
-  const { root } = frame;
-  const container = root.appendChild(document.createElement("div"));
-  const life = new AbortController();
+export const mount: MountPanel = (page, host) => {
+  const { root } = host;
+  const wrapper = root.appendChild(document.createElement("div"));
+  const lifetime = new AbortController();
   let ui: Ui;
-  let request = 0;
+  let animationFrame = 0;
   let opener: Element | null = null;
 
   const draw = () => {
-    cancelAnimationFrame(request);
-    request = 0;
+    cancelAnimationFrame(animationFrame);
+    animationFrame = 0;
     const app = (
       <UiContext.Provider value={ui}>
         <App />
       </UiContext.Provider>
     );
-    render(life.signal.aborted ? null : app, container);
+    render(lifetime.signal.aborted ? null : app, wrapper);
   };
-  // However many events arrive, the DOM changes once a frame.
-  const controller = new Controller(page, frame, () => {
-    request ||= requestAnimationFrame(draw);
+  // Redraws are batched: at most one for each animation frame.
+  const controller = new Controller(page, host, () => {
+    animationFrame ||= requestAnimationFrame(draw);
   });
 
   function update(): void {
-    const options = checkOptions(frame.options());
-    const losesFocus = !frame.isOpen && container.contains(root.activeElement);
+    const options = normalizeOptions(host.options());
+    const losesFocus = !host.isOpen && wrapper.contains(root.activeElement);
     ui = { controller, options, strings: { ...english, ...options.strings } };
     controller.update();
     draw();
@@ -45,17 +45,17 @@ export const mount: Mount = (page, frame) => {
       (opener instanceof HTMLElement && opener.isConnected ? opener : root.querySelector("button"))?.focus();
   }
 
-  container.className = "reset";
+  wrapper.className = "reset";
   root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
 
-  followViewport(container, life.signal);
-  watchSelection(root, life.signal, (text) => {
+  followViewport(wrapper, lifetime.signal);
+  watchSelection(root, lifetime.signal, (text) => {
     controller.selection = text;
-    controller.changed();
+    controller.redraw();
   });
-  for (const type of ["online", "offline"]) addEventListener(type, controller.changed, life);
-  const attributes = new MutationObserver(update);
-  attributes.observe(root.host, { attributes: true });
+  for (const type of ["online", "offline"]) addEventListener(type, controller.redraw, lifetime);
+  const attributeObserver = new MutationObserver(update);
+  attributeObserver.observe(root.host, { attributes: true });
   update();
 
   return {
@@ -64,17 +64,17 @@ export const mount: Mount = (page, frame) => {
     focus() {
       const { activeElement, body } = document;
       opener = activeElement === body || activeElement === root.host ? null : activeElement;
-      // On a touch screen, focus in the text box would raise the keyboard over what there is to read.
+      // On a touch screen, focusing the text box would open the keyboard over the messages.
       root
         .querySelector<HTMLElement>(matchMedia("(pointer: coarse)").matches ? ".panel" : ".composer textarea")
         ?.focus();
     },
     destroy() {
-      life.abort();
-      attributes.disconnect();
+      lifetime.abort();
+      attributeObserver.disconnect();
       controller.close();
       draw();
-      container.remove();
+      wrapper.remove();
       root.adoptedStyleSheets = root.adoptedStyleSheets.filter((other) => other !== sheet);
     },
   };

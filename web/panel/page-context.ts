@@ -1,7 +1,7 @@
 const secretName =
   /token|key(?!word)|secret|pass|pwd|auth(?!or$)|session|sid$|(^|[^a-z])sig|signature|credential|jwt|otp|nonce|ticket|^(code|state|hash)$|(?<!zip|postal|country)_code|mail/i;
 
-/** A long run with digits or mixed case is a key rather than words, and "=" or "@" may hide a URL's or a login's. */
+/** Long strings with digits or mixed case are probably keys. "=" suggests a nested query, and "@" a login. */
 function looksSecret(value: string): boolean {
   const runs = value.match(/[\w+/.~-]{20,}/g) ?? [];
   const isWords = (run: string) =>
@@ -10,9 +10,9 @@ function looksSecret(value: string): boolean {
 }
 
 function cleanQuery(query: string): string {
-  const isPlain = ([name, value]: [string, string]) =>
+  const isSafe = ([name, value]: [string, string]) =>
     !secretName.test(name) && !looksSecret(name) && !looksSecret(value);
-  return new URLSearchParams([...new URLSearchParams(query)].filter(isPlain)).toString();
+  return new URLSearchParams([...new URLSearchParams(query)].filter(isSafe)).toString();
 }
 
 /** The page's address without credentials, and without whatever in its query or fragment could be a secret. */
@@ -35,21 +35,21 @@ export function describePage(selection: string): Record<string, unknown> {
   };
 }
 
-/** Follows the text that is selected in the page. Moving into the widget clears a selection, and must not count. */
+/** Tracks the page's selected text. Clicking or tabbing into the widget clears the selection, which is ignored. */
 export function watchSelection(root: ShadowRoot, signal: AbortSignal, onChange: (text: string) => void): void {
-  let isInside = false;
-  const look = () => {
-    if (!isInside && !root.activeElement) onChange(selectedText());
+  let isInWidget = false;
+  const onSelectionChange = () => {
+    if (!isInWidget && !root.activeElement) onChange(selectedText());
   };
-  const notePress = (event: Event) => {
-    isInside = event.composedPath().includes(root);
+  const trackTarget = (event: Event) => {
+    isInWidget = event.composedPath().includes(root);
   };
-  for (const type of ["pointerdown", "focusin"]) addEventListener(type, notePress, { capture: true, signal });
-  document.addEventListener("selectionchange", look, { signal });
+  for (const type of ["pointerdown", "focusin"]) addEventListener(type, trackTarget, { capture: true, signal });
+  document.addEventListener("selectionchange", onSelectionChange, { signal });
   onChange(selectedText());
 }
 
-/** What a person has typed into a form, such as a card number, is not the page's text. A field's selection has no range. */
+/** Skips form fields, which may hold a card number or the like. A selection in a field has no range. */
 function selectedText(): string {
   const selection = getSelection();
   return selection?.isCollapsed || document.activeElement?.matches("input, textarea")

@@ -1,4 +1,4 @@
-// Hands the microphone's samples to the page as PCM16, a tenth of a second at a time.
+// Posts the microphone's samples to the page as PCM16, a tenth of a second at a time.
 registerProcessor(
   "pcm",
   class extends AudioWorkletProcessor {

@@ -10,7 +10,7 @@ function make(tag: string, className: string, ...children: (Node | string)[]): H
   return element;
 }
 
-function duration(ms: number): string {
+function formatDuration(ms: number): string {
   if (ms < 1000) return `${ms} ms`;
   return ms < 120_000 ? `${(ms / 1000).toFixed(1)} s` : `${Math.round(ms / 60_000)} min`;
 }
@@ -34,13 +34,12 @@ export function drawTrace(container: HTMLElement, run: Span): void {
       "",
       label,
       make("td", "lane", bar),
-      make("td", "", duration((end ?? now) - start)),
+      make("td", "", formatDuration((end ?? now) - start)),
       make("td", "", tokens),
       make("td", "", outcome),
     );
     return [row, ...children.flatMap((child) => rowsOf(child, depth + 1))];
   };
-  container.replaceChildren(
-    Object.assign(make("div", "table trace", make("table", "", make("tbody", "", ...rowsOf(run, 0)))), { tabIndex: 0 }),
-  );
+  const table = make("div", "table trace", make("table", "", make("tbody", "", ...rowsOf(run, 0))));
+  container.replaceChildren(Object.assign(table, { tabIndex: 0 }));
 }

@@ -6,33 +6,33 @@ import type { RenderedPart, Renderer } from "../widget.js";
 
 interface Props {
   part: RenderedPart & { toolCallId?: string };
-  /** The usual card. */
+  /** The default card, shown if no renderer draws the part. */
   children: ComponentChildren;
 }
 
 /** Lets the host page draw a part, if it has a renderer under one of these names. */
-export function Rendered({ names, ...props }: Props & { names: string[] }): ComponentChildren {
+export function CustomRenderer({ names, ...props }: Props & { names: string[] }): ComponentChildren {
   const { renderers } = useUi().controller.page;
   const render = renderers[names.find((name) => Object.hasOwn(renderers, name)) ?? ""];
   return render ? <Slotted {...props} render={render} /> : props.children;
 }
 
-/** The host's DOM stays outside the shadow root, where its styles reach it, and shows through a slot. */
+/** The renderer's element lives outside the shadow root, so that page styles apply, and is shown through a slot. */
 function Slotted({ part, render, children }: Props & { render: Renderer }): ComponentChildren {
   const { controller } = useUi();
-  const [isDeclined, setDeclined] = useState(false);
-  const { element, life } = useMemo(
+  const [usesDefault, setUsesDefault] = useState(false);
+  const { element, lifetime } = useMemo(
     () => ({
       element: Object.assign(document.createElement("div"), { slot: newId("part") }),
-      life: new AbortController(),
+      lifetime: new AbortController(),
     }),
     [render],
   );
 
   useLayoutEffect(() => {
-    controller.frame.root.host.append(element);
+    controller.host.root.host.append(element);
     return () => {
-      life.abort();
+      lifetime.abort();
       element.remove();
     };
   }, [element]);
@@ -40,21 +40,21 @@ function Slotted({ part, render, children }: Props & { render: Renderer }): Comp
   useLayoutEffect(() => {
     const send = (text: string) => controller.send(text);
     const respond = (output: unknown) => {
-      // The control that has focus is about to go.
-      if (element.contains(document.activeElement)) controller.frame.root.querySelector<HTMLElement>(".log")?.focus();
+      // The focused control is about to be removed, which would lose the focus.
+      if (element.contains(document.activeElement)) controller.host.root.querySelector<HTMLElement>(".log")?.focus();
       return controller.command({ type: "tool-result", toolCallId: part.toolCallId ?? "", output: output ?? null });
     };
-    let drawn: unknown = false;
+    let result: unknown = false;
     try {
-      drawn = render(structuredClone(part), { element, signal: life.signal, send, respond });
+      result = render(structuredClone(part), { element, signal: lifetime.signal, send, respond });
     } catch (error) {
       reportError(error);
     }
     const isNew =
-      typeof drawn === "string" || (drawn instanceof Node && drawn !== element && drawn !== element.firstChild);
-    if (isNew) element.replaceChildren(drawn as Node | string);
-    setDeclined(drawn === false || drawn === null);
+      typeof result === "string" || (result instanceof Node && result !== element && result !== element.firstChild);
+    if (isNew) element.replaceChildren(result as Node | string);
+    setUsesDefault(result === false || result === null);
   }, [element, part]);
 
-  return isDeclined ? children : <slot name={element.slot} />;
+  return usesDefault ? children : <slot name={element.slot} />;
 }

@@ -3,15 +3,15 @@ import { useState } from "preact/hooks";
 import { isRecord } from "../../src/protocol/is-record.ts";
 import { Icon } from "./icon.tsx";
 
-interface FoldProps {
+interface CollapsibleProps {
   part: string;
   summary: ComponentChildren;
   startsOpen?: boolean;
-  /** Called only while the fold is open, so what nobody looks at costs nothing. */
+  /** Called only while open, so that collapsed content is never rendered. */
   children(): ComponentChildren;
 }
 
-export function Fold({ part, summary, startsOpen = false, children }: FoldProps): VNode {
+export function Collapsible({ part, summary, startsOpen = false, children }: CollapsibleProps): VNode {
   const [isOpen, setOpen] = useState(startsOpen);
   return (
     <details class={part} part={part} open={isOpen} onToggle={(event) => setOpen(event.currentTarget.open)}>
@@ -24,8 +24,8 @@ export function Fold({ part, summary, startsOpen = false, children }: FoldProps)
   );
 }
 
-/** "orderId" as "Order id". */
-export function inWords(name: string): string {
+/** Turns "orderId" into "Order id". */
+export function humanize(name: string): string {
   const words = name.replace(/([a-z])([A-Z])/g, (_, a, b) => `${a} ${b.toLowerCase()}`).replace(/[_-]+/g, " ");
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
@@ -34,7 +34,7 @@ function asText(value: unknown): string {
   return typeof value === "string" ? value : (JSON.stringify(value, null, 2) ?? "");
 }
 
-/** Any JSON value, whole: an object as a list of its fields. */
+/** Shows any JSON value in full. An object becomes a list of its fields. */
 export function Fields({ value }: { value: unknown }): VNode {
   if (!isRecord(value))
     return (
@@ -46,7 +46,7 @@ export function Fields({ value }: { value: unknown }): VNode {
     <dl class="fields">
       {Object.entries(value).map(([name, field]) => [
         <dt key={`name ${name}`} title={name}>
-          {inWords(name)}
+          {humanize(name)}
         </dt>,
         <dd key={`value ${name}`} class="value" dir="auto">
           {asText(field)}
