@@ -83,9 +83,9 @@ test("a failure says why and can be retried, and a rate limit has words of its o
   page.on("console", (message) => logged.push(message.text()));
   await page.say("Go");
   await shows(page.text("Something went wrong. Please try again."));
-  expect(logged.join()).toContain("Check the API key");
+  expect(logged.join()).toContain("Check OPENAI_API_KEY");
   await page.evaluate(() => Perdure.configure({ debug: true }));
-  await shows(page.log.getByText("Check the API key"));
+  await shows(page.log.getByText("Check OPENAI_API_KEY"));
   await page.press("Retry");
   await shows(page.log.getByText("too many requests"));
   await page.press("Retry");

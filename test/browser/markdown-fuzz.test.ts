@@ -26,13 +26,13 @@ function draw([text, size]) {
 }
 
 test("any Markdown in any pieces draws only harmless elements, never throws, and ends as it would whole", async () => {
-  // The page has no origin, so no image is its own.
+  // The page has no origin, so no image counts as same-origin.
   const page = await newPage({ offline: true });
   const contents =
     'import { MarkdownView } from "./web/markdown/markdown-view.ts"; window.MarkdownView = MarkdownView;';
   await page.addScriptTag({ content: await bundle({ stdin: { contents, resolveDir: "." } }) });
   const short = fc.tuple(hostileMarkdown, fc.integer({ min: 1, max: 20 }));
-  // A block has to be long to be settled in pieces.
+  // Only long blocks are split while they stream.
   const long = fc.tuple(
     fc.tuple(hostileMarkdown, hostileMarkdown).map(([lead, unit]) => lead + `${unit.slice(0, 40)} `.repeat(120)),
     fc.integer({ min: 100, max: 900 }),

@@ -11,7 +11,7 @@ async function addView(page) {
   await page.addScriptTag({ content: await bundle({ stdin: { contents, resolveDir: "." } }) });
 }
 
-/** A page whose `stream(text, size)` feeds a view in pieces, and says what it drew and how much work a piece took. */
+/** Returns `stream(text, size)`, which feeds a view in pieces and reports its HTML and the most work for a piece. */
 async function pageWithView() {
   const page = await newPage();
   await addView(page);
@@ -25,17 +25,17 @@ async function pageWithView() {
     window.stream = (text, size) => {
       const [live, whole] = [0, 1].map(() => document.createElement("div"));
       const view = new MarkdownView(live, { copyLabel: "Copy" });
-      let mostWork = 0;
+      let maxWork = 0;
       for (let end = size; end < text.length + size; end += size) {
         made = 0;
         view.show(text.slice(0, end), true);
-        mostWork = Math.max(mostWork, made);
+        maxWork = Math.max(maxWork, made);
       }
       view.show(`${text}\n`, true);
       const streamed = live.innerHTML.replaceAll("\u2060", "");
       view.show(text, false);
       new MarkdownView(whole, { copyLabel: "Copy" }).show(text, false);
-      return { streamed, finished: live.innerHTML, whole: whole.innerHTML, mostWork };
+      return { streamed, finished: live.innerHTML, whole: whole.innerHTML, maxWork };
     };
   });
   return (text, size) => page.evaluate(([text, size]) => stream(text, size), [text, size]);
@@ -55,7 +55,7 @@ const shapes = {
 test.each(Object.keys(shapes))("a delta costs no more in a reply four times as long: %s", async (name) => {
   const stream = await pageWithView();
   const [short, long] = [await stream(shapes[name](300), 37), await stream(shapes[name](1200), 37)];
-  expect(long.mostWork).toBeLessThan(short.mostWork * 1.3);
+  expect(long.maxWork).toBeLessThan(short.maxWork * 1.3);
   expect(long.streamed).toBe(long.whole);
 });
 

@@ -29,7 +29,7 @@ test("a <perdure-chat> loads nothing while it is hidden, and a narrow one has no
   await shows(page.button("Chats"));
 });
 
-test("when a <perdure-chat> leads to a page without one, the launcher's panel takes the reply up", async () => {
+test("when a <perdure-chat> leads to a page without one, the launcher's panel shows the rest of the reply", async () => {
   const chat = site.stage.chat([call("navigate", { path: "/plain" }), "Here we are"]);
   site.embed("/plain", { chat });
   const page = await site.visit({ chat, body: "<perdure-chat></perdure-chat>" });

@@ -5,7 +5,7 @@ import { expectedAfterRefund } from "../types/realtime-events.ts";
 
 const site = useSite();
 
-async function calling(answers, written = [], agent = "talker") {
+async function startCall(answers, written = [], agent = "talker") {
   const { realtime } = site.stage.provider;
   Object.assign(realtime, { answers, call: undefined });
   const { page, chat } = await site.chatIn(written, { attributes: `data-agent="${agent}"` });
@@ -37,7 +37,7 @@ test("the button and its code load only where voice is on", async () => {
 });
 
 test("a spoken turn: the microphone is heard, a tool is approved, the reply is played, and all becomes messages and usage", async () => {
-  const { page, chat, line, frames, sounds } = await calling([["One moment.", call("refund")], "It is refunded."]);
+  const { page, chat, line, frames, sounds } = await startCall([["One moment.", call("refund")], "It is refunded."]);
   await expect.poll(() => line.loudest).toBeGreaterThan(100);
   line.hear("Refund it");
   await page.press("Approve");
@@ -61,7 +61,7 @@ test("a spoken turn: the microphone is heard, a tool is approved, the reply is p
 });
 
 test("speaking over the reply silences it and cancels it", async () => {
-  const { page, line, sounds } = await calling([[...Array(10).fill("Long. "), forever], "Short."]);
+  const { page, line, sounds } = await startCall([[...Array(10).fill("Long. "), forever], "Short."]);
   line.hear("Tell me");
   await expect.poll(sounds).toMatchObject({ start: 10 });
   line.interrupt();
@@ -73,7 +73,7 @@ test("speaking over the reply silences it and cancels it", async () => {
 
 test("closing the panel ends the call, and a reply that was being spoken goes on in writing", async () => {
   const speaking = gate();
-  const { page, chat, line } = await calling([["Half", speaking.wait]], ["Written"]);
+  const { page, chat, line } = await startCall([["Half", speaking.wait]], ["Written"]);
   line.hear("Tell me");
   await shows(page.text("Half"));
   await page.press("Close chat");
@@ -81,7 +81,7 @@ test("closing the panel ends the call, and a reply that was being spoken goes on
 });
 
 test("erasing the user ends a call in a chat that has no message yet, and leaves nothing", async () => {
-  const { chat, line } = await calling([]);
+  const { chat, line } = await startCall([]);
   await expect.poll(async () => (await chat.json("/api/chats")).chats).toHaveLength(1);
   await chat.json("/api/me", { method: "DELETE" });
   await expect.poll(() => line.isOpen).toBe(false);
@@ -89,7 +89,7 @@ test("erasing the user ends a call in a chat that has no message yet, and leaves
 });
 
 test("a call ends at its time limit", async () => {
-  const { page, line } = await calling([], [], "brief");
+  const { page, line } = await startCall([], [], "brief");
   await shows(page.getByText("The call has ended."));
   await lacks(page.button("End the call"));
   await expect.poll(() => line.isOpen).toBe(false);

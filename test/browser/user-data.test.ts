@@ -16,7 +16,7 @@ async function open(answers, token = newGuest()) {
 
 test("a fact told in one chat is in the next chat's prompt, and the person can see and delete it", async () => {
   const { page, model } = await open([call("remember", { fact: "Ann is vegetarian" }), "Noted", "Lentils", "Steak"]);
-  const askAnew = async (answer) => {
+  const askInNewChat = async (answer) => {
     await page.press("New chat");
     await page.reads([]);
     await page.say("Dinner?");
@@ -25,11 +25,11 @@ test("a fact told in one chat is in the next chat's prompt, and the person can s
   };
   await page.say("I am vegetarian");
   await shows(page.text("Noted"));
-  expect(await askAnew("Lentils")).toContain("Ann is vegetarian");
+  expect(await askInNewChat("Lentils")).toContain("Ann is vegetarian");
   await page.press("Settings");
   await page.press("Forget: Ann is vegetarian");
   await shows(page.getByText("Nothing yet."));
-  expect(await askAnew("Steak")).not.toContain("vegetarian");
+  expect(await askInNewChat("Steak")).not.toContain("vegetarian");
 });
 
 test("code computes from an attached CSV", async () => {

@@ -11,7 +11,7 @@ async function violationsIn(page) {
   // axe works out backgrounds only inside the body.
   await page.evaluate(() => document.body.append(document.querySelector("perdure-widget")));
   const { violations, passes } = await page.evaluate(() => window.axe.run());
-  // axe passes over text whose background it cannot work out, so it must be seen to have judged some of the panel's.
+  // axe skips text whose background it cannot work out, so check that it did test some of the panel's text.
   const judged = passes
     .find(({ id }) => id === "color-contrast")
     .nodes.filter(({ target }) => Array.isArray(target[0]));
@@ -126,7 +126,7 @@ test("on a phone it fills the screen, keeps focus inside, and stays above the ke
   await page.button("Send").press("Tab");
   await hasFocus(page.button("Close chat"));
 
-  // A keyboard shrinks only the visual viewport, which no emulation does.
+  // A real keyboard shrinks only the visual viewport. Device emulation cannot do that, so it is faked.
   await page.box.fill("A long draft\n".repeat(30));
   await page.evaluate(() => {
     Object.defineProperty(visualViewport, "height", { value: 420 });
