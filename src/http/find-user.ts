@@ -9,7 +9,7 @@ import { newGuestToken } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
 import { isForeign } from "./origins.ts";
 import { type Pass, readBearer } from "./share-tokens.ts";
-import { admitsGuests, isGuestToken, toUser, verifyToken } from "./tokens.ts";
+import { checkGuestsAdmitted, isGuestToken, toUser, verifyToken } from "./tokens.ts";
 
 /**
  * Your own check of who calls. Return nothing to leave the request to the usual tokens and guests, or throw a
@@ -56,8 +56,7 @@ export async function findUser(c: Context, authenticate?: Authenticate): Promise
   if (token !== undefined) return { user: await verifyToken(token, c.env), pass };
   if (!pass && c.req.header("authorization") !== undefined)
     throw unauthorized("The Authorization header must be: Bearer TOKEN.");
-  if (!admitsGuests(c.env))
-    throw unauthorized(`Send a signed token as Authorization: Bearer ${pass ? "SHARE~" : ""}TOKEN.`);
+  checkGuestsAdmitted(c.env, `Send a signed token as Authorization: Bearer ${pass ? "SHARE~" : ""}TOKEN.`);
   if (pass) return { user: { kind: "guest", id: pass.share.id, claims: {} }, pass };
   if (isForeign(c)) {
     throw unauthorized(

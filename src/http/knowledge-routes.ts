@@ -1,6 +1,7 @@
 import { Hono } from "hono";
 import { find, keep } from "../agent/user-data/library.ts";
 import { site, userStoreOf } from "../agent/user-data/store-of.ts";
+import { readSetting } from "../models/read-settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
@@ -13,13 +14,13 @@ import { documentSchema } from "./schemas.ts";
 export function knowledgeRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
     .use(async (c, next) => {
-      const { ADMIN_TOKEN } = c.env;
-      if (!ADMIN_TOKEN) throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
+      const token = readSetting(c.env.ADMIN_TOKEN);
+      if (!token) throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
+      // A script that reads the token from the same place as the Worker sends it with the same quotes.
+      const given = readSetting(/^Bearer (.*)/i.exec(c.req.header("authorization") ?? "")?.[1]) ?? "";
       // Hashes are compared, so that the time taken tells nothing about the token.
-      const [given, wanted] = await Promise.all(
-        [c.req.header("authorization") ?? "", `Bearer ${ADMIN_TOKEN}`].map(sha256),
-      );
-      if (given !== wanted) throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
+      if ((await sha256(given)) !== (await sha256(token)))
+        throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
       await next();
     })
     .use(limitBody)

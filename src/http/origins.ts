@@ -1,5 +1,6 @@
 import type { Context } from "hono";
 import type { Settings } from "../models/settings.ts";
+import { readOriginEntries } from "./access-settings.ts";
 
 function isLoopback({ hostname }: URL): boolean {
   return /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
@@ -20,7 +21,7 @@ export function isAllowedOrigin(origin: string, own: URL, { ALLOWED_ORIGINS }: S
   const page = URL.parse(origin);
   if (!page?.host || `${page.protocol}//${page.host}` !== origin) return false;
   if (origin === own.origin) return true;
-  const entries = (ALLOWED_ORIGINS ?? "").split(/[\s,]+/).filter(Boolean);
+  const entries = readOriginEntries(ALLOWED_ORIGINS);
   if (entries.length === 0) return isLoopback(own) && isLoopback(page);
   return entries.some((entry) => matches(entry, page));
 }

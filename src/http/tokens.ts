@@ -1,10 +1,12 @@
 import { createRemoteJWKSet, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
 import { misconfigured } from "../agent/check-options.ts";
+import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
 import { logError } from "../support/redact.ts";
+import { readGuestPolicy } from "./access-settings.ts";
 import { isLocal } from "./origins.ts";
 
 // A socket keeps its user's claims in 16 KiB.
@@ -14,8 +16,10 @@ export function isGuestToken(token: string): boolean {
   return /^guest_[\w-]{32,128}$/.test(token);
 }
 
-export function admitsGuests({ GUESTS }: Settings): boolean {
-  return !/^(off|false|no|0)$/i.test(String(GUESTS).trim());
+/** Throws unless guests are admitted. `advice` tells the caller what to send instead. */
+export function checkGuestsAdmitted({ GUESTS }: Settings, advice: string): void {
+  const { admits, problem } = readGuestPolicy(GUESTS);
+  if (!admits) throw unauthorized(problem ? `${advice} ${problem}` : advice);
 }
 
 export async function guestOf(token: string): Promise<User> {
@@ -25,11 +29,12 @@ export async function guestOf(token: string): Promise<User> {
 
 export async function verifyToken(token: string, env: Settings): Promise<User> {
   if (token.startsWith("guest_")) {
-    if (!admitsGuests(env)) throw unauthorized("Guests are not admitted here. Send a signed token.");
+    checkGuestsAdmitted(env, "Guests are not admitted here. Send a signed token.");
     return guestOf(token);
   }
   if (token.length > longestToken) throw unauthorized(`A token can have ${longestToken} characters at most.`);
-  const claims = await (env.AUTH_JWKS_URL && !isHmac(token) ? verifyByKeySet(token, env) : verifyBySecret(token, env));
+  const usesKeySet = readSetting(env.AUTH_JWKS_URL) && !isHmac(token);
+  const claims = await (usesKeySet ? verifyByKeySet(token, env) : verifyBySecret(token, env));
   const user = toUser(claims.sub, claims.iss, claims);
   if (user) return user;
   throw unauthorized('The token\'s "sub" must name the user. It and "iss" can have up to 512 characters.');
@@ -71,13 +76,21 @@ async function verifyBySecret(token: string, { AUTH_SECRET: secret }: Settings):
 // jose keeps a set's keys for ten minutes, and fetches it again for a key that it lacks, at most every 30 s.
 const keySets = new Map<string, ReturnType<typeof createRemoteJWKSet>>();
 
-async function verifyByKeySet(token: string, env: Settings): Promise<JWTPayload> {
-  const { AUTH_JWKS_URL = "", AUTH_ISSUER: issuer, AUTH_AUDIENCE: audience } = env;
-  const url = URL.parse(AUTH_JWKS_URL);
+/** Throws if the settings for an identity provider's tokens cannot work. */
+export function readKeySetSettings(env: Settings): { url: URL; issuer: string[]; audience: string[] } {
+  const readValues = (setting: unknown) => [setting].flat().flatMap((value) => readSetting(value) ?? []);
+  const [issuer, audience] = [readValues(env.AUTH_ISSUER), readValues(env.AUTH_AUDIENCE)];
+  const url = URL.parse(readSetting(env.AUTH_JWKS_URL) ?? "");
   if (!url || !(url.protocol === "https:" || (url.protocol === "http:" && isLocal(url))))
     throw misconfigured("AUTH_JWKS_URL must be an https URL.");
   // A provider signs for all its customers' apps with the same keys.
-  if (!issuer || !audience) throw misconfigured("AUTH_JWKS_URL needs AUTH_ISSUER and AUTH_AUDIENCE too.");
+  if (issuer.length === 0 || audience.length === 0)
+    throw misconfigured("AUTH_JWKS_URL needs AUTH_ISSUER and AUTH_AUDIENCE too.");
+  return { url, issuer, audience };
+}
+
+async function verifyByKeySet(token: string, env: Settings): Promise<JWTPayload> {
+  const { url, issuer, audience } = readKeySetSettings(env);
   const keySet = keySets.get(url.href) ?? createRemoteJWKSet(url);
   keySets.set(url.href, keySet);
   const findKey: Parameters<typeof jwtVerify>[1] = (header, input) =>

@@ -1,7 +1,6 @@
 import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
-import { fetchModel } from "./fetch-model.ts";
-import { openaiEndpoint } from "./openai-endpoint.ts";
+import { fetchWithQueryOf, openaiEndpoint } from "./openai-endpoint.ts";
 import { originOf, setOrigin } from "./providers/find-profile.ts";
 import { readApiKey, readBaseUrl, toBaseUrl } from "./read-settings.ts";
 import type { Settings } from "./settings.ts";
@@ -100,7 +99,8 @@ function fromPackage(entry: (typeof packaged)[number], env: Settings): Configure
   const { name, keySetting, baseUrlSetting, defaultModel } = entry;
   const [given, usual] = [readBaseUrl(baseUrlSetting, env[baseUrlSetting]), new URL(entry.usualUrl)];
   const apiKey = readApiKey(keySetting, env[keySetting]) ?? "";
-  const provider = providers[name]?.({ apiKey, baseURL: toBaseUrl(given ?? usual, usual.pathname), fetch: fetchModel });
+  const url = given ?? usual;
+  const provider = providers[name]?.({ apiKey, baseURL: toBaseUrl(url, usual.pathname), fetch: fetchWithQueryOf(url) });
   const origin = { ...originOf({ provider: name }), baseUrlSetting: given && baseUrlSetting };
   return (
     provider && {

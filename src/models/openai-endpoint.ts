@@ -24,7 +24,7 @@ export function openaiEndpoint(
   const profile = profileForUrl(url);
   const { endpoint = {} } = profile;
   const baseURL = toBaseUrl(url, endpoint.defaultPath);
-  const fetch = url.search ? fetchWithQuery(url.searchParams) : fetchModel;
+  const fetch = fetchWithQueryOf(url);
   const connection = { baseURL, apiKey, headers: apiKey ? endpoint.headers?.(apiKey) : undefined, fetch };
   const defaultModel = endpoint.defaultModel ?? openaiDefaultModel;
 
@@ -60,8 +60,10 @@ export function openaiEndpoint(
   };
 }
 
-function fetchWithQuery(query: URLSearchParams): typeof fetch {
-  return (input, init) => fetchModel(`${input}?${query}`, init);
+/** The packages append their route to a base URL, so its query has to be added afterwards. */
+export function fetchWithQueryOf({ search, searchParams }: URL): typeof fetch {
+  if (!search) return fetchModel;
+  return (input, init) => fetchModel(`${input}${String(input).includes("?") ? "&" : "?"}${searchParams}`, init);
 }
 
 /** Keeps the finish reason, which the package can forget, beside whatever the provider needs. */
