@@ -1,10 +1,13 @@
 import type { LanguageModelV4 } from "@ai-sdk/provider";
 import type { Settings } from "../models/settings.ts";
+import type { PerdureError } from "../protocol/errors.ts";
 
 /** What a chat hears from a call. */
 export interface CallListener {
   onSpeechStart(): void;
   onTranscript(id: string, text: string): void;
+  /** The person said something, and no transcript of it will come. The call goes on. */
+  onTranscriptFailed(error: PerdureError): void;
   /** PCM16 at 24 kHz, mono. */
   onAudio(bytes: Uint8Array): void;
   onClose(): void;

@@ -88,6 +88,14 @@ test("erasing the user ends a call in a chat that has no message yet, and leaves
   expect([(await chat.json("/api/chats")).chats, (await chat.json("/api/me")).usage]).toEqual([[], []]);
 });
 
+test("the person is told when what they said could not be transcribed", async () => {
+  const { page, line } = await calling([]);
+  const told = page.waitForEvent("console", (message) => message.text().includes("could not be transcribed"));
+  line.mishear({ type: "transcription_error", code: "audio_unintelligible", message: "The audio is unclear." });
+  await told;
+  await shows(page.locator(".notice.danger"));
+});
+
 test("a call ends at its time limit", async () => {
   const { page, line } = await startCall([], [], "brief");
   await shows(page.getByText("The call has ended."));

@@ -1,4 +1,8 @@
-import type { RealtimeClientEvent, RealtimeServerEvent } from "openai/resources/realtime/realtime";
+import type {
+  RealtimeClientEvent,
+  RealtimeResponseStatus,
+  RealtimeServerEvent,
+} from "openai/resources/realtime/realtime";
 
 // What the stand-in for the Realtime API says and expects. It is here so that it is checked against OpenAI's own types.
 
@@ -20,6 +24,13 @@ export const serverEvents = {
     transcript,
     usage: { type: "duration", seconds: 1 },
   }),
+  transcriptFailed: (item_id: string, error: { type: string; code: string; message: string }) => ({
+    type: "conversation.item.input_audio_transcription.failed",
+    event_id: "e",
+    item_id,
+    content_index: 0,
+    error,
+  }),
   created: (id: string, metadata: Record<string, string>) => ({
     type: "response.created",
     event_id: "e",
@@ -34,10 +45,15 @@ export const serverEvents = {
     name,
     arguments: text,
   }),
-  done: (id: string, status: "completed" | "cancelled") => ({
+  done: (id: string, status: RealtimeResponseStatus["type"], details?: RealtimeResponseStatus) => ({
     type: "response.done",
     event_id: "e",
-    response: { id, status, usage: { input_tokens: 10, output_tokens: 5 } },
+    response: {
+      id,
+      status,
+      status_details: { type: status, ...details },
+      usage: { input_tokens: 10, output_tokens: 5 },
+    },
   }),
 } satisfies Record<string, (...values: never[]) => RealtimeServerEvent>;
 
@@ -47,7 +63,7 @@ export const expectedSession = {
   type: "session.update",
   session: {
     type: "realtime",
-    model: "gpt-realtime",
+    model: "gpt-realtime-2.1",
     output_modalities: ["audio"],
     audio: {
       input: {

@@ -8,6 +8,8 @@ export interface CallOptions {
   onStart(): void;
   /** A reply has been asked for from this tab. */
   onTurn(runId: string): void;
+  /** Something that was said is lost. Without this, the call ends with that error, so that nobody talks on unheard. */
+  onError?(error: { message: string; code: string }): void;
 }
 
 const sampleRate = 24_000;
@@ -20,6 +22,7 @@ export async function holdCall({
   signal,
   onStart,
   onTurn,
+  onError,
 }: CallOptions): Promise<string | undefined> {
   const microphone = await navigator.mediaDevices.getUserMedia({ audio: { channelCount: 1, echoCancellation: true } });
   const audio = new AudioContext({ sampleRate });
@@ -55,6 +58,7 @@ export async function holdCall({
         if (typeof data !== "string") return play(data);
         const frame = JSON.parse(data);
         if (frame.type === "nack") reject({ message: frame.error, code: frame.code });
+        if (frame.type === "voice-error") (onError ?? reject)({ message: frame.error, code: frame.code });
         if (frame.type === "voice-ended") resolve(frame.reason);
         if (frame.type === "voice-turn" && frame.runId) onTurn(frame.runId);
         if (frame.type === "voice-interrupted") {

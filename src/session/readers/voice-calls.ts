@@ -115,6 +115,7 @@ export class VoiceCalls {
             }),
           );
       },
+      onTranscriptFailed: (error) => tell("voice-error", error.toJSON()),
       onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
       onClose: () => active.end("provider"),
     });

@@ -1,16 +1,16 @@
-import { createOpenAI } from "@ai-sdk/openai";
 import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai-sdk/provider";
-import { checkNumbers, misconfigured } from "../../agent/check-options.ts";
+import { checkNumbers } from "../../agent/check-options.ts";
 import type { Call, CallListener, Voice } from "../../agent/voice.ts";
-import { toModelFault } from "../../models/faults/to-model-fault.ts";
 import type { Settings } from "../../models/settings.ts";
 import { logError } from "../../support/redact.ts";
+import { openRealtimeSocket } from "./open-realtime-socket.ts";
+import { transcriptionFaultOf, transcriptionModel } from "./realtime-outcomes.ts";
 import { speakingModel } from "./speaking-model.ts";
 
 export type { Voice };
 
 export interface VoiceOptions {
-  /** A model of OpenAI's Realtime API. Default: `gpt-realtime`. */
+  /** A model of OpenAI's Realtime API. Default: `gpt-realtime-2.1`. */
   model?: string;
   /** One of OpenAI's voices. */
   voice?: string;
@@ -32,25 +32,11 @@ export function voice(options: VoiceOptions = {}): Voice {
 }
 
 async function connect(
-  { model: modelId = "gpt-realtime", voice }: VoiceOptions,
+  { model: modelId = "gpt-realtime-2.1", voice }: VoiceOptions,
   env: Settings,
   listener: CallListener,
 ): Promise<Call> {
-  if (!env.OPENAI_API_KEY) throw misconfigured("Voice needs OPENAI_API_KEY.");
-  const openai = createOpenAI({
-    apiKey: env.OPENAI_API_KEY.trim(),
-    baseURL: env.OPENAI_BASE_URL ?? "https://api.openai.com/v1",
-  });
-  const model = openai.experimental_realtime(modelId);
-  const { url = "", headers } = (await model.getServerWebSocketConfig?.()) ?? {};
-  const response = await fetch(url.replace(/^ws/, "http"), { headers: { ...headers, upgrade: "websocket" } }).catch(
-    (error) => {
-      throw toModelFault(error, model, env);
-    },
-  );
-  const socket = response.webSocket;
-  if (!socket) throw toModelFault({ status: response.status, message: await response.text() }, model, env);
-
+  const { model, socket } = await openRealtimeSocket(modelId, env);
   const listeners = new Set<(event: ServerEvent | undefined) => void>();
   const send = (event: unknown) => socket.send(JSON.stringify(event));
   let isClosed = false;
@@ -68,6 +54,11 @@ async function connect(
     for (const event of [model.parseServerEvent(JSON.parse(data))].flat()) {
       if (event.type === "speech-started") listener.onSpeechStart();
       if (event.type === "input-transcription-completed") listener.onTranscript(event.itemId, event.transcript);
+      const fault = transcriptionFaultOf(event, env);
+      if (fault) {
+        logError("A transcription failed", fault.message, env);
+        listener.onTranscriptFailed(fault);
+      }
       if (event.type === "error") logError("The voice provider reported an error", event.message, env);
       for (const hear of [...listeners]) hear(event);
     }
@@ -78,7 +69,7 @@ async function connect(
     outputModalities: ["audio" as const],
     inputAudioFormat: format,
     outputAudioFormat: format,
-    inputAudioTranscription: {},
+    inputAudioTranscription: { model: transcriptionModel },
     turnDetection: { type: "server-vad" as const },
   };
   const update = (await model.serializeClientEvent({ type: "session-update", config })) as {

@@ -5,6 +5,7 @@ import type {
   Experimental_RealtimeModelV4ServerEvent as ServerEvent,
 } from "@ai-sdk/provider";
 import { newId } from "../../protocol/ids.ts";
+import { lastPartOf } from "./realtime-outcomes.ts";
 
 export interface Line {
   send(event: object): void;
@@ -68,7 +69,7 @@ export function speakingModel(modelId: string, line: Line): LanguageModelV4 {
           const stop = line.listen((event) => {
             if (!event) return end({ type: "error", error: "the call has ended" });
             if (event.type === "error" && event.clientEventId === tag)
-              return end({ type: "error", error: { message: event.message, status: 400 } });
+              return end({ type: "error", error: { message: event.message, code: event.code, status: 400 } });
             if (
               event.type === "response-created" &&
               (event.raw as { response: { metadata?: { tag?: string } } }).response.metadata?.tag === tag
@@ -84,26 +85,7 @@ export function speakingModel(modelId: string, line: Line): LanguageModelV4 {
               hasCalls = true;
               say({ type: "tool-call", toolCallId: event.callId, toolName: event.name, input: event.arguments });
             }
-            if (event.type !== "response-done") return;
-            const { inputTokens, outputTokens, cachedInputTokens } = event.usage ?? {};
-            const unified =
-              event.status === "completed"
-                ? hasCalls
-                  ? "tool-calls"
-                  : "stop"
-                : event.status === "incomplete"
-                  ? "length"
-                  : "error";
-            const usage = {
-              inputTokens: {
-                total: inputTokens,
-                noCache: undefined,
-                cacheRead: cachedInputTokens,
-                cacheWrite: undefined,
-              },
-              outputTokens: { total: outputTokens, text: undefined, reasoning: undefined },
-            };
-            end({ type: "finish", finishReason: { unified, raw: event.status }, usage });
+            if (event.type === "response-done") end(lastPartOf(event, hasCalls));
           });
           abortSignal?.addEventListener("abort", cancel, { once: true });
         },

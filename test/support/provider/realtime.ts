@@ -9,7 +9,7 @@ const twoSeconds = Buffer.alloc(96_000, 7).toString("base64");
 export function serveRealtime(server, rejections) {
   const realtime = { answers: [], call: undefined };
   const verifyClient = ({ req }) =>
-    req.url === "/v1/realtime?model=gpt-realtime" && req.headers.authorization === `Bearer ${apiKey}`;
+    req.url === "/v1/realtime?model=gpt-realtime-2.1" && req.headers.authorization === `Bearer ${apiKey}`;
   new WebSocketServer({ server, verifyClient }).on("connection", (socket) => {
     const send = (event) => socket.send(JSON.stringify(event));
     const call = {
@@ -19,6 +19,7 @@ export function serveRealtime(server, rejections) {
       isConfigured: false,
       isOpen: true,
       interrupt: () => send(serverEvents.speechStarted()),
+      mishear: (error) => send(serverEvents.transcriptFailed(crypto.randomUUID(), error)),
       hear: (text) => send(serverEvents.transcript(crypto.randomUUID(), text)),
     };
     realtime.call = call;
