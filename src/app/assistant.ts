@@ -1,7 +1,17 @@
 import * as z from "zod";
-import { defineAgent, defineTool, memoryTools, recallMemories, reminderTools, searchTools } from "../index.ts";
+import {
+  type Agent,
+  defineAgent,
+  defineTool,
+  handoff,
+  memoryTools,
+  recallMemories,
+  reminderTools,
+  searchTools,
+} from "../index.ts";
 import { codeTool } from "../tools/code/index.ts";
 import { evaluate } from "./evaluate.ts";
+import { orderTools } from "./shop.ts";
 
 const calculate = defineTool({
   title: "Calculate",
@@ -38,10 +48,23 @@ const countDown = defineTool({
   },
 });
 
-export const assistant = defineAgent({
+const orderDesk = defineAgent({
+  name: "orders",
+  instructions: "You look after a coffee shop's orders and refunds. Be brief, and hand anything else back.",
+  tools: orderTools,
+  handoffs: () => [
+    handoff(assistant, { description: 'Hand back whatever is not about orders. For example: "Back to the assistant"' }),
+  ],
+  suggestions: true,
+});
+
+export const assistant: Agent<unknown> = defineAgent({
   name: "assistant",
   instructions: "You are a helpful assistant. Be brief, write Markdown, and use your tools rather than guess.",
   tools: { calculate, time, countDown, runCode: codeTool(), ...reminderTools(), ...memoryTools(), ...searchTools() },
+  handoffs: [
+    handoff(orderDesk, { description: 'Hand over for orders and refunds. For example: "Talk to the order desk"' }),
+  ],
   recall: recallMemories,
   titles: true,
   clientTools: true,

@@ -33,6 +33,8 @@ const refundOrder = defineTool({
   execute: (input) => `${findOrder(input).total} would be refunded. This is a demo, so no money moves.`,
 });
 
+export const orderTools = { trackOrder, refundOrder };
+
 const pages = {
   "/demo/": "The home page",
   "/demo/coffees": "The coffees on sale",
@@ -44,7 +46,7 @@ export const shop = defineAgent({
   instructions: ({ context }) =>
     "You are the assistant of a small coffee roaster's web shop. Be brief. " +
     (context.path === "/demo/orders" ? "The user is looking at their orders." : "Help the user choose a coffee."),
-  tools: { trackOrder, refundOrder, ...pageActions({ pages }) },
+  tools: { ...orderTools, ...pageActions({ pages }) },
   clientTools: ["addToCart"],
   suggestions: true,
 });

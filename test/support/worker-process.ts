@@ -20,7 +20,7 @@ export function startFixture(bindings) {
 }
 
 /** A real `wrangler dev`, started as `npm start` does. With the folder of another `project`, it is that one's own. */
-export function startWrangler(project = undefined) {
+export function startWrangler(project = undefined, args = []) {
   return startWorker((folder) => {
     const dev = project ? ["npm", "start", "--"] : [process.execPath, "src/cli/index.ts", "dev"];
     const place = ["--port", "0", "--inspector-port", "0", "--ip", "127.0.0.1", "--persist-to", folder];
@@ -28,7 +28,7 @@ export function startWrangler(project = undefined) {
     const isolated = ["--env-file", resolve("test/fixture/empty.env")];
     const paths = { WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };
     const env = { ...(project ? userEnv : process.env), ...paths };
-    return { command: [...dev, ...place, ...isolated], env, cwd: project };
+    return { command: [...dev, ...args, ...place, ...isolated], env, cwd: project };
   });
 }
 
