@@ -5,6 +5,8 @@ import { type Deployment, ensureEncryptionKey } from "./encryption-key.ts";
 import { packageRoot } from "./manifest.ts";
 import { runWrangler } from "./run-wrangler.ts";
 
+const providerKeys = ["OPENAI_API_KEY", "OPENROUTER_API_KEY", "ANTHROPIC_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY"];
+
 /** `wrangler deploy`, then the one secret that nobody has to know. Resolves to the exit status. */
 export async function deploy(args: string[]): Promise<number> {
   const { status, deployment } = await upload(args);
@@ -37,6 +39,11 @@ function nextSteps({ worker_name: name, targets = [] }: Deployment, secrets: str
   const url = targets.find((target) => target.startsWith("https://"));
   const put = (secret: string, why: string) =>
     secrets.includes(secret) ? [] : [`  ${why}:`, `    npx wrangler secret put ${secret} --name ${name}`];
+  const chooseProvider = [
+    ...put("OPENAI_API_KEY", "To use OpenAI in place of Workers AI"),
+    `    For another provider, put one of ${providerKeys.slice(1).join(", ")}.`,
+    '    "npm run doctor" tries a key that is in .dev.vars.',
+  ];
   return [
     "",
     url ? `Chat at ${url}` : `${name} is deployed, with no workers.dev address.`,
@@ -44,7 +51,7 @@ function nextSteps({ worker_name: name, targets = [] }: Deployment, secrets: str
     "Next:",
     "  To embed it, list your site in ALLOWED_ORIGINS, under [vars] in wrangler.toml, deploy again, and add:",
     `    <script src="${url ?? "https://YOUR-WORKER"}/widget.js" async></script>`,
-    ...(secrets.includes("OPENROUTER_API_KEY") ? [] : put("OPENAI_API_KEY", "To use OpenAI in place of Workers AI")),
+    ...(providerKeys.some((key) => secrets.includes(key)) ? [] : chooseProvider),
     ...put("AUTH_SECRET", "To admit your own signed-in users"),
     `  Unless GUESTS is "off", anyone can chat as a guest. See ${relative(".", join(packageRoot, "docs/deploy.md"))}.`,
   ].join("\n");

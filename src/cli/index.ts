@@ -2,6 +2,7 @@
 import { CommandError } from "./command-error.ts";
 import { deploy } from "./deploy.ts";
 import { dev } from "./dev.ts";
+import { doctor } from "./doctor.ts";
 import { init } from "./init.ts";
 import { manifest } from "./manifest.ts";
 import { asksForHelp } from "./options.ts";
@@ -11,6 +12,8 @@ const usage = `Usage: perdure COMMAND
   init DIR          Write a new project into DIR. Overwrites nothing.
   dev [OPTIONS]     Serve the Worker on http://localhost:8787, with no account.
                     The options are those of "wrangler dev".
+  doctor [OPTIONS]  Check the settings, and hold a short conversation with the model that they choose.
+                    It takes --var, --env, --env-file and --config, as "dev" does.
   deploy [OPTIONS]  Deploy the Worker, and give it an ENCRYPTION_KEY if it has none.
                     The options are those of "wrangler deploy". --dry-run needs no account.
 
@@ -25,6 +28,7 @@ function print(text: string): number {
 async function run([command, ...args]: string[]): Promise<number> {
   if (command === "init") return print(asksForHelp(args) ? usage : init(args));
   if (command === "dev") return dev(args);
+  if (command === "doctor") return asksForHelp(args) ? print(usage) : doctor(args);
   if (command === "deploy") return deploy(args);
   if (command === "--version" || command === "-v") return print(manifest.version);
   if (command === "--help" || command === "-h" || command === "help") return print(usage);

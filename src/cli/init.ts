@@ -28,6 +28,7 @@ export function init(args: string[]): string {
   cd ${/^[\w./-]+$/.test(given) ? given : JSON.stringify(given)}
   npm install${isOldNode ? "       # its EBADENGINE warnings do no harm: the project brings its own Node" : ""}
   npm start         # http://localhost:8787, with no account and no key
+  npm run doctor    # once .dev.vars has a provider's key: checks it with a short conversation
   npm test
   npm run deploy    # to your Cloudflare account
 

@@ -17,7 +17,13 @@ export function projectFiles(name: string, spec: string): Record<string, string>
     private: true,
     type: "module",
     engines: manifest.engines,
-    scripts: { start: "perdure dev", test: "vitest run", typecheck: "tsc", deploy: "perdure deploy" },
+    scripts: {
+      start: "perdure dev",
+      doctor: "perdure doctor",
+      test: "vitest run",
+      typecheck: "tsc",
+      deploy: "perdure deploy",
+    },
     dependencies: { perdure: spec, ...pick(manifest.dependencies, ["@ai-sdk/anthropic", "@ai-sdk/google", "zod"]) },
     // With "node" among them, the scripts run on a Node that is new enough for wrangler.
     devDependencies: pick(manifest.devDependencies, tools),

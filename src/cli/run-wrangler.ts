@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { CommandError } from "./command-error.ts";
 
 interface RunOptions {
@@ -12,9 +12,10 @@ interface RunOptions {
   capture?: boolean;
 }
 
-function findWrangler(): string {
+/** The folder of the project's own wrangler. */
+export function findWrangler(): string {
   try {
-    return join(createRequire(resolve("package.json")).resolve("wrangler/package.json"), "../bin/wrangler.js");
+    return dirname(createRequire(resolve("package.json")).resolve("wrangler/package.json"));
   } catch {
     throw new CommandError('wrangler is not installed here. In a project\'s folder, run "npm install" first.');
   }
@@ -25,7 +26,7 @@ export async function runWrangler(
   args: string[],
   { env, input, capture }: RunOptions = {},
 ): Promise<{ status: number; output: string }> {
-  const child = spawn(process.execPath, [findWrangler(), ...args], {
+  const child = spawn(process.execPath, [join(findWrangler(), "bin/wrangler.js"), ...args], {
     stdio: [input === undefined ? "inherit" : "pipe", capture ? "pipe" : "inherit", "inherit"],
     env: { ...process.env, ...env },
   });

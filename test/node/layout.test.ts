@@ -14,7 +14,8 @@ const mayImport = {
   http: ["session", "user", ...lower],
   index: ["http", "tools", ...lower],
   client: ["protocol"],
-  cli: [],
+  doctor: ["http", ...lower],
+  cli: ["doctor"],
   app: [],
   web: ["client", "protocol"],
 };

@@ -13,9 +13,12 @@ export function writeFiles(folder, files) {
   }
 }
 
-const isOurs = ([name]) => /^(npm_(?!config_)|npm_config_local_prefix|CLOUDFLARE_|CF_|WRANGLER_)/.test(name);
+const isOurs = ([name]) =>
+  /^(npm_(?!config_)|npm_config_local_prefix|CLOUDFLARE_|CF_|WRANGLER_)/.test(name) ||
+  // `perdure doctor` would spend a developer's own key.
+  /^(OPENAI_|OPENROUTER_|ANTHROPIC_|GOOGLE_GENERATIVE_AI_)|^(FAST_|EMBEDDING_)?MODEL$/.test(name);
 
-/** A user's shell: the machine's own Node, none of this repository's programs, and no Cloudflare settings. */
+/** A user's shell: the machine's own Node, none of this repository's programs, and no settings for Cloudflare or a model. */
 export const userEnv = {
   ...Object.fromEntries(Object.entries(process.env).filter((entry) => !isOurs(entry))),
   PATH: process.env.PATH.split(delimiter)
