@@ -2,7 +2,7 @@ import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
 import { fetchWithQueryOf, openaiEndpoint } from "./openai-endpoint.ts";
 import { originOf, setOrigin } from "./providers/find-profile.ts";
-import { readApiKey, readBaseUrl, toBaseUrl } from "./read-settings.ts";
+import { readApiKey, readBaseUrl, readSetting, toBaseUrl } from "./read-settings.ts";
 import type { Settings } from "./settings.ts";
 
 /** Where models come from: the settings, and whether the Worker runs on the developer's machine. */
@@ -123,10 +123,12 @@ export function withOwnKey<ENV extends Settings>(env: ENV, { key }: OwnKey): ENV
   const byForm = key.startsWith("sk-or-")
     ? "OPENROUTER_API_KEY"
     : (known.find(({ keyPrefix }) => key.startsWith(keyPrefix))?.keySetting ?? "OPENAI_API_KEY");
-  const setting = env.OPENAI_BASE_URL ? "OPENAI_API_KEY" : byForm;
-  const sitesMaker = known.find(({ modelPrefix, keySetting }) => env[keySetting] && env.MODEL?.startsWith(modelPrefix));
-  const isSitesProvider =
-    env.OPENAI_BASE_URL || setting === (sitesMaker?.keySetting ?? keySettings.find((name) => env[name]));
+  const isSet = (name: keyof Settings) => readSetting(env[name]) !== undefined;
+  const setting = isSet("OPENAI_BASE_URL") ? "OPENAI_API_KEY" : byForm;
+  const sitesMaker = known.find(
+    ({ modelPrefix, keySetting }) => isSet(keySetting) && readSetting(env.MODEL)?.startsWith(modelPrefix),
+  );
+  const isSitesProvider = isSet("OPENAI_BASE_URL") || setting === (sitesMaker?.keySetting ?? keySettings.find(isSet));
   const noKeys = Object.fromEntries(keySettings.map((name) => [name, undefined]));
   return { ...env, ...noKeys, [setting]: key, ...(!isSitesProvider && { MODEL: undefined, FAST_MODEL: undefined }) };
 }

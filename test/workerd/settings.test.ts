@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import * as z from "zod";
 import { testAgent } from "../../src/agent/testing/index.ts";
 import { createServer, defineAgent } from "../../src/index.ts";
+import { withOwnKey } from "../../src/models/configured-provider.ts";
 import { apiKey, ownKey } from "../support/provider/provider.ts";
 import { call, provider, refuse, spyTool } from "./support.ts";
 import { agents } from "./worker.ts";
@@ -105,4 +106,10 @@ test("when an unknown server has nothing at a base URL with no path, the error s
   provider.script("typed", [refuse(404, "Not Found")]);
   const { error } = await send({ OPENAI_BASE_URL: "https://provider.test", OPENAI_API_KEY: apiKey, MODEL: "typed" });
   expect(error).toMatch(/OPENAI_BASE_URL.*\/v1/);
+});
+
+test("a user's own key finds its provider, and keeps the site's model, whatever was typed around the settings", async () => {
+  const site = { ...gemini, OPENAI_BASE_URL: " ", OPENAI_API_KEY: apiKey, MODEL: '"gemini-typed"' };
+  const { error } = await send(withOwnKey(site, { key: "AIza-not-known-to-the-stand-in" }));
+  expect(error).toMatch(/"gemini-typed".*GOOGLE_GENERATIVE_AI_API_KEY/);
 });
