@@ -71,7 +71,8 @@ function explainNoProvider({ env, hasAiBinding }: ConfiguredProject): string {
   const workersAi = [
     "Once deployed, the Worker uses Workers AI, whose binding cannot be reached from here.",
     "To check that model, use its OpenAI-compatible URL, and an API token that may run Workers AI:",
-    "  npm run doctor -- --var OPENAI_BASE_URL:https://api.cloudflare.com/client/v4/accounts/ACCOUNT_ID/ai/v1 \\",
+    // Without -s, npm would print the command, and the token with it.
+    "  npm run -s doctor -- --var OPENAI_BASE_URL:https://api.cloudflare.com/client/v4/accounts/ACCOUNT_ID/ai/v1 \\",
     `    --var OPENAI_API_KEY:API_TOKEN --var MODEL:${isWorkersAiModel ? modelId : defaultWorkersAiModel()}`,
   ];
   if (hasAiBinding) return [...(isWorkersAiModel ? [] : offline), ...workersAi].join("\n");

@@ -29,7 +29,7 @@ test("--version and --help answer", async () => {
   for (const args of [["--help"], ["init", "--help"]])
     expect(await fromCheckout(...args)).toEqual({
       status: 0,
-      output: expect.stringMatching(/^Usage.*init.*dev.*deploy/s),
+      output: expect.stringMatching(/^Usage.*init.*dev.*doctor.*deploy/s),
     });
 });
 
@@ -70,7 +70,13 @@ test("a project has a valid name, Perdure's versions, and the settings of Perdur
   await installedFrom(gitUrl)("init", "Café Bot_2");
   expect(JSON.parse(read("Café Bot_2/package.json"))).toMatchObject({
     name: "cafe-bot-2",
-    dependencies: { perdure: gitUrl, zod: pkg.dependencies.zod },
+    scripts: { doctor: "perdure doctor" },
+    dependencies: {
+      perdure: gitUrl,
+      "@ai-sdk/anthropic": pkg.dependencies["@ai-sdk/anthropic"],
+      "@ai-sdk/google": pkg.dependencies["@ai-sdk/google"],
+      zod: pkg.dependencies.zod,
+    },
     devDependencies: { node: pkg.devDependencies.node, wrangler: pkg.devDependencies.wrangler },
     allowScripts: { node: true, workerd: true, [gitUrl]: true },
   });

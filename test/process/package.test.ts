@@ -1,9 +1,12 @@
 import { copyFileSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import pkg from "../../package.json" with { type: "json" };
 import { serveCloudflare } from "../support/cloudflare.ts";
 import { newFolder, run, writeFiles } from "../support/command.ts";
+import { answerDoctor } from "../support/provider/answer-doctor.ts";
+import { apiKey } from "../support/provider/provider.ts";
+import { serveProvider } from "../support/provider/serve.ts";
 import { startWrangler } from "../support/worker-process.ts";
 
 // The tarball, used outside this repository as a user would, from the machine's own Node.
@@ -75,6 +78,14 @@ test("the project starts, chats, and serves the widget and a page with no dead l
   }
 });
 
+test("the project's doctor talks to Anthropic, and finds that the template passes its package on", async () => {
+  const provider = await serveProvider();
+  onTestFinished(provider.close);
+  provider.script("claude-haiku-5-5", answerDoctor);
+  const vars = ["--var", `ANTHROPIC_API_KEY:${apiKey}`, "--var", `ANTHROPIC_BASE_URL:${provider.url}`];
+  expect(await npm(project, ["run", "doctor", "--", ...vars])).toMatch(/Provider: Anthropic.*The model works\.\n/s);
+});
+
 test("the project deploys with its bindings and a key, to a stand-in for Cloudflare", async () => {
   const cloudflare = await serveCloudflare(folder);
   onTestFinished(cloudflare.close);
@@ -99,7 +110,25 @@ test("every entry for a Worker bundles from the package's own dependencies, in a
   expect(output).not.toContain("Next:");
 });
 
-test("the project's Worker is under 550 KiB gzipped, as it leaves out the packs that it does not import", async () => {
-  const output = await npm(project, ["run", "deploy", "--", "--dry-run"]);
-  expect(Number(/gzip: ([\d.]+) KiB/.exec(output)[1])).toBeLessThan(550);
+/** The provider packages that have code in a Worker's bundle, and its size in KiB gzipped. */
+async function bundle(entry) {
+  const outdir = join(folder, "bundle");
+  const output = await npm(project, ["run", "deploy", "--", entry, "--dry-run", "--outdir", outdir]);
+  const code = readFileSync(join(outdir, basename(entry).replace(".ts", ".js")), "utf8");
+  const packages = ["anthropic", "google", "openai"].filter((name) => code.includes(`node_modules/@ai-sdk/${name}/`));
+  return { packages, size: Number(/gzip: ([\d.]+) KiB/.exec(output)[1]) };
+}
+
+test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 550 KiB", async () => {
+  const template = readFileSync(join(project, "src/index.ts"), "utf8");
+  writeFiles(project, { "src/minimal.ts": template.replace(/^.*create(Anthropic|Google).*\n/gm, "") });
+  const { packages, size } = await bundle("src/minimal.ts");
+  expect(packages).toEqual(["openai"]);
+  expect(size).toBeLessThan(550);
+});
+
+test("the template's Worker bundles both, and is under 700 KiB", async () => {
+  const { packages, size } = await bundle("src/index.ts");
+  expect(packages).toEqual(["anthropic", "google", "openai"]);
+  expect(size).toBeLessThan(700);
 });
