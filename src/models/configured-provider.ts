@@ -1,5 +1,6 @@
 import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
+import { PerdureError } from "../protocol/errors.ts";
 import { fetchWithQueryOf, openaiEndpoint } from "./openai-endpoint.ts";
 import { originOf, setOrigin } from "./providers/find-profile.ts";
 import { readApiKey, readBaseUrl, readSetting, toBaseUrl } from "./read-settings.ts";
@@ -84,6 +85,17 @@ export function findProvider({ env, local }: ModelSource, modelId = ""): Configu
   if (keyIn("OPENAI_API_KEY")) return at(new URL("https://api.openai.com/v1"), "OPENAI_API_KEY");
   if (keyIn("OPENROUTER_API_KEY")) return at(new URL("https://openrouter.ai/api/v1"), "OPENROUTER_API_KEY");
   const isWorkersAiModel = modelId.startsWith("@cf/");
+  // A Worker may hold such a key for a model that it makes itself. Only a model id shows that it is meant for us.
+  const unreachable = packaged.find(
+    ({ name, keySetting, modelPrefix }) => !providers[name] && modelId.startsWith(modelPrefix) && keyIn(keySetting),
+  );
+  if (unreachable) {
+    const fix = `Pass its AI SDK package to createServer, as providers: { ${unreachable.name} }.`;
+    throw new PerdureError(
+      "CONFIGURATION_ERROR",
+      `"${modelId}" cannot be reached with ${unreachable.keySetting} alone. ${fix}`,
+    );
+  }
   if (available[0] && !isWorkersAiModel) return fromPackage(available[0], env);
   // Locally the binding throws unless wrangler is logged in, so it is used only when asked for by name.
   if (!env.AI || (local && !isWorkersAiModel)) return undefined;

@@ -94,7 +94,7 @@ test("a collector gets OTLP spans by the GenAI conventions", async () => {
     url === "https://collector.test/v1/traces" ? posts.push(init) && Response.json({}) : provider.fetch(url, init);
   vi.stubGlobal("fetch", collect);
   Object.assign(env, {
-    OTEL_EXPORTER_OTLP_ENDPOINT: "https://collector.test/",
+    OTEL_EXPORTER_OTLP_ENDPOINT: '"https://collector.test/v1/traces/"\n',
     OTEL_EXPORTER_OTLP_HEADERS: "x-key=a%20b",
   });
   onTestFinished(() => void delete env.OTEL_EXPORTER_OTLP_ENDPOINT);

@@ -22,8 +22,17 @@ export function VoiceButton(): VNode {
       const url = socketUrl(clientOptions, connection?.chatId ?? "");
       const turn = { agent: options.agent, context: controller.takeContext(), clientTools: connection?.offerTools() };
       const onTurn = (runId: string) => connection?.adoptRun(runId);
+      const onError = (error: { message: string; code: string }) => controller.setError(error);
       const token = await resolveToken(clientOptions);
-      const reason = await holdCall({ url, token, turn, signal: newCall.signal, onStart: () => setLive(true), onTurn });
+      const reason = await holdCall({
+        url,
+        token,
+        turn,
+        signal: newCall.signal,
+        onStart: () => setLive(true),
+        onTurn,
+        onError,
+      });
       if (reason) controller.setError({ message: strings.callEnded, code: "callEnded" });
     } catch (error) {
       controller.setError(

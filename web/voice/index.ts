@@ -8,8 +8,8 @@ export interface CallOptions {
   onStart(): void;
   /** A reply has been asked for from this tab. */
   onTurn(runId: string): void;
-  /** Something that was said is lost. Without this, the call ends with that error, so that nobody talks on unheard. */
-  onError?(error: { message: string; code: string }): void;
+  /** Something that was said is lost. The call goes on. */
+  onError(error: { message: string; code: string }): void;
 }
 
 const sampleRate = 24_000;
@@ -58,7 +58,7 @@ export async function holdCall({
         if (typeof data !== "string") return play(data);
         const frame = JSON.parse(data);
         if (frame.type === "nack") reject({ message: frame.error, code: frame.code });
-        if (frame.type === "voice-error") (onError ?? reject)({ message: frame.error, code: frame.code });
+        if (frame.type === "voice-error") onError({ message: frame.error, code: frame.code });
         if (frame.type === "voice-ended") resolve(frame.reason);
         if (frame.type === "voice-turn" && frame.runId) onTurn(frame.runId);
         if (frame.type === "voice-interrupted") {

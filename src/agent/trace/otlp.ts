@@ -1,3 +1,4 @@
+import { readSetting } from "../../models/read-settings.ts";
 import type { Settings } from "../../models/settings.ts";
 import { sha256 } from "../../protocol/ids.ts";
 import type { Span } from "../../protocol/trace.ts";
@@ -38,7 +39,7 @@ function toKeyValues(attributes: Attributes) {
 
 /** Posts a run's spans as OTLP over HTTP with JSON, if the settings name a collector. */
 export async function exportTrace(trace: Span, chatId: string, env: Settings): Promise<void> {
-  const endpoint = env.OTEL_EXPORTER_OTLP_ENDPOINT;
+  const endpoint = readSetting(env.OTEL_EXPORTER_OTLP_ENDPOINT)?.replace(/(\/v1\/traces)?\/*$/, "");
   if (!endpoint) return;
   // A run that is retried ends twice, and each ending is a trace of its own.
   const traceId = (await sha256(`${trace.id} ${trace.end}`)).slice(0, 32);
@@ -68,14 +69,16 @@ export async function exportTrace(trace: Span, chatId: string, env: Settings): P
       status: isFailure ? { code: failed } : {},
     };
   });
-  const resource = { attributes: toKeyValues({ "service.name": env.OTEL_SERVICE_NAME ?? "perdure" }) };
+  const resource = { attributes: toKeyValues({ "service.name": readSetting(env.OTEL_SERVICE_NAME) ?? "perdure" }) };
   const body = JSON.stringify({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: "perdure" }, spans }] }] });
   const headers = new Headers({ "content-type": "application/json" });
-  for (const [, name = "", value = ""] of (env.OTEL_EXPORTER_OTLP_HEADERS ?? "").matchAll(/([^=,]+)=([^,]*)/g)) {
-    headers.set(name.trim(), decodeURIComponent(value.trim()));
+  for (const [, name = "", value = ""] of (readSetting(env.OTEL_EXPORTER_OTLP_HEADERS) ?? "").matchAll(
+    /([^=,]+)=([^,]*)/g,
+  )) {
+    headers.set(name.trim(), value.trim().replace(/(%[0-9a-f]{2})+/gi, decodeURIComponent));
   }
   await withDeadline({ ms: 10_000, reason: () => new Error("The collector did not answer.") }, async (signal) => {
-    const response = await fetch(`${endpoint.replace(/\/+$/, "")}/v1/traces`, {
+    const response = await fetch(`${endpoint}/v1/traces`, {
       method: "POST",
       headers,
       body,
