@@ -1,21 +1,28 @@
 // The public names that need no Cloudflare runtime.
-export type { AgentContext, Emitted } from "./agent/context.ts";
-export type { Agent, AgentMessage, AgentOptions, HookContext, Step, StepOverrides } from "./agent/define-agent.ts";
-export { defineAgent } from "./agent/define-agent.ts";
-export type { PendingCall, Tool, ToolContext, ToolOptions, Tools } from "./agent/define-tool.ts";
-export { defineTool } from "./agent/define-tool.ts";
-export { type AgentToolOptions, agentTool } from "./agent/delegate/agent-tool.ts";
-export type { AgentSource } from "./agent/find-agent.ts";
-export type { GuardedCall, Guardrail, Guardrails, Verdict } from "./agent/guard/guardrail.ts";
-export { type Handoff, type HandoffOptions, handoff } from "./agent/handoff.ts";
-export type { Schedule, ScheduleInput, Schedules } from "./agent/schedule.ts";
+export type { AgentContext, Emitted } from "./agent/define/context.ts";
+export type {
+  Agent,
+  AgentMessage,
+  AgentOptions,
+  HookContext,
+  Step,
+  StepOverrides,
+} from "./agent/define/define-agent.ts";
+export { defineAgent } from "./agent/define/define-agent.ts";
+export type { PendingCall, Tool, ToolContext, ToolOptions, Tools } from "./agent/define/define-tool.ts";
+export { defineTool } from "./agent/define/define-tool.ts";
+export type { AgentSource } from "./agent/define/find-agent.ts";
+export { type AgentToolOptions, agentTool } from "./agent/sub-agents/agent-tool.ts";
+export type { Workspace } from "./agent/tools/workspace.ts";
 export {
   defineWorkflow,
   type WorkflowContext,
   type WorkflowOptions,
   type WorkflowSteps,
-} from "./agent/workflow/define-workflow.ts";
-export type { Workspace } from "./agent/workspace.ts";
+} from "./agent/workflows/define-workflow.ts";
+export type { GuardedCall, Guardrail, Guardrails, Verdict } from "./features/guardrails/guardrail.ts";
+export { type Handoff, type HandoffOptions, handoff } from "./features/handoffs/handoff.ts";
+export type { Schedule, ScheduleInput, Schedules } from "./features/schedules/schedules.ts";
 export { signToken, type TokenOptions } from "./http/sign-token.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";

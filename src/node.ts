@@ -1,5 +1,5 @@
 // What Node gets for "perdure", so that a file of agents can be imported by a test. Node has no Durable Objects.
-import { misconfigured } from "./agent/check-options.ts";
+import { misconfigured } from "./agent/define/check-options.ts";
 
 export * from "./definitions.ts";
 

@@ -1,7 +1,7 @@
 import { errorOfResponse, invalid, PerdureError } from "../protocol/errors.ts";
 import type { ChatSummary } from "../protocol/events.ts";
 import { newGuestToken } from "../protocol/ids.ts";
-import { backoff, sleep } from "../protocol/wait.ts";
+import { backoff, sleep } from "../support/wait.ts";
 import { storedValue } from "./storage.ts";
 
 export interface ClientOptions {

@@ -1,5 +1,5 @@
 import type { Chunk } from "../protocol/events.ts";
-import { backoff, sleep, withDeadline } from "../protocol/wait.ts";
+import { backoff, sleep, withDeadline } from "../support/wait.ts";
 import { type ApiRequest, type ClientOptions, chatPath, request } from "./api.ts";
 
 // The server sends a comment every 15 s, so a longer silence means that the connection is dead.

@@ -1,6 +1,6 @@
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import type { ServerFrame } from "../protocol/events.ts";
-import { backoff } from "../protocol/wait.ts";
+import { backoff } from "../support/wait.ts";
 import { baseUrl, type ClientOptions, chatPath, requestOnce, resolveToken, socketUrl } from "./api.ts";
 
 export interface SocketOptions extends ClientOptions {

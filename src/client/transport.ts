@@ -3,7 +3,7 @@ import type { TurnOptions, WhenBusy } from "../protocol/commands.ts";
 import type { Snapshot } from "../protocol/events.ts";
 import { formatRunId, newId } from "../protocol/ids.ts";
 import type { ChatMessage } from "../protocol/messages.ts";
-import { unlessAborted } from "../protocol/wait.ts";
+import { unlessAborted } from "../support/wait.ts";
 import { type ClientOptions, chatPath, request, requestJson } from "./api.ts";
 import { type ReadRunOptions, readRun } from "./read-run.ts";
 

@@ -1,12 +1,12 @@
 import * as z from "zod";
-import { defineAgent } from "../agent/define-agent.ts";
-import { defineTool, type Tools } from "../agent/define-tool.ts";
-import { type TestResult, testAgent } from "../agent/testing/index.ts";
+import { defineAgent } from "../agent/define/define-agent.ts";
+import { defineTool, type Tools } from "../agent/define/define-tool.ts";
 import { chooseEmbeddingModel } from "../models/choose-model.ts";
 import { toModelFault } from "../models/faults/to-model-fault.ts";
 import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
+import { type TestResult, testAgent } from "../testing/index.ts";
 import { type Finding, failed, ok, skipped } from "./finding.ts";
 
 type Reply = TestResult<unknown, unknown>;

@@ -1,5 +1,4 @@
 import { type Context, Hono } from "hono";
-import { userStoreOf } from "../agent/user-data/store-of.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
@@ -7,16 +6,17 @@ import { parseChatRequest } from "../protocol/parse-chat-request.ts";
 import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
 import { callSession } from "../session/call-session.ts";
-import type { Operation } from "../session/operations.ts";
+import type { Operation } from "../session/runtime/operations.ts";
+import { userStoreOf } from "../user/client/user-store-of.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { type AppEnv, callerOf, refuseShare } from "./identify.ts";
 import { limitWrites, readBody, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { renameSchema } from "./schemas.ts";
 
-type Call = Context<AppEnv>;
+type RouteContext = Context<AppEnv>;
 
-async function ask(
-  c: Call,
+async function forwardToChat(
+  c: RouteContext,
   operation: Operation | "socket",
   chatId = checkChatId(c.req.param("id")),
 ): Promise<Response> {
@@ -25,34 +25,34 @@ async function ask(
   return new Response(response.body, response);
 }
 
-async function post(c: Call): Promise<Response> {
+async function post(c: RouteContext): Promise<Response> {
   const { chatId, request } = parseChatRequest(await readBody(c));
   const id = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
   const accept = c.req.header("accept") ?? "";
   const waits = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
   const operation = {
     op: "command",
-    order: { id, ...request, manner: "impatient" },
+    command: { id, ...request, onWait: "impatient" },
     answer: waits ? "result" : "stream",
   } as const;
-  return ask(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
+  return forwardToChat(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
 }
 
-function resume(c: Call): Promise<Response> {
+function resume(c: RouteContext): Promise<Response> {
   const { chatId, run } = parseRunId(c.req.param("id") ?? "");
   const lastEventId = readInteger("Last-Event-ID", c.req.header("last-event-id"), 0);
   const startIndex = readInteger("startIndex", c.req.query("startIndex"), Number.MIN_SAFE_INTEGER);
-  return ask(c, { op: "stream", query: { run, lastEventId, startIndex } }, chatId);
+  return forwardToChat(c, { op: "stream", query: { run, lastEventId, startIndex } }, chatId);
 }
 
-function page(c: Call): Promise<Response> {
+function page(c: RouteContext): Promise<Response> {
   const before = c.req.query("before") || undefined;
   const offset = readInteger("offset", c.req.query("offset"), 0);
   if (before !== undefined && offset !== undefined) throw invalid('Give "before" or "offset", not both.');
-  return ask(c, { op: "messages", query: { limit: readLimit(c), before, offset } });
+  return forwardToChat(c, { op: "messages", query: { limit: readLimit(c), before, offset } });
 }
 
-async function rename(c: Call): Promise<Response> {
+async function rename(c: RouteContext): Promise<Response> {
   refuseShare(c);
   const { title } = await readBodyAs(c, renameSchema);
   const store = await userStoreOf(c.env, c.var.user);
@@ -60,16 +60,16 @@ async function rename(c: Call): Promise<Response> {
   throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
 }
 
-function exportChat(c: Call): Promise<Response> {
+function exportChat(c: RouteContext): Promise<Response> {
   const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
   if (format !== "json" && format !== "markdown" && format !== "md")
     throw invalid('format must be "json" or "markdown".');
-  return ask(c, { op: "export", format: format === "json" ? "json" : "markdown" });
+  return forwardToChat(c, { op: "export", format: format === "json" ? "json" : "markdown" });
 }
 
-async function openSocket(c: Call): Promise<Response> {
-  if (!isUpgrade(c)) return ask(c, { op: "knock" });
-  const response = await ask(c, "socket");
+async function openSocket(c: RouteContext): Promise<Response> {
+  if (!isUpgrade(c)) return forwardToChat(c, { op: "knock" });
+  const response = await forwardToChat(c, "socket");
   if (response.webSocket && subprotocolsOf(c).includes("perdure"))
     response.headers.set("sec-websocket-protocol", "perdure");
   return response;
@@ -80,17 +80,17 @@ export function chatRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
     .post("/", post)
     .post("/:id", post)
-    .get("/:id", (c) => ask(c, { op: "snapshot" }))
+    .get("/:id", (c) => forwardToChat(c, { op: "snapshot" }))
     .patch("/:id", limitWrites, rename)
-    .delete("/:id", (c) => ask(c, { op: "delete" }))
+    .delete("/:id", (c) => forwardToChat(c, { op: "delete" }))
     .post("/:id/commands", async (c) =>
-      ask(c, { op: "command", order: parseCommand(await readBody(c)), answer: "ack" }),
+      forwardToChat(c, { op: "command", command: parseCommand(await readBody(c)), answer: "ack" }),
     )
     .get("/:id/stream", resume)
     .get("/:id/messages", page)
-    .get("/:id/checkpoints", (c) => ask(c, { op: "checkpoints" }))
-    .get("/:id/trace", (c) => ask(c, { op: "trace", messageId: c.req.query("message") }))
+    .get("/:id/checkpoints", (c) => forwardToChat(c, { op: "checkpoints" }))
+    .get("/:id/trace", (c) => forwardToChat(c, { op: "trace", messageId: c.req.query("message") }))
     .get("/:id/export", exportChat)
-    .get("/:id/files/:fileId", (c) => ask(c, { op: "file", fileId: c.req.param("fileId") }))
+    .get("/:id/files/:fileId", (c) => forwardToChat(c, { op: "file", fileId: c.req.param("fileId") }))
     .get("/:id/ws", openSocket);
 }

@@ -2,17 +2,18 @@ import type { DurableObject } from "cloudflare:workers";
 import { Hono, type MiddlewareHandler } from "hono";
 import { cors } from "hono/cors";
 import { HTTPException } from "hono/http-exception";
-import { misconfigured } from "../agent/check-options.ts";
-import type { Agent } from "../agent/define-agent.ts";
-import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
-import { userStoreOf } from "../agent/user-data/store-of.ts";
+import { misconfigured } from "../agent/define/check-options.ts";
+import type { Agent } from "../agent/define/define-agent.ts";
+import { type AgentSource, findStaticAgent } from "../agent/define/find-agent.ts";
+import { shareRoutes } from "../features/sharing/share-routes.ts";
 import { configureProviders, type Providers } from "../models/configured-provider.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError, responseOfError } from "../protocol/errors.ts";
 import { configureLimits, type Limits } from "../protocol/limits.ts";
-import { BaseChatSession } from "../session/chat-session.ts";
+import { BaseChatSession } from "../session/runtime/chat-session.ts";
 import { configureLog, type LogOptions } from "../support/log.ts";
 import { toPublicError } from "../support/redact.ts";
+import { userStoreOf } from "../user/client/user-store-of.ts";
 import { UserStore } from "../user/user-store.ts";
 import { chatRoutes } from "./chat-routes.ts";
 import type { Authenticate } from "./find-user.ts";
@@ -24,7 +25,6 @@ import { meRoutes, type UserKey } from "./me-routes.ts";
 import { complete, generateObject } from "./one-turn.ts";
 import { openApiDocument } from "./openapi/document.ts";
 import { isLocal } from "./origins.ts";
-import { shareRoutes } from "./share-routes.ts";
 
 export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
@@ -58,7 +58,7 @@ export interface Server {
 export function createServer(options: ServerOptions): Server {
   const agents = options.agents as AgentSource[];
   if (!agents?.length) throw misconfigured("createServer needs at least one agent.");
-  const repeated = agents.find((agent) => typeof agent !== "function" && plainAgent(agents, agent.name) !== agent);
+  const repeated = agents.find((agent) => typeof agent !== "function" && findStaticAgent(agents, agent.name) !== agent);
   if (repeated) throw misconfigured(`Two agents are named "${repeated.name}".`);
   const { authenticate, userKeys = [] } = options;
   configureLog(options);

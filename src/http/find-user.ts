@@ -1,14 +1,14 @@
 import type { Context } from "hono";
 import { getCookie } from "hono/cookie";
-import { misconfigured } from "../agent/check-options.ts";
-import type { MaybePromise } from "../agent/context.ts";
-import { inTime } from "../agent/find-agent.ts";
+import { misconfigured } from "../agent/define/check-options.ts";
+import type { MaybePromise } from "../agent/define/context.ts";
+import { callWithTimeout } from "../agent/define/find-agent.ts";
 import type { Env } from "../models/settings.ts";
 import { unauthorized } from "../protocol/errors.ts";
 import { newGuestToken } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
 import { isForeign } from "./origins.ts";
-import { type Pass, readBearer } from "./share-tokens.ts";
+import { readBearer, type ShareGrant } from "./share-tokens.ts";
 import { checkGuestsAdmitted, isGuestToken, toUser, verifyToken } from "./tokens.ts";
 
 /**
@@ -20,9 +20,9 @@ export type Authenticate = (
   env: Env,
 ) => MaybePromise<{ id: string; issuer?: string; claims?: Record<string, unknown> } | null | undefined>;
 
-export interface Found {
+export interface Identification {
   user: User;
-  pass?: Pass;
+  grant?: ShareGrant;
   /** Set if the caller has only now become a guest. */
   newGuest?: string;
 }
@@ -47,17 +47,17 @@ function bearerOf(c: Context): string | undefined {
   return offered?.slice("bearer.".length) ?? c.req.query("token");
 }
 
-export async function findUser(c: Context, authenticate?: Authenticate): Promise<Found> {
+export async function findUser(c: Context, authenticate?: Authenticate): Promise<Identification> {
   const bearer = bearerOf(c);
   if (bearer !== undefined && !/^[!-~]+$/.test(bearer)) throw unauthorized("A token is visible ASCII characters.");
-  const { pass, token } = await readBearer(c.env, bearer);
-  const own = authenticate && (await askAuthenticate(c, authenticate, pass && (token ?? ""), bearer));
-  if (own) return { user: own, pass };
-  if (token !== undefined) return { user: await verifyToken(token, c.env), pass };
-  if (!pass && c.req.header("authorization") !== undefined)
+  const { grant, token } = await readBearer(c.env, bearer);
+  const own = authenticate && (await askAuthenticate(c, authenticate, grant && (token ?? ""), bearer));
+  if (own) return { user: own, grant };
+  if (token !== undefined) return { user: await verifyToken(token, c.env), grant };
+  if (!grant && c.req.header("authorization") !== undefined)
     throw unauthorized("The Authorization header must be: Bearer TOKEN.");
-  checkGuestsAdmitted(c.env, `Send a signed token as Authorization: Bearer ${pass ? "SHARE~" : ""}TOKEN.`);
-  if (pass) return { user: { kind: "guest", id: pass.share.id, claims: {} }, pass };
+  checkGuestsAdmitted(c.env, `Send a signed token as Authorization: Bearer ${grant ? "SHARE~" : ""}TOKEN.`);
+  if (grant) return { user: { kind: "guest", id: grant.share.id, claims: {} }, grant };
   if (isForeign(c)) {
     throw unauthorized(
       "A request from another origin needs Authorization: Bearer TOKEN, with a signed token or a guest token " +
@@ -78,7 +78,7 @@ async function askAuthenticate(c: Context, authenticate: Authenticate, besideSha
   if (token) headers.set("authorization", `Bearer ${token}`);
   else if (token === "") headers.delete("authorization");
   const request = new Request(c.req.url, { method: c.req.method, headers, cf: c.req.raw.cf });
-  const found = await inTime("authenticate", () => authenticate(request, c.env));
+  const found = await callWithTimeout("authenticate", () => authenticate(request, c.env));
   if (!found) return undefined;
   const endsAt = Number(found.claims?.exp) * 1000;
   if (endsAt > 0 && endsAt <= Date.now()) throw unauthorized("The session has expired. Sign in again.");

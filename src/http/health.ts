@@ -1,4 +1,4 @@
-import { type AgentSource, plainAgent } from "../agent/find-agent.ts";
+import { type AgentSource, findStaticAgent } from "../agent/define/find-agent.ts";
 import { chooseModel } from "../models/choose-model.ts";
 import type { ModelSource } from "../models/configured-provider.ts";
 import { offlineModel, offlineNotice } from "../models/offline-model.ts";
@@ -15,7 +15,7 @@ export interface Health {
 }
 
 export function healthOf(agents: AgentSource[], name: string | undefined, source: ModelSource): Health {
-  const agent = plainAgent(agents, name);
+  const agent = findStaticAgent(agents, name);
   const always = { ok: true, version, ...(agent?.voice && { voice: true as const }) } as const;
   if (!agent || typeof agent.model === "function") return { ...always, model: "dynamic" };
   const model = chooseModel(agent?.model, source);

@@ -2,7 +2,7 @@ import type { Context, MiddlewareHandler } from "hono";
 import { every } from "hono/combine";
 import { setCookie } from "hono/cookie";
 import { cors } from "hono/cors";
-import type { Caller } from "../agent/entry.ts";
+import type { Caller } from "../agent/record/message-record.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { User } from "../protocol/messages.ts";
@@ -10,13 +10,13 @@ import { callerFor } from "../session/call-session.ts";
 import { type Authenticate, findUser, guestCookie } from "./find-user.ts";
 import { isAllowedOrigin, isForeign, isLocal } from "./origins.ts";
 import { rateKeyOf } from "./rate-key.ts";
-import type { Pass } from "./share-tokens.ts";
+import type { ShareGrant } from "./share-tokens.ts";
 
 /** The Hono environment of the app. Behind `identify`, `c.var.user` is the caller. */
 export type AppEnv = { Bindings: Env; Variables: { user: User } };
 
 // Not a variable of the context, whose type is public.
-const passes = new WeakMap<Context, Pass>();
+const grants = new WeakMap<Context, ShareGrant>();
 
 const answerCors = cors({
   origin: (origin) => origin,
@@ -46,9 +46,9 @@ function outOfScope(): PerdureError {
 /** Checks the origin, answers CORS, and sets `c.var.user`. */
 export function identifying(authenticate: Authenticate | undefined, takesShares: boolean): MiddlewareHandler<AppEnv> {
   const identify: MiddlewareHandler<AppEnv> = async (c, next) => {
-    const { user, pass, newGuest } = await findUser(c, authenticate);
-    if (pass && !takesShares) throw outOfScope();
-    if (pass) passes.set(c, pass);
+    const { user, grant, newGuest } = await findUser(c, authenticate);
+    if (grant && !takesShares) throw outOfScope();
+    if (grant) grants.set(c, grant);
     c.set("user", user);
     await next();
     if (!c.res.headers.has("cache-control")) c.header("cache-control", "no-store");
@@ -66,18 +66,18 @@ export function identifying(authenticate: Authenticate | undefined, takesShares:
 
 /** For what a chat's owner does outside its object. */
 export function refuseShare(c: Context<AppEnv>): void {
-  if (passes.has(c)) throw outOfScope();
+  if (grants.has(c)) throw outOfScope();
 }
 
 export async function callerOf(c: Context<AppEnv>, chatId: string): Promise<Caller> {
   const { user } = c.var;
-  const pass = passes.get(c);
-  if (pass && pass.chatId !== chatId) throw outOfScope();
-  const ends = [Number(user.claims.exp) * 1000, pass?.share.expiresAt].filter((end): end is number => Number(end) > 0);
+  const grant = grants.get(c);
+  if (grant && grant.chatId !== chatId) throw outOfScope();
+  const ends = [Number(user.claims.exp) * 1000, grant?.share.expiresAt].filter((end): end is number => Number(end) > 0);
   const end = Math.min(...ends);
   return {
     ...callerFor(user, chatId, isLocal(new URL(c.req.url))),
-    ...(pass && { owner: pass.owner, share: { id: pass.share.id, role: pass.share.role, name: pass.share.name } }),
+    ...(grant && { owner: grant.owner, share: { id: grant.share.id, role: grant.share.role, name: grant.share.name } }),
     client: { rateKey: await rateKeyOf(c, user), expiresAt: end < farthestAlarm() ? end : undefined },
   };
 }

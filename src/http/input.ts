@@ -4,7 +4,7 @@ import type * as z from "zod";
 import { invalid } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
 import { parseJson, parseWith, tooLarge } from "../protocol/parse.ts";
-import { checkRate } from "../session/rate.ts";
+import { checkRate } from "../session/commands/rate.ts";
 import type { AppEnv } from "./identify.ts";
 import { rateKeyOf } from "./rate-key.ts";
 

@@ -1,11 +1,11 @@
 import { Hono } from "hono";
-import { find, keep } from "../agent/user-data/library.ts";
-import { site, userStoreOf } from "../agent/user-data/store-of.ts";
 import { readSetting } from "../models/read-settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { idSchema } from "../protocol/parse-message.ts";
+import { indexDocument, searchDocuments } from "../user/client/documents.ts";
+import { site, userStoreOf } from "../user/client/user-store-of.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { documentSchema } from "./schemas.ts";
@@ -26,7 +26,7 @@ export function knowledgeRoutes(): Hono<AppEnv> {
     .use(limitBody)
     .get("/", async (c) => {
       const [query, limit] = [c.req.query("q"), readLimit(c)];
-      if (query) return c.json({ results: await find(c.env, site, "knowledge", query, limit) });
+      if (query) return c.json({ results: await searchDocuments(c.env, site, "knowledge", query, limit) });
       const all = await (await userStoreOf(c.env, site)).listItems(
         "knowledge",
         limit + 1,
@@ -40,7 +40,7 @@ export function knowledgeRoutes(): Hono<AppEnv> {
     .put("/:id", async (c) => {
       const id = parseWith(idSchema, c.req.param("id"), "The document's id");
       const document = { ...(await readBodyAs(c, documentSchema, "The document")), id };
-      return c.json(await keep(c.env, site, "knowledge", document));
+      return c.json(await indexDocument(c.env, site, "knowledge", document));
     })
     .delete("/:id", async (c) => {
       if (await (await userStoreOf(c.env, site)).removeItem("knowledge", c.req.param("id")))

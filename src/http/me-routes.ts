@@ -1,26 +1,26 @@
 import { type Context, Hono } from "hono";
-import { meterOf } from "../agent/user-data/allowance.ts";
-import { keep } from "../agent/user-data/library.ts";
-import { capacity } from "../agent/user-data/store.ts";
-import { userStoreOf } from "../agent/user-data/store-of.ts";
-import { secretOf } from "../agent/user-data/vault.ts";
+import { adopt } from "../features/adoption/adopt-route.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
-import { adopt } from "./adopt.ts";
+import { indexDocument } from "../user/client/documents.ts";
+import { meterOf } from "../user/client/quotas.ts";
+import { secretOf } from "../user/client/secrets.ts";
+import { capacity } from "../user/client/user-store-api.ts";
+import { userStoreOf } from "../user/client/user-store-of.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitWrites, readBodyAs } from "./input.ts";
 import { pageSchema, secretSchema, settingsSchema } from "./schemas.ts";
 
 export type UserKey = "model" | "github";
 
-type Call = Context<AppEnv>;
+type RouteContext = Context<AppEnv>;
 
-const storeOf = (c: Call) => userStoreOf(c.env, c.var.user);
-const ok = (c: Call) => c.json({ ok: true });
+const storeOf = (c: RouteContext) => userStoreOf(c.env, c.var.user);
+const ok = (c: RouteContext) => c.json({ ok: true });
 
 /** Chats first: if this is broken off, the list still names those that are left. */
-async function eraseAll(c: Call): Promise<Response> {
+async function eraseAll(c: RouteContext): Promise<Response> {
   const store = await storeOf(c);
   for (let { chats } = await store.listChats(20, 0); chats.length > 0; { chats } = await store.listChats(20, 0)) {
     await Promise.all(chats.map(({ id }) => askSession(c.env, callerFor(c.var.user, id), { op: "delete" })));
@@ -29,7 +29,7 @@ async function eraseAll(c: Call): Promise<Response> {
   return ok(c);
 }
 
-async function forget(c: Call, collection: "memories" | "viewed"): Promise<Response> {
+async function forget(c: RouteContext, collection: "memories" | "viewed"): Promise<Response> {
   const id = c.req.param("id");
   const existed = await (await storeOf(c)).removeItem(collection, id);
   if (id !== undefined && !existed) throw new PerdureError("NOT_FOUND", "You have nothing with that id.");
@@ -62,7 +62,7 @@ export function meRoutes(userKeys: UserKey[]): Hono<AppEnv> {
     .post("/viewed", limitWrites, async (c) => {
       const page = await readBodyAs(c, pageSchema, "The page");
       const id = (await sha256(page.url)).slice(0, 24);
-      await keep(
+      await indexDocument(
         c.env,
         c.var.user,
         "viewed",

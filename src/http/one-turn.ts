@@ -1,17 +1,17 @@
 import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
 import type { Context } from "hono";
-import type { Agent } from "../agent/define-agent.ts";
-import { type AgentSource, findAgent } from "../agent/find-agent.ts";
-import { unfence } from "../agent/output.ts";
-import { newTurn, runInMemory } from "../agent/run-in-memory.ts";
+import type { Agent } from "../agent/define/define-agent.ts";
+import { type AgentSource, findAgent } from "../agent/define/find-agent.ts";
+import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
+import { unfence } from "../agent/loop/structured-output.ts";
 import { reportRun } from "../agent/trace/report-run.ts";
-import { meterOf } from "../agent/user-data/allowance.ts";
 import { conflict, invalid, PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
-import { toDraft } from "../protocol/parse-message.ts";
+import { parseUserMessage } from "../protocol/parse-message.ts";
 import { parseTurnOptions } from "../protocol/parse-turn-options.ts";
-import { checkRate } from "../session/rate.ts";
+import { checkRate } from "../session/commands/rate.ts";
+import { meterOf } from "../user/client/quotas.ts";
 import { type AppEnv, callerOf } from "./identify.ts";
 import { readBody, readBodyAs } from "./input.ts";
 import { rateKeyOf } from "./rate-key.ts";
@@ -32,7 +32,7 @@ interface Turn<PIECE> {
 
 /** Resolves with the first piece, so that a failure before it can still have an HTTP status. */
 async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
-  const { parts } = toDraft({ role: "user", parts: [{ type: "text", text: turn.text }] });
+  const { parts } = parseUserMessage({ role: "user", parts: [{ type: "text", text: turn.text }] });
   const agent = { ...turn.agent, suggestions: false };
   const meter = meterOf(c.env, c.var.user, (work) => c.executionCtx.waitUntil(work));
   await Promise.all([checkRate(c.env, "turns", await rateKeyOf(c, c.var.user)), meter.check()]);

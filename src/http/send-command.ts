@@ -28,5 +28,5 @@ export interface CommandOptions {
 export async function sendCommand(env: Env, { owner, chatId, command, user, request }: CommandOptions): Promise<Ack> {
   const own = callerFor(owner, checkChatId(chatId), request ? isLocal(new URL(request.url)) : false);
   const caller = { ...own, user: user ?? own.user, isServer: true };
-  return askSession(env, caller, { op: "command", order: parseCommand(command), answer: "ack" });
+  return askSession(env, caller, { op: "command", command: parseCommand(command), answer: "ack" });
 }

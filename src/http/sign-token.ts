@@ -1,5 +1,5 @@
 import { SignJWT } from "jose";
-import { checkNumbers, misconfigured } from "../agent/check-options.ts";
+import { checkNumbers, misconfigured } from "../agent/define/check-options.ts";
 import { longestToken } from "./tokens.ts";
 
 export interface TokenOptions {

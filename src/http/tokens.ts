@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
-import { misconfigured } from "../agent/check-options.ts";
+import { misconfigured } from "../agent/define/check-options.ts";
 import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";

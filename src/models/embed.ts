@@ -1,5 +1,5 @@
-import { withDeadline } from "../protocol/wait.ts";
 import { logError } from "../support/redact.ts";
+import { withDeadline } from "../support/wait.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
 import type { Meter } from "./meter.ts";
 import { readSetting } from "./read-settings.ts";

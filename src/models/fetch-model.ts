@@ -1,4 +1,4 @@
-import { sleep } from "../protocol/wait.ts";
+import { sleep } from "../support/wait.ts";
 
 const bufferBytes = 16_384;
 /** So many pieces in a row, each with no wait for it, show that more are queued. */

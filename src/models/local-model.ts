@@ -5,7 +5,7 @@ import type {
   LanguageModelV4StreamPart,
 } from "@ai-sdk/provider";
 import { newId } from "../protocol/ids.ts";
-import { sleep } from "../protocol/wait.ts";
+import { sleep } from "../support/wait.ts";
 
 /** One model call's answer, written out in advance. */
 export interface Utterance {

@@ -4,7 +4,7 @@ import {
   type LanguageModelV4StreamPart,
   TypeValidationError,
 } from "@ai-sdk/provider";
-import { unlessAborted } from "../protocol/wait.ts";
+import { unlessAborted } from "../support/wait.ts";
 import { ModelFault } from "./faults/model-fault.ts";
 import { toModelFault, toRequestFault } from "./faults/to-model-fault.ts";
 import { asUnreadFilesFault, heedWarnings } from "./faults/warnings.ts";

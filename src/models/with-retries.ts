@@ -1,5 +1,5 @@
 import type { LanguageModelV4 } from "@ai-sdk/provider";
-import { backoff, sleep } from "../protocol/wait.ts";
+import { backoff, sleep } from "../support/wait.ts";
 import { ModelFault } from "./faults/model-fault.ts";
 
 // A longer Retry-After is better spent on a fallback model, or on telling the person.

@@ -4,22 +4,28 @@ import { invalid } from "./errors.ts";
 import { checkChatId, isChatId, isReplyId } from "./ids.ts";
 
 import { parseWith } from "./parse.ts";
-import { type Draft, idSchema, type LooseMessage, looseMessageSchema, toDraft } from "./parse-message.ts";
+import {
+  idSchema,
+  type LooseMessage,
+  looseMessageSchema,
+  type ParsedMessage,
+  parseUserMessage,
+} from "./parse-message.ts";
 import { parseTurnOptions, turnOptionsSchema } from "./parse-turn-options.ts";
 
-export type Answer = Extract<Command, { type: "approve" | "tool-result" }>;
+export type CallAnswer = Extract<Command, { type: "approve" | "tool-result" }>;
 
 /** A client's copy of a reply, reduced to what could be news to the server. */
-export interface Answers {
+export interface ClientReplyCopy {
   messageId?: string;
   /** How many parts the client has of it. */
   parts: number;
-  answers: Answer[];
+  answers: CallAnswer[];
 }
 
-export interface Send {
+export interface SendCommand {
   type: "send";
-  message: Draft;
+  message: ParsedMessage;
   options: TurnOptions;
   whenBusy: WhenBusy;
   /** Stock clients reuse a message's id to edit it or to have it answered again. */
@@ -27,16 +33,16 @@ export interface Send {
   /** What came before the message, used only by an empty chat. */
   history: { id?: string; role: "user" | "assistant"; text: string }[];
   /** Answers that the client holds for the reply before the message. */
-  previous?: Answers;
+  previous?: ClientReplyCopy;
   /**
    * What the message does about a run that waits for a person. By default it ends a wait that it finds, and keeps its
    * place in the queue during one that comes later. A stock client cannot answer from there, so its message is
    * `impatient` and ends that too. A schedule's is `patient`, and ends none.
    */
-  manner?: "patient" | "impatient";
+  onWait?: "patient" | "impatient";
 }
 
-export type ChatRequest = Send | ({ type: "answers" } & Answers);
+export type ChatRequest = SendCommand | ({ type: "answers" } & ClientReplyCopy);
 
 const anything = z.unknown().optional();
 
@@ -73,9 +79,9 @@ export function parseChatRequest(value: unknown): { chatId?: string; request: Ch
   const extra = Object.fromEntries(Object.entries(body).filter(([field]) => !ownFields.has(field)));
   const isEdit = last.id !== undefined && body.messageId === last.id;
   const previous = earlier.at(-1);
-  const request: Send = {
+  const request: SendCommand = {
     type: "send",
-    message: toDraft(last, body.metadata ?? undefined),
+    message: parseUserMessage(last, body.metadata ?? undefined),
     options: parseTurnOptions(body, extra),
     whenBusy: body.whenBusy ?? "queue",
     reuse: body.trigger === "regenerate-message" ? "regenerate" : isEdit ? "edit" : undefined,
@@ -101,13 +107,13 @@ const answeredCall = z.object({
   approval: z.object({ id: z.string(), approved: z.boolean(), reason: z.string().optional() }).optional(),
 });
 
-function answersIn(reply: LooseMessage): Answers {
+function answersIn(reply: LooseMessage): ClientReplyCopy {
   const lastStep = reply.parts.slice(reply.parts.findLastIndex((part) => part.type === "step-start") + 1);
-  const answers = lastStep.flatMap((part): Answer[] => {
+  const answers = lastStep.flatMap((part): CallAnswer[] => {
     const call = answeredCall.safeParse(part).data;
     if (!call) return [];
     const { toolCallId, state, approval } = call;
-    const found: Answer[] = [];
+    const found: CallAnswer[] = [];
     if (approval) {
       const { id: approvalId, approved, reason } = approval;
       found.push({ type: "approve", approvalId, approved, reason });

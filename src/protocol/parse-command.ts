@@ -5,21 +5,21 @@ import { isReplyId } from "./ids.ts";
 import { limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
-import { checkLength, type Draft, idSchema, looseMessageSchema, toDraft } from "./parse-message.ts";
+import { checkLength, idSchema, looseMessageSchema, type ParsedMessage, parseUserMessage } from "./parse-message.ts";
 import { parseTurnOptions } from "./parse-turn-options.ts";
 
 /** A command once it has been checked: the form in which a session takes it. */
-export type Order = { id?: string } & (
+export type ParsedCommand = { id?: string } & (
   | ChatRequest
-  | { type: "resume"; message?: Draft; checkpointId?: string }
-  | { type: "retry"; message?: Draft; from: "checkpoint" | "start" }
+  | { type: "resume"; message?: ParsedMessage; checkpointId?: string }
+  | { type: "retry"; message?: ParsedMessage; from: "checkpoint" | "start" }
   | { type: "regenerate"; messageId?: string; options: TurnOptions }
-  | { type: "edit"; messageId: string; message: Draft; options: TurnOptions }
-  | { type: "add-message"; message: Draft; role: "user" | "assistant" }
+  | { type: "edit"; messageId: string; message: ParsedMessage; options: TurnOptions }
+  | { type: "add-message"; message: ParsedMessage; role: "user" | "assistant" }
   | Exclude<Command, { type: "send" | "add-message" | "resume" | "retry" | "regenerate" | "edit" }>
 );
 
-export type OrderOf<TYPE extends Order["type"]> = Extract<Order, { type: TYPE }>;
+export type ParsedCommandOf<TYPE extends ParsedCommand["type"]> = Extract<ParsedCommand, { type: TYPE }>;
 
 const command = <TYPE extends string, SHAPE extends z.ZodRawShape>(type: TYPE, shape: SHAPE) =>
   z.object({ type: z.literal(type), id: idSchema.optional(), ...shape });
@@ -57,7 +57,7 @@ const schema = z.discriminatedUnion("type", [
 
 export const commandSchema: z.ZodType = schema;
 
-export function parseCommand(value: unknown): Order {
+export function parseCommand(value: unknown): ParsedCommand {
   const parsed = parseWith(schema, value, "The command");
   switch (parsed.type) {
     case "send": {
@@ -66,9 +66,9 @@ export function parseCommand(value: unknown): Order {
     }
     case "resume":
     case "retry":
-      return { ...parsed, message: parsed.message && toDraft(parsed.message) };
+      return { ...parsed, message: parsed.message && parseUserMessage(parsed.message) };
     case "add-message": {
-      const message = toDraft(parsed.message, parsed.metadata);
+      const message = parseUserMessage(parsed.message, parsed.metadata);
       if (parsed.role === "assistant" && message.parts.some((part) => part.type !== "text"))
         throw invalid("An added reply can have only text.");
       if (parsed.role === "assistant" && message.id !== undefined && !isReplyId(message.id))
@@ -81,7 +81,7 @@ export function parseCommand(value: unknown): Order {
     case "regenerate":
       return { ...parsed, options: parseTurnOptions(value) };
     case "edit":
-      return { ...parsed, message: toDraft(parsed.message), options: parseTurnOptions(value) };
+      return { ...parsed, message: parseUserMessage(parsed.message), options: parseTurnOptions(value) };
     default:
       return parsed;
   }

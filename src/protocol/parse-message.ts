@@ -6,7 +6,7 @@ import type { UserPart } from "./messages.ts";
 import { parseWith } from "./parse.ts";
 
 /** A user's message as it arrived, checked; its files still carry their bytes. */
-export interface Draft {
+export interface ParsedMessage {
   id?: string;
   parts: UserPart[];
   metadata?: Record<string, unknown>;
@@ -61,7 +61,7 @@ const userPartsSchema = z.array(
   ]),
 );
 
-export function toDraft(message: LooseMessage, metadata?: Record<string, unknown>): Draft {
+export function parseUserMessage(message: LooseMessage, metadata?: Record<string, unknown>): ParsedMessage {
   if (message.role !== "user") throw invalid('The new message must have the role "user".');
   const parts = parseWith(userPartsSchema, message.parts, "A part of the message").filter(
     (part) => part.type === "file" || part.text.trim() !== "",

@@ -1,9 +1,9 @@
-import type { Caller } from "../agent/entry.ts";
-import { nameOf, stubOf } from "../agent/user-data/stub.ts";
+import type { Caller } from "../agent/record/message-record.ts";
 import type { Env } from "../models/settings.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
 import type { Owner, User } from "../protocol/messages.ts";
-import type { Operation } from "./operations.ts";
+import { objectNameOf, stubOf } from "../support/object-stub.ts";
+import type { Operation } from "./runtime/operations.ts";
 
 const callerHeader = "x-perdure-caller";
 
@@ -14,7 +14,7 @@ export function callerFor(user: Owner | User, chatId: string, local = false): Ca
 
 /** Asks a chat's object for something, or for a socket, with a fresh request that holds nothing of the client's. */
 export async function callSession(env: Env, caller: Caller, operation: Operation | "socket"): Promise<Response> {
-  const session = stubOf(env, "CHAT_SESSION", await nameOf(caller.owner, caller.chatId));
+  const session = stubOf(env, "CHAT_SESSION", await objectNameOf(caller.owner, caller.chatId));
   const headers = { [callerHeader]: encodeURIComponent(JSON.stringify(caller)) };
   const init =
     operation === "socket"

@@ -1,23 +1,23 @@
 import type { LanguageModel } from "ai";
-import { type NoteOf, requestOf } from "../agent/entry.ts";
-import type { AgentSource } from "../agent/find-agent.ts";
-import { meterOf } from "../agent/user-data/allowance.ts";
+import type { AgentSource } from "../agent/define/find-agent.ts";
+import { type InternalEventOf, requestOf } from "../agent/record/message-record.ts";
 import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
-import { Feed } from "./feed.ts";
+import { Database } from "../support/database.ts";
+import { meterOf } from "../user/client/quotas.ts";
 import { Blobs } from "./store/blobs.ts";
-import { Database } from "./store/database.ts";
-import { Journal, type Logged, toLogged } from "./store/journal.ts";
-import { readEntry, type StoredEntry } from "./store/read-entry.ts";
+import { EventFeed } from "./store/event-feed.ts";
+import { Journal, type JournalEvent, toJournalEvents } from "./store/journal.ts";
+import { MessageCache } from "./store/message-cache.ts";
+import { MessageTree, type TreeNode } from "./store/message-tree.ts";
+import { readMessage, type StoredMessage } from "./store/read-message.ts";
 import { Receipts } from "./store/receipts.ts";
-import { Recent } from "./store/recent.ts";
 import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
 import { Shares } from "./store/shares.ts";
-import type { ChatState, Queued } from "./store/state.ts";
-import { Tree, type TreeNode } from "./store/tree.ts";
+import type { ChatState, QueuedMessage } from "./store/state.ts";
 
 export interface ChatOptions {
   storage: DurableObjectStorage;
@@ -44,19 +44,19 @@ export class Chat {
   readonly shares: Shares;
   readonly blobs: Blobs;
   readonly journal: Journal;
-  readonly tree: Tree;
+  readonly tree: MessageTree;
   readonly receipts: Receipts;
-  readonly feed: Feed;
+  readonly feed: EventFeed;
   /** The run at work in this process. */
-  run?: { controller: AbortController; hearAnswer(): void };
+  run?: { controller: AbortController; notifyAnswered(): void };
   /** The voice call that is going on. Its model answers only the person who calls. */
   call?: { model: LanguageModel; user: Owner };
   /** Tells the next run that a crash or an interrupt came before it. */
-  afterBreak = false;
+  wasInterrupted = false;
 
   readonly #options: ChatOptions;
-  readonly #recent = new Recent<StoredEntry>();
-  #head?: StoredEntry;
+  readonly #recent = new MessageCache<StoredMessage>();
+  #head?: StoredMessage;
   #inTransaction = false;
 
   constructor(options: ChatOptions) {
@@ -66,7 +66,7 @@ export class Chat {
     this.db = new Database(options.storage, chatMigrations);
     this.blobs = new Blobs(this.db);
     this.journal = new Journal(this.db, this.blobs);
-    this.tree = new Tree(this.db, (key) => this.#forget(key));
+    this.tree = new MessageTree(this.db, (key) => this.#forget(key));
     this.schedules = new ScheduleTable(this.db);
     this.shares = new Shares(this.db);
     this.waitUntil = options.waitUntil;
@@ -75,7 +75,7 @@ export class Chat {
     const latest = this.journal.latest<ChatState>();
     const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;
     this.state = latest?.state ?? { ...fresh, queue: [] };
-    this.feed = new Feed({
+    this.feed = new EventFeed({
       journal: this.journal,
       cursor: latest?.cursor ?? 0,
       state: () => this.state,
@@ -85,7 +85,7 @@ export class Chat {
   }
 
   /** The last message if it is a reply. It is the only one that a run can change, and it stays in memory. */
-  get reply(): StoredEntry | undefined {
+  get reply(): StoredMessage | undefined {
     const { head } = this.state;
     if (this.#head?.key !== head) {
       const node = this.tree.get(head);
@@ -96,8 +96,8 @@ export class Chat {
   }
 
   /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
-  latestRun(): StoredEntry | undefined {
-    const isRun = (entry?: StoredEntry) => entry?.notes[0]?.type === "request";
+  latestRun(): StoredMessage | undefined {
+    const isRun = (entry?: StoredMessage) => entry?.notes[0]?.type === "request";
     if (isRun(this.reply)) return this.reply;
     // Nearly always it is one of the last two. The search beyond them reads no message that cannot be it.
     const near = this.entriesFrom(this.state.head).take(2).toArray();
@@ -110,12 +110,12 @@ export class Chat {
   }
 
   /** A message and those before it, newest first, for a prompt. They are kept for the next one. */
-  entriesFrom(key: number): Generator<StoredEntry> {
+  entriesFrom(key: number): Generator<StoredMessage> {
     return this.#recent.path(this.tree, key, (node) => this.load(node));
   }
 
   /** Adds a message after the last. Its first event must be the next to be numbered. */
-  append(message: ChatMessage): StoredEntry {
+  append(message: ChatMessage): StoredMessage {
     const key = this.nextKey();
     const node = { key, id: message.id, role: message.role, parent: this.state.head };
     this.tree.add(node);
@@ -134,16 +134,16 @@ export class Chat {
     return this.feed.cursor + 1;
   }
 
-  load(node: TreeNode): StoredEntry {
+  load(node: TreeNode): StoredMessage {
     return node.key === this.#head?.key ? this.#head : this.#read(node);
   }
 
   /** A queued message, which is in no branch yet. */
-  loadQueued({ key }: Queued): StoredEntry {
+  loadQueued({ key }: QueuedMessage): StoredMessage {
     return this.#read({ key, last: key, id: "", role: "user", parent: 0, feedback: null, cut: null, verdict: null });
   }
 
-  requestOf(queued: Queued): NoteOf<"request"> {
+  requestOf(queued: QueuedMessage): InternalEventOf<"request"> {
     return requestOf(this.loadQueued(queued));
   }
 
@@ -152,8 +152,8 @@ export class Chat {
   }
 
   /** Every cursor of one message, stored or not. */
-  logOf(node: TreeNode): Logged[] {
-    const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toLogged);
+  logOf(node: TreeNode): JournalEvent[] {
+    const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toJournalEvents);
     return [...stored, ...this.feed.pending.filter(({ owner }) => owner === node.key)];
   }
 
@@ -164,7 +164,7 @@ export class Chat {
     let result: T;
     try {
       result = this.db.transact(() => {
-        this.feed.release();
+        this.feed.numberHeldDelta();
         const done = work();
         this.feed.write();
         return done;
@@ -194,7 +194,7 @@ export class Chat {
     return key === this.state.head && this.state.status === "running" ? this.feed.cursor : last;
   }
 
-  #read(node: TreeNode): StoredEntry {
-    return readEntry(node, this.journal.rowsOf(node.key, this.#lastOf(node)));
+  #read(node: TreeNode): StoredMessage {
+    return readMessage(node, this.journal.rowsOf(node.key, this.#lastOf(node)));
   }
 }

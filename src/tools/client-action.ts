@@ -1,5 +1,5 @@
-import type { MaybePromise } from "../agent/context.ts";
-import { defineTool, type Tool, type ToolContext, type ToolOptions } from "../agent/define-tool.ts";
+import type { MaybePromise } from "../agent/define/context.ts";
+import { defineTool, type Tool, type ToolContext, type ToolOptions } from "../agent/define/define-tool.ts";
 
 export interface ActionOptions<INPUT, INTENT>
   extends Pick<ToolOptions<INPUT>, "description" | "title" | "inputSchema" | "needsApproval" | "canApprove"> {

@@ -1,10 +1,10 @@
 import * as z from "zod";
-import type { AgentContext } from "../agent/context.ts";
-import { defineTool, type Tool } from "../agent/define-tool.ts";
-import { meterOf } from "../agent/user-data/allowance.ts";
-import { find, keep } from "../agent/user-data/library.ts";
-import { userStoreOf } from "../agent/user-data/store-of.ts";
+import type { AgentContext } from "../agent/define/context.ts";
+import { defineTool, type Tool } from "../agent/define/define-tool.ts";
 import { sha256 } from "../protocol/ids.ts";
+import { indexDocument, searchDocuments } from "../user/client/documents.ts";
+import { meterOf } from "../user/client/quotas.ts";
+import { userStoreOf } from "../user/client/user-store-of.ts";
 
 export type MemoryTools = {
   remember: Tool<{ fact: string }, { id: string }>;
@@ -20,7 +20,10 @@ async function relevant({ env, user }: AgentContext, query: string): Promise<{ i
   const found =
     newest.length <= recalled
       ? newest
-      : [...(await find(env, user, "memories", query, recalled - 2, meterOf(env, user))), ...newest.slice(0, 2)];
+      : [
+          ...(await searchDocuments(env, user, "memories", query, recalled - 2, meterOf(env, user))),
+          ...newest.slice(0, 2),
+        ];
   return [...new Map(found.map(({ id, text }) => [id, { id, text }])).values()];
 }
 
@@ -49,7 +52,7 @@ export function memoryTools(): MemoryTools {
       async execute({ fact: text }, { env, user }) {
         // The same fact has the same id, so that it is kept once.
         const id = `mem_${(await sha256(text.toLowerCase())).slice(0, 12)}`;
-        await keep(env, user, "memories", { id, text }, meterOf(env, user));
+        await indexDocument(env, user, "memories", { id, text }, meterOf(env, user));
         return { id };
       },
     }),

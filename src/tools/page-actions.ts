@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { misconfigured } from "../agent/check-options.ts";
-import type { Tool } from "../agent/define-tool.ts";
+import { misconfigured } from "../agent/define/check-options.ts";
+import type { Tool } from "../agent/define/define-tool.ts";
 import { isSitePath } from "../protocol/site-path.ts";
 import { clientAction } from "./client-action.ts";
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../agent/define-tool.ts";
-import type { Schedule } from "../agent/schedule.ts";
+import { defineTool, type Tool } from "../agent/define/define-tool.ts";
+import type { Schedule } from "../features/schedules/schedules.ts";
 
 export interface Reminder {
   id: string;

@@ -1,8 +1,8 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../agent/define-tool.ts";
-import { meterOf } from "../agent/user-data/allowance.ts";
-import { find } from "../agent/user-data/library.ts";
-import { site } from "../agent/user-data/store-of.ts";
+import { defineTool, type Tool } from "../agent/define/define-tool.ts";
+import { searchDocuments } from "../user/client/documents.ts";
+import { meterOf } from "../user/client/quotas.ts";
+import { site } from "../user/client/user-store-of.ts";
 
 type SearchTool = Tool<{ query: string }, { title: string; url?: string; text: string }[]>;
 
@@ -16,7 +16,14 @@ function searching(collection: "knowledge" | "viewed", title: string, descriptio
     idempotent: true,
     personal: collection === "viewed",
     async execute({ query }, { env, user, emit }) {
-      const found = await find(env, collection === "knowledge" ? site : user, collection, query, 5, meterOf(env, user));
+      const found = await searchDocuments(
+        env,
+        collection === "knowledge" ? site : user,
+        collection,
+        query,
+        5,
+        meterOf(env, user),
+      );
       for (const { id, title, url } of found) {
         const sourceId = `${collection}:${id}`;
         emit(

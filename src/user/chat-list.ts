@@ -1,7 +1,7 @@
-import type { ChatReport } from "../agent/user-data/store.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import { noUsage, type Usage } from "../protocol/messages.ts";
-import type { Database } from "../session/store/database.ts";
+import type { Database } from "../support/database.ts";
+import type { ChatReport } from "./client/user-store-api.ts";
 import { fold } from "./words.ts";
 
 type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };

@@ -1,4 +1,4 @@
-import type { Migration } from "../session/store/database.ts";
+import type { Migration } from "../support/database.ts";
 
 /** A user's format version is the number of these that have run. */
 export const userMigrations: Migration[] = [

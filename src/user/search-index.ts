@@ -1,5 +1,5 @@
-import { type Collection, capacity, type Embedding, type Item, type Passage } from "../agent/user-data/store.ts";
-import type { Database } from "../session/store/database.ts";
+import type { Database } from "../support/database.ts";
+import { type Collection, capacity, type Embedding, type Item, type Passage } from "./client/user-store-api.ts";
 import { toMatch, wordsOf } from "./words.ts";
 
 const candidates = 40;

@@ -1,29 +1,29 @@
 import { DurableObject } from "cloudflare:workers";
-import { dayMs, today } from "../agent/user-data/allowance.ts";
+import type { Env } from "../models/settings.ts";
+import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
+import type { Owner } from "../protocol/messages.ts";
+import { Database } from "../support/database.ts";
+import { ChatList } from "./chat-list.ts";
+import { dayMs, today } from "./client/quotas.ts";
 import type {
   ChatReport,
   Collection,
   Embedding,
   Item,
   Passage,
-  Standing,
-  Store,
+  QuotaUsage,
   UserSettings,
-} from "../agent/user-data/store.ts";
-import type { Env } from "../models/settings.ts";
-import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
-import type { Owner } from "../protocol/messages.ts";
-import { Database } from "../session/store/database.ts";
-import { ChatList } from "./chat-list.ts";
-import { Entries } from "./entries.ts";
+  UserStoreApi,
+} from "./client/user-store-api.ts";
+import { KeyValueTable } from "./key-value-table.ts";
 import { expireChats, retentionOf } from "./retention.ts";
 import { userMigrations } from "./schema.ts";
 import { SearchIndex } from "./search-index.ts";
 
-interface Kept extends UserSettings {
+interface StoredValues extends UserSettings {
   /** The store's name is only a hash, and expiring a chat takes its owner. */
   owner: Owner;
-  spent: Omit<Standing, "chats">;
+  spent: Omit<QuotaUsage, "chats">;
   /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
   quietFrom: number;
   /** Set while the store holds nothing but `spent`. */
@@ -33,11 +33,11 @@ interface Kept extends UserSettings {
 const never = Number.POSITIVE_INFINITY;
 
 /** The Durable Object of one user: what they have beyond any one chat. The site has two of its own. */
-export class UserStore extends DurableObject<Env> implements Store {
+export class UserStore extends DurableObject<Env> implements UserStoreApi {
   #parts = this.#open();
 
   putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
-    const { chats, kept } = this.#toChange();
+    const { chats, kept } = this.#beforeWrite();
     if (!kept.get("owner")) kept.set("owner", owner);
     return chats.put(report);
   }
@@ -67,21 +67,21 @@ export class UserStore extends DurableObject<Env> implements Store {
   }
 
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
-    this.#toChange().chats.addUsage(added);
+    this.#beforeWrite().chats.addUsage(added);
   }
 
-  standing(): Standing {
+  quotaUsage(): QuotaUsage {
     const { chats, kept } = this.#parts;
     const spent = kept.get("spent");
     return { day: today(), tokens: spent?.day === today() ? spent.tokens : 0, chats: chats.count };
   }
 
   /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
-  spend(tokens: number): Standing {
-    const { day, tokens: before } = this.standing();
-    const { kept } = this.#parts.kept.get("isErased") ? this.#parts : this.#toChange();
+  spend(tokens: number): QuotaUsage {
+    const { day, tokens: before } = this.quotaUsage();
+    const { kept } = this.#parts.kept.get("isErased") ? this.#parts : this.#beforeWrite();
     kept.set("spent", { day, tokens: before + tokens });
-    return this.standing();
+    return this.quotaUsage();
   }
 
   overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] } {
@@ -96,8 +96,8 @@ export class UserStore extends DurableObject<Env> implements Store {
   }
 
   changeSettings({ model, tabs }: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void {
-    if (model !== undefined) this.#toChange().kept.set("model", model);
-    if (tabs !== undefined) this.#toChange().kept.set("tabs", tabs);
+    if (model !== undefined) this.#beforeWrite().kept.set("model", model);
+    if (tabs !== undefined) this.#beforeWrite().kept.set("tabs", tabs);
   }
 
   getSecret(name: string): string | undefined {
@@ -105,12 +105,12 @@ export class UserStore extends DurableObject<Env> implements Store {
   }
 
   setSecret(name: string, sealed: string | undefined): void {
-    if (sealed !== undefined) this.#toChange().db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
+    if (sealed !== undefined) this.#beforeWrite().db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
     else if (this.getSecret(name)) this.#parts.db.write("DELETE FROM secrets WHERE name = ?", name);
   }
 
   putItem(collection: Collection, item: Item): boolean {
-    return this.#toChange().index.put(collection, item);
+    return this.#beforeWrite().index.put(collection, item);
   }
 
   removeItem(collection: Collection, id?: string): boolean {
@@ -127,7 +127,7 @@ export class UserStore extends DurableObject<Env> implements Store {
 
   /** Today's count of tokens stays until midnight, or erasing would be a way round the budget. */
   async erase(): Promise<void> {
-    const { day, tokens } = this.standing();
+    const { day, tokens } = this.quotaUsage();
     await this.#wipe();
     if (tokens === 0) return;
     this.#parts.kept.set("spent", { day, tokens });
@@ -150,7 +150,7 @@ export class UserStore extends DurableObject<Env> implements Store {
 
   #open() {
     const db = new Database(this.ctx.storage, userMigrations);
-    return { db, chats: new ChatList(db), index: new SearchIndex(db), kept: new Entries<Kept>(db) };
+    return { db, chats: new ChatList(db), index: new SearchIndex(db), kept: new KeyValueTable<StoredValues>(db) };
   }
 
   async #wipe(): Promise<void> {
@@ -159,7 +159,7 @@ export class UserStore extends DurableObject<Env> implements Store {
   }
 
   /** The parts, for a write that adds something. It makes sure that an alarm will come to erase it. */
-  #toChange() {
+  #beforeWrite() {
     const { chats, kept } = this.#parts;
     const retentionMs = retentionOf(this.ctx.id.name);
     if (kept.get("isErased")) kept.set("isErased", null);

@@ -89,7 +89,7 @@ test("erasing the user ends a call in a chat that has no message yet, and leaves
 });
 
 test("the person is told when what they said could not be transcribed", async () => {
-  const { page, line } = await calling([]);
+  const { page, line } = await startCall([]);
   const told = page.waitForEvent("console", (message) => message.text().includes("could not be transcribed"));
   line.mishear({ type: "transcription_error", code: "audio_unintelligible", message: "The audio is unclear." });
   await told;

@@ -2,7 +2,7 @@ import { globSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 
-const lower = ["agent", "models", "support", "protocol"];
+const lower = ["features", "user", "agent", "models", "support", "protocol"];
 const mayImport = {
   protocol: [],
   support: ["protocol"],
@@ -10,14 +10,16 @@ const mayImport = {
   agent: lower,
   session: lower,
   user: ["session", ...lower],
+  features: ["session", "http", ...lower],
+  testing: lower,
   tools: lower,
   http: ["session", "user", ...lower],
   index: ["http", "tools", ...lower],
-  client: ["protocol"],
-  doctor: ["http", ...lower],
+  client: ["support", "protocol"],
+  doctor: ["http", "testing", ...lower],
   cli: ["doctor"],
   app: [],
-  web: ["client", "protocol"],
+  web: ["client", "support", "protocol"],
 };
 const layerOf = (path) => (path.startsWith("web") ? "web" : /^src\/\w+\.ts$/.test(path) ? "index" : path.split("/")[1]);
 const isEntry = (path) => /^src\/(tools\/\w+\/)?index\.ts$/.test(path);

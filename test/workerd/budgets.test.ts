@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { allGuests, userStoreOf } from "../../src/agent/user-data/store-of.ts";
 import { agentTool } from "../../src/index.ts";
+import { allGuests, userStoreOf } from "../../src/user/client/user-store-of.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { call, chatWith, forever, helper, provider, refuse, setLimits, signToken, spyTool, words } from "./support.ts";
 
@@ -41,7 +41,7 @@ test("a run that uses the budget up fails at its next model call", async () => {
 });
 
 test("minting guests cannot pass the budget that all guests share, and signed-in users go on", async () => {
-  const before = (await (await userStoreOf(env, allGuests)).standing()).tokens;
+  const before = (await (await userStoreOf(env, allGuests)).quotaUsage()).tokens;
   setLimits({ dailyTokensForGuests: before + 30 });
   const codes = [];
   for (let count = 0; count < 5; count++) codes.push((await chatWith(["Hello"]).ask("Hi")).code);

@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { allGuests, userStoreOf } from "../../src/agent/user-data/store-of.ts";
+import { allGuests, userStoreOf } from "../../src/user/client/user-store-of.ts";
 import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
 import { meters } from "./worker.ts";
 
@@ -32,9 +32,9 @@ test("a guest's turn of 400 tokens writes at most 18 rows in all objects, and st
   const listed = (status) => expect.poll(async () => (await chat.json("/api/chats")).chats[0]?.status).toBe(status);
   const counts = async () => {
     const { usage } = await chat.snapshot();
-    await expect.poll(async () => (await stores[0].standing()).tokens).toBe(usage.totalTokens);
+    await expect.poll(async () => (await stores[0].quotaUsage()).tokens).toBe(usage.totalTokens);
     await expect.poll(chat.alarm).toBeNull();
-    await stores[1].standing();
+    await stores[1].quotaUsage();
     const all = [await chat.stub(), ...stores].map(({ id }) => meters.get(id.toString()));
     return {
       rows: all.reduce((sum, { rows, alarms }) => sum + rows + alarms, 0),

@@ -1,7 +1,7 @@
 import { hasToolCall } from "ai";
 import { expect, test } from "vitest";
-import { scriptedModel } from "../../src/agent/testing/index.ts";
 import { PerdureError } from "../../src/index.ts";
+import { scriptedModel } from "../../src/testing/index.ts";
 import {
   call,
   chatWith,

@@ -1,8 +1,8 @@
 import assert from "node:assert";
 import { createOpenAI } from "@ai-sdk/openai";
 import { expect, test } from "vitest";
-import { testAgent } from "../../src/agent/testing/index.ts";
 import { defineAgent } from "../../src/index.ts";
+import { testAgent } from "../../src/testing/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
 import { chatAt, modelAt, takeRefusals } from "./provider-models.ts";
 import { call, chatWith, finish, provider, refuse, refuseWith, spyTool, think } from "./support.ts";

@@ -1,7 +1,7 @@
 import { createAI } from "agents/models/ai-sdk";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { scriptedModel, testAgent } from "../../src/agent/testing/index.ts";
 import { defineAgent } from "../../src/index.ts";
+import { scriptedModel, testAgent } from "../../src/testing/index.ts";
 import { chatAt, modelAt } from "./provider-models.ts";
 import {
   chatWith,

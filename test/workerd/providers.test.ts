@@ -3,8 +3,8 @@ import { createOpenAI } from "@ai-sdk/openai";
 import { expect, test } from "vitest";
 import * as z from "zod";
 import pkg from "../../package.json" with { type: "json" };
-import { testAgent } from "../../src/agent/testing/index.ts";
 import { defineAgent } from "../../src/index.ts";
+import { testAgent } from "../../src/testing/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
 import {
   call,

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { exports as entries } from "../../package.json" with { type: "json" };
-import * as testing from "../../src/agent/testing/index.ts";
 import * as client from "../../src/client/index.ts";
 import * as main from "../../src/index.ts";
+import * as testing from "../../src/testing/index.ts";
 import * as github from "../../src/tools/github/index.ts";
 import * as mcp from "../../src/tools/mcp/index.ts";
 import * as voice from "../../src/tools/voice/index.ts";

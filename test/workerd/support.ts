@@ -3,11 +3,11 @@ import { env, exports } from "cloudflare:workers";
 import { decodeJwt, SignJWT } from "jose";
 import { afterEach, expect, onTestFinished, vi } from "vitest";
 import * as z from "zod";
-import { userStoreOf } from "../../src/agent/user-data/store-of.ts";
-import { nameOf, stubOf } from "../../src/agent/user-data/stub.ts";
 import { applyEvents } from "../../src/client/index.ts";
 import { createServer, defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { sha256 } from "../../src/protocol/ids.ts";
+import { objectNameOf, stubOf } from "../../src/support/object-stub.ts";
+import { userStoreOf } from "../../src/user/client/user-store-of.ts";
 import { chatApi } from "../support/api.ts";
 import { createProvider } from "../support/provider/provider.ts";
 import { agents, meters } from "./worker.ts";
@@ -65,7 +65,7 @@ export function chatWith(answers, options = {}, access = {}) {
       ? { kind: "guest", id: await sha256(api.token) }
       : { kind: "user", id: decodeJwt(api.token).sub };
   const store = async () => userStoreOf(env, await owner());
-  const stub = async () => stubOf(env, "CHAT_SESSION", await nameOf(await owner(), api.id));
+  const stub = async () => stubOf(env, "CHAT_SESSION", await objectNameOf(await owner(), api.id));
   const inside = async (work) => runInDurableObject(await stub(), (_, state) => work(state));
   return {
     ...api,

@@ -1,7 +1,7 @@
 import type { ActionHandler } from "perdure/client";
 import { storedValue } from "../../src/client/storage.ts";
 import { isSitePath } from "../../src/protocol/site-path.ts";
-import { sleep } from "../../src/protocol/wait.ts";
+import { sleep } from "../../src/support/wait.ts";
 import type { HostPage, PanelHost } from "../loader/contract.ts";
 
 // Once a page load starts, later actions are left for the next page. After this long, assume it was cancelled.

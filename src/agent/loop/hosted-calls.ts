@@ -5,13 +5,13 @@ import type {
 } from "@ai-sdk/provider";
 import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
-import { callFields } from "../announce-calls.ts";
-import { openHostedCallsOf } from "../entry.ts";
-import type { HostedResultPosition } from "../note.ts";
-import type { RunHost } from "../run.ts";
-import type { Toolbox } from "../toolbox.ts";
+import { toJson, toResult } from "../../support/values.ts";
+import type { HostedResultPosition } from "../record/internal-event.ts";
+import { openHostedCallsOf } from "../record/message-record.ts";
+import { callFields } from "../tools/announce-calls.ts";
+import type { ResolvedTools } from "../tools/resolve-tools.ts";
 import { parseArguments } from "../tools/tool-input.ts";
-import { toJson, toResult } from "../values.ts";
+import type { RunHost } from "./run.ts";
 
 type AnnouncedCall = Extract<Chunk, { type: "tool-input-available" }>;
 
@@ -21,13 +21,13 @@ export class HostedCalls {
   readonly heldChunks: Chunk[] = [];
   readonly resultPositions: HostedResultPosition[] = [];
   readonly #host: RunHost;
-  readonly #tools: Toolbox;
+  readonly #tools: ResolvedTools;
   /** This step's calls, by the provider's id. */
   readonly #calls = new Map<string, AnnouncedCall>();
   /** The calls of earlier steps that have no result yet. */
   readonly #earlier: ToolPart[];
 
-  constructor(host: RunHost, tools: Toolbox) {
+  constructor(host: RunHost, tools: ResolvedTools) {
     this.#host = host;
     this.#tools = tools;
     this.#earlier = openHostedCallsOf(host.reply);

@@ -6,9 +6,9 @@ import { formKeyOf, type PromptForm } from "../../models/recovery/prompt-form.ts
 import { type RemedyName, remainingRemedies } from "../../models/recovery/remedies.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
-import { askPrepareStep, type PreparedCall, type PreparedStep, prepareCall } from "../prepare-call.ts";
 import { estimateText, estimateTokens } from "../prompt/estimate.ts";
-import type { Run } from "../run.ts";
+import { askPrepareStep, type PreparedCall, type PreparedStep, prepareCall } from "./prepare-call.ts";
+import type { Run } from "./run.ts";
 import { type ModelAnswer, recordDiscardedAttempt, streamAnswer } from "./stream-answer.ts";
 
 interface Trial {
@@ -110,6 +110,8 @@ export class PromptRecovery {
 }
 
 /** Claude and Gemini refuse with an empty answer, and go on refusing while the message that caused it is in the prompt. */
-function silentRefusalIn({ relay, finish }: ModelAnswer): Refusal | undefined {
-  return relay.isEmpty && finish.finishReason.unified === "content-filter" ? { cause: "silent", clues: "" } : undefined;
+function silentRefusalIn({ writer, finish }: ModelAnswer): Refusal | undefined {
+  return writer.isEmpty && finish.finishReason.unified === "content-filter"
+    ? { cause: "silent", clues: "" }
+    : undefined;
 }

@@ -2,8 +2,8 @@ import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
-import { type Entry, isModelsCall } from "../entry.ts";
-import { outcomeOf, splitSteps } from "../steps.ts";
+import { isModelsCall, type MessageRecord } from "../record/message-record.ts";
+import { outcomeOf, splitSteps } from "../record/steps.ts";
 
 const warnAfter = 2;
 const stopAfter = 5;
@@ -11,7 +11,7 @@ const stopAfter = 5;
 export const repetitionApology = "I stopped, because I kept repeating the same step without getting any further.";
 
 /** How many steps at the reply's end did nothing but repeat earlier calls and get their earlier results. */
-function countFruitlessSteps(reply: Entry): number {
+function countFruitlessSteps(reply: MessageRecord): number {
   const steps = splitSteps(reply).filter(({ note }) => note);
   if (steps.length <= warnAfter) return 0;
   const seen = new Set<string>();
@@ -30,12 +30,12 @@ function countFruitlessSteps(reply: Entry): number {
   return count;
 }
 
-export function repetitionWarning(reply: Entry): LanguageModelV4Prompt {
+export function repetitionWarning(reply: MessageRecord): LanguageModelV4Prompt {
   const advice = "Do not make it again. Try something else, or tell the user what you have found.";
   const text = `<notice>You have repeated the same call and got the same result each time. ${advice}</notice>`;
   return countFruitlessSteps(reply) >= warnAfter ? [textMessage("user", text)] : [];
 }
 
-export function isStuck(reply: Entry): boolean {
+export function isStuck(reply: MessageRecord): boolean {
   return countFruitlessSteps(reply) >= stopAfter;
 }

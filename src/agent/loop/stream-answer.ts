@@ -1,19 +1,19 @@
 import type { LanguageModelV4, SharedV4ProviderMetadata } from "@ai-sdk/provider";
+import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
 import type { Finish } from "../../models/providers/profile.ts";
 import type { Span } from "../../protocol/trace.ts";
-import { guardiansOf } from "../guard/guardrail.ts";
-import { HeldOutput } from "../guard/held-output.ts";
-import { meteredCall } from "../metered-call.ts";
-import { OutputReader } from "../output.ts";
-import type { PreparedCall } from "../prepare-call.ts";
-import type { Run } from "../run.ts";
-import { Relay } from "./relay.ts";
+import { HeldOutput } from "./held-output.ts";
+import { meteredCall } from "./metered-call.ts";
+import type { PreparedCall } from "./prepare-call.ts";
+import type { Run } from "./run.ts";
+import { StepWriter } from "./step-writer.ts";
+import { OutputReader } from "./structured-output.ts";
 
 /** A model call that finished, and is not committed yet. */
 export interface ModelAnswer {
   model: LanguageModelV4;
   prepared: PreparedCall;
-  relay: Relay;
+  writer: StepWriter;
   finish: Finish;
   echo?: SharedV4ProviderMetadata;
   output?: OutputReader;
@@ -26,8 +26,8 @@ export interface ModelAnswer {
 export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<ModelAnswer> {
   const { host, agent, source } = run;
   const { model, adapted, tools, callIds } = prepared;
-  const held = guardiansOf(run, "output").length > 0 ? new HeldOutput(run) : undefined;
-  const relay = new Relay(held?.run ?? run, tools, callIds);
+  const held = agentsWithGuardrails(run, "output").length > 0 ? new HeldOutput(run) : undefined;
+  const writer = new StepWriter(held?.run ?? run, tools, callIds);
   const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
   const start = Date.now();
   const finish = await meteredCall(run, model, adapted, {
@@ -35,12 +35,22 @@ export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<Mo
     signal: host.signal,
     timeout: agent.timeout,
     onPart(part) {
-      relay.take(part);
-      return part.type === "text-delta" && !held ? output?.read(relay.text) : undefined;
+      writer.take(part);
+      return part.type === "text-delta" && !held ? output?.read(writer.text) : undefined;
     },
   });
-  relay.close();
-  return { model, prepared, relay, finish, echo: adapted.echoOf?.(finish), output, held, start, end: Date.now() };
+  writer.close();
+  return {
+    model,
+    prepared,
+    writer,
+    finish,
+    echo: adapted.echoOf?.(finish),
+    output,
+    held,
+    start,
+    end: Date.now(),
+  };
 }
 
 /** An attempt that leaves nothing in the reply still shows in its trace and its usage. */

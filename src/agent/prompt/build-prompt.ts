@@ -1,11 +1,11 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { toForm } from "../../models/recovery/prompt-form.ts";
-import type { Run } from "../run.ts";
-import { wellFormed } from "../values.ts";
+import { wellFormed } from "../../support/values.ts";
+import type { Run } from "../loop/run.ts";
 import { estimateTokens } from "./estimate.ts";
 import { type FittedHistory, fitHistory, type PromptTarget, tokenBudgetOf } from "./fit-history.ts";
-import { repair } from "./repair.ts";
-import { squeeze } from "./squeeze.ts";
+import { repairPrompt } from "./repair-prompt.ts";
+import { shortenToBudget } from "./shorten-to-budget.ts";
 
 export interface PromptOptions {
   instructions: string;
@@ -25,7 +25,7 @@ export async function buildPrompt(
   const { instructions, reservedTokens, tail } = options;
   const system: LanguageModelV4Prompt = instructions ? [{ role: "system", content: instructions }] : [];
   const history = options.history ?? (await fitHistory(run, target, reservedTokens + estimateTokens(system)));
-  const valid = repair([...system, ...history.messages, ...tail]);
-  const prompt = toForm(squeeze(valid, tokenBudgetOf(run, target.form) - reservedTokens), target.form);
+  const valid = repairPrompt([...system, ...history.messages, ...tail]);
+  const prompt = toForm(shortenToBudget(valid, tokenBudgetOf(run, target.form) - reservedTokens), target.form);
   return { prompt: wellFormed(prompt), history };
 }

@@ -1,13 +1,13 @@
 import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { summarise } from "../../features/compaction/index.ts";
+import { filterInput } from "../../features/handoffs/handoff.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
-import type { Entry } from "../entry.ts";
-import { filterInput } from "../handoff.ts";
-import type { Run } from "../run.ts";
-import { wellFormed } from "../values.ts";
+import { wellFormed } from "../../support/values.ts";
+import type { Run } from "../loop/run.ts";
+import type { MessageRecord } from "../record/message-record.ts";
 import { estimateText } from "./estimate.ts";
 import { joinHistory, type RenderedHistory, renderHistory } from "./render-history.ts";
-import { summarise } from "./summarise.ts";
-import { renderingFor } from "./user-message.ts";
+import { createRenderContext } from "./user-message.ts";
 
 export const defaultPromptTokens = 100_000;
 // Cutting well below the budget leaves the prompt's beginning unchanged for many turns, so caches hit.
@@ -38,7 +38,7 @@ export function tokenBudgetOf({ agent }: Run, form: PromptForm = {}): number {
 /** The conversation as the agent in charge may see it. Turns that no longer fit are cut off, and summarised if asked. */
 export async function fitHistory(run: Run, target: PromptTarget, reservedTokens: number): Promise<FittedHistory> {
   const budget = tokenBudgetOf(run, target.form) - reservedTokens;
-  const whole = renderHistory(renderingFor(run, target), budget);
+  const whole = renderHistory(createRenderContext(run, target), budget);
   const { newestFirst } = whole;
   const fitted = (history: RenderedHistory, storeCut?: () => void): FittedHistory => ({
     messages: filterInput(joinHistory(history), run.links.at(-1)?.via),
@@ -59,7 +59,7 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   let summary: string | undefined;
   if (run.agent.compaction) {
     // The chat may be shared later, and nothing can be taken out of a summary then.
-    const forSummary = { ...renderingFor(run, target), hidesPersonal: true };
+    const forSummary = { ...createRenderContext(run, target), hidesPersonal: true };
     const dropped = renderHistory(forSummary, budget).newestFirst.slice(kept);
     summary = await summarise(
       run,
@@ -84,11 +84,11 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
     message.parts.findLastIndex((part) => part.type === "step-start"),
   );
   const reply = { message: { ...message, parts }, notes };
-  return wellFormed(joinHistory(renderHistory(renderingFor(run), tokenBudgetOf(run), reply)));
+  return wellFormed(joinHistory(renderHistory(createRenderContext(run), tokenBudgetOf(run), reply)));
 }
 
 /** The messages that the next prompt, or a summary for it, could draw on. */
-export function entriesInReach(run: Run): Entry[] {
-  const withoutFiles = { ...renderingFor(run), fileBytes: 0, keepsFilteredTurns: true };
+export function entriesInReach(run: Run): MessageRecord[] {
+  const withoutFiles = { ...createRenderContext(run), fileBytes: 0, keepsFilteredTurns: true };
   return renderHistory(withoutFiles, tokenBudgetOf(run)).newestFirst.map(({ entry }) => entry);
 }

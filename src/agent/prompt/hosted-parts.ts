@@ -3,16 +3,16 @@ import type { AssistantMessage } from "../../models/prompt-edits/edit-messages.t
 import { describeHostedPart } from "../../models/prompt-edits/hosted-tools.ts";
 import { limits } from "../../protocol/limits.ts";
 import { isSettled, isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
-import { hostedCallInterrupted } from "../end-reply.ts";
-import { type Entry, notesOf } from "../entry.ts";
-import type { NoteOf } from "../note.ts";
+import { hostedCallInterrupted } from "../loop/end-reply.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { toModelResult } from "../tools/model-output.ts";
 import { isOwnStep } from "./reply-messages.ts";
-import type { Rendering } from "./user-message.ts";
+import type { RenderContext } from "./user-message.ts";
 
 // The calls of tools that the provider ran, as a prompt holds them.
 
-function isCurrent({ run }: Rendering, reply: Entry): boolean {
+function isCurrent({ run }: RenderContext, reply: MessageRecord): boolean {
   return reply.message.id === run.host.reply.message.id;
 }
 
@@ -21,7 +21,7 @@ function fitsInPrompt(call: ToolPart): boolean {
   return JSON.stringify(call.output ?? null).length <= limits.toolResultChars;
 }
 
-function toResultPart(reply: Entry, call: ToolPart): LanguageModelV4ToolResultPart {
+function toResultPart(reply: MessageRecord, call: ToolPart): LanguageModelV4ToolResultPart {
   const providerOptions =
     ("resultProviderMetadata" in call && call.resultProviderMetadata) || call.callProviderMetadata;
   const ids = { toolCallId: call.toolCallId, toolName: toolNameOf(call) };
@@ -35,8 +35,8 @@ function toResultPart(reply: Entry, call: ToolPart): LanguageModelV4ToolResultPa
 
 /** The call, and its result unless `hostedResultsIn` places that. For another model than its own, both are text. */
 export function toHostedParts(
-  rendering: Rendering,
-  reply: Entry,
+  rendering: RenderContext,
+  reply: MessageRecord,
   call: ToolPart,
   isOwn: boolean,
 ): AssistantMessage["content"] {
@@ -49,9 +49,11 @@ export function toHostedParts(
   if (!isOwn || !fitsInPrompt(call) || call.errorText === hostedCallInterrupted) {
     return [{ type: "text", text: describeHostedPart(callPart) + describeHostedPart(result) }];
   }
-  const hasOwnPlace = (note: NoteOf<"step">) =>
+  const hasOwnPlace = (note: InternalEventOf<"step">) =>
     isOwnStep(rendering, note) && note.hostedResults?.some((position) => position.toolCallId === toolCallId);
-  return isCurrent(rendering, reply) && notesOf(reply, "step").some(hasOwnPlace) ? [callPart] : [callPart, result];
+  return isCurrent(rendering, reply) && internalEventsOf(reply, "step").some(hasOwnPlace)
+    ? [callPart]
+    : [callPart, result];
 }
 
 /**
@@ -59,9 +61,9 @@ export function toHostedParts(
  * In later turns the result follows its call, as in the AI SDK.
  */
 export function hostedResultsIn(
-  rendering: Rendering,
-  reply: Entry,
-  { hostedResults = [] }: NoteOf<"step">,
+  rendering: RenderContext,
+  reply: MessageRecord,
+  { hostedResults = [] }: InternalEventOf<"step">,
 ): { before: number; part: LanguageModelV4ToolResultPart }[] {
   if (!isCurrent(rendering, reply)) return [];
   const calls = reply.message.parts.filter(isToolPart);
@@ -73,13 +75,13 @@ export function hostedResultsIn(
 
 /** An approval is sent once. With nothing stored at the provider, sending it again would run the tool again. */
 export function toApprovalResponse(
-  rendering: Rendering,
-  reply: Entry,
+  rendering: RenderContext,
+  reply: MessageRecord,
   { approval }: ToolPart,
-  note: NoteOf<"step">,
+  note: InternalEventOf<"step">,
 ): LanguageModelV4ToolApprovalResponsePart[] {
   if (approval?.approved === undefined) return [];
   const { id: approvalId, approved, reason } = approval;
-  const isNews = isCurrent(rendering, reply) && notesOf(reply, "step").at(-1) === note;
+  const isNews = isCurrent(rendering, reply) && internalEventsOf(reply, "step").at(-1) === note;
   return isNews || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
 }

@@ -1,19 +1,19 @@
 import type { LanguageModelV4Message, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { toSummaryMessage } from "../../features/compaction/index.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { withoutFilesInToolResults } from "../../models/prompt-edits/files.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
-import { type Entry, isModelsCall, notesOf } from "../entry.ts";
-import type { Run } from "../run.ts";
+import type { Run } from "../loop/run.ts";
+import { internalEventsOf, isModelsCall, type MessageRecord } from "../record/message-record.ts";
 import { estimateTokens } from "./estimate.ts";
 import { tokenBudgetOf } from "./fit-history.ts";
 import { toReplyMessages } from "./reply-messages.ts";
-import { toSummaryMessage } from "./summarise.ts";
-import { type Rendering, toUserMessage } from "./user-message.ts";
+import { type RenderContext, toUserMessage } from "./user-message.ts";
 
 const gapNotice = "<notice>Earlier messages of this conversation are left out here.</notice>";
 
 interface RenderedEntry {
-  entry: Entry;
+  entry: MessageRecord;
   messages: LanguageModelV4Prompt;
   /** Of this message and all newer ones. */
   tokens: number;
@@ -28,14 +28,14 @@ export interface RenderedHistory {
 
 /** Reads back to the last cut, and in any case no further than a summary could use. */
 export function renderHistory(
-  rendering: Rendering,
+  rendering: RenderContext,
   budget: number,
-  reply: Entry = rendering.run.host.reply,
+  reply: MessageRecord = rendering.run.host.reply,
 ): RenderedHistory & { unreadFiles: string[] } {
   const { run, form } = rendering;
   const newestFirst: RenderedEntry[] = [];
   let tokens = 0;
-  const add = (entry: Entry, messages: LanguageModelV4Prompt) => {
+  const add = (entry: MessageRecord, messages: LanguageModelV4Prompt) => {
     tokens += estimateTokens(messages);
     newestFirst.push({ entry, messages, tokens });
   };
@@ -68,7 +68,7 @@ export function renderHistory(
   return result();
 }
 
-function hasEntryBefore({ host }: Run, entry: Entry): boolean {
+function hasEntryBefore({ host }: Run, entry: MessageRecord): boolean {
   let isPassed = false;
   for (const other of host.history()) {
     if (isPassed) return true;
@@ -78,16 +78,16 @@ function hasEntryBefore({ host }: Run, entry: Entry): boolean {
 }
 
 /** A filter that blocked a turn would block every prompt that holds it. Other refusals may have had other causes. */
-function isToBeLeftOut({ form, keepsFilteredTurns }: Rendering, reply: Entry): boolean {
+function isToBeLeftOut({ form, keepsFilteredTurns }: RenderContext, reply: MessageRecord): boolean {
   const code = reply.message.metadata?.error?.code;
   if (code === "CONTENT_FILTERED") return !keepsFilteredTurns;
   if (!form.withoutRefusedTurns) return false;
-  const wasFiltered = notesOf(reply, "step").at(-1)?.finishReason.unified === "content-filter";
+  const wasFiltered = internalEventsOf(reply, "step").at(-1)?.finishReason.unified === "content-filter";
   return wasFiltered || code === "MODEL_REJECTED" || code === "CONTEXT_TOO_LONG";
 }
 
 /** The model must still know which effects the turn had. */
-function describeRefusedReply({ message }: Entry): LanguageModelV4Message {
+function describeRefusedReply({ message }: MessageRecord): LanguageModelV4Message {
   const calls = message.parts
     .filter(isToolPart)
     .filter((call) => isModelsCall(call) && call.state === "output-available");

@@ -3,24 +3,24 @@ import { type AssistantMessage, textMessage } from "../../models/prompt-edits/ed
 import { withFilesAsNotes } from "../../models/prompt-edits/files.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { isSettled, isToolPart, type ToolPart, textOf, toolNameOf } from "../../protocol/messages.ts";
-import { type Entry, isModelsCall, notesOf, resultNoteOf } from "../entry.ts";
-import type { NoteOf } from "../note.ts";
-import { type StoredStep, splitSteps } from "../steps.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import { internalEventsOf, isModelsCall, type MessageRecord, resultEventOf } from "../record/message-record.ts";
+import { type StoredStep, splitSteps } from "../record/steps.ts";
 import { toModelResult } from "../tools/model-output.ts";
 import { hostedResultsIn, toApprovalResponse, toHostedParts } from "./hosted-parts.ts";
-import { passedParts, type Rendering, toUserMessage } from "./user-message.ts";
+import { passedParts, type RenderContext, toUserMessage } from "./user-message.ts";
 
 type AssistantPart = AssistantMessage["content"][number];
 type ToolMessagePart = Extract<LanguageModelV4Message, { role: "tool" }>["content"][number];
 
 /** A reply as a model reads it: for each step what was said, the calls' results, and any steering after them. */
-export function toReplyMessages(rendering: Rendering, reply: Entry): LanguageModelV4Prompt {
+export function toReplyMessages(rendering: RenderContext, reply: MessageRecord): LanguageModelV4Prompt {
   const { id, parts } = reply.message;
-  if (notesOf(reply, "request").length === 0) {
+  if (internalEventsOf(reply, "request").length === 0) {
     // No run wrote it: it was imported or added.
     return [textMessage("assistant", textOf({ parts: passedParts(rendering, reply, id, parts) ?? [] }))];
   }
-  const recalled = notesOf(reply, "recall")
+  const recalled = internalEventsOf(reply, "recall")
     .flatMap((note) => (rendering.hidesPersonal ? [] : note.lines))
     .join("\n")
     .replaceAll("<", "‹");
@@ -35,11 +35,15 @@ export function toReplyMessages(rendering: Rendering, reply: Entry): LanguageMod
 }
 
 /** Signatures and item ids mean something only to the model that made them, and only if it finished. */
-export function isOwnStep({ model }: Rendering, note?: NoteOf<"step">): note is NoteOf<"step"> {
+export function isOwnStep({ model }: RenderContext, note?: InternalEventOf<"step">): note is InternalEventOf<"step"> {
   return note !== undefined && note.provider === model?.provider && note.modelId === model.modelId;
 }
 
-function toStepMessages(rendering: Rendering, reply: Entry, { parts, note }: StoredStep): LanguageModelV4Prompt {
+function toStepMessages(
+  rendering: RenderContext,
+  reply: MessageRecord,
+  { parts, note }: StoredStep,
+): LanguageModelV4Prompt {
   const isOwn = isOwnStep(rendering, note);
   const own = <T>(providerOptions: T | undefined) => (isOwn && providerOptions ? { providerOptions } : {});
   const inserted = isOwn ? partsKeptInNote(rendering, reply, note) : [];
@@ -91,9 +95,9 @@ function toStepMessages(rendering: Rendering, reply: Entry, { parts, note }: Sto
 
 /** What the model gave that has no part of its own in the message, in the order in which it came. */
 function partsKeptInNote(
-  rendering: Rendering,
-  reply: Entry,
-  note: NoteOf<"step">,
+  rendering: RenderContext,
+  reply: MessageRecord,
+  note: InternalEventOf<"step">,
 ): { before: number; part: AssistantPart }[] {
   if (!note.reasoning && !note.hostedResults) return [];
   const results = hostedResultsIn(rendering, reply, note).map((result, index) => ({ ...result, order: index + 0.5 }));
@@ -104,7 +108,7 @@ function partsKeptInNote(
   return [...results, ...reasoning].sort((a, b) => a.before - b.before || a.order - b.order);
 }
 
-function readGeneratedFile(rendering: Rendering, url: string): Uint8Array | string | undefined {
+function readGeneratedFile(rendering: RenderContext, url: string): Uint8Array | string | undefined {
   if (rendering.showsOnlyText) return undefined;
   if (url.startsWith("data:")) return url.slice(url.indexOf(",") + 1);
   const file = rendering.run.host.findFile(url);
@@ -113,8 +117,8 @@ function readGeneratedFile(rendering: Rendering, url: string): Uint8Array | stri
   return file.read();
 }
 
-function toOutput(rendering: Rendering, reply: Entry, call: ToolPart): LanguageModelV4ToolResultOutput {
-  const isHidden = rendering.hidesPersonal && resultNoteOf(reply, call.toolCallId)?.isPersonal;
+function toOutput(rendering: RenderContext, reply: MessageRecord, call: ToolPart): LanguageModelV4ToolResultOutput {
+  const isHidden = rendering.hidesPersonal && resultEventOf(reply, call.toolCallId)?.isPersonal;
   if (isHidden) return { type: "text", value: "[Left out, as it is personal.]" };
   const output = toModelResult(reply, call, rendering.model?.provider);
   return rendering.showsOnlyText ? withFilesAsNotes(output) : output;

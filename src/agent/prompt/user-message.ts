@@ -1,16 +1,16 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
+import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
 import { originOf } from "../../models/providers/find-profile.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
-import { type Entry, notesOf, verdictOf } from "../entry.ts";
-import { guardiansOf } from "../guard/guardrail.ts";
-import type { Run } from "../run.ts";
+import type { Run } from "../loop/run.ts";
+import { internalEventsOf, type MessageRecord, verdictOf } from "../record/message-record.ts";
 import type { PromptTarget } from "./fit-history.ts";
 
 /** What turning stored messages into a prompt depends on. */
-export interface Rendering {
+export interface RenderContext {
   run: Run;
   model?: { provider: string; modelId: string };
   form: PromptForm;
@@ -29,7 +29,7 @@ export interface Rendering {
 
 const fileBytesInPrompt = 20 * 1024 * 1024;
 
-export function renderingFor(run: Run, { model, form = {} }: Partial<PromptTarget> = {}): Rendering {
+export function createRenderContext(run: Run, { model, form = {} }: Partial<PromptTarget> = {}): RenderContext {
   const isUnreadable = (mediaType: string) =>
     form.unreadMediaTypes?.includes(mediaType) ||
     (model && originOf(model).profile.cannotRead?.(mediaType, model.modelId));
@@ -42,14 +42,14 @@ export function renderingFor(run: Run, { model, form = {} }: Partial<PromptTarge
     unreadFiles: [],
     fileBytes: fileBytesInPrompt,
     hidesPersonal: run.context.isShared,
-    isGuarded: guardiansOf(run, "input").length > 0,
+    isGuarded: agentsWithGuardrails(run, "input").length > 0,
   };
 }
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
 export function toUserMessage(
-  rendering: Rendering,
-  entry: Entry,
+  rendering: RenderContext,
+  entry: MessageRecord,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
   const content = passedParts(rendering, entry, id, parts)
@@ -58,7 +58,7 @@ export function toUserMessage(
   if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
   const name = id === entry.message.id && entry.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
-  const context = notesOf(entry, "context").find((note) => note.messageId === id)?.context;
+  const context = internalEventsOf(entry, "context").find((note) => note.messageId === id)?.context;
   if (context && rendering.run.agent.contextInPrompt !== false) {
     // With "<" escaped, nothing in the data can close the element.
     const data = JSON.stringify(context).replaceAll("<", "\\u003c");
@@ -69,14 +69,19 @@ export function toUserMessage(
 }
 
 /** What the input guardrails have left of a client's message. Undefined if they blocked it, or have yet to read it. */
-export function passedParts({ isGuarded }: Rendering, entry: Entry, id: string, parts: Part[]): Part[] | undefined {
+export function passedParts(
+  { isGuarded }: RenderContext,
+  entry: MessageRecord,
+  id: string,
+  parts: Part[],
+): Part[] | undefined {
   const verdict = verdictOf(entry, id);
   if (verdict ? verdict.block !== undefined : isGuarded) return undefined;
   if (verdict?.rewrite === undefined) return parts;
   return [{ type: "text", text: verdict.rewrite }, ...parts.filter((part) => part.type !== "text")];
 }
 
-function toFilePart(rendering: Rendering, part: FileUIPart): LanguageModelV4TextPart | LanguageModelV4FilePart {
+function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4TextPart | LanguageModelV4FilePart {
   const file = rendering.run.host.findFile(part.url);
   const name = JSON.stringify(part.filename ?? "unnamed").replaceAll("<", "\\u003c");
   const isText = file?.mediaType.startsWith("text/");

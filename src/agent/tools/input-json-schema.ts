@@ -2,8 +2,8 @@ import { getErrorMessage, type JSONSchema7 } from "@ai-sdk/provider";
 import type { FlexibleSchema } from "ai";
 import { type $ZodType, type $ZodTypes, toJSONSchema } from "zod/v4/core";
 import { isRecord } from "../../protocol/is-record.ts";
-import { misconfigured } from "../check-options.ts";
-import { schemaOf } from "../toolbox.ts";
+import { misconfigured } from "../define/check-options.ts";
+import { schemaOf } from "./resolve-tools.ts";
 
 const coercedFromText: Record<string, JSONSchema7> = {
   date: { type: "string", format: "date-time" },

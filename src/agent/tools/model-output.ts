@@ -3,12 +3,12 @@ import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import { isRecord } from "../../protocol/is-record.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
-import { callNoteOf, type Entry, lastCallsOf, resultNoteOf } from "../entry.ts";
+import { toJson } from "../../support/values.ts";
+import type { Run } from "../loop/run.ts";
 import { toFileData } from "../prompt/model-message.ts";
-import type { Run } from "../run.ts";
-import { outcomeOf } from "../steps.ts";
-import { type ReadyTool, toolFor } from "../toolbox.ts";
-import { toJson } from "../values.ts";
+import { callEventOf, lastCallsOf, type MessageRecord, resultEventOf } from "../record/message-record.ts";
+import { outcomeOf } from "../record/steps.ts";
+import { type ResolvedTool, toolFor } from "./resolve-tools.ts";
 import { parseArguments, parseStoredInput } from "./tool-input.ts";
 
 type ContentItem = Extract<ToolResultOutput, { type: "content" }>["value"][number];
@@ -16,7 +16,7 @@ type ContentItem = Extract<ToolResultOutput, { type: "content" }>["value"][numbe
 /** Applies a tool's `toModelOutput`. The tool has had its effect by now, so a throw must not make the call a failure. */
 export async function computeModelOutput(
   run: Run,
-  { toModelOutput }: ReadyTool,
+  { toModelOutput }: ResolvedTool,
   call: { toolCallId: string; input: unknown; output: unknown },
 ): Promise<ToolResultOutput | undefined> {
   try {
@@ -35,8 +35,8 @@ export async function convertClientResults(run: Run): Promise<void> {
   const { reply } = run.host;
   for (const call of lastCallsOf(reply)) {
     const { toolCallId, output } = call;
-    const tool = callNoteOf(reply, toolCallId)?.needsModelOutput && toolFor(run.tools, call);
-    if (!tool || call.state !== "output-available" || resultNoteOf(reply, toolCallId)) continue;
+    const tool = callEventOf(reply, toolCallId)?.needsModelOutput && toolFor(run.tools, call);
+    if (!tool || call.state !== "output-available" || resultEventOf(reply, toolCallId)) continue;
     const parsed = await parseStoredInput(tool, reply, call);
     const input = parsed.problem === undefined ? parsed.value : call.input;
     const modelOutput = await computeModelOutput(run, tool, { toolCallId, input, output: structuredClone(output) });
@@ -45,7 +45,7 @@ export async function convertClientResults(run: Run): Promise<void> {
 }
 
 /** A settled call's result, as the model reads it. */
-export function toModelResult(reply: Entry, call: ToolPart, provider = ""): LanguageModelV4ToolResultOutput {
+export function toModelResult(reply: MessageRecord, call: ToolPart, provider = ""): LanguageModelV4ToolResultOutput {
   if (call.state === "output-denied") {
     const reason = call.approval.reason ? ` Reason: ${call.approval.reason}` : "";
     return { type: "execution-denied", reason: `The call was denied, and the tool did not run.${reason}` };
@@ -56,7 +56,7 @@ export function toModelResult(reply: Entry, call: ToolPart, provider = ""): Lang
     const error = parseArguments(errorText);
     return { type: "error-json", value: isRecord(error) ? (error as JSONValue) : errorText };
   }
-  const note = resultNoteOf(reply, call.toolCallId);
+  const note = resultEventOf(reply, call.toolCallId);
   const converted = note?.modelOutput;
   if (converted?.type === "content")
     return {
@@ -65,7 +65,7 @@ export function toModelResult(reply: Entry, call: ToolPart, provider = ""): Lang
     } as LanguageModelV4ToolResultOutput;
   if (converted) return converted;
   // The reply was stopped before `toModelOutput` could mask what the client gave.
-  if (!note && callNoteOf(reply, call.toolCallId)?.needsModelOutput) return unshownResult;
+  if (!note && callEventOf(reply, call.toolCallId)?.needsModelOutput) return unshownResult;
   return typeof output === "string" && output
     ? { type: "text", value: output }
     : { type: "json", value: output as JSONValue };

@@ -1,8 +1,8 @@
 import { isRecord } from "../../protocol/is-record.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
-import { callNoteOf, type Entry } from "../entry.ts";
-import { check, type ReadyTool } from "../toolbox.ts";
-import { toJson } from "../values.ts";
+import { toJson } from "../../support/values.ts";
+import { callEventOf, type MessageRecord } from "../record/message-record.ts";
+import { type ResolvedTool, validateValue } from "./resolve-tools.ts";
 
 /** Reads a call's arguments; undefined if they are not JSON. */
 export function parseArguments(text: string | null | undefined): unknown {
@@ -37,19 +37,23 @@ type ParsedInput = { value: unknown; shown: unknown; rawInput?: unknown; problem
  * Parses a new call's input. The message shows the result, with its defaults. The tool's input is later parsed from
  * that again, so `rawInput` is set if a second parse would change it, as a transform to cents does.
  */
-export async function parseToolInput({ inputSchema }: ReadyTool, given: unknown): Promise<ParsedInput> {
-  const checked = await check(inputSchema, structuredClone(given));
+export async function parseToolInput({ inputSchema }: ResolvedTool, given: unknown): Promise<ParsedInput> {
+  const checked = await validateValue(inputSchema, structuredClone(given));
   if (checked.problem !== undefined) return checked;
   const { value } = checked;
   const [raw, shown] = [toJson(given), toJson(value)];
   const text = JSON.stringify(shown);
   if (!isRecord(shown) || text === JSON.stringify(raw)) return { value, shown: raw };
-  const again = await check(inputSchema, structuredClone(shown));
+  const again = await validateValue(inputSchema, structuredClone(shown));
   const isStable = again.problem === undefined && JSON.stringify(toJson(again.value)) === text;
   return { value, shown, rawInput: isStable ? undefined : raw };
 }
 
 /** A stored call's input as its tool gets it. */
-export function parseStoredInput({ inputSchema }: ReadyTool, reply: Entry, call: ToolPart): ReturnType<typeof check> {
-  return check(inputSchema, structuredClone(callNoteOf(reply, call.toolCallId)?.rawInput ?? call.input));
+export function parseStoredInput(
+  { inputSchema }: ResolvedTool,
+  reply: MessageRecord,
+  call: ToolPart,
+): ReturnType<typeof validateValue> {
+  return validateValue(inputSchema, structuredClone(callEventOf(reply, call.toolCallId)?.rawInput ?? call.input));
 }

@@ -2,7 +2,7 @@ import { readSetting } from "../../models/read-settings.ts";
 import type { Settings } from "../../models/settings.ts";
 import { sha256 } from "../../protocol/ids.ts";
 import type { Span } from "../../protocol/trace.ts";
-import { withDeadline } from "../../protocol/wait.ts";
+import { withDeadline } from "../../support/wait.ts";
 import { flatten } from "./trace-of.ts";
 
 type Attributes = Record<string, string | number | undefined>;

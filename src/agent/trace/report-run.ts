@@ -2,9 +2,9 @@ import type { Env } from "../../models/settings.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { log, logsContent } from "../../support/log.ts";
 import { logError } from "../../support/redact.ts";
-import { type Entry, requestOf, stateOf } from "../entry.ts";
-import { type AgentSource, lookUpAgent } from "../find-agent.ts";
-import { contextOf } from "../prepare-run.ts";
+import { type AgentSource, lookUpAgent } from "../define/find-agent.ts";
+import { contextOf } from "../loop/prepare-run.ts";
+import { type MessageRecord, requestOf, stateOf } from "../record/message-record.ts";
 import { exportTrace } from "./otlp.ts";
 import { flatten, traceOf } from "./trace-of.ts";
 
@@ -12,8 +12,8 @@ import { flatten, traceOf } from "./trace-of.ts";
 export async function reportRun(
   agents: AgentSource[],
   env: Env,
-  reply: Entry,
-  question: () => Entry | undefined,
+  reply: MessageRecord,
+  question: () => MessageRecord | undefined,
 ): Promise<void> {
   const request = requestOf(reply);
   const { chatId } = request.caller;

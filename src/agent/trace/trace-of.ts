@@ -1,23 +1,23 @@
 import { stopReasonOf } from "../../models/finish.ts";
 import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
-import { childOf } from "../delegate/child.ts";
-import { type Entry, isRelayed, notesOf, usageIn } from "../entry.ts";
+import { internalEventsOf, isSubAgentsCall, type MessageRecord, usageIn } from "../record/message-record.ts";
+import { subAgentReplyOf } from "../sub-agents/sub-agent-reply.ts";
 
 /** A reply's tree of work. It is read from the notes that the run has stored anyway, and so costs no row. */
-export function traceOf(reply: Entry, isOver = false): Span {
+export function traceOf(reply: MessageRecord, isOver = false): Span {
   const {
     id,
     parts,
     metadata: { createdAt = 0, finishedAt = null, status = "running", agent = "" } = {},
   } = reply.message;
   const isEnded = status !== "running" && status !== "waiting" && status !== "interrupted";
-  const steps = notesOf(reply, "step");
-  const calls = parts.filter(isToolPart).filter((call) => !isRelayed(call));
-  const marks = Map.groupBy(notesOf(reply, "mark"), (mark) => mark.toolCallId);
+  const steps = internalEventsOf(reply, "step");
+  const calls = parts.filter(isToolPart).filter((call) => !isSubAgentsCall(call));
+  const marks = Map.groupBy(internalEventsOf(reply, "mark"), (mark) => mark.toolCallId);
   // Where times are equal, this order stands.
   const children: Span[] = [
-    ...notesOf(reply, "span").map(({ span }) => span),
+    ...internalEventsOf(reply, "span").map(({ span }) => span),
     ...steps.flatMap(({ modelId: name, provider, start, end, usage, finishReason }) =>
       name ? { kind: "model" as const, name, provider, start, end, usage, outcome: stopReasonOf(finishReason) } : [],
     ),
@@ -40,7 +40,7 @@ export function traceOf(reply: Entry, isOver = false): Span {
   };
 }
 
-function spanOfCall(reply: Entry, call: ToolPart, start: number, end: number | null): Span {
+function spanOfCall(reply: MessageRecord, call: ToolPart, start: number, end: number | null): Span {
   const { handoff, step, agent } = call.toolMetadata ?? {};
   const outcome =
     end === null
@@ -54,7 +54,7 @@ function spanOfCall(reply: Entry, call: ToolPart, start: number, end: number | n
     end,
     outcome,
   };
-  const child = agent ? childOf(reply, call.toolCallId) : undefined;
+  const child = agent ? subAgentReplyOf(reply, call.toolCallId) : undefined;
   if (!child?.message.metadata) return span;
   // A stop ends a sub-agent's call without a word to the sub-agent.
   const inner = traceOf(child, end !== null);

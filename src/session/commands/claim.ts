@@ -1,10 +1,10 @@
-import type { Caller } from "../../agent/entry.ts";
-import { isClientCall } from "../../agent/toolbox.ts";
+import type { Caller } from "../../agent/record/message-record.ts";
+import { isClientCall } from "../../agent/tools/resolve-tools.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { actionOf, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
-import { newestPage } from "../views.ts";
-import { isOwnRun } from "./permit.ts";
+import { newestPage } from "../transports/views.ts";
+import { isOwnRun } from "./authorize-command.ts";
 import { type Change, findMessage } from "./plan.ts";
 
 /** Gives one client the right to carry out a call or an action, however many tabs ask and however often. */

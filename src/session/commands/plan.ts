@@ -1,25 +1,25 @@
-import type { Agent } from "../../agent/define-agent.ts";
-import { type Caller, requestOf, stateOf } from "../../agent/entry.ts";
-import { findAgent, lookUpAgent } from "../../agent/find-agent.ts";
-import { checkState } from "../../agent/state.ts";
+import type { Agent } from "../../agent/define/define-agent.ts";
+import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
+import { type Caller, requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { checkState } from "../../agent/tools/state.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { eraseFilesOf } from "../files.ts";
-import { nobody } from "../store/journal.ts";
-import type { Queued } from "../store/state.ts";
-import type { TreeNode } from "../store/tree.ts";
-import { dequeue, type Request } from "../turns.ts";
-import { newestPage } from "../views.ts";
+import { dequeue, type RunRequest } from "../runtime/turns.ts";
+import { eraseFilesOf } from "../store/files.ts";
+import { noMessage } from "../store/journal.ts";
+import type { TreeNode } from "../store/message-tree.ts";
+import type { QueuedMessage } from "../store/state.ts";
+import { newestPage } from "../transports/views.ts";
 
-export interface Outcome {
+export interface CommandOutcome {
   messageId?: string;
   run?: RunRef;
 }
 
 /** A change that can no longer be refused. It runs in a transaction. */
-export type Change = () => Outcome | undefined;
+export type Change = () => CommandOutcome | undefined;
 
 /**
  * A command is carried out in three stages. Its handler first awaits whatever asks the developer's code, while
@@ -29,12 +29,12 @@ export type Change = () => Outcome | undefined;
 export type Plan = () => Change;
 
 /** Picks the agent for a turn, and checks that the caller may use it. */
-export async function authorise(
+export async function createRunRequest(
   chat: Chat,
   caller: Caller,
   options: TurnOptions,
   preferred?: string,
-): Promise<Request> {
+): Promise<RunRequest> {
   const context = { ...caller, env: chat.env };
   const latest = chat.latestRun();
   // An agent that has since been taken out of the Worker gives way to the default.
@@ -57,12 +57,12 @@ export function findMessage(chat: Chat, id: string): TreeNode {
   return node;
 }
 
-export function findQueued(chat: Chat, messageId: string | undefined): Queued | undefined {
+export function findQueued(chat: Chat, messageId: string | undefined): QueuedMessage | undefined {
   return chat.state.queue.find((queued) => chat.loadQueued(queued).message.id === messageId);
 }
 
-export function dropQueued(chat: Chat, queued: Queued): Change {
-  return () => void eraseFilesOf(chat, dequeue(chat, queued, nobody).message);
+export function dropQueued(chat: Chat, queued: QueuedMessage): Change {
+  return () => void eraseFilesOf(chat, dequeue(chat, queued, noMessage).message);
 }
 
 export function busy(): PerdureError {
@@ -72,6 +72,6 @@ export function busy(): PerdureError {
 /** Tells readers that the history is not what they have. It is not stored, so earlier cursors get a snapshot. */
 export function announceHistory(chat: Chat): void {
   chat.feed.write();
-  chat.feed.add(nobody, { type: "session-history", ...newestPage(chat), state: stateOf(chat.latestRun()) }, null);
+  chat.feed.add(noMessage, { type: "session-history", ...newestPage(chat), state: stateOf(chat.latestRun()) }, null);
   chat.state.floor = chat.feed.cursor;
 }

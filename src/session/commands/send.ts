@@ -1,43 +1,52 @@
-import type { Caller } from "../../agent/entry.ts";
+import type { Caller } from "../../agent/record/message-record.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
-import type { Send } from "../../protocol/parse-chat-request.ts";
+import type { SendCommand } from "../../protocol/parse-chat-request.ts";
 import { checkLength } from "../../protocol/parse-message.ts";
-import { admit } from "../attachments.ts";
 import type { Chat } from "../chat.ts";
-import { addMessage, beginReply, endRun, enqueue, isTrailing, isUnfinished, revise, stopped } from "../turns.ts";
-import { waitsForPerson } from "../waits.ts";
+import {
+  addMessage,
+  addRevision,
+  beginReply,
+  endRun,
+  enqueue,
+  isSuggesting,
+  isUnfinished,
+  stopped,
+} from "../runtime/turns.ts";
+import { waitsForPerson } from "../runtime/waits.ts";
 import { lateResults } from "./answer.ts";
-import { isOwnRun } from "./permit.ts";
-import { authorise, busy, type Plan } from "./plan.ts";
+import { prepareUserMessage } from "./attachments.ts";
+import { isOwnRun } from "./authorize-command.ts";
+import { busy, createRunRequest, type Plan } from "./plan.ts";
 
-export async function send(chat: Chat, caller: Caller, order: Send): Promise<Plan> {
-  const request = await authorise(chat, caller, order.options);
+export async function send(chat: Chat, caller: Caller, command: SendCommand): Promise<Plan> {
+  const request = await createRunRequest(chat, caller, command.options);
   return () => {
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
     const givesWay =
-      isTrailing(chat) || (order.manner !== "patient" && (waitsForPerson(chat) || state.status === "interrupted"));
+      isSuggesting(chat) || (command.onWait !== "patient" && (waitsForPerson(chat) || state.status === "interrupted"));
     const isBusy = isUnfinished(state.status) && !givesWay;
-    if (isBusy && order.whenBusy === "reject") throw busy();
-    const waits = isBusy ? order.whenBusy !== "interrupt" : state.queue.length > 0;
+    if (isBusy && command.whenBusy === "reject") throw busy();
+    const waits = isBusy ? command.whenBusy !== "interrupt" : state.queue.length > 0;
     if (waits && isBusy) checkRoomInQueue(chat);
-    if (chat.feed.cursor === 0) checkHistory(order.history);
-    const store = admit(chat, caller, order.message);
+    if (chat.feed.cursor === 0) checkHistory(command.history);
+    const store = prepareUserMessage(chat, caller, command.message);
 
     return () => {
       const message = store();
-      if (chat.feed.cursor === 0) importHistory(chat, order.history, message.id);
-      if (!isBusy || order.whenBusy === "interrupt") {
-        if (isOwnRun(chat.reply, caller)) lateResults(chat, order.previous);
+      if (chat.feed.cursor === 0) importHistory(chat, command.history, message.id);
+      if (!isBusy || command.whenBusy === "interrupt") {
+        if (isOwnRun(chat.reply, caller)) lateResults(chat, command.previous);
         endRun(chat, stopped);
       }
       if (waits) {
         const replyId = enqueue(chat, message, request, {
-          steers: isBusy && order.whenBusy === "steer",
-          isImpatient: order.manner === "impatient",
+          steers: isBusy && command.whenBusy === "steer",
+          isImpatient: command.onWait === "impatient",
         });
         return { messageId: message.id, run: { replyId } };
       }
@@ -53,7 +62,7 @@ export function checkRoomInQueue(chat: Chat): void {
 }
 
 /** Stock clients send their whole history every time, so it is held to the limits only where it is taken. */
-function checkHistory(history: Send["history"]): void {
+function checkHistory(history: SendCommand["history"]): void {
   if (history.length > limits.importedMessages) {
     const text = `The request has ${history.length} earlier messages; the limit is ${limits.importedMessages}.`;
     throw new PerdureError("PAYLOAD_TOO_LARGE", text);
@@ -62,7 +71,7 @@ function checkHistory(history: Send["history"]): void {
 }
 
 /** An app that moves to Perdure has its conversations only in its clients, so an empty chat takes their word. */
-function importHistory(chat: Chat, history: Send["history"], newMessageId: string): void {
+function importHistory(chat: Chat, history: SendCommand["history"], newMessageId: string): void {
   const taken = new Set([newMessageId]);
   for (const { id, role, text } of history) {
     const message: ChatMessage = {
@@ -72,7 +81,7 @@ function importHistory(chat: Chat, history: Send["history"], newMessageId: strin
       metadata: { createdAt: Date.now() },
     };
     taken.add(message.id);
-    revise(chat, 2);
+    addRevision(chat, 2);
     addMessage(chat, message);
   }
 }

@@ -1,7 +1,7 @@
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { findReply } from "../readers/follow-reply.ts";
-import { endRun, stopped } from "../turns.ts";
+import { endRun, stopped } from "../runtime/turns.ts";
+import { findReply } from "../transports/follow-reply.ts";
 import { type Change, dropQueued } from "./plan.ts";
 
 /** With a run id, a stop that arrives late cannot hit a later run, and one that arrives early cancels its own. */

@@ -1,5 +1,5 @@
-import type { StoredFile } from "../../agent/run.ts";
-import type { Database } from "./database.ts";
+import type { StoredFile } from "../../agent/loop/run.ts";
+import type { Database } from "../../support/database.ts";
 
 // A row holds 2 MB at most.
 const pieceBytes = 1024 * 1024;

@@ -1,25 +1,25 @@
-import type { Note } from "../../agent/entry.ts";
+import type { InternalEvent } from "../../agent/record/message-record.ts";
 import type { ChatEvent } from "../../protocol/events.ts";
+import type { Database } from "../../support/database.ts";
 import type { Blobs } from "./blobs.ts";
-import type { Database } from "./database.ts";
 import { type Packed, pack, unpack } from "./pack.ts";
 
 /** The owner of an event that belongs to no message. */
-export const nobody = 0;
+export const noMessage = 0;
 
 /** One cursor. `owner` is the key of the message that it belongs to. */
-export interface Logged {
+export interface JournalEvent {
   cursor: number;
   owner: number;
   event: ChatEvent | null;
 }
 
 /** One commit's events for one message. */
-export interface Row {
+export interface JournalRow {
   cursor: number;
   owner: number;
   events: Packed[];
-  notes?: Note[];
+  notes?: InternalEvent[];
   /** In characters of JSON. */
   size: number;
 }
@@ -52,7 +52,7 @@ export class Journal {
     return this.#db.read<{ at: number }>("SELECT at FROM journal ORDER BY cursor DESC LIMIT 1")[0]?.at ?? Date.now();
   }
 
-  append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: Note[], state?: object): void {
+  append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: InternalEvent[], state?: object): void {
     const body = JSON.stringify({ events: pack(events), notes });
     const last = cursor + events.length - 1;
     this.put({ cursor, last, owner, at: Date.now(), state: state ? JSON.stringify(state) : null, body });
@@ -71,23 +71,23 @@ export class Journal {
   }
 
   /** A message's rows. Its key is the cursor of the first. */
-  rowsOf(key: number, last: number): Row[] {
+  rowsOf(key: number, last: number): JournalRow[] {
     const query = "SELECT cursor, owner, body FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
     return this.#db.read<RawRow>(query, key, last).map((row) => this.#decode(row));
   }
 
   /** Everything after a cursor, or undefined if that is more than `maxSize` characters. */
-  after(cursor: number, maxSize: number): Logged[] | undefined {
+  after(cursor: number, maxSize: number): JournalEvent[] | undefined {
     const range = "FROM journal WHERE cursor >= coalesce((SELECT max(cursor) FROM journal WHERE cursor <= ?1), 0)";
     const sizes = `SELECT sum(coalesce(octet_length(body), ${maxSize})) AS size ${range} AND last > ?1`;
     if ((this.#db.read<{ size: number | null }>(sizes, cursor)[0]?.size ?? 0) >= maxSize) return undefined;
     const rows = this.#db.read<RawRow>(`SELECT cursor, owner, body ${range} AND last > ?1`, cursor);
-    return rows.flatMap((row) => toLogged(this.#decode(row))).filter((logged) => logged.cursor > cursor);
+    return rows.flatMap((row) => toJournalEvents(this.#decode(row))).filter((logged) => logged.cursor > cursor);
   }
 
   ownerOf(cursor: number): number {
     const query = "SELECT owner FROM journal WHERE cursor <= ? ORDER BY cursor DESC LIMIT 1";
-    return this.#db.read<{ owner: number }>(query, cursor)[0]?.owner ?? nobody;
+    return this.#db.read<{ owner: number }>(query, cursor)[0]?.owner ?? noMessage;
   }
 
   erase(key: number, last: number): void {
@@ -109,12 +109,12 @@ export class Journal {
     return body ?? new TextDecoder().decode(this.#blobs.find(`row_${cursor}`)?.read());
   }
 
-  #decode(row: RawRow): Row {
+  #decode(row: RawRow): JournalRow {
     const body = this.#bodyOf(row);
     return { cursor: row.cursor, owner: row.owner, size: body.length, ...JSON.parse(body) };
   }
 }
 
-export function toLogged({ cursor, owner, events }: Row): Logged[] {
+export function toJournalEvents({ cursor, owner, events }: JournalRow): JournalEvent[] {
   return unpack(events).map((event, index) => ({ cursor: cursor + index, owner, event }));
 }

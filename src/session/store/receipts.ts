@@ -1,5 +1,5 @@
 import type { Ack } from "../../protocol/events.ts";
-import type { Database } from "./database.ts";
+import type { Database } from "../../support/database.ts";
 
 interface Answers {
   command: Ack;

@@ -1,9 +1,9 @@
-import type { NoteOf } from "../../agent/entry.ts";
-import type { Schedule } from "../../agent/schedule.ts";
-import type { Database } from "./database.ts";
+import type { InternalEventOf } from "../../agent/record/message-record.ts";
+import type { Schedule } from "../../features/schedules/schedules.ts";
+import type { Database } from "../../support/database.ts";
 
 /** A schedule, with the request whose caller and agent its turns have. */
-export type StoredSchedule = Schedule & { key: string; request: NoteOf<"request"> };
+export type StoredSchedule = Schedule & { key: string; request: InternalEventOf<"request"> };
 
 /** There are few, and every commit asks for the next, so they are kept in memory too. */
 export class ScheduleTable {

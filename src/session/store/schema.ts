@@ -1,4 +1,4 @@
-import type { Migration } from "./database.ts";
+import type { Migration } from "../../support/database.ts";
 
 /** A chat's format version is the number of these that have run. Index entries are billed as rows, so there are few. */
 export const chatMigrations: Migration[] = [

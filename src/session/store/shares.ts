@@ -1,5 +1,5 @@
 import type { Share } from "../../protocol/events.ts";
-import type { Database } from "./database.ts";
+import type { Database } from "../../support/database.ts";
 
 /** The shares that have not been revoked. Every request of their holders asks, so they are kept in memory too. */
 export class Shares {

@@ -4,7 +4,7 @@ import type { Owner, Status, Usage } from "../../protocol/messages.ts";
 // These types are part of the stored format.
 
 /** An accepted message that has not had its turn. Its text is in the journal, under `key`. */
-export interface Queued {
+export interface QueuedMessage {
   key: number;
   replyId: string;
   steers?: boolean;
@@ -21,7 +21,7 @@ export interface ChatState {
   status: Status;
   agent: string;
   usage: Usage;
-  queue: Queued[];
+  queue: QueuedMessage[];
   /** For a workflow that has yet to wait for them. */
   events?: { name: string; payload: unknown }[];
   /** Whose list the chat is in, and a count by which that list can tell what it has missed. */

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../../agent/define-tool.ts";
+import { defineTool, type Tool } from "../../agent/define/define-tool.ts";
 import { runInSandbox } from "./sandbox.ts";
 
 export interface CodeResult {

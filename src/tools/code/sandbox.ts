@@ -5,8 +5,8 @@ import {
   type QuickJSContext,
   type QuickJSHandle,
 } from "quickjs-emscripten-core";
-import { shorten } from "../../agent/values.ts";
 import { limits } from "../../protocol/limits.ts";
+import { shorten } from "../../support/values.ts";
 // Built by `.scripts/meter-quickjs.mjs`, which adds a work counter ("fuel"). An instance traps when it runs out.
 import wasmModule from "./quickjs.wasm";
 

@@ -1,9 +1,9 @@
 import { Octokit } from "@octokit/core";
-import type { AgentContext, MaybePromise } from "../../agent/context.ts";
-import type { ToolContext } from "../../agent/define-tool.ts";
-import { secretOf } from "../../agent/user-data/vault.ts";
+import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
+import type { ToolContext } from "../../agent/define/define-tool.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { sleep } from "../../protocol/wait.ts";
+import { sleep } from "../../support/wait.ts";
+import { secretOf } from "../../user/client/secrets.ts";
 
 export interface GitHubOptions {
   /** For GitHub Enterprise Server: `https://HOST/api/v3`. Default: `https://api.github.com`. */

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { defineTool, type Tool } from "../../agent/define-tool.ts";
+import { defineTool, type Tool } from "../../agent/define/define-tool.ts";
 import { compactResponse, createGitHubApi, type GitHubApi, type GitHubOptions } from "./api.ts";
 
 export const repoUrl = "/repos/{owner}/{repo}";

@@ -1,6 +1,6 @@
 import type { LanguageModel } from "ai";
-import { type Agent, defineAgent } from "../../agent/define-agent.ts";
-import type { Tool } from "../../agent/define-tool.ts";
+import { type Agent, defineAgent } from "../../agent/define/define-agent.ts";
+import type { Tool } from "../../agent/define/define-tool.ts";
 import type { GitHubOptions } from "./api.ts";
 import { gitTools } from "./git-tools.ts";
 import { navigationActions } from "./navigation-actions.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { Tool } from "../../agent/define-tool.ts";
+import type { Tool } from "../../agent/define/define-tool.ts";
 import { clientAction } from "../client-action.ts";
 import { name, number, repo, sha } from "./schemas.ts";
 

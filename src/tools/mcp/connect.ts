@@ -1,6 +1,6 @@
 import type { OAuthClientProvider } from "@modelcontextprotocol/client";
 import { MCPClientManager, type RegisterServerOptions } from "agents/mcp/client";
-import { unlessAborted } from "../../protocol/wait.ts";
+import { unlessAborted } from "../../support/wait.ts";
 
 export interface ServerConfig {
   url: string;

@@ -1,12 +1,12 @@
 import { jsonSchema } from "ai";
 import type { Context } from "hono";
-import { checkName, misconfigured } from "../../agent/check-options.ts";
-import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/context.ts";
-import { defineTool, type Tools } from "../../agent/define-tool.ts";
-import { takeUniqueId } from "../../agent/values.ts";
+import { checkName, misconfigured } from "../../agent/define/check-options.ts";
+import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/define/context.ts";
+import { defineTool, type Tools } from "../../agent/define/define-tool.ts";
 import { sha256 } from "../../protocol/ids.ts";
-import { withDeadline } from "../../protocol/wait.ts";
 import { logError } from "../../support/redact.ts";
+import { takeUniqueId } from "../../support/values.ts";
+import { withDeadline } from "../../support/wait.ts";
 import { type ServerConfig, serverId, withConnection } from "./connect.ts";
 import { handleOAuthCallback, loadOAuthSession, type McpOAuthOptions, type OAuthSession } from "./oauth.ts";
 

@@ -1,10 +1,10 @@
 import { auth, type OAuthClientProvider, type OAuthDiscoveryState } from "@modelcontextprotocol/client";
 import type { Context } from "hono";
-import { seal, secretOf, unseal } from "../../agent/user-data/vault.ts";
 import type { Settings } from "../../models/settings.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isSameUser, type Owner } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
+import { seal, secretOf, unseal } from "../../user/client/secrets.ts";
 
 export interface McpOAuthOptions {
   /** The full address at which your Worker serves the server's `callback`. */

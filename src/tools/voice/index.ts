@@ -1,6 +1,6 @@
 import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai-sdk/provider";
-import { checkNumbers } from "../../agent/check-options.ts";
-import type { Call, CallListener, Voice } from "../../agent/voice.ts";
+import { checkNumbers } from "../../agent/define/check-options.ts";
+import type { Voice, VoiceCall, VoiceCallListener } from "../../features/voice/voice.ts";
 import type { Settings } from "../../models/settings.ts";
 import { logError } from "../../support/redact.ts";
 import { openRealtimeSocket } from "./open-realtime-socket.ts";
@@ -34,8 +34,8 @@ export function voice(options: VoiceOptions = {}): Voice {
 async function connect(
   { model: modelId = "gpt-realtime-2.1", voice }: VoiceOptions,
   env: Settings,
-  listener: CallListener,
-): Promise<Call> {
+  listener: VoiceCallListener,
+): Promise<VoiceCall> {
   const { model, socket } = await openRealtimeSocket(modelId, env);
   const listeners = new Set<(event: ServerEvent | undefined) => void>();
   const send = (event: unknown) => socket.send(JSON.stringify(event));

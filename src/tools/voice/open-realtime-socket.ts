@@ -1,5 +1,5 @@
 import { createOpenAI, type OpenAIProvider } from "@ai-sdk/openai";
-import { misconfigured } from "../../agent/check-options.ts";
+import { misconfigured } from "../../agent/define/check-options.ts";
 import { toModelFault } from "../../models/faults/to-model-fault.ts";
 import { profileForUrl, setOrigin } from "../../models/providers/find-profile.ts";
 import { readApiKey, readBaseUrl, toBaseUrl } from "../../models/read-settings.ts";

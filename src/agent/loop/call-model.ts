@@ -1,0 +1,112 @@
+import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
+import { recall } from "../../features/recall/index.ts";
+import { chooseModel } from "../../models/choose-model.ts";
+import { usageOf } from "../../models/finish.ts";
+import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
+import { type RetryOptions, withRetries } from "../../models/with-retries.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import { countSteps, identityOf, isToolPart } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import type { MessageRecord } from "../record/message-record.ts";
+import { splitSteps } from "../record/steps.ts";
+import { announceCalls } from "../tools/announce-calls.ts";
+import { markIfOnOwnKey } from "./metered-call.ts";
+import { askPrepareStep, type PreparedStep } from "./prepare-call.ts";
+import { PromptRecovery } from "./prompt-recovery.ts";
+import { repetitionWarning } from "./repetition.ts";
+import type { Run } from "./run.ts";
+import { type ModelAnswer, recordDiscardedAttempt } from "./stream-answer.ts";
+import { askForRepair } from "./structured-output.ts";
+
+const maxOutputRepairs = 2;
+const emptyAnswerNudge = "<notice>You wrote nothing after the tool's result. Answer the user now.</notice>";
+
+/**
+ * Fills the open step with one good answer of the model's, and commits it together with its calls. If an output
+ * guardrail blocks the answer, it returns the message for the user instead.
+ */
+export async function callModel(run: Run): Promise<string | undefined> {
+  const { host } = run;
+  await recall(run);
+  const overrides = await askPrepareStep(run);
+  const requestAnswer = answerRequester(run, overrides);
+  const corrections = repetitionWarning(host.reply);
+  let mayBeEmpty = !followsToolCalls(host.reply);
+  for (let repairs = 0; ; ) {
+    const answer = await requestAnswer(corrections);
+    if (!mayBeEmpty && answer.writer.isEmpty && answer.finish.finishReason.unified === "stop" && host.withdraw()) {
+      recordDiscardedAttempt(run, answer, { outcome: "EMPTY_ANSWER", usage: usageOf(answer.finish) });
+      corrections.push(textMessage("user", emptyAnswerNudge));
+      mayBeEmpty = true;
+      continue;
+    }
+    const { text, block } = (await answer.held?.release(answer.writer.text)) ?? { text: answer.writer.text };
+    const isFinal = block === undefined && answer.writer.calls.length === 0 && !answer.writer.goesOn(answer.finish);
+    const problem = isFinal ? await answer.output?.finish(text) : undefined;
+    if (block === undefined && problem === undefined) return commitStep(run, answer);
+    const outcome = block === undefined ? "INVALID_OUTPUT" : "blocked";
+    recordDiscardedAttempt(run, answer, { outcome, usage: usageOf(answer.finish) });
+    if (problem === undefined) return block;
+    if (!host.withdraw() || repairs++ >= maxOutputRepairs) {
+      throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
+    }
+    corrections.push(...askForRepair(text, problem));
+  }
+}
+
+function followsToolCalls(reply: MessageRecord): boolean {
+  const before = splitSteps(reply).at(-2)?.parts ?? [];
+  return before.some(([, part]) => isToolPart(part) && !part.providerExecuted);
+}
+
+/** Gives a function that gets one answer: it tries each model, again after a passing fault, and with plainer prompts. */
+function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageModelV4Prompt) => Promise<ModelAnswer> {
+  const { host, agent, source } = run;
+  // What a sub-agent says is not for the person, and what guardrails must read first cannot be spoken. If a call ends, the reply goes on in writing.
+  const maySpeak = host.depth === 0 && !agent.outputSchema && agentsWithGuardrails(run, "output").length === 0;
+  const speaking = (maySpeak && host.callModel?.()) || undefined;
+  const models = [speaking ?? [], overrides.model ?? run.model, ...run.fallbackModels]
+    .flat()
+    .map((model) => markIfOnOwnKey(run, model, chooseModel(model, source)));
+  const recoveries = new Map(models.map((model) => [model, new PromptRecovery(run, model, overrides)]));
+  const retry: RetryOptions = {
+    signal: host.signal,
+    maxRetries: agent.maxRetries,
+    accountOf(model) {
+      if (model === speaking) return host.reply.message.id;
+      return run.ownKeyModels?.has(model) ? identityOf(run.context.user) : undefined;
+    },
+    withdraw(fault) {
+      logError("A model call failed", fault.message, source.env);
+      return host.withdraw();
+    },
+  };
+  return (tail) => withRetries(models, retry, (model) => (recoveries.get(model) as PromptRecovery).requestAnswer(tail));
+}
+
+async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
+  const { model, writer, finish, start, end, echo, prepared } = answer;
+  const announced = await announceCalls(run, answer);
+  const note: InternalEventOf<"step"> = {
+    type: "step",
+    step: countSteps(run.host.reply.message) - 1,
+    provider: model.provider,
+    modelId: model.modelId,
+    finishReason: finish.finishReason,
+    usage: usageOf(finish),
+    start,
+    end,
+    echo,
+    ...writer.stepFields(finish),
+  };
+  const { unreadFiles } = prepared.history;
+  const unread: Chunk[] =
+    unreadFiles.length > 0 ? [{ type: "data-unread-files", id: "unread-files", data: unreadFiles }] : [];
+  run.host.commit(
+    [...writer.hosted.heldChunks, ...announced.chunks, ...unread, { type: "finish-step" }],
+    [note, ...announced.notes],
+  );
+}

@@ -1,0 +1,151 @@
+import type { FinishReason } from "ai";
+import type { Chunk } from "../../protocol/events.ts";
+import {
+  isSettled,
+  isToolPart,
+  lastStepOf,
+  type MessageMetadata,
+  type StopReason,
+  type ToolPart,
+  toolNameOf,
+} from "../../protocol/messages.ts";
+import {
+  hasOpenStep,
+  internalEventsOf,
+  lastCallsOf,
+  type MessageRecord,
+  openHostedCallsOf,
+  usageIn,
+} from "../record/message-record.ts";
+import { isClientCall } from "../tools/resolve-tools.ts";
+import type { RunEnding } from "./run.ts";
+
+const finishReasons: Record<StopReason, FinishReason> = {
+  end_turn: "stop",
+  stop_sequence: "stop",
+  tool_use: "tool-calls",
+  max_steps: "tool-calls",
+  max_tokens: "length",
+  content_filter: "content-filter",
+  refusal: "content-filter",
+  error: "error",
+  unknown: "other",
+};
+
+/** The chunks that end a reply wherever it stands, and leave nothing in it half done. */
+export function endReply(reply: MessageRecord, ending: RunEnding): Chunk[] {
+  const { status, stopReason, error } = ending;
+  const chunks: Chunk[] = [];
+  const isOver = status === "completed" || status === "stopped";
+  if (hasOpenStep(reply)) chunks.push(...(isOver ? closeStep(reply) : withdrawStep(reply)));
+  else if (isOver || status === "failed") chunks.push(...closeCalls(reply));
+  // A stock client that finds settled calls in the last step posts again, for ever. An empty step stops that.
+  if (isOver && lastCallsOf(reply).length > 0) chunks.push({ type: "start-step" }, { type: "finish-step" });
+
+  const messageMetadata = endMetadata(reply, ending);
+  const finish: Chunk = { type: "finish", finishReason: finishReasons[stopReason], messageMetadata };
+  if (!error) return [...chunks, finish];
+  // Stock clients read nothing after an error.
+  return [...chunks, { type: "message-metadata", messageMetadata }, { type: "error", errorText: error.error }, finish];
+}
+
+export function endMetadata(reply: MessageRecord, { status, stopReason, error }: RunEnding): MessageMetadata {
+  const model = internalEventsOf(reply, "step").at(-1)?.modelId;
+  const usage = usageIn(reply.notes);
+  return { status, stopReason, finishedAt: Date.now(), usage, ...(model && { model }), ...(error && { error }) };
+}
+
+/** Takes a paused or failed reply up again. */
+export function reopenReply({ message }: MessageRecord): Chunk {
+  const cleared = message.metadata?.error ? { error: null } : {};
+  const messageMetadata = { status: "running", stopReason: null, finishedAt: null, ...cleared } as const;
+  return { type: "start", messageId: message.id, messageMetadata };
+}
+
+export function withdrawStep({ message }: MessageRecord): Chunk[] {
+  return lastStepOf(message).length > 0 ? [{ type: "reset-step" }] : [];
+}
+
+/** Keeps what a broken-off model call has said so far. */
+function closeStep({ message }: MessageRecord): Chunk[] {
+  const chunks = message.parts.flatMap((part, index): Chunk[] => {
+    if (part.type === "text" || part.type === "reasoning") {
+      return part.state === "streaming" ? [{ type: `${part.type}-end`, id: String(index) }] : [];
+    }
+    if (!isToolPart(part) || isSettled(part)) return [];
+    // An earlier step's call keeps its input, and is closed as it would be had no step begun.
+    if (part.providerExecuted && part.state !== "input-streaming") return closeCall(part);
+    const call = { toolCallId: part.toolCallId, toolName: toolNameOf(part), input: part.input ?? {} };
+    const dynamic = part.type === "dynamic-tool" ? { dynamic: true } : {};
+    return [
+      { type: "tool-input-error", ...call, ...dynamic, errorText: "The reply was stopped before this call ran." },
+    ];
+  });
+  return [...chunks, { type: "finish-step" }];
+}
+
+/** A whole text part that will stand at this position. */
+export function textChunks(position: number, text: string): Chunk[] {
+  const id = String(position);
+  return text
+    ? [
+        { type: "text-start", id },
+        { type: "text-delta", id, delta: text },
+        { type: "text-end", id },
+      ]
+    : [];
+}
+
+export function closeCalls(reply: MessageRecord): Chunk[] {
+  return [...new Set([...lastCallsOf(reply), ...openHostedCallsOf(reply)])].flatMap(closeCall);
+}
+
+export const hostedCallInterrupted = "The call was interrupted before the provider gave its result.";
+
+function closeCall(call: ToolPart): Chunk[] {
+  if (isSettled(call)) return [];
+  const denied: Chunk = { type: "tool-output-denied", toolCallId: call.toolCallId };
+  if (call.state === "approval-requested") {
+    const reason = "The call was not approved: the conversation went on without an answer.";
+    return [approvalChunk(call, { approved: false, reason }), denied];
+  }
+  if (call.approval?.approved === false) return [denied];
+  if (call.providerExecuted)
+    return [{ type: "tool-output-error", toolCallId: call.toolCallId, errorText: hostedCallInterrupted }];
+  const errorText = isClientCall(call)
+    ? "The call was interrupted: the client gave no result."
+    : "The call was interrupted before it finished. It may or may not have had its effect.";
+  return [resultChunk(call.toolCallId, { errorText })];
+}
+
+// A replay marks a settled call as run by the provider, so that `onToolCall` stays quiet. These undo the mark.
+const ours = { providerExecuted: false };
+
+export function approvalChunk(call: ToolPart, { approved, reason }: { approved: boolean; reason?: string }): Chunk {
+  const { approval, providerExecuted = false } = call;
+  return {
+    type: "tool-approval-response",
+    approvalId: approval?.id ?? "",
+    approved,
+    ...(reason ? { reason } : {}),
+    providerExecuted,
+  };
+}
+
+/** Hands a client the call that has just been approved. */
+export function announceAgain(call: ToolPart): Chunk {
+  const { unapproved: _unapproved, ...toolMetadata } = call.toolMetadata ?? {};
+  const named = {
+    toolCallId: call.toolCallId,
+    toolName: toolNameOf(call),
+    ...(call.type === "dynamic-tool" && { dynamic: true }),
+  };
+  return { type: "tool-input-available", ...named, input: call.input, toolMetadata, ...ours };
+}
+
+export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {
+  const { output = null, errorText } = result;
+  return errorText === undefined
+    ? { type: "tool-output-available", toolCallId, output, ...ours }
+    : { type: "tool-output-error", toolCallId, errorText, ...ours };
+}

@@ -1,0 +1,35 @@
+import type { Chunk } from "../../protocol/events.ts";
+import type { Agent } from "../define/define-agent.ts";
+import {
+  type InternalEvent,
+  type InternalEventOf,
+  internalEventsOf,
+  type MessageRecord,
+  stateOf,
+} from "../record/message-record.ts";
+
+/**
+ * What a new reply is accepted with. From the reply before it, it takes over the state and the agent in charge. Its
+ * first step opens at once, unless something may have to come before.
+ */
+export function startReply(
+  agent: Agent | undefined,
+  messageId: string,
+  request: InternalEventOf<"request">,
+  previous?: MessageRecord,
+): { start: Chunk; opening: Chunk[]; notes: InternalEvent[] } {
+  const name = request.options.agent;
+  const isSameAgent = previous && internalEventsOf(previous, "request")[0]?.options.agent === name;
+  const route = (isSameAgent && internalEventsOf(previous, "handoff").at(-1)?.route) || [];
+  const value = stateOf(previous);
+  const notes: InternalEvent[] = [request];
+  if (route.length > 0) notes.push({ type: "handoff", route });
+  if (value !== null) notes.push({ type: "state", value });
+  const messageMetadata = { createdAt: Date.now(), agent: route.at(-1)?.agent ?? name, status: "running" } as const;
+  const isPlain = agent && route.length === 0 && !agent.onRunStart && !agent.messageMetadata && !agent.stateSchema;
+  return {
+    start: { type: "start", messageId, messageMetadata },
+    opening: isPlain ? [{ type: "start-step" }] : [],
+    notes,
+  };
+}

@@ -1,0 +1,72 @@
+import type { JSONSchema7, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { type FlexibleSchema, parsePartialJson } from "ai";
+import { countSteps } from "../../protocol/messages.ts";
+import { toJson } from "../../support/values.ts";
+import { validateValue } from "../tools/resolve-tools.ts";
+import { findRoundedInteger } from "../tools/tool-input.ts";
+import type { RunHost } from "./run.ts";
+
+export function describeOutput(schema: JSONSchema7): string {
+  return `Give your final answer as JSON alone, with no other text. It must fit this JSON Schema:\n${JSON.stringify(schema)}`;
+}
+
+export function askForRepair(answer: string, problem: string): LanguageModelV4Prompt {
+  const text = `That answer cannot be used: ${problem}\nAnswer again, with JSON that fits the schema and nothing else.`;
+  return [
+    { role: "assistant", content: [{ type: "text", text: answer }] },
+    { role: "user", content: [{ type: "text", text }] },
+  ];
+}
+
+/** The JSON in an answer, whole or partial, without the code fence that models like to put around it. */
+export function unfence(text: string): string {
+  const start = /^\s*(?:`{1,3}[a-z]*\s*)?/i.exec(text)?.[0].length ?? 0;
+  let end = text.length;
+  while (end > start && /[\s`]/.test(text.charAt(end - 1))) end--;
+  return text.slice(start, end);
+}
+
+/** Follows an answer that is to be an object, and keeps a `data-output` part up to date with it. */
+export class OutputReader {
+  readonly #host: RunHost;
+  readonly #schema: FlexibleSchema<unknown>;
+  #nextLength = 0;
+  #sent = "";
+
+  constructor(host: RunHost, schema: FlexibleSchema<unknown>) {
+    this.#host = host;
+    this.#schema = schema;
+  }
+
+  async read(text: string): Promise<void> {
+    if (text.length < this.#nextLength) return;
+    // Each update repeats the whole object. Spacing them by its size keeps their sum in proportion to it.
+    this.#nextLength = text.length * 1.05;
+    const json = unfence(text);
+    const { value } = /^[{[]/.test(json) ? await parsePartialJson(json) : {};
+    if (value !== undefined) this.#send(value);
+  }
+
+  /** Sends the final object, or says what is wrong with it. */
+  async finish(text: string): Promise<string | undefined> {
+    let parsed: unknown;
+    try {
+      parsed = JSON.parse(unfence(text));
+    } catch {
+      return "it is not valid JSON.";
+    }
+    const rounding = findRoundedInteger(unfence(text));
+    if (rounding) return rounding;
+    const checked = await validateValue(this.#schema, parsed);
+    if (checked.problem === undefined) this.#send(toJson(checked.value));
+    return checked.problem;
+  }
+
+  #send(data: unknown): void {
+    const json = JSON.stringify(data);
+    if (json === this.#sent) return;
+    this.#sent = json;
+    // The id is the step's own, as withdrawing a step could not undo an update to an earlier step's part.
+    this.#host.emit({ type: "data-output", id: `output-${countSteps(this.#host.reply.message)}`, data });
+  }
+}

@@ -1,0 +1,114 @@
+import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-sdk/provider";
+import type { ToolResultOutput } from "@ai-sdk/provider-utils";
+import type { TurnOptions } from "../../protocol/commands.ts";
+import type { Share } from "../../protocol/events.ts";
+import type { MessageMetadata, Owner, Part, Usage, User } from "../../protocol/messages.ts";
+import type { Span } from "../../protocol/trace.ts";
+
+// These types are part of the stored format.
+
+/** Who gives a command, and to whose chat. */
+export interface Caller {
+  owner: Owner;
+  user: User;
+  chatId: string;
+  /** Whether the Worker runs on the developer's machine. */
+  local: boolean;
+  /** Set when the Worker's own code gives the command, rather than a client. */
+  isServer?: boolean;
+  /** The share by which the user is in the chat. */
+  share?: Pick<Share, "id" | "role" | "name">;
+  /** Set for a client, and never stored: whose rate it draws on, and when its token expires. */
+  client?: { rateKey: string; expiresAt?: number };
+}
+
+/** Reasoning that clients did not get, and the position of the part that followed it. */
+export interface HiddenReasoning {
+  before: number;
+  /** How many of its step's hosted results came before it. */
+  afterResults?: number;
+  text: string;
+  providerMetadata?: SharedV4ProviderMetadata;
+}
+
+/** Where a provider gave a hosted tool's result: before the part at this position. */
+export interface HostedResultPosition {
+  toolCallId: string;
+  before: number;
+}
+
+/** What the input guardrails of the agents in `by` made of a message. */
+export interface InputVerdict {
+  by: string[];
+  block?: string;
+  rewrite?: string;
+  /** The server wrote the message, and no guardrail reads it. */
+  trusted?: boolean;
+}
+
+/** What is stored with a message for the server's own use. No client ever sees a note. */
+export type InternalEvent =
+  | { type: "request"; caller: Caller; options: TurnOptions & { agent: string } }
+  | { type: "context"; messageId: string; context: Record<string, unknown> }
+  | { type: "usage"; usage: Usage }
+  | { type: "state"; value: unknown }
+  | { type: "recall"; lines: string[] }
+  | { type: "verdict"; messageId: string; verdict: InputVerdict }
+  | { type: "mark"; toolCallId: string; at: number; settles?: boolean }
+  | { type: "span"; span: Span }
+  | {
+      type: "call";
+      toolCallId: string;
+      /** The model's own input, where the tool's cannot be parsed from the one that is shown. */
+      rawInput?: unknown;
+      /** The model may see the client's result only through `toModelOutput`. */
+      needsModelOutput?: boolean;
+    }
+  | { /** Steps of a workflow that a retry is to do again. */ type: "redo"; toolCallIds: string[] }
+  | {
+      /** The way from the request's agent to the one in charge. Without `at`, it is from an earlier turn. */
+      type: "handoff";
+      route: { agent: string; toolName: string }[];
+      at?: number;
+    }
+  | {
+      /** One commit of a sub-agent's: its notes, and the parts of its reply that changed, by position. */
+      type: "child";
+      toolCallId: string;
+      parts: Record<number, Part>;
+      length: number;
+      metadata?: MessageMetadata;
+      notes: InternalEvent[];
+    }
+  | {
+      /** A finished model call. A step without this note is open, or was broken off. */
+      type: "step";
+      step: number;
+      provider: string;
+      /** Empty for the step that holds a workflow's calls. */
+      modelId: string;
+      finishReason: LanguageModelV4FinishReason;
+      usage: Usage;
+      start: number;
+      end: number;
+      reasoning?: HiddenReasoning[];
+      hostedResults?: HostedResultPosition[];
+      /** The positions of the files that the model made. */
+      files?: number[];
+      /** The provider has paused its turn, or owes a hosted tool's result. */
+      goesOn?: boolean;
+      /** Provider options that the step's message needs in later prompts. */
+      echo?: SharedV4ProviderMetadata;
+    }
+  | {
+      type: "result";
+      toolCallId: string;
+      /** When the tool really ran, for the cache. */
+      at?: number;
+      withheld?: { output?: unknown; errorText?: string };
+      modelOutput?: ToolResultOutput;
+      /** What was withheld is the user's own. */
+      isPersonal?: boolean;
+    };
+
+export type InternalEventOf<TYPE extends InternalEvent["type"]> = Extract<InternalEvent, { type: TYPE }>;

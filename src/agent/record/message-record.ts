@@ -1,0 +1,116 @@
+import { conflict } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import {
+  addUsage,
+  type ChatMessage,
+  countSteps,
+  isSettled,
+  isToolPart,
+  lastStepOf,
+  noUsage,
+  type ToolPart,
+  type Usage,
+} from "../../protocol/messages.ts";
+import type { InputVerdict, InternalEvent, InternalEventOf } from "./internal-event.ts";
+
+export type * from "./internal-event.ts";
+
+/** Marks the message at which prompts begin, for as long as the agent's budget stays the same. */
+export interface CompactionPoint {
+  budget: number;
+  /** Stands for everything before the message. */
+  summary?: string;
+  /** A provider refused the longer prompt, and so the model is told that messages are missing. */
+  isForced?: boolean;
+}
+
+/** A message with what the server keeps about it. */
+export interface MessageRecord {
+  message: ChatMessage;
+  notes: InternalEvent[];
+  cut?: CompactionPoint;
+  verdict?: InputVerdict;
+}
+
+export function internalEventsOf<TYPE extends InternalEvent["type"]>(
+  entry: MessageRecord,
+  type: TYPE,
+): InternalEventOf<TYPE>[] {
+  return entry.notes.filter((note): note is InternalEventOf<TYPE> => note.type === type);
+}
+
+export function resultEventOf(entry: MessageRecord, toolCallId: string): InternalEventOf<"result"> | undefined {
+  return internalEventsOf(entry, "result").find((note) => note.toolCallId === toolCallId);
+}
+
+export function callEventOf(entry: MessageRecord, toolCallId: string): InternalEventOf<"call"> | undefined {
+  return internalEventsOf(entry, "call").find((note) => note.toolCallId === toolCallId);
+}
+
+/** The calls that the provider has yet to give a result for, in any step. */
+export function openHostedCallsOf({ message }: MessageRecord): ToolPart[] {
+  return message.parts.filter(isToolPart).filter((call) => call.providerExecuted && !isSettled(call));
+}
+
+/** Whether the newest step still lacks a finished model call. What it holds is then provisional. */
+export function hasOpenStep(reply: MessageRecord): boolean {
+  return countSteps(reply.message) > (internalEventsOf(reply, "step").at(-1)?.step ?? -1) + 1;
+}
+
+/** The newest step's calls, other than those that the provider runs without asking. */
+export function lastCallsOf({ message }: MessageRecord): ToolPart[] {
+  return lastStepOf(message)
+    .filter(isToolPart)
+    .filter((call) => !call.providerExecuted || call.approval);
+}
+
+export function usageIn(notes: InternalEvent[]): Usage {
+  return notes.reduce((sum, note) => ("usage" in note ? addUsage(sum, note.usage) : sum), noUsage);
+}
+
+export function requestOf(reply: MessageRecord): InternalEventOf<"request"> {
+  const [request] = internalEventsOf(reply, "request");
+  if (!request) throw conflict("That reply was not written here, so it cannot be taken up.");
+  return request;
+}
+
+/** The chat's state as of this reply, or null if it has none. */
+export function stateOf(reply: MessageRecord | undefined): unknown {
+  return reply?.notes.findLast((note) => note.type === "state")?.value ?? null;
+}
+
+export function stepsSinceHandoff({ notes }: MessageRecord): number {
+  return notes.slice(notes.findLastIndex((note) => note.type === "handoff") + 1).filter((note) => note.type === "step")
+    .length;
+}
+
+/** The verdict on a message, or on one that steered it. */
+export function verdictOf(entry: MessageRecord, messageId: string): InputVerdict | undefined {
+  if (messageId === entry.message.id) return entry.verdict;
+  return internalEventsOf(entry, "verdict").findLast((note) => note.messageId === messageId)?.verdict;
+}
+
+/** Whether a call is a sub-agent's, and only shown here. */
+export function isSubAgentsCall(call: ToolPart): boolean {
+  return call.toolMetadata?.parent !== undefined;
+}
+
+/** Whether the reply's own model made the call, rather than a sub-agent or a workflow. */
+export function isModelsCall(call: ToolPart): boolean {
+  return !isSubAgentsCall(call) && call.toolMetadata?.step === undefined;
+}
+
+/** What a workflow's step waits for, other than a person. */
+export function waitOf(call: ToolPart): { until?: number; event?: string } | undefined {
+  return call.toolMetadata?.wait as ReturnType<typeof waitOf>;
+}
+
+/** The times at which these chunks open and settle calls. */
+export function callTimesIn(chunks: Chunk[]): InternalEvent[] {
+  return chunks.flatMap((chunk): InternalEvent[] => {
+    if (!("toolCallId" in chunk) || ("preliminary" in chunk && chunk.preliminary)) return [];
+    const settles = chunk.type === "tool-input-error" || chunk.type.startsWith("tool-output-");
+    if (!settles && chunk.type !== "tool-input-available") return [];
+    return [{ type: "mark", toolCallId: chunk.toolCallId, at: Date.now(), ...(settles && { settles }) }];
+  });
+}

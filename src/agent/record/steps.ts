@@ -1,0 +1,57 @@
+import { isToolPart, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { Step } from "../define/define-agent.ts";
+import {
+  type InternalEventOf,
+  internalEventsOf,
+  isModelsCall,
+  type MessageRecord,
+  resultEventOf,
+} from "./message-record.ts";
+
+/** One step's parts, each with its position in the message, and its note if its model call finished. */
+export interface StoredStep {
+  parts: [index: number, part: Part][];
+  note?: InternalEventOf<"step">;
+}
+
+/** A reply's steps. The first holds whatever came before any `step-start`. */
+export function splitSteps(reply: MessageRecord): StoredStep[] {
+  const notes = new Map(internalEventsOf(reply, "step").map((note) => [note.step, note]));
+  const steps: StoredStep[] = [{ parts: [] }];
+  for (const [index, part] of reply.message.parts.entries()) {
+    if (part.type === "step-start") steps.push({ parts: [], note: notes.get(steps.length - 1) });
+    else steps.at(-1)?.parts.push([index, part]);
+  }
+  return steps;
+}
+
+/** The real outcome of a call, which clients may not have been shown. */
+export function outcomeOf(reply: MessageRecord, call: ToolPart): { output?: unknown; errorText?: string } {
+  return resultEventOf(reply, call.toolCallId)?.withheld ?? { output: call.output, errorText: call.errorText };
+}
+
+/** The finished steps in the AI SDK's shape, with the fields that the journal can give. */
+export function stepsOf(reply: MessageRecord): Step[] {
+  const finished = splitSteps(reply).flatMap(({ parts, note }) => (note ? [{ parts, note }] : []));
+  return finished.map(({ parts: indexed, note }, stepNumber) => {
+    const parts = indexed.map(([, part]) => part);
+    const calls = parts.filter(isToolPart).filter(isModelsCall);
+    const named = (call: ToolPart) => ({ toolCallId: call.toolCallId, toolName: toolNameOf(call), input: call.input });
+    const toolCalls = calls.map((call) => ({ type: "tool-call", ...named(call) }));
+    const toolResults = calls
+      .filter((call) => call.state === "output-available")
+      .map((call) => ({ type: "tool-result", ...named(call), output: outcomeOf(reply, call).output }));
+    const texts = parts.flatMap((part) => (part.type === "text" ? [{ type: "text", text: part.text }] : []));
+    return {
+      stepNumber,
+      model: { provider: note.provider, modelId: note.modelId },
+      content: [...texts, ...toolCalls, ...toolResults],
+      text: texts.map((part) => part.text).join(""),
+      toolCalls,
+      toolResults,
+      finishReason: note.finishReason.unified,
+      rawFinishReason: note.finishReason.raw,
+      usage: note.usage,
+    } as unknown as Step;
+  });
+}

@@ -1,0 +1,106 @@
+import { applyChunk, findDataPart } from "../../protocol/apply-chunk.ts";
+import { type Chunk, isDataChunk } from "../../protocol/events.ts";
+import type { AgentProgress } from "../../protocol/infer.ts";
+import { countSteps, lastStepOf, textOf } from "../../protocol/messages.ts";
+import { endReply, withdrawStep } from "../loop/end-reply.ts";
+import type { RunHost } from "../loop/run.ts";
+import {
+  callTimesIn,
+  type InternalEvent,
+  type InternalEventOf,
+  type MessageRecord,
+  usageIn,
+} from "../record/message-record.ts";
+import { answersFor, mirrorCall, mirrorPart, type SubAgentLink } from "./mirror-calls.ts";
+
+const progressMs = 100;
+const progressChars = 300;
+
+/** A host whose journal is its parent's: each commit of the sub-agent's is one of the parent's. */
+export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question: MessageRecord): RunHost {
+  const { child, callId } = link;
+  const { message } = child;
+  const over = new AbortController();
+  const signal = AbortSignal.any([parent.signal, over.signal]);
+  let stored = { parts: [...message.parts], metadata: message.metadata };
+  let shownAt = 0;
+
+  function progress(): Chunk {
+    const text = link.isShown
+      ? textOf({ parts: lastStepOf(message) })
+          .slice(-progressChars)
+          .toWellFormed()
+      : "";
+    shownAt = text ? Date.now() : 0;
+    const data: AgentProgress = { agent: message.metadata?.agent ?? "", steps: countSteps(message), text };
+    return { type: "data-agent", id: callId, data };
+  }
+
+  function write(chunks: Chunk[], notes: InternalEvent[], relays: boolean): void {
+    signal.throwIfAborted();
+    const own = [...notes.filter((note) => note.type !== "state"), ...callTimesIn(chunks)];
+    child.notes.push(...own);
+    for (const chunk of chunks) applyChunk(message, chunk);
+    // Notes alone may come in the middle of a model call, whose parts are not yet to be kept.
+    const now = chunks.length > 0 ? { parts: [...message.parts], metadata: message.metadata } : stored;
+    const changed = [...now.parts.entries()].filter(([index, part]) => part !== stored.parts[index]);
+    const metadata = now.metadata === stored.metadata ? undefined : now.metadata;
+    const kept: InternalEventOf<"child"> = {
+      type: "child",
+      toolCallId: callId,
+      parts: Object.fromEntries(changed),
+      length: now.parts.length,
+      metadata,
+      notes: own,
+    };
+    stored = now;
+    const calls = relays ? chunks.flatMap((chunk) => mirrorCall(link, chunk)) : [];
+    const shown =
+      chunks.length > 0 ? [progress(), ...calls, ...changed.flatMap(([, part]) => mirrorPart(link, part))] : [];
+    const usage: InternalEvent[] = own.some((note) => "usage" in note) ? [{ type: "usage", usage: usageIn(own) }] : [];
+    parent.commit(shown, [kept, ...usage, ...notes.filter((note) => note.type === "state")]);
+  }
+
+  function emit(chunk: Chunk): void {
+    signal.throwIfAborted();
+    applyChunk(message, chunk);
+    if (chunk.type === "text-delta" && link.isShown && Date.now() - shownAt >= progressMs) parent.emit(progress());
+    if (chunk.type === "tool-output-available") for (const own of mirrorCall(link, chunk)) parent.emit(own);
+    // Only what adds no part may be sent before it is stored.
+    for (const own of isDataChunk(chunk) ? mirrorPart(link, chunk) : []) {
+      if (isDataChunk(own) && (own.transient || findDataPart(link.parent.message.parts, own) >= 0)) parent.emit(own);
+    }
+  }
+
+  return {
+    ...parent,
+    reply: child,
+    signal,
+    depth: parent.depth + 1,
+    emit,
+    commit: (chunks, notes = []) => write(chunks, notes, true),
+    withdraw() {
+      for (const chunk of withdrawStep(child)) emit(chunk);
+      parent.emit(progress());
+      return true;
+    },
+    openStep: (chunks) => write([...chunks, { type: "start-step" }], [], true),
+    takeAnswers() {
+      const count = parent.takeAnswers();
+      const answers = answersFor(link);
+      if (answers.length > 0) write(answers, [], false);
+      return count;
+    },
+    isSteered: () => false,
+    // A sub-agent's answer is awaited by its parent, so it makes no suggestions.
+    isAwaited: () => true,
+    history: () => [question],
+    annotate: (entry, fields) => void Object.assign(entry, fields),
+    end(ending, chunks = []) {
+      if (signal.aborted) return;
+      for (const chunk of chunks) applyChunk(message, chunk);
+      write(endReply(child, ending), [], true);
+      over.abort(new DOMException("The run has ended.", "AbortError"));
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import type { ToolPart } from "../../protocol/messages.ts";
+import { internalEventsOf, type MessageRecord, requestOf } from "../record/message-record.ts";
+import type { SubAgentSpec } from "../tools/resolve-tools.ts";
+
+/** A sub-agent's reply as it was last committed. It is kept in its parent's notes, as the parts that each commit changed. */
+export function subAgentReplyOf(parent: MessageRecord, toolCallId: string): MessageRecord {
+  // A workflow's step that is done again goes on where its earlier tries left off.
+  const redone = internalEventsOf(parent, "redo").flatMap((note) => note.toolCallIds);
+  const tries = [toolCallId];
+  for (let id = toolCallId; id.endsWith("+") && redone.includes(id.slice(0, -1)); tries.push(id)) id = id.slice(0, -1);
+  const child: MessageRecord = {
+    message: { id: `${parent.message.id}:${tries.at(-1)}`, role: "assistant", parts: [] },
+    notes: [requestOf(parent)],
+  };
+  for (const note of internalEventsOf(parent, "child")) {
+    if (!tries.includes(note.toolCallId)) continue;
+    Object.assign(child.message.parts, note.parts).length = note.length;
+    child.message.metadata = note.metadata ?? child.message.metadata;
+    child.notes.push(...note.notes);
+  }
+  return child;
+}
+
+/** The message that a sub-agent answers. It follows from the call, and so is not stored. */
+export function subAgentQuestionOf(
+  { toText }: SubAgentSpec,
+  call: ToolPart,
+  input: unknown = call.input,
+): MessageRecord {
+  return { message: { id: call.toolCallId, role: "user", parts: [{ type: "text", text: toText(input) }] }, notes: [] };
+}
+
+/** A sub-agent's call is shown in its parent's reply under the position of the parent's call and its own id. */
+export function mirroredCallId(position: number, id: string): string {
+  return `${position}.${id}`;
+}
+
+export function splitMirroredCallId(id: string): { position: number; id: string } {
+  const dot = id.indexOf(".");
+  return { position: Number(id.slice(0, dot)), id: id.slice(dot + 1) };
+}

@@ -1,0 +1,109 @@
+import type { JSONObject, LanguageModelV4CallOptions } from "@ai-sdk/provider";
+import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/provider-utils";
+import type { FlexibleSchema } from "ai";
+import type { ClientTools } from "../../protocol/commands.ts";
+import { isRecord } from "../../protocol/is-record.ts";
+import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { checkName } from "../define/check-options.ts";
+import { type AgentContext, fromContext } from "../define/context.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { ToolContext, ToolOptions } from "../define/define-tool.ts";
+import type { AgentSource } from "../define/find-agent.ts";
+import { jsonSchemaOf, withObjectRoot } from "./input-json-schema.ts";
+
+/** A tool of any origin, in the one form that the loop uses. */
+export interface ResolvedTool extends ToolOptions {
+  type?: "function" | "dynamic" | "provider";
+  id?: `${string}.${string}`;
+  args?: Record<string, unknown>;
+  supportsDeferredResults?: boolean;
+  inputExamples?: { input: JSONObject }[];
+  onInputAvailable?: (options: ToolContext & { input: unknown }) => unknown;
+  /** Set for an AI SDK tool, which trusts its `context` and so must not get the client's. */
+  ownContext?: { value: unknown };
+  onInputStart?: (options: ToolContext) => unknown;
+  onInputDelta?: (options: ToolContext & { inputTextDelta: string }) => unknown;
+  /** In place of `execute`. */
+  subAgent?: SubAgentSpec;
+  isWithheld?: boolean;
+}
+
+/** A sub-agent, and how a call's input becomes its message. */
+export interface SubAgentSpec {
+  agent: AgentSource;
+  toText(input: unknown): string;
+}
+
+export type ResolvedTools = Map<string, ResolvedTool>;
+
+/** The agent's tools for this turn, then those of the page that it allows and that hide none of its own. */
+export async function resolveTools(
+  agent: Agent,
+  context: AgentContext,
+  offered: ClientTools = {},
+): Promise<ResolvedTools> {
+  const toolbox: ResolvedTools = new Map();
+  const contexts = await fromContext(agent.toolsContext ?? {}, context);
+  for (const [name, tool] of Object.entries(await fromContext(agent.tools ?? {}, context))) {
+    checkName("tool", name);
+    if ("~perdure" in tool) {
+      toolbox.set(name, tool);
+      continue;
+    }
+    const schema = tool.contextSchema;
+    const value = schema ? await validateTypes({ value: contexts[name], schema }) : contexts[name];
+    const description =
+      typeof tool.description === "function" ? tool.description({ context: value }) : tool.description;
+    toolbox.set(name, { ...(tool as ResolvedTool), description, ownContext: { value } });
+  }
+  const allowed = agent.clientTools;
+  for (const [name, { description, inputSchema }] of Object.entries(offered)) {
+    if (toolbox.has(name) || !(Array.isArray(allowed) ? allowed.includes(name) : allowed)) continue;
+    toolbox.set(name, { description, inputSchema: jsonSchema({ type: "object", properties: {}, ...inputSchema }) });
+  }
+  return toolbox;
+}
+
+// Turning a zod schema into JSON Schema costs more than the rest of a step's preparation.
+const converted = new WeakMap<object, ReturnType<typeof asSchema>>();
+
+export function schemaOf(schema: FlexibleSchema<unknown>): ReturnType<typeof asSchema> {
+  if (!converted.has(schema)) converted.set(schema, asSchema(schema));
+  return converted.get(schema) as ReturnType<typeof asSchema>;
+}
+
+/** Checks a value against a schema. A failure says what is wrong in words that a model can act on. */
+export async function validateValue(
+  schema: FlexibleSchema<unknown>,
+  value: unknown,
+): Promise<{ value: unknown; problem?: undefined } | { problem: string }> {
+  const result = await safeValidateTypes({ value, schema: schemaOf(schema) });
+  if (result.success) return { value: result.value };
+  const { cause } = result.error;
+  const issues = isRecord(cause) ? cause.issues : cause;
+  if (!Array.isArray(issues)) return { problem: String(cause).slice(0, 1000) };
+  const lines = issues.map(({ path = [], message }) => (path.length ? `${path.join(".")}: ${message}` : message));
+  return { problem: lines.join("; ").slice(0, 1000) };
+}
+
+/** The tools as a model is told of them. */
+export function describeTools(tools: ResolvedTools): Promise<NonNullable<LanguageModelV4CallOptions["tools"]>> {
+  return Promise.all(
+    Array.from(tools, async ([name, tool]) => {
+      const { id, args = {}, description, inputExamples, strict, providerOptions } = tool;
+      if (tool.type === "provider" && id) return { type: "provider" as const, name, id, args };
+      const owner = `The inputSchema of the tool "${name}"`;
+      const inputSchema = withObjectRoot(await jsonSchemaOf(tool.inputSchema, owner), owner);
+      return { type: "function" as const, name, description, inputSchema, inputExamples, strict, providerOptions };
+    }),
+  );
+}
+
+/** A workflow's steps share names, so their tools are kept by call id. */
+export function toolFor(tools: ResolvedTools, call: ToolPart): ResolvedTool | undefined {
+  return tools.get(call.toolMetadata?.step ? call.toolCallId : toolNameOf(call));
+}
+
+export function isClientCall(call: ToolPart): boolean {
+  return call.toolMetadata?.client === true;
+}

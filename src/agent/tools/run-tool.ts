@@ -1,0 +1,173 @@
+import { getErrorMessage } from "@ai-sdk/provider";
+import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { redact } from "../../support/redact.ts";
+import { shorten, toResult } from "../../support/values.ts";
+import { backoff, sleep, withDeadline } from "../../support/wait.ts";
+import { resultChunk } from "../loop/end-reply.ts";
+import type { Run } from "../loop/run.ts";
+import type { InternalEventOf } from "../record/message-record.ts";
+import { runSubAgent } from "../sub-agents/run-sub-agent.ts";
+import { findCached } from "./cached-result.ts";
+import { computeModelOutput } from "./model-output.ts";
+import { type ResolvedTool, toolFor, validateValue } from "./resolve-tools.ts";
+import { type StateChange, StateDraft } from "./state.ts";
+import { toolContext } from "./tool-context.ts";
+import { parseStoredInput } from "./tool-input.ts";
+
+type ToolOutcome = { output?: unknown; errorText?: string; draft?: StateDraft } & Pick<
+  InternalEventOf<"result">,
+  "at" | "modelOutput"
+>;
+
+const unknownOutcome =
+  "The call was interrupted before its result was recorded, so its outcome is unknown: it may or may not have " +
+  "had its effect. Check before you repeat it.";
+
+/** Runs one committed call and commits its result. Whatever the tool does, the call is then settled, unless it is a sub-agent that waits. */
+export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean): Promise<void> {
+  const { host, context } = run;
+  const { toolCallId } = call;
+  const tool = toolFor(run.tools, call);
+  // Dynamic tools, such as those of an MCP server that is down, may come and go.
+  if (!tool && call.type !== "dynamic-tool") {
+    throw new PerdureError(
+      "UNKNOWN_TOOL",
+      `The tool "${toolNameOf(call)}" is no longer deployed, so this reply cannot go on.`,
+    );
+  }
+  const failure = (error: unknown): ToolOutcome => ({ errorText: describeFailure(error, context.env) });
+  let outcome = await findOutcome(run, tool, call, wasInterrupted).catch(failure);
+  if (!outcome) return;
+  let change: StateChange | undefined;
+  try {
+    change = outcome.draft?.finish();
+  } catch (error) {
+    outcome = failure(error);
+  }
+  const { at, modelOutput, draft: _draft, ...result } = outcome;
+  const withheld = isWithheld(run, tool, call) ? result : undefined;
+  const masked = result.errorText === undefined ? { output: null } : { errorText: "The tool failed." };
+  const note: InternalEventOf<"result"> = {
+    type: "result",
+    toolCallId,
+    at,
+    withheld,
+    modelOutput,
+    isPersonal: withheld && tool?.personal,
+  };
+  // As in the AI SDK, the result of a call that ran at once repeats the call's provider metadata.
+  const providerMetadata = !call.approval &&
+    call.callProviderMetadata && { providerMetadata: call.callProviderMetadata };
+  host.commit(
+    [{ ...resultChunk(toolCallId, withheld ? masked : result), ...providerMetadata }, ...(change?.chunks ?? [])],
+    [note, ...(change?.notes ?? [])],
+  );
+}
+
+export function describeFailure(error: unknown, env: object): string {
+  const text = error instanceof Error ? error.message : getErrorMessage(error);
+  return shorten(redact(text || "The tool failed.", env), 4000);
+}
+
+function isWithheld(run: Run, tool: ResolvedTool | undefined, call: ToolPart): boolean {
+  // An action's result is what the page needs in order to carry it out.
+  if (call.toolMetadata?.action) return false;
+  // What a sub-agent says is a model's text, and has not passed this agent's guardrails.
+  if (tool?.isWithheld || (tool?.subAgent && agentsWithGuardrails(run, "output").length > 0)) return true;
+  const names = run.agent.withhold?.toolResults ?? false;
+  return Array.isArray(names) ? names.includes(toolNameOf(call)) : names;
+}
+
+async function findOutcome(
+  run: Run,
+  tool: ResolvedTool | undefined,
+  call: ToolPart,
+  wasInterrupted: boolean,
+): Promise<ToolOutcome | undefined> {
+  const { toolCallId } = call;
+  if (wasInterrupted && !tool?.idempotent && !tool?.subAgent) return { errorText: unknownOutcome };
+  if (!tool?.execute && !tool?.subAgent)
+    return { errorText: `The tool "${toolNameOf(call)}" is not available any more.` };
+  if (tool.personal && run.context.isShared) return { errorText: "This tool is off while the chat is shared." };
+  const cached = tool.cacheMs ? findCached(run.host, call, Date.now() - tool.cacheMs) : undefined;
+  if (cached) return cached;
+
+  const input = await parseStoredInput(tool, run.host.reply, call);
+  if (input.problem !== undefined) return { errorText: `The input is not valid: ${input.problem}` };
+  // The platform holds a tool's requests back until its call is stored, but not code that never yields.
+  await run.host.durable?.();
+  const returned: ToolOutcome | undefined = tool.subAgent
+    ? await runSubAgent(run, tool.subAgent, {
+        call,
+        input: input.value,
+        wasInterrupted,
+        isShown: !isWithheld(run, tool, call),
+      })
+    : await executeWithRetries(run, tool, call, input.value);
+  if (!returned) return undefined;
+  const checked = tool.outputSchema
+    ? await validateValue(tool.outputSchema, returned.output)
+    : { value: returned.output };
+  if (checked.problem !== undefined)
+    return { errorText: `The tool ran, but its result is not valid: ${checked.problem}` };
+  const modelOutput = await computeModelOutput(run, tool, { toolCallId, input: input.value, output: checked.value });
+  return { output: toResult(checked.value), modelOutput, at: Date.now(), draft: returned.draft };
+}
+
+async function executeWithRetries(run: Run, tool: ResolvedTool, call: ToolPart, input: unknown): Promise<ToolOutcome> {
+  const { host } = run;
+  const ms = tool.timeoutMs ?? 120_000;
+  const reason = () => new Error(`The tool timed out after ${ms / 1000} s. It may or may not have had its effect.`);
+  for (let failures = 0; ; failures++) {
+    const start = Date.now();
+    try {
+      return await withDeadline({ ms, reason, parent: host.signal }, (abortSignal) =>
+        executeOnce(run, tool, call, input, abortSignal),
+      );
+    } catch (error) {
+      if (failures >= (tool.retries ?? 0)) throw error;
+      host.commit(
+        [],
+        [
+          {
+            type: "span",
+            span: { kind: "retry", name: toolNameOf(call), start, end: Date.now(), outcome: "TOOL_ERROR" },
+          },
+        ],
+      );
+      await sleep(backoff(failures, 250, 5000), host.signal);
+    }
+  }
+}
+
+async function executeOnce(
+  run: Run,
+  tool: ResolvedTool,
+  call: ToolPart,
+  input: unknown,
+  abortSignal: AbortSignal,
+): Promise<ToolOutcome> {
+  const { toolCallId } = call;
+  const draft = new StateDraft(run);
+  const context = toolContext(run, tool, toolCallId, abortSignal, draft);
+  const { emit } = context;
+  let isOver = false;
+  // Work that the tool left behind must not write into a later step.
+  context.emit = (part) => (isOver ? undefined : emit(part));
+  try {
+    const result = await tool.execute?.(input, context);
+    if (typeof result !== "object" || result === null || !(Symbol.asyncIterator in result))
+      return { output: result, draft };
+    let latest: unknown;
+    for await (latest of result as AsyncIterable<unknown>) {
+      abortSignal.throwIfAborted();
+      if (isWithheld(run, tool, call)) continue;
+      run.host.emit({ type: "tool-output-available", toolCallId, output: toResult(latest), preliminary: true });
+    }
+    return { output: latest, draft };
+  } finally {
+    isOver = true;
+  }
+}

@@ -1,0 +1,128 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { type Draft, enablePatches, freeze, type Patch, produceWithPatches } from "immer";
+import type { Chunk } from "../../protocol/events.ts";
+import { isRecord } from "../../protocol/is-record.ts";
+import { limits } from "../../protocol/limits.ts";
+import { applyPatch, type PatchOperation } from "../../protocol/patch.ts";
+import { logError } from "../../support/redact.ts";
+import { toJson } from "../../support/values.ts";
+import { misconfigured } from "../define/check-options.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { Run } from "../loop/run.ts";
+import type { InternalEvent } from "../record/message-record.ts";
+
+export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
+export type Recipe<STATE = unknown> = (draft: Draft<STATE>) => unknown;
+
+export interface StateChange {
+  chunks: Chunk[];
+  notes: InternalEvent[];
+}
+
+/** Synchronous, so that no other tool's change can come between a check and its commit. */
+export function checkState(schema: StateSchema, state: unknown): { value?: unknown; problem?: string } {
+  const result = schema["~standard"].validate(state);
+  if (result instanceof Promise) throw misconfigured("A stateSchema must not be asynchronous.");
+  if (result.issues)
+    return {
+      problem: result.issues
+        .map(({ path = [], message }) => [path.join("."), message].filter(Boolean).join(": "))
+        .join("; "),
+    };
+  const value = toJson(result.value);
+  return JSON.stringify(value).length > limits.stateChars
+    ? { problem: `it is longer than ${limits.stateChars} characters` }
+    : { value };
+}
+
+export function replaceState(value: unknown): StateChange {
+  return changeTo(value, [{ op: "replace", path: "", value }]);
+}
+
+function changeTo(value: unknown, patch: PatchOperation[]): StateChange {
+  return { chunks: [{ type: "data-state-patch", data: patch }], notes: [{ type: "state", value }] };
+}
+
+/** An agent that is brought in must not cost the chat its state. */
+export function checkStateFits({ name, stateSchema }: Agent, state: unknown): void {
+  const { problem } = stateSchema && state !== null ? checkState(stateSchema, state) : { problem: undefined };
+  if (problem !== undefined) throw new Error(`The chat's state does not fit the stateSchema of "${name}": ${problem}`);
+}
+
+/** Gives the chat's state the defaults of the agent that now takes it on. Other agents' fields stay. */
+export function adoptState({ host, agent, source }: Run, initial: unknown): void {
+  const { stateSchema } = agent;
+  if (!stateSchema) return;
+  const state = host.state();
+  const given = state ?? initial ?? {};
+  let checked = checkState(stateSchema, given);
+  if (checked.problem !== undefined && state !== null) {
+    // A deploy has changed the schema. Failing here would fail every later turn too.
+    logError("The stored state does not fit stateSchema, so its defaults apply", checked.problem, source.env);
+    checked = checkState(stateSchema, {});
+  }
+  if (checked.problem !== undefined)
+    throw misconfigured(`The stateSchema of "${agent.name}" needs defaults: ${checked.problem}`);
+  const value = isRecord(state) && isRecord(checked.value) ? { ...state, ...checked.value } : checked.value;
+  if (JSON.stringify(value) === JSON.stringify(state)) return;
+  const { chunks, notes } = replaceState(value);
+  host.commit(chunks, notes);
+}
+
+/** One tool attempt's view of the state. Its changes count only when they are committed with its result. */
+export class StateDraft {
+  readonly #run: Run;
+  readonly #recipes: Recipe[] = [];
+  #base: unknown;
+  #own?: { value: unknown; patch: PatchOperation[] };
+
+  constructor(run: Run) {
+    this.#run = run;
+  }
+
+  get value(): unknown {
+    return this.#own ? this.#own.value : this.#run.host.state();
+  }
+
+  update(recipe: Recipe): unknown {
+    if (!this.#own) this.#base = this.value;
+    const { value, patch } = this.#apply(this.value, recipe);
+    this.#own = { value, patch: [...(this.#own?.patch ?? []), ...patch] };
+    this.#recipes.push(recipe);
+    return value;
+  }
+
+  /** If another tool has changed the state meanwhile, the recipes are applied again on top of that. */
+  finish(): StateChange {
+    if (this.#own && this.#base !== this.#run.host.state()) {
+      this.#own = undefined;
+      for (const recipe of this.#recipes.splice(0)) this.update(recipe);
+    }
+    return this.#own?.patch.length ? changeTo(this.#own.value, this.#own.patch) : { chunks: [], notes: [] };
+  }
+
+  #apply(state: unknown, recipe: Recipe): { value: unknown; patch: PatchOperation[] } {
+    const { stateSchemas } = this.#run;
+    if (stateSchemas.length === 0) throw new Error("updateState needs an agent with a stateSchema.");
+    enablePatches();
+    // What a recipe returns is ignored, so that `draft => draft.items.push(item)` works.
+    const [next, patches] = produceWithPatches(state, (draft) => {
+      if (recipe(draft) instanceof Promise) throw new Error("updateState takes a function that is not async.");
+    });
+    const value = freeze(toJson(next), true);
+    for (const schema of stateSchemas) {
+      const { problem } = checkState(schema, value);
+      if (problem !== undefined) throw new Error(`The state would not be valid: ${problem}`);
+    }
+    const patch = toJson(patches.map(toOperation)) as PatchOperation[];
+    // JSON has no undefined, so a patch that holds one cannot say what happened.
+    const isExact =
+      patch.every((step) => step.op === "remove" || "value" in step) &&
+      JSON.stringify(applyPatch(state, patch)) === JSON.stringify(value);
+    return { value, patch: isExact ? patch : [{ op: "replace", path: "", value }] };
+  }
+}
+
+function toOperation({ path, ...rest }: Patch) {
+  return { ...rest, path: path.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("") };
+}

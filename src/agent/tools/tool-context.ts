@@ -1,0 +1,58 @@
+import type { ModelMessage } from "ai";
+import { schedulesFor } from "../../features/schedules/schedules.ts";
+import { findDataPart } from "../../protocol/apply-chunk.ts";
+import { isDataChunk } from "../../protocol/events.ts";
+import type { ToolContext } from "../define/define-tool.ts";
+import type { Run } from "../loop/run.ts";
+import { conversationOf } from "../prompt/fit-history.ts";
+import { hasOpenStep } from "../record/message-record.ts";
+import { toChunk } from "./emitted-part.ts";
+import type { ResolvedTool } from "./resolve-tools.ts";
+import type { StateDraft } from "./state.ts";
+import { workspaceOf } from "./workspace.ts";
+
+/** `draft` is missing where no result will be committed, as in `needsApproval`. */
+export function toolContext(
+  run: Run,
+  tool: ResolvedTool,
+  toolCallId: string,
+  abortSignal: AbortSignal,
+  draft?: StateDraft,
+): ToolContext {
+  const { host, agent, context } = run;
+  const { parts, id } = host.reply.message;
+  const idempotencyKey = `${id}:${toolCallId}`;
+  let messages: ModelMessage[] | undefined;
+  let emitted = 0;
+  return {
+    ...context,
+    ...(tool.ownContext && { context: tool.ownContext.value as ToolContext["context"] }),
+    toolCallId,
+    idempotencyKey,
+    abortSignal,
+    schedules: schedulesFor(host.schedules, idempotencyKey),
+    workspace: workspaceOf(host),
+    get messages() {
+      messages ??= conversationOf(run);
+      return messages;
+    },
+    get state() {
+      return draft ? draft.value : host.state();
+    },
+    updateState(recipe) {
+      if (!draft) throw new Error("updateState works only in a tool's execute.");
+      return draft.update(recipe);
+    },
+    emit(part) {
+      // With an id that follows from its order, a part that a second attempt emits again is not added twice.
+      const chunk = toChunk(agent, part, `${idempotencyKey}:${emitted++}`);
+      const isKnown =
+        "sourceId" in chunk && parts.some((other) => "sourceId" in other && other.sourceId === chunk.sourceId);
+      if (abortSignal.aborted || isKnown) return;
+      const addsNoPart = isDataChunk(chunk) && (chunk.transient || findDataPart(parts, chunk) >= 0);
+      // A committed step is never reset, so a part that a crash lost could not be taken back from readers.
+      if (addsNoPart || hasOpenStep(host.reply)) host.emit(chunk);
+      else host.commit([chunk]);
+    },
+  };
+}

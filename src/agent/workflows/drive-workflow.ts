@@ -1,0 +1,139 @@
+import { runGuardrails } from "../../features/guardrails/run-guardrails.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import { countSteps, isSettled, noUsage, type StopReason, textOf, toolNameOf } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
+import { toJson } from "../../support/values.ts";
+import { unlessAborted } from "../../support/wait.ts";
+import type { AgentContext } from "../define/context.ts";
+import { closeCalls, resultChunk, textChunks } from "../loop/end-reply.ts";
+import type { Run } from "../loop/run.ts";
+import { hasOpenStep, type InternalEventOf, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
+import { type ResolvedTools, validateValue } from "../tools/resolve-tools.ts";
+import { CallRunner } from "../tools/settle-calls.ts";
+import { findRoundedInteger, parseArguments } from "../tools/tool-input.ts";
+import type { WorkflowOptions } from "./define-workflow.ts";
+import { Replay, StepError } from "./replay.ts";
+import { createSteps } from "./steps.ts";
+
+type WorkflowCode = Pick<WorkflowOptions<unknown>, "inputSchema" | "run">;
+
+const maxSteps = 1000;
+
+function beginReplay(
+  { inputSchema, run }: WorkflowCode,
+  reply: MessageRecord,
+  question: MessageRecord | undefined,
+  { state: _state, ...context }: AgentContext,
+): Replay {
+  const replay = new Replay(reply);
+  const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
+  replay.begin(async () => {
+    const input = inputSchema ? await validateValue(inputSchema, parseArguments(text)) : { value: text };
+    const rounding = inputSchema && input.problem === undefined && findRoundedInteger(text);
+    if (rounding) throw invalid(`The workflow did not run: ${rounding}`);
+    if (input.problem !== undefined)
+      throw invalid(`The message must be JSON that fits the workflow's input: ${input.problem}`);
+    return run({ ...context, input: input.value, step: createSteps(replay, reply) });
+  });
+  return replay;
+}
+
+/** The steps at which a workflow stands. */
+export async function openSteps(
+  code: WorkflowCode,
+  reply: MessageRecord,
+  question: MessageRecord | undefined,
+  context: AgentContext,
+): Promise<ResolvedTools> {
+  const replay = beginReplay(code, reply, question, context);
+  await replay.catchUp();
+  return replay.tools;
+}
+
+/** Takes a workflow to its end or its next pause. Its steps are the calls of one step of the reply. */
+export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCallIds: Set<string>): Promise<void> {
+  const { host, context } = run;
+  const { reply } = host;
+  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepNote(reply)]);
+  const [question] = host.history();
+  const replay = beginReplay(code, reply, question, context);
+  const calls = new CallRunner({ ...run, tools: replay.tools }, interruptedCallIds);
+
+  for (await replay.catchUp(); !replay.outcome; await replay.catchUp()) {
+    const announced = replay.takeUnannounced();
+    for (const chunk of announced) {
+      if (chunk.type !== "tool-input-available" || chunk.toolMetadata?.step !== "approval") continue;
+      // What the person is asked to approve is often a model's text.
+      const { value, block } = await runGuardrails(run, { stage: "output", value: JSON.stringify(chunk.input) });
+      if (block !== undefined) return end(run, block, "content_filter");
+      chunk.input = JSON.parse(value);
+    }
+    if (announced.length > 0) host.commit(announced);
+    if (lastCallsOf(reply).length > maxSteps)
+      throw new PerdureError("AGENT_ERROR", `A workflow can have ${maxSteps} steps and calls at most.`);
+    calls.start();
+    if (replay.nextResult()) continue;
+    if (calls.running.size === 0 && replay.tools.size > 0)
+      return host.end({ status: "waiting", stopReason: "tool_use" });
+    await unlessAborted(Promise.race([...calls.running.values(), host.answered(), replay.changed()]), host.signal);
+  }
+  if ("value" in replay.outcome) return answer(run, replay.outcome.value);
+  // Steps that are under way finish first, so that a retry need not guess at their effects.
+  await Promise.all(calls.running.values());
+  throw failure(run, replay.outcome.error);
+}
+
+function stepNote({ message }: MessageRecord): InternalEventOf<"step"> {
+  const finishReason = { unified: "tool-calls", raw: undefined } as const;
+  return {
+    type: "step",
+    step: countSteps(message) - 1,
+    provider: "",
+    modelId: "",
+    finishReason,
+    usage: noUsage,
+    start: Date.now(),
+    end: Date.now(),
+  };
+}
+
+/** Marks what `retry` is to do again: the step that failed, and those that the failure leaves unanswered. */
+function failure({ host, agent, context }: Run, error: unknown): unknown {
+  const fatal = error instanceof StepError ? [error.call] : [];
+  const toolCallIds = [...fatal, ...lastCallsOf(host.reply).filter((call) => !isSettled(call))].map(
+    (call) => call.toolCallId,
+  );
+  host.commit([], [{ type: "redo", toolCallIds }]);
+  if (!(error instanceof StepError)) return error;
+  const where = `The workflow "${agent.name}" failed at its step "${toolNameOf(error.call)}"`;
+  logError(where, error.message, context.env);
+  return new PerdureError("AGENT_ERROR", `${where}; the log has the cause.`);
+}
+
+async function answer(run: Run, result: unknown): Promise<void> {
+  const isObject = result !== undefined && typeof result !== "string";
+  const { value: text, block } = await runGuardrails(run, {
+    stage: "output",
+    value: isObject ? JSON.stringify(toJson(result)) : String(result ?? ""),
+  });
+  if (block !== undefined) end(run, block, "content_filter");
+  else end(run, text, "end_turn", isObject);
+}
+
+function end({ host }: Run, text: string, stopReason: StopReason, isOutput = false): void {
+  // Steps that lost a race are closed while theirs is still the newest step of the reply. A timer has not failed by that.
+  const timers = lastCallsOf(host.reply).filter(
+    (call) => !isSettled(call) && /^(sleep|event)$/.test(String(call.toolMetadata?.step)),
+  );
+  const closing = closeCalls(host.reply).map((chunk) =>
+    "toolCallId" in chunk && timers.some((call) => call.toolCallId === chunk.toolCallId)
+      ? resultChunk(chunk.toolCallId, {})
+      : chunk,
+  );
+  if (closing.length > 0) host.commit(closing);
+  const { message } = host.reply;
+  const chunks: Chunk[] = [{ type: "start-step" }, ...textChunks(message.parts.length + 1, text)];
+  if (isOutput) chunks.push({ type: "data-output", id: `output-${countSteps(message) + 1}`, data: JSON.parse(text) });
+  host.end({ status: "completed", stopReason }, chunks);
+}

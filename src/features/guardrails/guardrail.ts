@@ -1,0 +1,39 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
+import type { Agent } from "../../agent/define/define-agent.ts";
+import type { Run } from "../../agent/loop/run.ts";
+import type { ChatMessage } from "../../protocol/messages.ts";
+
+/** Nothing or `true` passes. `false` blocks with a general message. */
+export type Verdict<VALUE> = undefined | boolean | { block: string } | { rewrite: VALUE };
+
+/** A function, a schema whose issues block and whose transforms rewrite, or an agent whose instructions are the policy. */
+export type Guardrail<VALUE, MORE = unknown> =
+  | ((value: VALUE, context: AgentContext & MORE & { abortSignal: AbortSignal }) => MaybePromise<Verdict<VALUE>>)
+  | StandardSchemaV1<unknown, VALUE>
+  | Agent<unknown>;
+
+export interface GuardedCall {
+  toolName: string;
+  input: Record<string, unknown>;
+}
+
+type Some<T> = T | T[];
+
+/** They run in order, each on what the one before has left. An agent's guardrails stay in force after its handoffs. */
+export interface Guardrails {
+  /** On the text of a user's message, before any model sees it. */
+  input?: Some<Guardrail<string, { message: Pick<ChatMessage, "id" | "parts"> }>>;
+  /** On each step's text, which is held back until it has passed. */
+  output?: Some<Guardrail<string>>;
+  /** On each call, before it is approved or run. The model is told of a block, and goes on. */
+  toolCall?: Some<Guardrail<GuardedCall>>;
+}
+
+/** The agents whose guardrails of this kind apply to the run. */
+export function agentsWithGuardrails({ links, outer }: Run, stage: keyof Guardrails): Agent[] {
+  // Or an agent could get round its rules by having another make the call.
+  const inherited = outer && stage === "toolCall" ? agentsWithGuardrails(outer, stage) : [];
+  const agents = new Map([...inherited, ...links.map((link) => link.agent)].map((agent) => [agent.name, agent]));
+  return [...agents.values()].filter((agent) => [agent.guardrails?.[stage] ?? []].flat().length > 0);
+}

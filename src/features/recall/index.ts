@@ -1,0 +1,30 @@
+import { callWithTimeout } from "../../agent/define/find-agent.ts";
+import type { Run } from "../../agent/loop/run.ts";
+import { entriesInReach } from "../../agent/prompt/fit-history.ts";
+import { internalEventsOf } from "../../agent/record/message-record.ts";
+import { textOf } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
+
+/**
+ * Asks the agent's `recall` before its first model call. What is new is stored with the reply and stands at the same
+ * place in every later prompt, so no prompt's beginning ever changes.
+ */
+export async function recall(run: Run): Promise<void> {
+  const { host, agent, context } = run;
+  const { recall: ask } = agent;
+  if (!ask || context.isShared || host.reply.notes.some((note) => note.type === "recall" || note.type === "step"))
+    return;
+  const [question] = host.history();
+  const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
+  const found = await callWithTimeout("recall", () => ask(text, context)).catch((error) => {
+    logError("Nothing could be recalled", error, context.env);
+    return [];
+  });
+  const known = new Set(
+    found.length > 0
+      ? entriesInReach(run).flatMap((entry) => internalEventsOf(entry, "recall").flatMap((note) => note.lines))
+      : [],
+  );
+  const lines = found.filter((line) => !known.has(line));
+  if (lines.length > 0) host.commit([], [{ type: "recall", lines }]);
+}

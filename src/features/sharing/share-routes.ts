@@ -1,0 +1,31 @@
+import { Hono } from "hono";
+import { type AppEnv, callerOf, refuseShare } from "../../http/identify.ts";
+import { limitWrites, readBodyAs } from "../../http/input.ts";
+import { shareSchema } from "../../http/schemas.ts";
+import { toShareToken } from "../../http/share-tokens.ts";
+import type { Share } from "../../protocol/events.ts";
+import { checkChatId, newId } from "../../protocol/ids.ts";
+import { askSession } from "../../session/call-session.ts";
+
+/** Everything under `/api/chat/:id/shares`, for the chat's owner. */
+export function shareRoutes(): Hono<AppEnv> {
+  return new Hono<AppEnv>()
+    .get("/", async (c) =>
+      c.json(await askSession<object>(c.env, await callerOf(c, checkChatId(c.req.param("id"))), { op: "shares" })),
+    )
+    .post("/", limitWrites, async (c) => {
+      refuseShare(c);
+      const caller = await callerOf(c, checkChatId(c.req.param("id")));
+      const { role, name, expiresInMs } = await readBodyAs(c, shareSchema);
+      const createdAt = Date.now();
+      const expiresAt = expiresInMs && createdAt + expiresInMs;
+      const share: Share = { id: newId("shr"), role, name: name?.toWellFormed(), createdAt, expiresAt };
+      const token = await toShareToken(c.env, { owner: caller.owner, chatId: caller.chatId, share });
+      await askSession(c.env, caller, { op: "share", share });
+      return c.json({ ...share, token });
+    })
+    .delete("/:shareId", async (c) => {
+      const caller = await callerOf(c, checkChatId(c.req.param("id")));
+      return c.json(await askSession<object>(c.env, caller, { op: "revoke", shareId: c.req.param("shareId") }));
+    });
+}

@@ -1,0 +1,149 @@
+import { findAgent } from "../../agent/define/find-agent.ts";
+import type { Caller } from "../../agent/record/message-record.ts";
+import { withOwnKey } from "../../models/configured-provider.ts";
+import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
+import { noUsage } from "../../protocol/messages.ts";
+import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
+import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
+import type { Chat } from "../../session/chat.ts";
+import { enforceQuotas } from "../../session/commands/enforce-quotas.ts";
+import { createRunRequest } from "../../session/commands/plan.ts";
+import { sendText } from "../../session/transports/send-text.ts";
+import type { Socket } from "../../session/transports/socket-registry.ts";
+import type { Execute } from "../../session/transports/sockets.ts";
+import { logError } from "../../support/redact.ts";
+import { ownKeyOf } from "../../user/client/own-key.ts";
+import { userStoreOf } from "../../user/client/user-store-of.ts";
+import type { VoiceCall } from "./voice.ts";
+
+const bytesPerSecond = 48_000;
+const countEverySeconds = 30;
+// For listening. What the model says is counted as any model call is.
+const tokensPerSecond = 10;
+
+/** A chat's one call. What the person says becomes a `send`, and the call's model answers it in the ordinary loop. */
+export class VoiceCalls {
+  readonly #chat: Chat;
+  readonly #execute: Execute;
+  #active?: { socket: Socket; call?: VoiceCall; bytesLeft: number; end(reason: string): void };
+
+  constructor(chat: Chat, execute: Execute) {
+    this.#chat = chat;
+    this.#execute = execute;
+  }
+
+  async start(socket: Socket, caller: Caller, frame: unknown): Promise<void> {
+    const chat = this.#chat;
+    if (caller.share) throw new PerdureError("FORBIDDEN", "Only the chat's owner can start a call.");
+    const { options } = await createRunRequest(chat, caller, parseTurnOptions(frame));
+    const { voice, guardrails } = await findAgent(chat.agents, options.agent, { ...caller, env: chat.env });
+    if (!voice) throw invalid(`The agent "${options.agent}" has no voice.`);
+    if (guardrails?.output)
+      throw invalid("Speech cannot be held back, so an agent with output guardrails takes no calls.");
+    await enforceQuotas(chat, caller, "voice");
+    const own = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
+    if (this.#active) throw conflict("This chat has a call already.");
+
+    // A chat with no message yet is in no list, and erasing its user must still find the call.
+    const report = {
+      id: caller.chatId,
+      title: "",
+      updatedAt: Date.now(),
+      activeAt: Date.now(),
+      status: "idle",
+      usage: noUsage,
+      revision: 0,
+      isWhole: false,
+    } as const;
+    if (chat.feed.cursor === 0)
+      chat.waitUntil(
+        userStoreOf(chat.env, caller.owner).then((store) => store.putChat(caller.owner, { ...report, turns: [] })),
+      );
+
+    const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
+    const command = (order: ParsedCommand) =>
+      this.#execute(caller, order).then(
+        (ack) => tell("voice-turn", ack),
+        (error) => logError("A call's turn failed", error, chat.env),
+      );
+    let countedAt = Date.now();
+    const count = () => {
+      const voiceSeconds = Math.max(1, Math.round((Date.now() - countedAt) / 1000));
+      countedAt = Date.now();
+      chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.addUsage({ voiceSeconds })));
+      if (own) return;
+      const meter = chat.meterOf(caller.user);
+      meter.add(voiceSeconds * tokensPerSecond);
+      meter.check().catch(() => active.end("budget"));
+    };
+    // Counted as it goes, so that a crash loses little.
+    const counting = setInterval(count, countEverySeconds * 1000);
+    const limit = setTimeout(() => active.end("time"), voice.maxSeconds * 1000);
+    const active = {
+      socket,
+      call: undefined as VoiceCall | undefined,
+      bytesLeft: (voice.maxSeconds + 5) * bytesPerSecond,
+      end: (reason: string) => {
+        if (this.#active !== active) return;
+        this.#active = chat.call = undefined;
+        clearInterval(counting);
+        clearTimeout(limit);
+        if (!active.call) return;
+        if (reason !== "erased") count();
+        active.call.close();
+        tell("voice-ended", { reason });
+      },
+    };
+    this.#active = active;
+    const connecting = voice.connect(own ? withOwnKey(chat.env, own) : chat.env, {
+      onSpeechStart() {
+        tell("voice-interrupted");
+        // Only speech is cut off by a noise. A tool goes on until the person has really said something.
+        const { reply, state } = chat;
+        if (state.status === "running" && reply?.message.parts.at(-1)?.type === "text") command({ type: "stop" });
+      },
+      onTranscript(id, message) {
+        if (message.trim())
+          command(
+            parseCommand({
+              ...options,
+              type: "send",
+              id: `voice:${id}`,
+              message,
+              metadata: { spoken: true },
+              whenBusy: "interrupt",
+            }),
+          );
+      },
+      onTranscriptFailed: (error) => tell("voice-error", error.toJSON()),
+      onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
+      onClose: () => active.end("provider"),
+    });
+    active.call = await connecting.catch((error) => {
+      active.end("provider");
+      throw error;
+    });
+    if (this.#active !== active) return active.call.close();
+    chat.call = { model: active.call.model, user: caller.user };
+    tell("voice-started", { maxSeconds: voice.maxSeconds });
+  }
+
+  /** Returns whether this socket has the call. Audio that comes faster than speech uses its time up sooner. */
+  hear(socket: Socket, bytes: ArrayBuffer): boolean {
+    const active = this.#active;
+    if (active?.socket.id !== socket.id) return false;
+    active.bytesLeft -= bytes.byteLength;
+    if (active.bytesLeft < 0) active.end("time");
+    else active.call?.sendAudio(bytes);
+    return true;
+  }
+
+  forget(socket: Socket): void {
+    if (this.#active?.socket.id === socket.id) this.#active.end("closed");
+  }
+
+  /** Writes nothing, as the chat's user may be being erased too. */
+  erase(): void {
+    this.#active?.end("erased");
+  }
+}

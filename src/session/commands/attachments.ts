@@ -1,0 +1,104 @@
+import type { FileUIPart } from "ai";
+import type { Caller } from "../../agent/record/message-record.ts";
+import { authorOf } from "../../features/sharing/index.ts";
+import { decodeText } from "../../protocol/decode-text.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
+import { newId } from "../../protocol/ids.ts";
+import { formatBytes, limits } from "../../protocol/limits.ts";
+import type { ChatMessage } from "../../protocol/messages.ts";
+import type { ParsedMessage } from "../../protocol/parse-message.ts";
+import type { Chat } from "../chat.ts";
+import { fileIdOf, fileUrl } from "../store/files.ts";
+
+/** A user's message that has passed every check. Calling it stores its files, so do that in a transaction. */
+export type StoreUserMessage = () => ChatMessage;
+
+const signatures: [mediaType: string, start: RegExp][] = [
+  ["image/png", /^\x89PNG\r\n/],
+  ["image/jpeg", /^\xff\xd8\xff/],
+  ["image/gif", /^GIF8[79]a/],
+  ["image/webp", /^RIFF.{4}WEBP/s],
+  ["application/pdf", /^(\xef\xbb\xbf)?\s*%PDF-/],
+];
+
+// Windows labels a CSV as Excel and a TypeScript file as video, and many clients give no type at all.
+const vague = /^(|application\/(octet-stream|vnd\.ms-excel)|video\/(mp2t|vnd\.dlna\.mpeg-tts)|image\/svg\+xml)$/;
+const textual =
+  /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
+
+export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMessage): StoreUserMessage {
+  const { chatId } = caller;
+  const uploads: (() => void)[] = [];
+  const parts = draft.parts.map((part) => {
+    if (part.type !== "file") return part;
+    const { filename } = part;
+    const knownId = fileIdOf(part.url);
+    const known = knownId ? chat.blobs.find(knownId) : undefined;
+    if (knownId && known) return { ...part, mediaType: known.mediaType, url: fileUrl(chatId, knownId) };
+    const { bytes, declared } = readDataUrl(part);
+    const mediaType = identify(bytes, declared, filename);
+    const id = newId("file");
+    const isText = !signatures.some(([type]) => type === mediaType);
+    uploads.push(() => chat.blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType));
+    return { ...part, mediaType, url: fileUrl(chatId, id) };
+  });
+  return () => {
+    for (const upload of uploads) upload();
+    return {
+      id: draft.id ?? newId("msg"),
+      role: "user",
+      parts,
+      metadata: { ...draft.metadata, createdAt: Date.now(), author: authorOf(chat, caller) },
+    };
+  };
+}
+
+function nameOf(filename?: string): string {
+  return filename ? `The file ${JSON.stringify(filename.slice(0, 100))}` : "The file";
+}
+
+function readDataUrl({ url, mediaType, filename }: FileUIPart): { bytes: Uint8Array; declared: string } {
+  const [head, labels = ""] = /^data:([^,]{0,300}),/i.exec(url) ?? [];
+  if (!head) throw invalid(`${nameOf(filename)} must be sent as a data: URL. The server fetches no address.`);
+  const data = url.slice(head.length);
+  const bytes = /;base64$/i.test(labels) ? base64Decode(data, filename) : percentDecode(data);
+  if (bytes.length > limits.fileBytes) {
+    throw new PerdureError("PAYLOAD_TOO_LARGE", `${nameOf(filename)} is larger than ${formatBytes(limits.fileBytes)}.`);
+  }
+  const declared = (mediaType || labels).split(";")[0]?.trim().toLowerCase() ?? "";
+  return { bytes, declared };
+}
+
+function base64Decode(data: string, filename?: string): Uint8Array {
+  try {
+    return Uint8Array.fromBase64(data, { alphabet: /[-_]/.test(data) ? "base64url" : "base64" });
+  } catch {
+    throw invalid(`${nameOf(filename)} is not valid base64.`);
+  }
+}
+
+/** Unlike `decodeURIComponent`, this takes bytes that are not UTF-8. */
+function percentDecode(data: string): Uint8Array {
+  const bytes = new TextEncoder().encode(data);
+  let length = 0;
+  for (let index = 0; index < bytes.length; index++) {
+    const hex = bytes[index] === 0x25 ? String.fromCharCode(...bytes.subarray(index + 1, index + 3)) : "";
+    const isEscape = /^[0-9a-f]{2}$/i.test(hex);
+    bytes[length++] = isEscape ? Number.parseInt(hex, 16) : Number(bytes[index]);
+    if (isEscape) index += 2;
+  }
+  return bytes.subarray(0, length);
+}
+
+/** Goes by the bytes: a provider refuses a whole prompt over one file that is not what it claims to be. */
+function identify(bytes: Uint8Array, declared: string, filename = ""): string {
+  if (textual.test(declared) && decodeText(bytes)) return declared;
+  const start = String.fromCharCode(...bytes.subarray(0, 32));
+  const signed = signatures.find(([, signature]) => signature.test(start));
+  if (signed) return signed[0];
+  const mayBeText = textual.test(declared) || vague.test(declared);
+  if (vague.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
+  const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
+  const accepted = `Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
+  throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOf(filename)} is of a kind that cannot be read. ${accepted}`);
+}

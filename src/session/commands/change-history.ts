@@ -1,0 +1,131 @@
+import { type Caller, internalEventsOf } from "../../agent/record/message-record.ts";
+import type { TurnOptions } from "../../protocol/commands.ts";
+import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
+import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
+import type { Chat } from "../chat.ts";
+import {
+  addMessage,
+  addRevision,
+  beginReply,
+  endRun,
+  isSuggesting,
+  setStatus,
+  steerAgain,
+  stopped,
+} from "../runtime/turns.ts";
+import { eraseFilesOf } from "../store/files.ts";
+import { noMessage } from "../store/journal.ts";
+import type { TreeNode } from "../store/message-tree.ts";
+import { prepareUserMessage } from "./attachments.ts";
+import {
+  announceHistory,
+  busy,
+  type Change,
+  createRunRequest,
+  dropQueued,
+  findMessage,
+  findQueued,
+  type Plan,
+} from "./plan.ts";
+
+/** A turn is done again with the options that it had, except for those given anew. */
+async function requestAgain(chat: Chat, caller: Caller, node: TreeNode, given: TurnOptions) {
+  const reply = node.role === "assistant" ? node : chat.tree.childrenOf(node.key).at(-1);
+  const old = reply && chat.load(reply);
+  const { agent, ...earlier } = (old && internalEventsOf(old, "request")[0]?.options) ?? {};
+  return { old, request: await createRunRequest(chat, caller, { ...earlier, ...given }, agent) };
+}
+
+export async function regenerate(chat: Chat, caller: Caller, command: ParsedCommandOf<"regenerate">): Promise<Plan> {
+  const node = command.messageId === undefined ? chat.tree.get(chat.state.head) : findMessage(chat, command.messageId);
+  const question = node?.role === "assistant" ? chat.tree.get(node.parent) : node;
+  if (!node || question?.role !== "user") throw conflict("There is no user's message here to answer again.");
+  const { old, request } = await requestAgain(chat, caller, node, command.options);
+  return () => () => {
+    endRun(chat, stopped);
+    chat.state.head = question.key;
+    const replyId = beginReply(chat, request);
+    announceHistory(chat);
+    steerAgain(chat, old, request);
+    return { run: { replyId } };
+  };
+}
+
+export async function edit(chat: Chat, caller: Caller, command: ParsedCommandOf<"edit">): Promise<Plan> {
+  const node = findMessage(chat, command.messageId);
+  if (node.role !== "user") throw invalid("Only a user's message can be edited.");
+  const { id } = command.message;
+  if (id !== node.id && chat.receipts.get("message", id)) throw conflict("Another message has that id already.");
+  const { request } = await requestAgain(chat, caller, node, command.options);
+  return () => {
+    const store = prepareUserMessage(chat, caller, command.message);
+    return () => {
+      const message = store();
+      endRun(chat, stopped);
+      chat.state.head = node.parent;
+      addMessage(chat, message, request);
+      const replyId = beginReply(chat, request);
+      announceHistory(chat);
+      return { messageId: message.id, run: { replyId } };
+    };
+  };
+}
+
+/** Suggestions are not worth a refusal, so they are broken off. */
+function refuseIfWriting(chat: Chat): void {
+  if (chat.state.status === "running" && !isSuggesting(chat)) throw busy();
+}
+
+function moveHead(chat: Chat, head: number): void {
+  chat.state.head = head;
+  const { status = "idle", agent = chat.state.agent } = chat.reply?.message.metadata ?? {};
+  chat.state.agent = agent;
+  setStatus(chat, status, noMessage);
+  announceHistory(chat);
+}
+
+export function selectBranch(chat: Chat, { messageId, index }: ParsedCommandOf<"select-branch">): Change {
+  refuseIfWriting(chat);
+  const named = findMessage(chat, messageId);
+  const node = index === undefined ? named : chat.tree.childrenOf(named.parent)[index];
+  if (!node) throw new PerdureError("NOT_FOUND", `That message has no version ${index}; they count from 0.`);
+  return () => {
+    if (isSuggesting(chat)) endRun(chat, stopped);
+    moveHead(chat, chat.tree.newestUnder(node.key));
+    return undefined;
+  };
+}
+
+export function deleteMessage(chat: Chat, { messageId }: ParsedCommandOf<"delete-message">): Change {
+  const queued = findQueued(chat, messageId);
+  if (queued) return dropQueued(chat, queued);
+  refuseIfWriting(chat);
+  const { key } = findMessage(chat, messageId);
+  return () => {
+    if (isSuggesting(chat)) endRun(chat, stopped);
+    chat.feed.write();
+    const node = chat.tree.get(key) as TreeNode;
+    const { message } = chat.load(node);
+    chat.journal.erase(key, node.last);
+    chat.tree.remove(node);
+    addRevision(chat, 2);
+    eraseFilesOf(chat, message);
+    moveHead(chat, key === chat.state.head ? chat.tree.newestUnder(node.parent) : chat.state.head);
+    return undefined;
+  };
+}
+
+export function giveFeedback(chat: Chat, { messageId, rating, comment }: ParsedCommandOf<"feedback">): Change {
+  const node = findMessage(chat, messageId);
+  if (node.role !== "assistant") throw invalid("Feedback is for a reply.");
+  const feedback = rating && { rating, ...(comment ? { comment } : {}) };
+  return () => {
+    chat.tree.set(node.key, "feedback", JSON.stringify(feedback));
+    const { message } = chat.load(node);
+    message.metadata = { ...message.metadata, feedback };
+    // Kept out of the journal, so that deleting the message leaves no comment behind.
+    chat.feed.add(noMessage, { type: "session-feedback", messageId, feedback }, null);
+    chat.state.floor = chat.feed.cursor;
+    return undefined;
+  };
+}

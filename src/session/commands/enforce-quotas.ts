@@ -1,0 +1,28 @@
+import type { Caller } from "../../agent/record/message-record.ts";
+import type { ParsedCommand } from "../../protocol/parse-command.ts";
+import { ownKeyOf } from "../../user/client/own-key.ts";
+import { reserveChatSlot } from "../../user/client/quotas.ts";
+import type { Chat } from "../chat.ts";
+import { checkRate } from "./rate.ts";
+
+type Kind = ParsedCommand["type"] | "voice";
+
+const startsModel = new Set<Kind>(["send", "edit", "regenerate", "resume", "retry", "voice"]);
+const startsChat = new Set<Kind>(["send", "add-message", "voice"]);
+// A run waits for these or is ended by them, so refusing one would only leave it hanging.
+const isNeverRefused = new Set<Kind>(["stop", "interrupt", "approve", "tool-result", "answers", "claim"]);
+
+/** Refuses a command that its caller has no rate, budget or room left for. */
+export async function enforceQuotas(chat: Chat, { user, owner, chatId, client }: Caller, kind: Kind): Promise<void> {
+  const { env } = chat;
+  if (isNeverRefused.has(kind)) return;
+  const checkBudget = () =>
+    chat
+      .meterOf(user)
+      .check()
+      .catch(async (error) => {
+        if (!chat.takesOwnKeys || !(await ownKeyOf(env, user))) throw error;
+      });
+  await Promise.all([client && checkRate(env, "turns", client.rateKey), startsModel.has(kind) && checkBudget()]);
+  if (chat.feed.cursor === 0 && startsChat.has(kind)) await reserveChatSlot(env, owner, chatId);
+}

@@ -1,0 +1,75 @@
+import { type Caller, requestOf } from "../../agent/record/message-record.ts";
+import { conflict, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import type { RunRef } from "../../protocol/ids.ts";
+import { actionOf, countSteps, isToolPart } from "../../protocol/messages.ts";
+import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
+import type { Chat } from "../chat.ts";
+import { beginReply, endRun, enqueue, type RunRequest, reopen, steerAgain, stopped } from "../runtime/turns.ts";
+import type { TreeNode } from "../store/message-tree.ts";
+import type { StoredMessage } from "../store/read-message.ts";
+import { withoutWithdrawn } from "../transports/replay.ts";
+import { prepareUserMessage } from "./attachments.ts";
+import { announceHistory, createRunRequest, type Plan } from "./plan.ts";
+
+type ResumeOrRetry = ParsedCommandOf<"resume" | "retry">;
+
+/** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
+export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeOrRetry): Promise<Plan> {
+  const request = await createRunRequest(chat, caller, requestOf(findPoint(chat, command).entry).options);
+  return () => {
+    const { node, entry, step } = findPoint(chat, command);
+    const store = command.message && prepareUserMessage(chat, caller, command.message);
+    return () => {
+      let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
+      if (step === undefined) reopen(chat, true);
+      else run = { replyId: fork(chat, node, entry, step, request) };
+      if (step === 0) steerAgain(chat, entry, request);
+      const message = store?.();
+      if (message)
+        enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, { steers: true });
+      return { run, messageId: message?.id };
+    };
+  };
+}
+
+function findPoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; entry: StoredMessage; step?: number } {
+  const { head, status } = chat.state;
+  if (command.type === "resume" && command.checkpointId !== undefined) {
+    const [, id = "", step] = /^(.+):(\d{1,6})$/.exec(command.checkpointId) ?? [];
+    const node = chat.tree.find(id, head);
+    const entry = node && chat.load(node);
+    if (node && entry && Number(step) < countSteps(entry.message)) return { node, entry, step: Number(step) };
+    throw new PerdureError("NOT_FOUND", "This chat has no such checkpoint.");
+  }
+  const needed = command.type === "resume" ? "interrupted" : "failed";
+  const node = chat.tree.get(head);
+  if (!node || status !== needed)
+    throw conflict(`"${command.type}" needs a run that is ${needed}; this chat is ${status}.`);
+  return { node, entry: chat.load(node), step: command.type === "retry" && command.from === "start" ? 0 : undefined };
+}
+
+const framing = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
+
+/** Starts a version of a reply that shares its first steps. Their calls keep their results and do not run again. */
+function fork(chat: Chat, node: TreeNode, entry: StoredMessage, step: number, request: RunRequest): string {
+  const chunks: Chunk[] = [];
+  let steps = 0;
+  for (const { event } of withoutWithdrawn(chat.logOf(node))) {
+    if (event.type === "start-step" && steps++ === step) break;
+    if (!framing.has(event.type)) chunks.push(event);
+  }
+  // Notes are in the order of their writing, so those of the shared steps end at the next step's own.
+  const end = entry.notes.findIndex((note) => note.type === "step" && note.step >= step);
+  const notes = entry.notes.slice(1, end < 0 ? undefined : end);
+  const agent = notes.findLast((note) => note.type === "handoff")?.route.at(-1)?.agent;
+  if (agent) chunks.push({ type: "message-metadata", messageMetadata: { agent } });
+  endRun(chat, stopped);
+  chat.state.head = node.parent;
+  const replyId = beginReply(chat, request, undefined, step > 0 ? { chunks, notes } : undefined);
+  // Nor may the page carry out the shared steps' actions again.
+  const shared = chat.reply?.message.parts.filter(isToolPart) ?? [];
+  for (const call of shared) if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
+  announceHistory(chat);
+  return replyId;
+}

@@ -1,0 +1,128 @@
+import type { InternalEvent } from "../../agent/record/message-record.ts";
+import type { ChatEvent, Chunk } from "../../protocol/events.ts";
+import type { Journal, JournalEvent } from "./journal.ts";
+import { continues, type Delta, isPlainDelta, textIn, withText } from "./pack.ts";
+
+/** How many cursors may be given out beyond the journal. Recovery skips this many, so none is used twice. */
+export const maxUnstoredCursors = 1024;
+const windowMs = 16;
+
+export type Listener = (batch: JournalEvent[]) => void;
+
+export interface FeedOptions {
+  journal: Journal;
+  cursor: number;
+  /** The state to store beside the newest event. */
+  state(): object;
+  /** Called as a reply's chunk gets its number. */
+  apply(chunk: Chunk): void;
+  transact(work: () => void): void;
+}
+
+/** Numbers events, holds them until they are stored, and hands them to readers. */
+export class EventFeed {
+  cursor: number;
+  readonly listeners: Set<Listener> = new Set();
+  /** Numbered, and not yet in the journal. */
+  pending: JournalEvent[] = [];
+  readonly #options: FeedOptions;
+  readonly #notes = new Map<number, InternalEvent[]>();
+  #unsent: JournalEvent[] = [];
+  #held?: { owner: number; delta: Delta };
+  #window?: ReturnType<typeof setTimeout>;
+
+  constructor(options: FeedOptions) {
+    this.#options = options;
+    this.cursor = options.cursor;
+  }
+
+  /** Numbers an event. The journal gets `stored` in its place, if that is given. */
+  add(owner: number, event: ChatEvent | null, stored: ChatEvent | null = event): void {
+    const cursor = ++this.cursor;
+    this.pending.push({ cursor, owner, event: stored });
+    this.#unsent.push({ cursor, owner, event });
+  }
+
+  addChunk(owner: number, chunk: Chunk): void {
+    this.#options.apply(chunk);
+    this.add(owner, chunk);
+  }
+
+  /** Notes go into their message's next row. */
+  addInternalEvents(owner: number, notes: InternalEvent[]): void {
+    if (notes.length > 0) this.#notes.set(owner, [...(this.#notes.get(owner) ?? []), ...notes]);
+  }
+
+  /** Sends a chunk from memory. The first delta goes at once; those that follow are joined, a window at a time. */
+  stream(owner: number, chunk: Chunk): void {
+    if (!isPlainDelta(chunk)) {
+      this.numberHeldDelta();
+      this.addChunk(owner, chunk);
+      // Text begins with its first delta, which shares the frame.
+      if (chunk.type !== "text-start") this.flush();
+      return;
+    }
+    if (this.#held && continues(this.#held.delta, chunk)) {
+      this.#held.delta = withText(chunk, textIn(this.#held.delta) + textIn(chunk));
+      return;
+    }
+    this.numberHeldDelta();
+    this.#held = { owner, delta: chunk };
+    if (this.#window === undefined) this.#tick();
+  }
+
+  /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
+  numberHeldDelta(): void {
+    if (this.#held) this.addChunk(this.#held.owner, this.#held.delta);
+    this.#held = undefined;
+  }
+
+  /** Brings readers up to date, so that a new one can start from `cursor`. */
+  flush(): void {
+    this.numberHeldDelta();
+    if (this.pending.length > maxUnstoredCursors) this.#options.transact(() => {});
+    else this.publish();
+  }
+
+  /** Writes what is pending: one row for each stretch of one owner. */
+  write(): void {
+    const { pending } = this;
+    this.pending = [];
+    for (let start = 0, end = 1; start < pending.length; end++) {
+      const { cursor, owner } = pending[start] as JournalEvent;
+      if (pending[end]?.owner === owner) continue;
+      const events = pending.slice(start, end).map(({ event }) => event);
+      const state = end === pending.length ? this.#options.state() : undefined;
+      this.#options.journal.append(cursor, owner, events, this.#notes.get(owner), state);
+      this.#notes.delete(owner);
+      start = end;
+    }
+    clearTimeout(this.#window ?? null);
+    this.#window = undefined;
+  }
+
+  publish(): void {
+    const batch = this.#unsent;
+    this.#unsent = [];
+    if (batch.length > 0) for (const listener of [...this.listeners]) listener(batch);
+  }
+
+  #tick(): void {
+    this.#window = undefined;
+    if (!this.#held && this.#unsent.length === 0) return;
+    this.flush();
+    this.#window = setTimeout(() => this.#tick(), windowMs);
+  }
+}
+
+const serialised = new WeakMap<ChatEvent, string>();
+
+/** An event as JSON, made once however many readers get it. */
+export function jsonOf(event: ChatEvent): string {
+  let json = serialised.get(event);
+  if (json === undefined) {
+    json = JSON.stringify(event);
+    serialised.set(event, json);
+  }
+  return json;
+}

@@ -1,0 +1,67 @@
+import type { StoredFile } from "../../agent/loop/run.ts";
+import { decodeText } from "../../protocol/decode-text.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import { newId } from "../../protocol/ids.ts";
+import type { ChatMessage } from "../../protocol/messages.ts";
+import type { Chat } from "../chat.ts";
+
+const reference = /\/api\/chat\/[^/]+\/files\/(file_[0-9a-f]+)$/;
+const passive = /^(image\/(png|jpeg|gif|webp)|audio\/[\w.-]+|video\/[\w.-]+|application\/pdf)$/;
+
+export function fileIdOf(url: string): string | undefined {
+  return url.length < 2000 ? reference.exec(url)?.[1] : undefined;
+}
+
+export function fileUrl(chatId: string, fileId: string): string {
+  return `/api/chat/${chatId}/files/${fileId}`;
+}
+
+export function saveFile(chat: Chat, chatId: string, bytes: Uint8Array, mediaType: string): string {
+  const id = newId("file");
+  chat.blobs.put(id, bytes, mediaType);
+  return fileUrl(chatId, id);
+}
+
+export function findFile(chat: Chat, url: string): StoredFile | undefined {
+  const id = fileIdOf(url);
+  return id ? chat.blobs.find(id) : undefined;
+}
+
+const inWorkspace = "workspace:";
+
+export function workspaceFiles({ blobs }: Chat): Map<string, StoredFile> {
+  return new Map(
+    blobs.idsStartingWith(inWorkspace).map((id) => [id.slice(inWorkspace.length), blobs.find(id) as StoredFile]),
+  );
+}
+
+export function putInWorkspace({ blobs }: Chat, name: string, bytes: Uint8Array | null): void {
+  blobs.delete(inWorkspace + name);
+  if (bytes) blobs.put(inWorkspace + name, bytes, "text/plain");
+}
+
+/** Deletes an erased message's files, unless another version still shows them. */
+export function eraseFilesOf(chat: Chat, message: ChatMessage): void {
+  for (const part of message.parts.flatMap((part) => (part.type === "steering-message" ? part.parts : [part]))) {
+    const id = "url" in part ? fileIdOf(part.url) : undefined;
+    if (id && !chat.journal.mentions(id)) chat.blobs.delete(id);
+  }
+}
+
+/** Serves a file so that no browser will run it, whatever it holds. */
+export function serveFile(chat: Chat, fileId: string): Response {
+  const file = fileId.startsWith("file_") ? chat.blobs.find(fileId) : undefined;
+  if (!file) throw new PerdureError("NOT_FOUND", "This chat has no such file.");
+  const bytes = file.read();
+  const charset = file.mediaType.startsWith("text/") && decodeText(bytes)?.charset;
+  const other = passive.test(file.mediaType) ? file.mediaType : "application/octet-stream";
+  const type = charset ? `text/plain; charset=${charset}` : other;
+  return new Response(bytes, {
+    headers: {
+      "content-type": type,
+      "content-disposition": type.startsWith("image/") ? "inline" : "attachment",
+      "content-security-policy": "default-src 'none'; sandbox",
+      "x-content-type-options": "nosniff",
+    },
+  });
+}

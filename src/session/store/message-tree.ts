@@ -1,0 +1,101 @@
+import type { Branches } from "../../protocol/events.ts";
+import type { Database } from "../../support/database.ts";
+
+/** Where a message stands among the others, and where in the journal it is. */
+export type TreeNode = {
+  key: number;
+  last: number;
+  id: string;
+  role: string;
+  /** 0 for a first message. Messages with one parent are versions of each other. */
+  parent: number;
+  feedback: string | null;
+  cut: string | null;
+  verdict: string | null;
+};
+
+const pathFrom = `
+  WITH RECURSIVE path AS (
+    SELECT * FROM messages WHERE key = ?1
+    UNION ALL SELECT messages.* FROM messages JOIN path ON messages.key = path.parent LIMIT ?2
+  )`;
+
+/** The index of messages. A child's key is always above its parent's, which spares it a second index. */
+export class MessageTree {
+  readonly #db: Database;
+  readonly #onChange: (key: number | "all") => void;
+
+  constructor(db: Database, onChange: (key: number | "all") => void) {
+    this.#db = db;
+    this.#onChange = onChange;
+  }
+
+  add({ key, id, role, parent }: Pick<TreeNode, "key" | "id" | "role" | "parent">): void {
+    this.#db.write("INSERT INTO messages VALUES (?1, ?1, ?2, ?3, ?4, NULL, NULL, NULL)", key, id, role, parent);
+  }
+
+  set<FIELD extends "last" | "feedback" | "cut" | "verdict">(key: number, field: FIELD, value: TreeNode[FIELD]): void {
+    this.#db.write(`UPDATE messages SET ${field} = ? WHERE key = ?`, value, key);
+    this.#onChange(key);
+  }
+
+  /** Its children take its place. Summaries may quote it, so they go too. */
+  remove({ key, parent }: TreeNode): void {
+    this.#db.write("UPDATE messages SET parent = ?2 WHERE key > ?1 AND parent = ?1", key, parent);
+    this.#db.write("UPDATE messages SET cut = NULL WHERE key > ? AND cut IS NOT NULL", key);
+    this.#db.write("DELETE FROM messages WHERE key = ?", key);
+    this.#onChange("all");
+  }
+
+  get(key: number): TreeNode | undefined {
+    return this.#db.read<TreeNode>("SELECT * FROM messages WHERE key = ?", key)[0];
+  }
+
+  /** A message and those before it, newest first, read only as far as they are asked for. */
+  *path(key: number): Generator<TreeNode> {
+    for (let next = key, batch = 8; next !== 0; batch = Math.min(batch * 4, 512)) {
+      const nodes = this.#db.read<TreeNode>(`${pathFrom} SELECT * FROM path`, next, batch);
+      yield* nodes;
+      next = nodes.at(-1)?.parent ?? 0;
+    }
+  }
+
+  /** Versions of an edited message may share its id, so the one that leads to `head` is preferred. */
+  find(id: string, head: number): TreeNode | undefined {
+    for (const node of this.path(head)) if (node.id === id) return node;
+    return this.#db.read<TreeNode>("SELECT * FROM messages WHERE id = ? ORDER BY key DESC LIMIT 1", id)[0];
+  }
+
+  firstAfter(cursor: number, role: "user" | "assistant"): TreeNode | undefined {
+    const query = "SELECT * FROM messages WHERE key > ? AND role = ? ORDER BY key LIMIT 1";
+    return this.#db.read<TreeNode>(query, cursor, role)[0];
+  }
+
+  childrenOf(key: number): TreeNode[] {
+    return this.#db.read<TreeNode>("SELECT * FROM messages WHERE key > ?1 AND parent = ?1 ORDER BY key", key);
+  }
+
+  /** The newest message at or below this one. */
+  newestUnder(key: number): number {
+    const below = new Set([key]);
+    const query = "SELECT key, parent FROM messages WHERE key > ? ORDER BY key";
+    for (const node of this.#db.read<{ key: number; parent: number }>(query, key)) {
+      if (below.has(node.parent)) below.add(node.key);
+    }
+    return [...below].at(-1) ?? key;
+  }
+
+  /** The versions of these consecutive messages, given oldest first. */
+  branchesOf(nodes: TreeNode[]): Branches {
+    const query = `SELECT parent, json_group_array(key ORDER BY key) AS keys FROM messages
+      WHERE key > ? GROUP BY parent HAVING count(*) > 1`;
+    const forks = nodes[0] ? this.#db.read<{ parent: number; keys: string }>(query, nodes[0].parent) : [];
+    const versions = new Map(forks.map(({ parent, keys }) => [parent, JSON.parse(keys) as number[]]));
+    return Object.fromEntries(
+      nodes.flatMap(({ id, key, parent }) => {
+        const keys = versions.get(parent);
+        return keys ? [[id, { index: keys.indexOf(key), count: keys.length }]] : [];
+      }),
+    );
+  }
+}

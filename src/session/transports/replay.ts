@@ -1,0 +1,74 @@
+import { isClientCall } from "../../agent/tools/resolve-tools.ts";
+import { type Chunk, isChunk, isDataChunk } from "../../protocol/events.ts";
+import { type ChatMessage, isSettled, isToolPart } from "../../protocol/messages.ts";
+import type { JournalEvent } from "../store/journal.ts";
+
+/** A chunk as a stream carries it. One that is made up for a single reader has no cursor. */
+export interface StreamedChunk {
+  cursor?: number;
+  event: Chunk;
+}
+
+/** Stands for a chunk that is gone, so that a reader that counts chunks keeps its place. */
+const filler: Chunk = { type: "data-gap", data: null, transient: true };
+
+/** A reply's chunks without those that `reset-step` took back, and without transient ones. */
+export function withoutWithdrawn(log: JournalEvent[]): Required<StreamedChunk>[] {
+  let kept: Required<StreamedChunk>[] = [];
+  for (const { cursor, event } of log) {
+    if (!event || !isChunk(event) || (isDataChunk(event) && event.transient)) continue;
+    if (event.type !== "reset-step") {
+      kept.push({ cursor, event });
+      continue;
+    }
+    const stepStart = kept.findLastIndex((sent) => sent.event.type === "start-step");
+    kept = kept.filter(({ event }, index) => index <= stepStart || isAboutMessage(event));
+  }
+  return kept;
+}
+
+function isAboutMessage({ type }: Chunk): boolean {
+  return type === "start" || type === "finish" || type === "error" || type === "message-metadata";
+}
+
+/** Whether a cursor holds the end of a pause or a failure that the reply has since got over. */
+function passedEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>) => boolean {
+  const lastStart = log.findLast(({ event }) => event?.type === "start")?.cursor ?? 0;
+  return ({ cursor, event }) => cursor < lastStart && (event.type === "finish" || event.type === "error");
+}
+
+/** Stock clients call `onToolCall` for every call that the provider did not run, so a settled one claims that. */
+function quieten(sent: StreamedChunk[], message: ChatMessage, which: "all" | "client"): StreamedChunk[] {
+  const calls = message.parts
+    .filter(isToolPart)
+    .filter((call) => isSettled(call) && (which === "all" || isClientCall(call)));
+  const settled = new Set(calls.map((call) => call.toolCallId));
+  return sent.map(({ cursor, event }) =>
+    event.type === "tool-input-available" && settled.has(event.toolCallId)
+      ? { cursor, event: { ...event, providerExecuted: true } }
+      : { cursor, event },
+  );
+}
+
+/** The reply from its start, as if it had been written in one go. */
+export function replayWhole(log: JournalEvent[], message: ChatMessage): StreamedChunk[] {
+  const isPassed = passedEndings(log);
+  const sent = withoutWithdrawn(log).filter((chunk) => !isPassed(chunk));
+  return quieten(sent, message, "all");
+}
+
+/** The reply after a cursor, as it was sent. If the reader counts, each chunk that is gone has a filler. */
+export function replayAfter(
+  log: JournalEvent[],
+  message: ChatMessage,
+  after: number,
+  isCounted: boolean,
+): StreamedChunk[] {
+  const isPassed = passedEndings(log);
+  const sent = log.flatMap(({ cursor, event }) => {
+    if (cursor <= after || (event && !isChunk(event))) return [];
+    if (event && !isPassed({ cursor, event })) return { cursor, event };
+    return isCounted ? { cursor, event: filler } : [];
+  });
+  return quieten(sent, message, "client");
+}

@@ -1,0 +1,106 @@
+import type { Caller } from "../../agent/record/message-record.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
+import { isChunk } from "../../protocol/events.ts";
+import { formatRunId, type RunRef } from "../../protocol/ids.ts";
+import { limits } from "../../protocol/limits.ts";
+import { resultOf } from "../../protocol/result.ts";
+import type { Chat } from "../chat.ts";
+import { isSuggesting } from "../runtime/turns.ts";
+import type { TreeNode } from "../store/message-tree.ts";
+import {
+  type Following,
+  findReply,
+  followReply,
+  isQueued,
+  isRunning,
+  nothingMore,
+  type Position,
+} from "./follow-reply.ts";
+import { tooManyReaders } from "./socket-registry.ts";
+import { openSse, sseHeaders } from "./sse.ts";
+
+export interface StreamQuery {
+  run?: RunRef;
+  lastEventId?: number;
+  startIndex?: number;
+}
+
+function idHeaders(chatId: string, run: RunRef): Record<string, string> {
+  return { "x-chat-id": chatId, "x-workflow-run-id": formatRunId(chatId, run) };
+}
+
+export function streamResponse(chat: Chat, { chatId, share }: Caller, run: RunRef, position: Position): Response {
+  let following: Following | undefined;
+  const revocation = share && chat.shares.revocationOf(share.id);
+  const cutOff = () => {
+    following?.detach();
+    sink.write([{ event: nothingMore }]);
+    sink.end();
+  };
+  const { body, sink } = openSse(() => {
+    following?.detach();
+    revocation?.removeEventListener("abort", cutOff);
+  });
+  revocation?.addEventListener("abort", cutOff);
+  following = followReply(chat, run, position, sink);
+  // Headers wait for the first bytes, and a queued message's reply may be long in coming.
+  if (following.tailIndex < 0) sink.write([]);
+  const tail = { "x-workflow-stream-tail-index": String(following.tailIndex) };
+  return new Response(body, { headers: { ...sseHeaders, ...idHeaders(chatId, run), ...tail } });
+}
+
+/** Waits for the run to end or pause, and sums it up. */
+export async function resultResponse(chat: Chat, chatId: string, run: RunRef): Promise<Response> {
+  const result = await new Promise((resolve) => {
+    const end = () => {
+      const node = findReply(chat, run);
+      const message = node ? structuredClone(chat.load(node).message) : null;
+      resolve(
+        resultOf(
+          { chatId, runId: formatRunId(chatId, run) },
+          message,
+          isQueued(chat, run) ? chat.state.status : "stopped",
+        ),
+      );
+    };
+    // Suggestions come after the reply is complete, and are not worth waiting for.
+    const write = () => isSuggesting(chat) && findReply(chat, run)?.key === chat.state.head && end();
+    followReply(chat, run, { after: chat.feed.cursor }, { write, end });
+  });
+  return Response.json(result, { headers: idHeaders(chatId, run) });
+}
+
+/** `GET /api/chat/:id/stream`. */
+export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery): Response {
+  // One listener is the sockets'.
+  if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
+  const { lastEventId: after, startIndex } = query;
+  const nothing = new Response(null, { status: 204 });
+  chat.feed.flush();
+  if (after && (after < chat.state.base || after > chat.feed.cursor)) {
+    throw invalid("Last-Event-ID is not a cursor of this chat.");
+  }
+  const run = query.run ?? (after ? firstReplyAfter(chat, after) : { replyId: chat.reply?.message.id ?? "" });
+  const node = run && findReply(chat, run);
+  const waits = run && isQueued(chat, run);
+  if (query.run && !node && !waits) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
+  if (!run) return nothing;
+  // A client that counts takes a 204 for an error, so it gets a `finish` even from an empty chat.
+  if (startIndex !== undefined && after === undefined) return streamResponse(chat, caller, run, { index: startIndex });
+
+  const isLive = waits || isRunning(chat, node);
+  const hasNews = () =>
+    node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
+  if (!isLive && (after === undefined || !hasNews())) return nothing;
+  return streamResponse(chat, caller, run, after ? { after } : "whole");
+}
+
+function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {
+  const owner = chat.journal.ownerOf(after);
+  // A reply's last cursor is the status that follows its `finish`.
+  const goesOn = (node?: TreeNode) => node?.role === "assistant" && (isRunning(chat, node) || node.last - 1 > after);
+  const node = [chat.tree.get(owner), chat.tree.firstAfter(after, "assistant"), chat.tree.get(chat.state.head)].find(
+    goesOn,
+  );
+  return node && { replyId: node.id };
+}

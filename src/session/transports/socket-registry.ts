@@ -1,0 +1,83 @@
+import type { Connection } from "agents/lifecycle";
+import type { Caller } from "../../agent/record/message-record.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import { limits } from "../../protocol/limits.ts";
+import { never } from "../runtime/alarm.ts";
+
+/** What a socket keeps while the object hibernates. */
+export interface SocketState {
+  caller: Caller;
+  isSubscribed?: boolean;
+}
+
+export type Socket = Connection<SocketState>;
+
+export const closeCodes = { deleted: 4000, expired: 4001, revoked: 4003, restarted: 1012 } as const;
+
+export function tooManyReaders(): PerdureError {
+  const text = `A chat can have ${limits.socketsPerChat} connections at most. Close one, or try again later.`;
+  return new PerdureError("RATE_LIMITED", text, 10);
+}
+
+/** Who has a socket open, and until when their token lets them. */
+export class SocketRegistry {
+  readonly #open = new Map<string, { socket: Socket; caller: Caller }>();
+  readonly #onLeave: (socket: Socket) => void;
+  #nextExpiry?: number;
+
+  constructor(onLeave: (socket: Socket) => void) {
+    this.#onLeave = onLeave;
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  get nextExpiry(): number {
+    this.#nextExpiry ??= this.#open.values().reduce((at, { caller }) => Math.min(at, expiryOf(caller)), never);
+    return this.#nextExpiry;
+  }
+
+  /** The holders of shares cannot take the owner's places. */
+  checkRoom({ share }: Caller): void {
+    if (this.size < limits.socketsPerChat) return;
+    const own = [...this.#open.values()].filter(({ caller }) => !caller.share);
+    if (share || own.length >= limits.socketsPerChat) throw tooManyReaders();
+  }
+
+  /** Undefined for a socket that has been closed. Its frames may still be arriving. */
+  callerOf(socket: Socket): Caller | undefined {
+    return this.#open.get(socket.id)?.caller;
+  }
+
+  add(socket: Socket, caller: Caller): void {
+    this.#nextExpiry = Math.min(this.nextExpiry, expiryOf(caller));
+    this.#open.set(socket.id, { socket, caller });
+  }
+
+  remove(socket: Socket): void {
+    const caller = this.callerOf(socket);
+    if (caller && expiryOf(caller) === this.#nextExpiry) this.#nextExpiry = undefined;
+    this.#open.delete(socket.id);
+    this.#onLeave(socket);
+  }
+
+  close(code: number, reason: string, which: (caller: Caller) => boolean = () => true): void {
+    for (const { socket, caller } of [...this.#open.values()]) {
+      if (!which(caller)) continue;
+      this.remove(socket);
+      if (socket.readyState === WebSocket.OPEN) socket.close(code, reason);
+    }
+  }
+
+  /** An alarm does this on time. It is asked before each frame too, in case the alarm is late. */
+  closeExpired(): void {
+    const now = Date.now();
+    if (this.nextExpiry <= now)
+      this.close(closeCodes.expired, "The token has expired.", (caller) => expiryOf(caller) <= now);
+  }
+}
+
+function expiryOf({ client }: Caller): number {
+  return client?.expiresAt ?? never;
+}

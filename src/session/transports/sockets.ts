@@ -1,0 +1,133 @@
+import type { Caller } from "../../agent/record/message-record.ts";
+import { parseArguments } from "../../agent/tools/tool-input.ts";
+import { VoiceCalls } from "../../features/voice/voice-calls.ts";
+import { invalid, type PerdureError } from "../../protocol/errors.ts";
+import type { Ack, ServerFrame } from "../../protocol/events.ts";
+import { isRecord } from "../../protocol/is-record.ts";
+import { parseJson } from "../../protocol/parse.ts";
+import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
+import { parseFrame } from "../../protocol/parse-frame.ts";
+import { toPublicError } from "../../support/redact.ts";
+import type { Chat } from "../chat.ts";
+import { jsonOf } from "../store/event-feed.ts";
+import type { JournalEvent } from "../store/journal.ts";
+import { StockRequests } from "./ai-sdk/socket-requests.ts";
+import { sendText } from "./send-text.ts";
+import { type Socket, SocketRegistry } from "./socket-registry.ts";
+import { snapshotOf } from "./views.ts";
+
+export type Execute = (caller: Caller, command: ParsedCommand) => Promise<Ack>;
+
+// Beyond this a snapshot is the cheaper way to catch up.
+const longestReplay = 1_000_000;
+
+/** A chat's WebSockets: their frames in, and the chat's events out to those that have subscribed. */
+export class Sockets {
+  readonly roster: SocketRegistry = new SocketRegistry((socket) => this.#forget(socket));
+  readonly #chat: Chat;
+  readonly #execute: Execute;
+  readonly #subscribed = new Map<string, Socket>();
+  readonly #stock: StockRequests;
+  readonly #voice: VoiceCalls;
+
+  constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
+    this.#chat = chat;
+    this.#execute = execute;
+    this.#stock = new StockRequests(chat, execute);
+    this.#voice = new VoiceCalls(chat, execute);
+    for (const socket of open) {
+      if (socket.state) this.roster.add(socket, socket.state.caller as Caller);
+      if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
+    }
+    chat.feed.listeners.add((batch) => {
+      this.roster.closeExpired();
+      const frame = this.#subscribed.size > 0 && eventsFrame(batch);
+      if (frame)
+        for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.roster.remove(socket);
+    });
+  }
+
+  accept(socket: Socket, caller: Caller): void {
+    socket.setState({ caller });
+    this.roster.add(socket, caller);
+  }
+
+  /** A bad frame gets a `nack`, and the socket stays open. */
+  async receive(socket: Socket, data: unknown): Promise<void> {
+    this.roster.closeExpired();
+    const caller = this.roster.callerOf(socket);
+    if (!caller) return;
+    const reply = (frame: ServerFrame) => sendText(socket, JSON.stringify(frame));
+    let value: unknown;
+    try {
+      if (data instanceof ArrayBuffer && this.#voice.hear(socket, data)) return;
+      if (typeof data !== "string") throw invalid("A frame must be JSON text, not binary.");
+      value = parseJson(data, "The frame");
+      const frame = parseFrame(value);
+      if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
+      else if (frame.type === "command")
+        reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
+      else if (frame.type === "voice") await this.#voice.start(socket, caller, value);
+      else await this.#stock.receive(socket, caller, frame);
+    } catch (thrown) {
+      // A client resends a command until it hears of it by id, also one that is refused for its size or depth.
+      refuse(
+        socket,
+        value ?? (typeof data === "string" && parseArguments(data)),
+        toPublicError(thrown, this.#chat.env),
+      );
+    }
+  }
+
+  endCall(): void {
+    this.#voice.erase();
+  }
+
+  #forget(socket: Socket): void {
+    this.#subscribed.delete(socket.id);
+    this.#stock.forget(socket);
+    this.#voice.forget(socket);
+  }
+
+  #subscribe(socket: Socket, caller: Caller, cursor?: number): void {
+    this.#subscribed.delete(socket.id);
+    const missed = cursor === undefined ? undefined : this.#missedAfter(cursor);
+    // An empty list is sent too: it tells the client that it has caught up.
+    sendText(
+      socket,
+      missed ? eventsFrame(missed) || noEvents : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat) }),
+    );
+    socket.setState({ caller, isSubscribed: true });
+    this.#subscribed.set(socket.id, socket);
+  }
+
+  #missedAfter(given: number): JournalEvent[] | undefined {
+    const { state, feed, journal } = this.#chat;
+    feed.flush();
+    const cursor = given || state.base;
+    if (cursor < state.floor || cursor > feed.cursor) return undefined;
+    const stored = journal.after(cursor, longestReplay);
+    return stored && [...stored, ...feed.pending.filter((logged) => logged.cursor > cursor)];
+  }
+}
+
+/** Answers a frame with an error, in the words of whichever client sent it. */
+export function refuse(socket: Socket, frame: unknown, error: PerdureError): void {
+  const { requestId, command } = isRecord(frame) ? frame : {};
+  const id = isRecord(command) && typeof command.id === "string" ? command.id : undefined;
+  const stock = typeof requestId === "string" && {
+    type: "error",
+    requestId,
+    errorText: error.message,
+    code: error.code,
+    retryAfter: error.retryAfter,
+  };
+  sendText(socket, JSON.stringify(stock || { type: "nack", id, ...error.toJSON() }));
+}
+
+const noEvents = '{"type":"events","events":[]}';
+
+function eventsFrame(batch: JournalEvent[]): string {
+  const events = batch.flatMap(({ cursor, event }) => (event ? `{"cursor":${cursor},"event":${jsonOf(event)}}` : []));
+  return events.length > 0 ? `{"type":"events","events":[${events.join(",")}]}` : "";
+}

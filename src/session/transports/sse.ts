@@ -1,0 +1,73 @@
+import { UI_MESSAGE_STREAM_HEADERS } from "ai";
+import { jsonOf } from "../store/event-feed.ts";
+import type { Sink } from "./follow-reply.ts";
+
+/** How far a reader may fall behind before it is dropped, in characters. It can come back by cursor. */
+const maxBacklog = 4_000_000;
+const keepAlive = ": keep-alive\n\n";
+const keepAliveMs = 15_000;
+const encoder = new TextEncoder();
+
+export const sseHeaders: Record<string, string> = { ...UI_MESSAGE_STREAM_HEADERS, "content-encoding": "identity" };
+
+/** A stream of server-sent events that takes writes at any pace. `onGone` is called if its reader leaves. */
+export function openSse(onGone: () => void): { body: ReadableStream<Uint8Array>; sink: Sink } {
+  let controller: ReadableStreamDefaultController<Uint8Array>;
+  let backlog = "";
+  let allowed: number | undefined;
+  let isWanted = false;
+  let state: "open" | "ending" | "gone" = "open";
+
+  const leave = () => {
+    state = "gone";
+    backlog = "";
+    clearInterval(timer);
+    onGone();
+  };
+  const drop = () => {
+    leave();
+    controller.error(new Error("The reader fell too far behind."));
+  };
+  const send = (text: string) => {
+    if (state === "gone") return;
+    // What the reader asked for at the start does not count against it.
+    allowed ??= maxBacklog + text.length;
+    if (backlog.length > allowed) return drop();
+    backlog += text;
+    if (!isWanted || !backlog) return;
+    const bytes = encoder.encode(backlog);
+    backlog = "";
+    isWanted = false;
+    controller.enqueue(bytes);
+    if (state !== "ending") return;
+    leave();
+    controller.close();
+  };
+  // A comment keeps proxies from closing a quiet stream. A reader that takes nothing must not keep the object awake.
+  const timer = setInterval(() => (state === "ending" ? drop() : send(keepAlive)), keepAliveMs);
+
+  const body = new ReadableStream<Uint8Array>(
+    {
+      start(own) {
+        controller = own;
+      },
+      pull() {
+        isWanted = true;
+        if (backlog) send("");
+      },
+      cancel: leave,
+    },
+    { highWaterMark: 1 },
+  );
+  const sink: Sink = {
+    write(chunks) {
+      const events = chunks.map(({ cursor, event }) => `${cursor ? `id: ${cursor}\n` : ""}data: ${jsonOf(event)}\n\n`);
+      send(events.join("") || keepAlive);
+    },
+    end() {
+      if (state === "open") state = "ending";
+      send("data: [DONE]\n\n");
+    },
+  };
+  return { body, sink };
+}

@@ -1,0 +1,98 @@
+import { findStaticAgent } from "../../agent/define/find-agent.ts";
+import { stateOf } from "../../agent/record/message-record.ts";
+import { splitSteps } from "../../agent/record/steps.ts";
+import { traceOf } from "../../agent/trace/trace-of.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import type { Checkpoint, MessagePage, Snapshot } from "../../protocol/events.ts";
+import { limits } from "../../protocol/limits.ts";
+import { type ChatMessage, isToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { Span } from "../../protocol/trace.ts";
+import type { Chat } from "../chat.ts";
+import type { TreeNode } from "../store/message-tree.ts";
+
+// An object has little memory, so a page of very large messages is cut short.
+const pageChars = 8_000_000;
+
+export interface PageQuery {
+  limit: number;
+  before?: string;
+  offset?: number;
+}
+
+/** Loads messages in the order given until the page is full. */
+function fill(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirst = true): MessagePage {
+  const taken: { node: TreeNode; message: ChatMessage }[] = [];
+  let size = 0;
+  let hasMore = false;
+  for (const node of nodes) {
+    hasMore = taken.length === limit || size > pageChars;
+    if (hasMore) break;
+    const entry = chat.load(node);
+    size += entry.size;
+    taken.push({ node, message: { ...entry.message, parts: [...entry.message.parts] } });
+  }
+  if (isNewestFirst) taken.reverse();
+  const branches = chat.tree.branchesOf(taken.map(({ node }) => node));
+  return { messages: taken.map(({ message }) => message), hasMore, branches };
+}
+
+export function newestPage(chat: Chat): MessagePage {
+  return fill(chat, chat.tree.path(chat.state.head), limits.snapshotMessages);
+}
+
+export function snapshotOf(chat: Chat): Snapshot {
+  chat.feed.flush();
+  const { status, usage } = chat.state;
+  const agent = chat.state.agent || (findStaticAgent(chat.agents, undefined)?.name ?? "");
+  const queue = chat.state.queue.map((queued) => chat.loadQueued(queued).message);
+  return {
+    status,
+    cursor: chat.feed.cursor,
+    ...newestPage(chat),
+    queue,
+    state: stateOf(chat.latestRun()),
+    agent,
+    usage,
+  };
+}
+
+export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): MessagePage & { total: number } {
+  chat.feed.flush();
+  const path = [...chat.tree.path(chat.state.head)];
+  const total = path.length;
+  if (offset !== undefined) return { ...fill(chat, path.reverse().slice(offset), limit, false), total };
+  const position = before === undefined ? -1 : path.findIndex((node) => node.id === before);
+  if (before !== undefined && position < 0)
+    throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
+  return { ...fill(chat, path.slice(position + 1), limit), total };
+}
+
+/** The trace of one reply, or those of the newest, oldest first. */
+export function tracesOf(chat: Chat, messageId?: string): Span[] {
+  const named = messageId === undefined ? undefined : chat.tree.find(messageId, chat.state.head);
+  if (messageId !== undefined && !named) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
+  const nodes = Iterator.from(named ? [named] : chat.tree.path(chat.state.head))
+    .take(limits.snapshotMessages)
+    .filter((node) => node.role === "assistant");
+  return nodes
+    .map((node) => chat.load(node))
+    .filter((entry) => entry.notes[0]?.type === "request")
+    .map((entry) => traceOf(entry))
+    .toArray()
+    .reverse();
+}
+
+/** The points before each model call of the newest replies, oldest first. */
+export function checkpointsOf(chat: Chat): Checkpoint[] {
+  const replies = newestPage(chat).messages.filter(
+    (message) => message.metadata?.status && message.role === "assistant",
+  );
+  return replies.flatMap((message) =>
+    splitSteps({ message, notes: [] })
+      .slice(0, -1)
+      .map(({ parts }, step) => {
+        const tools = parts.flatMap(([, part]) => (isToolPart(part) ? toolNameOf(part) : []));
+        return { id: `${message.id}:${step}`, messageId: message.id, step, tools };
+      }),
+  );
+}

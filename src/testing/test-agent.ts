@@ -1,0 +1,135 @@
+import type { LanguageModel } from "ai";
+import type { Agent } from "../agent/define/define-agent.ts";
+import { findAgent } from "../agent/define/find-agent.ts";
+import { approvalChunk, endReply, reopenReply, resultChunk } from "../agent/loop/end-reply.ts";
+import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
+import { lastCallsOf, type MessageRecord, stateOf, waitOf } from "../agent/record/message-record.ts";
+import { isClientCall } from "../agent/tools/resolve-tools.ts";
+import type { Schedule, ScheduleStore } from "../features/schedules/schedules.ts";
+import { onlyModel } from "../models/choose-model.ts";
+import type { PromptForms } from "../models/recovery/prompt-form.ts";
+import type { Env } from "../models/settings.ts";
+import { applyChunk } from "../protocol/apply-chunk.ts";
+import type { TurnOptions } from "../protocol/commands.ts";
+import { conflict } from "../protocol/errors.ts";
+import type { Chunk, RunResult } from "../protocol/events.ts";
+import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../protocol/messages.ts";
+import { resultOf } from "../protocol/result.ts";
+import { toResult } from "../support/values.ts";
+
+export interface TestOptions {
+  /** Replaces every model: also the fast one, and those of sub-agents, handoffs and guardrails. */
+  model?: LanguageModel;
+  env?: Partial<Env>;
+  user?: Partial<User>;
+}
+
+export interface TestResult<MESSAGE, OUTPUT> extends RunResult<MESSAGE, OUTPUT> {
+  toolCalls: { name: string; state: ToolPart["state"]; input: unknown; output?: unknown; errorText?: string }[];
+  /** What a client would have been sent, transient parts included. */
+  chunks: Chunk[];
+}
+
+/** A conversation in memory. Each method resolves when the run ends or waits. */
+export interface TestChat<MESSAGE, OUTPUT, STATE = unknown> {
+  readonly messages: MESSAGE[];
+  readonly state: STATE | null;
+  /** Those that tools have made. They never fire. */
+  readonly schedules: Schedule[];
+  send(text: string, options?: Omit<TurnOptions, "agent">): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Approves the first call that waits for it. */
+  approve(): Promise<TestResult<MESSAGE, OUTPUT>>;
+  deny(reason?: string): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Answers the first waiting call of a client tool. */
+  answer(toolName: string, output: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Ends a workflow's sleep at once. */
+  wake(): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Gives a workflow the event that it waits for. */
+  event(name: string, payload?: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
+}
+
+/**
+ * Runs an agent through the real loop with no server, in Node or in workerd.
+ *
+ * @example
+ * const chat = testAgent(support, { model: scriptedModel(["Hello."]) });
+ * expect((await chat.send("Hi")).text).toBe("Hello.");
+ */
+export function testAgent<MESSAGE, OUTPUT, STATE>(
+  given: Agent<MESSAGE, OUTPUT, STATE>,
+  options: TestOptions = {},
+): TestChat<MESSAGE, OUTPUT, STATE> {
+  const agent = given as Agent;
+  const env = { ...options.env, [onlyModel]: options.model } as Env;
+  const made = new Map<string, Schedule & { key: string }>();
+  const schedules: ScheduleStore = {
+    all: () => [...made.values()],
+    add: (schedule) => made.set(schedule.id, schedule),
+    remove: (id) => made.delete(id),
+  };
+  const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
+  const caller = { owner: user, user, chatId: "test-chat", local: true };
+  const entries: MessageRecord[] = [];
+  const promptForms: PromptForms = {};
+
+  async function run(reply: MessageRecord, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
+    const chunks: Chunk[] = [];
+    await runInMemory({ agent, env, entries, opening, schedules, promptForms, onChunk: (chunk) => chunks.push(chunk) });
+    const message = structuredClone(reply.message);
+    const toolCalls = message.parts.filter(isToolPart).map((call) => {
+      const { state, input, output, errorText } = call;
+      return { name: toolNameOf(call), state, input, output, errorText };
+    });
+    const result = resultOf({ chatId: caller.chatId, runId: message.id }, message, "idle");
+    return { ...(result as RunResult<MESSAGE, OUTPUT>), toolCalls, chunks };
+  }
+
+  async function respond(toChunk: (call: ToolPart) => Chunk | false) {
+    const reply = entries.at(-1);
+    const chunk = reply && lastCallsOf(reply).map(toChunk).find(Boolean);
+    if (!reply || !chunk) throw conflict("No call waits for that answer.");
+    return run(reply, [chunk, reopenReply(reply)]);
+  }
+
+  const decide = (approved: boolean, reason?: string) =>
+    respond((call) => call.state === "approval-requested" && approvalChunk(call, { approved, reason }));
+
+  return {
+    get messages() {
+      return structuredClone(entries.map((entry) => entry.message)) as MESSAGE[];
+    },
+    get state() {
+      return stateOf(entries.at(-1)) as STATE;
+    },
+    get schedules() {
+      return schedules.all();
+    },
+    async send(text, turnOptions = {}) {
+      await findAgent([agent], undefined, { ...caller, env });
+      const last = entries.at(-1);
+      if (last?.message.metadata?.status === "waiting") {
+        for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" }))
+          applyChunk(last.message, chunk);
+      }
+      const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions, last);
+      entries.push(...turn.entries);
+      return run(turn.reply, turn.opening);
+    },
+    wake: () =>
+      respond((call) => call.toolMetadata?.step === "sleep" && !isSettled(call) && resultChunk(call.toolCallId, {})),
+    event: (name, payload) =>
+      respond(
+        (call) =>
+          waitOf(call)?.event === name &&
+          !isSettled(call) &&
+          resultChunk(call.toolCallId, { output: toResult(payload) }),
+      ),
+    approve: () => decide(true),
+    deny: (reason) => decide(false, reason),
+    answer: (toolName, output) =>
+      respond((call) => {
+        const waits = toolNameOf(call) === toolName && isClientCall(call) && !isSettled(call);
+        return waits && resultChunk(call.toolCallId, { output: toResult(output) });
+      }),
+  };
+}

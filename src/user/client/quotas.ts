@@ -1,0 +1,74 @@
+import type { Meter } from "../../models/meter.ts";
+import { conflict, PerdureError } from "../../protocol/errors.ts";
+import { limits } from "../../protocol/limits.ts";
+import { identityOf, type Owner } from "../../protocol/messages.ts";
+import { logError } from "../../support/redact.ts";
+import type { QuotaUsage } from "./user-store-api.ts";
+import { allGuests, type StoreOwner, userStoreOf } from "./user-store-of.ts";
+
+export const dayMs = 86_400_000;
+export const today = (): number => Math.floor(Date.now() / dayMs);
+
+// So that a first token seldom waits for a store. Each report of spending brings the store's total back.
+const cachedUsage = new Map<string, QuotaUsage & { at: number }>();
+const cacheMs = 60_000;
+const maxCachedUsers = 10_000;
+
+function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
+  const key = identityOf(owner);
+  const before = cachedUsage.get(key);
+  // What this isolate has counted may still be on its way to the store.
+  const tokens = Math.max(usage.tokens, before?.day === usage.day ? before.tokens : 0);
+  const learnt = Object.assign(before ?? {}, usage, { tokens, at: Date.now() });
+  if (cachedUsage.size >= maxCachedUsers) cachedUsage.clear();
+  cachedUsage.set(key, learnt);
+  return learnt;
+}
+
+async function fetchUsage(env: object, owner: StoreOwner): Promise<QuotaUsage> {
+  return cacheUsage(owner, await (await userStoreOf(env, owner)).quotaUsage());
+}
+
+function quotaUsageOf(env: object, owner: StoreOwner): QuotaUsage | Promise<QuotaUsage> {
+  const usage = cachedUsage.get(identityOf(owner));
+  return usage?.day === today() && Date.now() - usage.at < cacheMs ? usage : fetchUsage(env, owner);
+}
+
+// A count that is trusted misses the chats that others are making. Within this many of the limit, only the store decides.
+const nearLimit = 1000;
+
+/** Call it once for each new chat, which it counts. */
+export async function reserveChatSlot(env: object, owner: Owner, chatId: string): Promise<void> {
+  const most = limits.chatsPerUser;
+  if (most === Number.POSITIVE_INFINITY) return;
+  if (most > nearLimit && ++(await quotaUsageOf(env, owner)).chats <= most - nearLimit) return;
+  if (!(await (await userStoreOf(env, owner)).reserveChat(chatId, most)))
+    throw conflict(`You can have ${most} chats at most. Delete one first.`);
+}
+
+/** The daily budgets that a user's model calls draw on. In a run, which outlasts the report, `waitUntil` can be left out. */
+export function meterOf(env: object, user: Owner, waitUntil: (work: Promise<unknown>) => void = () => {}): Meter {
+  const budgets = [
+    { owner: user, most: limits.dailyTokensPerUser, text: "You have reached today's limit." },
+    ...(user.kind === "guest"
+      ? [{ owner: allGuests, most: limits.dailyTokensForGuests, text: "Today's limit for guests is reached." }]
+      : []),
+  ].filter(({ most }) => most !== Number.POSITIVE_INFINITY);
+  return {
+    async check() {
+      const usages = await Promise.all(budgets.map(({ owner }) => quotaUsageOf(env, owner)));
+      const spent = budgets.find(({ most }, index) => Number(usages[index]?.tokens) >= most);
+      if (!spent) return;
+      const seconds = Math.ceil(((today() + 1) * dayMs - Date.now()) / 1000);
+      throw new PerdureError("BUDGET_EXCEEDED", `${spent.text} It starts anew at midnight UTC.`, seconds);
+    },
+    add(tokens) {
+      for (const { owner } of tokens > 0 ? budgets : []) {
+        const usage = cachedUsage.get(identityOf(owner));
+        if (usage) usage.tokens += tokens;
+        const report = async () => cacheUsage(owner, await (await userStoreOf(env, owner)).spend(tokens));
+        waitUntil(report().catch((error) => logError("Spent tokens were not counted", error, env)));
+      }
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import { EncryptJWT, jwtDecrypt } from "jose";
+import type { Settings } from "../../models/settings.ts";
+import { PerdureError } from "../../protocol/errors.ts";
+import type { Owner } from "../../protocol/messages.ts";
+import { userStoreOf } from "./user-store-of.ts";
+
+async function keyOf({ ENCRYPTION_KEY = "" }: Settings): Promise<Uint8Array> {
+  if (ENCRYPTION_KEY.length < 32) {
+    throw new PerdureError(
+      "CONFIGURATION_ERROR",
+      "Storing secrets needs ENCRYPTION_KEY, of at least 32 random characters.",
+    );
+  }
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(ENCRYPTION_KEY)));
+}
+
+/** Encrypts with AES-GCM. The result opens only for the same `purpose`, and within `lifetime` if that is given. */
+export async function seal(env: Settings, purpose: string, value: unknown, lifetime?: string): Promise<string> {
+  const token = new EncryptJWT({ value }).setProtectedHeader({ alg: "dir", enc: "A256GCM" }).setAudience(purpose);
+  return (lifetime ? token.setExpirationTime(lifetime) : token).encrypt(await keyOf(env));
+}
+
+/** Undefined for what is forged, has expired, or was sealed under another key. */
+export async function unseal<T>(env: Settings, purpose: string, sealed: string): Promise<T | undefined> {
+  const opened = await jwtDecrypt<{ value: T }>(sealed, await keyOf(env), { audience: purpose }).catch(() => undefined);
+  return opened?.payload.value;
+}
+
+export interface Secret<T> {
+  get(): Promise<T | undefined>;
+  set(value: T | undefined): Promise<void>;
+}
+
+/** One of a user's secrets. Their store gets only the ciphertext, which is of no use under another user or name. */
+export function secretOf<T>(env: Settings, owner: Owner, name: string): Secret<T> {
+  const purpose = JSON.stringify([owner.kind, owner.issuer ?? "", owner.id, name]);
+  return {
+    async get() {
+      const sealed = await (await userStoreOf(env, owner)).getSecret(name);
+      return sealed ? unseal<T>(env, purpose, sealed) : undefined;
+    },
+    async set(value) {
+      const sealed = value === undefined ? undefined : await seal(env, purpose, value);
+      await (await userStoreOf(env, owner)).setSecret(name, sealed);
+    },
+  };
+}

@@ -1,0 +1,73 @@
+import type { ChatSummary, DailyUsage } from "../../protocol/events.ts";
+import type { Owner, Usage } from "../../protocol/messages.ts";
+
+/** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
+export interface ChatReport extends ChatSummary {
+  usage: Usage;
+  activeAt: number;
+  /** Goes up by one with each turn, and by more with any other change of the text. */
+  revision: number;
+  turns: { key: number; text: string }[];
+  /** Whether `turns` is all of them, or only the last. */
+  isWhole: boolean;
+}
+
+export type Collection = "memories" | "viewed" | "knowledge";
+
+/** A direction in a model's space, with 127 for length 1 along the longest axis. */
+export interface Embedding {
+  model: string;
+  vector: Int8Array;
+}
+
+export interface Item {
+  id: string;
+  title: string;
+  url?: string;
+  passages: { text: string; embedding?: Embedding }[];
+}
+
+export type Passage = { id: string; title: string; url: string | null; text: string; at: number };
+
+export const capacity: Record<Collection, number> = { memories: 500, viewed: 2000, knowledge: 10_000 };
+
+export interface UserSettings {
+  /** Counts only together with the user's own key. */
+  model?: string;
+  tabs?: { open: string[]; active?: string };
+}
+
+/** What one store has used up. `day` counts from 1970, in UTC. */
+export interface QuotaUsage {
+  day: number;
+  tokens: number;
+  chats: number;
+}
+
+/** What a user's Durable Object can be asked. It is declared here so that tools can use it, and be imported in Node. */
+export interface UserStoreApi {
+  putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean };
+  renameChat(id: string, title: string, isGenerated?: boolean): boolean;
+  /** The title, if a person or a model gave it. */
+  nameOfChat(id: string): string | undefined;
+  removeChat(id: string): void;
+  listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
+  addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
+  /** Holds a place for a chat that is about to be reported. False if the user has the most already. */
+  reserveChat(id: string, most: number): boolean;
+  quotaUsage(): QuotaUsage;
+  spend(tokens: number): QuotaUsage;
+  overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] };
+  settings(): UserSettings;
+  changeSettings(change: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void;
+  getSecret(name: string): string | undefined;
+  setSecret(name: string, sealed: string | undefined): void;
+  /** False if the collection is full. */
+  putItem(collection: Collection, item: Item): boolean;
+  removeItem(collection: Collection, id?: string): boolean;
+  listItems(collection: Collection, limit: number, offset?: number): Passage[];
+  search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[];
+  erase(): Promise<void>;
+}
+
+export type StoreStub = DurableObjectStub<UserStoreApi & Rpc.DurableObjectBranded>;
