@@ -1,4 +1,8 @@
 // The public names that need no Cloudflare runtime.
+
+// Brings the features' options into the types of `defineAgent`.
+import "./features/index.ts";
+
 export type { AgentContext, Emitted } from "./agent/define/context.ts";
 export type {
   Agent,
@@ -12,6 +16,7 @@ export { defineAgent } from "./agent/define/define-agent.ts";
 export type { PendingCall, Tool, ToolContext, ToolOptions, Tools } from "./agent/define/define-tool.ts";
 export { defineTool } from "./agent/define/define-tool.ts";
 export type { AgentSource } from "./agent/define/find-agent.ts";
+export type { GuardedCall } from "./agent/loop/hooks.ts";
 export { type AgentToolOptions, agentTool } from "./agent/sub-agents/agent-tool.ts";
 export type { Workspace } from "./agent/tools/workspace.ts";
 export {
@@ -20,12 +25,13 @@ export {
   type WorkflowOptions,
   type WorkflowSteps,
 } from "./agent/workflows/define-workflow.ts";
-export type { GuardedCall, Guardrail, Guardrails, Verdict } from "./features/guardrails/guardrail.ts";
+export type { Guardrail, Guardrails, Verdict } from "./features/guardrails/options.ts";
 export { type Handoff, type HandoffOptions, handoff } from "./features/handoffs/handoff.ts";
 export type { Schedule, ScheduleInput, Schedules } from "./features/schedules/schedules.ts";
 export { signToken, type TokenOptions } from "./http/sign-token.ts";
 export type { Env } from "./models/settings.ts";
 export * from "./protocol/index.ts";
+export type { ServerEvent } from "./session/outbox/server-event.ts";
 export type { LogEntry, Logger } from "./support/log.ts";
 export { type ActionOptions, clientAction } from "./tools/client-action.ts";
 export { type MemoryTools, memoryTools, recallMemories } from "./tools/memory.ts";

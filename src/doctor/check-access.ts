@@ -1,3 +1,4 @@
+import { readWebhookSettings } from "../features/events/webhook.ts";
 import { readGuestPolicy, readOriginEntries } from "../http/access-settings.ts";
 import { readKeySetSettings } from "../http/tokens.ts";
 import { readSetting } from "../models/read-settings.ts";
@@ -6,7 +7,15 @@ import { type Finding, failed, ok, warning } from "./finding.ts";
 
 /** Checks the settings that say who may call the Worker, and from where. */
 export function checkAccess(env: Settings): Finding[] {
-  return [checkGuests(env), ...checkOrigins(env), ...checkSignIn(env)];
+  return [checkGuests(env), ...checkOrigins(env), ...checkSignIn(env), ...checkWebhook(env)];
+}
+
+function checkWebhook(env: Settings): Finding[] {
+  try {
+    return readSetting(env.WEBHOOK_URL) ? [ok(`Events are posted to ${readWebhookSettings(env).url.host}.`)] : [];
+  } catch (error) {
+    return [failed((error as Error).message)];
+  }
 }
 
 function checkGuests({ GUESTS }: Settings): Finding {

@@ -18,6 +18,8 @@ const knownNames: (keyof Settings)[] = [
   "AUTH_ISSUER",
   "AUTH_AUDIENCE",
   "ADMIN_TOKEN",
+  "WEBHOOK_URL",
+  "WEBHOOK_SECRET",
   "ENCRYPTION_KEY",
   "ALLOWED_ORIGINS",
   "GUESTS",

@@ -1,29 +1,20 @@
 import { type Context, Hono } from "hono";
+import { authorize } from "../access/policy.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { parseChatRequest } from "../protocol/parse-chat-request.ts";
 import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
-import { callSession } from "../session/call-session.ts";
-import type { Operation } from "../session/runtime/operations.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
-import { type AppEnv, callerOf, refuseShare } from "./identify.ts";
+import { forwardToChat } from "./forward-to-chat.ts";
+import type { AppEnv } from "./identify.ts";
+import { actorOf } from "./identify.ts";
 import { limitWrites, readBody, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { renameSchema } from "./schemas.ts";
 
 type RouteContext = Context<AppEnv>;
-
-async function forwardToChat(
-  c: RouteContext,
-  operation: Operation | "socket",
-  chatId = checkChatId(c.req.param("id")),
-): Promise<Response> {
-  const response = await callSession(c.env, await callerOf(c, chatId), operation);
-  // A copy, because the headers of a fetched response cannot be added to.
-  return new Response(response.body, response);
-}
 
 async function post(c: RouteContext): Promise<Response> {
   const { chatId, request } = parseChatRequest(await readBody(c));
@@ -53,22 +44,15 @@ function page(c: RouteContext): Promise<Response> {
 }
 
 async function rename(c: RouteContext): Promise<Response> {
-  refuseShare(c);
+  authorize(actorOf(c), "manage");
   const { title } = await readBodyAs(c, renameSchema);
   const store = await userStoreOf(c.env, c.var.user);
   if (await store.renameChat(checkChatId(c.req.param("id")), title.toWellFormed())) return c.json({ ok: true });
   throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
 }
 
-function exportChat(c: RouteContext): Promise<Response> {
-  const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
-  if (format !== "json" && format !== "markdown" && format !== "md")
-    throw invalid('format must be "json" or "markdown".');
-  return forwardToChat(c, { op: "export", format: format === "json" ? "json" : "markdown" });
-}
-
 async function openSocket(c: RouteContext): Promise<Response> {
-  if (!isUpgrade(c)) return forwardToChat(c, { op: "knock" });
+  if (!isUpgrade(c)) return forwardToChat(c, { op: "check-socket" });
   const response = await forwardToChat(c, "socket");
   if (response.webSocket && subprotocolsOf(c).includes("perdure"))
     response.headers.set("sec-websocket-protocol", "perdure");
@@ -90,7 +74,7 @@ export function chatRoutes(): Hono<AppEnv> {
     .get("/:id/messages", page)
     .get("/:id/checkpoints", (c) => forwardToChat(c, { op: "checkpoints" }))
     .get("/:id/trace", (c) => forwardToChat(c, { op: "trace", messageId: c.req.query("message") }))
-    .get("/:id/export", exportChat)
+
     .get("/:id/files/:fileId", (c) => forwardToChat(c, { op: "file", fileId: c.req.param("fileId") }))
     .get("/:id/ws", openSocket);
 }

@@ -5,11 +5,15 @@ import { HTTPException } from "hono/http-exception";
 import { misconfigured } from "../agent/define/check-options.ts";
 import type { Agent } from "../agent/define/define-agent.ts";
 import { type AgentSource, findStaticAgent } from "../agent/define/find-agent.ts";
-import { shareRoutes } from "../features/sharing/share-routes.ts";
+import type { OnEvent } from "../features/events/index.ts";
+import { serverEvents } from "../features/events/index.ts";
+import { builtInFeatures } from "../features/index.ts";
 import { configureProviders, type Providers } from "../models/configured-provider.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError, responseOfError } from "../protocol/errors.ts";
+import { isRecord } from "../protocol/is-record.ts";
 import { configureLimits, type Limits } from "../protocol/limits.ts";
+import { loopFeaturesOf } from "../session/chat-feature.ts";
 import { BaseChatSession } from "../session/runtime/chat-session.ts";
 import { configureLog, type LogOptions } from "../support/log.ts";
 import { toPublicError } from "../support/redact.ts";
@@ -25,6 +29,7 @@ import { meRoutes, type UserKey } from "./me-routes.ts";
 import { complete, generateObject } from "./one-turn.ts";
 import { openApiDocument } from "./openapi/document.ts";
 import { isLocal } from "./origins.ts";
+import type { Plugin } from "./plugin.ts";
 
 export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
@@ -35,6 +40,10 @@ export interface ServerOptions extends LogOptions {
   providers?: Providers;
   authenticate?: Authenticate;
   limits?: Partial<Limits>;
+  /** Optional parts of the server, each from a package entry of its own. */
+  plugins?: Plugin[];
+  /** Hears what happens in every chat: a run ends, an approval waits, a reply is rated. */
+  onEvent?: OnEvent;
 }
 
 type DurableObjectClass = new (ctx: DurableObjectState, env: Env) => DurableObject<Env>;
@@ -60,21 +69,30 @@ export function createServer(options: ServerOptions): Server {
   if (!agents?.length) throw misconfigured("createServer needs at least one agent.");
   const repeated = agents.find((agent) => typeof agent !== "function" && findStaticAgent(agents, agent.name) !== agent);
   if (repeated) throw misconfigured(`Two agents are named "${repeated.name}".`);
-  const { authenticate, userKeys = [] } = options;
+  const { authenticate, userKeys = [], plugins = [], onEvent } = options;
+  if (onEvent !== undefined && typeof onEvent !== "function") throw misconfigured("onEvent must be a function.");
+  if (!Array.isArray(plugins) || !plugins.every(isRecord))
+    throw misconfigured("plugins must be a list of what the plugins' functions return.");
+  const features = [...builtInFeatures, serverEvents(onEvent), ...plugins];
   configureLog(options);
   configureLimits(options.limits);
   configureProviders(options.providers);
 
   class ChatSession extends BaseChatSession {
     constructor(ctx: DurableObjectState, env: Env) {
-      super(ctx, env, { agents, takesOwnKeys: userKeys.includes("model") });
+      super(ctx, env, { agents, features, takesOwnKeys: userKeys.includes("model") });
     }
   }
   const identify = identifying(authenticate, false);
-  return { app: createApp(agents, userKeys, authenticate), ChatSession, UserStore, identify };
+  return { app: createApp(agents, features, userKeys, authenticate), ChatSession, UserStore, identify };
 }
 
-function createApp(agents: AgentSource[], userKeys: UserKey[], authenticate?: Authenticate): Hono<AppEnv> {
+function createApp(
+  agents: AgentSource[],
+  features: Plugin[],
+  userKeys: UserKey[],
+  authenticate?: Authenticate,
+): Hono<AppEnv> {
   const app = new Hono<AppEnv>();
   app.get("/health", cors(), (c) =>
     c.json(healthOf(agents, c.req.query("agent") || undefined, { env: c.env, local: isLocal(new URL(c.req.url)) })),
@@ -84,20 +102,24 @@ function createApp(agents: AgentSource[], userKeys: UserKey[], authenticate?: Au
   for (const path of ["/api/chats", "/api/me/*", "/api/completion", "/api/object"])
     app.use(path, identifying(authenticate, false), limitBody);
   app.route("/api/chat", chatRoutes());
-  app.route("/api/chat/:id/shares", shareRoutes());
+
   app.route("/api/me", meRoutes(userKeys));
   app.route("/api/knowledge", knowledgeRoutes());
   app.get("/api/chats", async (c) => {
     const page = [readLimit(c), readInteger("offset", c.req.query("offset"), 0) ?? 0] as const;
     return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page, c.req.query("q")?.slice(0, 500)));
   });
-  app.post("/api/completion", (c) => complete(c, agents));
-  app.post("/api/object", (c) => generateObject(c, agents));
+  const oneTurnConfig = { agents, features: loopFeaturesOf(features) };
+  app.post("/api/completion", (c) => complete(c, oneTurnConfig));
+  app.post("/api/object", (c) => generateObject(c, oneTurnConfig));
+  for (const feature of features) feature.routes?.(app);
   app.notFound((c) =>
     responseOfError(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`)),
   );
   app.onError((thrown, c) =>
-    thrown instanceof HTTPException ? thrown.getResponse() : responseOfError(toPublicError(thrown, c.env)),
+    thrown instanceof HTTPException
+      ? thrown.getResponse()
+      : responseOfError(toPublicError(thrown, { env: c.env, user: c.var.user })),
   );
   return app;
 }

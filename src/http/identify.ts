@@ -2,11 +2,12 @@ import type { Context, MiddlewareHandler } from "hono";
 import { every } from "hono/combine";
 import { setCookie } from "hono/cookie";
 import { cors } from "hono/cors";
-import type { Caller } from "../agent/record/message-record.ts";
+import type { Actor } from "../access/policy.ts";
+import { authorize } from "../access/policy.ts";
+import type { Caller } from "../agent/record/internal-event.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { User } from "../protocol/messages.ts";
-import { callerFor } from "../session/call-session.ts";
 import { type Authenticate, findUser, guestCookie } from "./find-user.ts";
 import { isAllowedOrigin, isForeign, isLocal } from "./origins.ts";
 import { rateKeyOf } from "./rate-key.ts";
@@ -39,17 +40,14 @@ function checkOrigin(c: Context<AppEnv>): void {
   throw new PerdureError("ORIGIN_NOT_ALLOWED", message);
 }
 
-function outOfScope(): PerdureError {
-  return new PerdureError("FORBIDDEN", "A share token is good only for reading its chat or writing in it.");
-}
-
 /** Checks the origin, answers CORS, and sets `c.var.user`. */
 export function identifying(authenticate: Authenticate | undefined, takesShares: boolean): MiddlewareHandler<AppEnv> {
   const identify: MiddlewareHandler<AppEnv> = async (c, next) => {
     const { user, grant, newGuest } = await findUser(c, authenticate);
-    if (grant && !takesShares) throw outOfScope();
+
     if (grant) grants.set(c, grant);
     c.set("user", user);
+    if (!takesShares) authorize(actorOf(c), "use-account");
     await next();
     if (!c.res.headers.has("cache-control")) c.header("cache-control", "no-store");
     c.header("x-content-type-options", "nosniff");
@@ -64,20 +62,25 @@ export function identifying(authenticate: Authenticate | undefined, takesShares:
   }, identify);
 }
 
-/** For what a chat's owner does outside its object. */
-export function refuseShare(c: Context<AppEnv>): void {
-  if (grants.has(c)) throw outOfScope();
+/** Who asks, for the access policy. Without a share, a user can name only what is their own. */
+export function actorOf(c: Context<AppEnv>): Actor {
+  const { user } = c.var;
+  const grant = grants.get(c);
+  if (!grant) return { user, owner: { id: user.id, kind: user.kind, issuer: user.issuer } };
+  const { id, role, name } = grant.share;
+  return { user, owner: grant.owner, share: { id, role, name } };
 }
 
 export async function callerOf(c: Context<AppEnv>, chatId: string): Promise<Caller> {
   const { user } = c.var;
   const grant = grants.get(c);
-  if (grant && grant.chatId !== chatId) throw outOfScope();
+  if (grant && grant.chatId !== chatId) authorize(actorOf(c), "use-account");
   const ends = [Number(user.claims.exp) * 1000, grant?.share.expiresAt].filter((end): end is number => Number(end) > 0);
   const end = Math.min(...ends);
   return {
-    ...callerFor(user, chatId, isLocal(new URL(c.req.url))),
-    ...(grant && { owner: grant.owner, share: { id: grant.share.id, role: grant.share.role, name: grant.share.name } }),
+    ...actorOf(c),
+    chatId,
+    local: isLocal(new URL(c.req.url)),
     client: { rateKey: await rateKeyOf(c, user), expiresAt: end < farthestAlarm() ? end : undefined },
   };
 }

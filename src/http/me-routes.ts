@@ -1,5 +1,4 @@
 import { type Context, Hono } from "hono";
-import { adopt } from "../features/adoption/adopt-route.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
@@ -43,7 +42,7 @@ export function meRoutes(userKeys: UserKey[]): Hono<AppEnv> {
       const { id, kind, issuer } = c.var.user;
       return c.json({ user: { id, kind, issuer }, userKeys, ...(await (await storeOf(c)).overview()) });
     })
-    .post("/adopt", limitWrites, adopt)
+
     .patch("/", limitWrites, async (c) => {
       await (await storeOf(c)).changeSettings(await readBodyAs(c, settingsSchema));
       return ok(c);

@@ -2,9 +2,10 @@ import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
 import type { Context } from "hono";
 import type { Agent } from "../agent/define/define-agent.ts";
 import { type AgentSource, findAgent } from "../agent/define/find-agent.ts";
+import type { LoopFeature } from "../agent/loop/hooks.ts";
 import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
 import { unfence } from "../agent/loop/structured-output.ts";
-import { reportRun } from "../agent/trace/report-run.ts";
+import { callOnRunEnd, logRun } from "../agent/trace/report-run.ts";
 import { conflict, invalid, PerdureError } from "../protocol/errors.ts";
 import type { Chunk } from "../protocol/events.ts";
 import { newId } from "../protocol/ids.ts";
@@ -19,8 +20,14 @@ import { completionSchema } from "./schemas.ts";
 
 // One turn with no chat behind it. These clients cannot take text back, so nothing is retried after the first byte.
 
+interface OneTurnConfig {
+  agents: AgentSource[];
+  features: LoopFeature[];
+}
+
 interface Turn<PIECE> {
   agent: Agent;
+  features: LoopFeature[];
   text: string;
   context?: Record<string, unknown>;
   /** What the client gets for a chunk, if anything. */
@@ -33,13 +40,14 @@ interface Turn<PIECE> {
 /** Resolves with the first piece, so that a failure before it can still have an HTTP status. */
 async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
   const { parts } = parseUserMessage({ role: "user", parts: [{ type: "text", text: turn.text }] });
-  const agent = { ...turn.agent, suggestions: false };
+  const { agent, features } = turn;
   const meter = meterOf(c.env, c.var.user, (work) => c.executionCtx.waitUntil(work));
   await Promise.all([checkRate(c.env, "turns", await rateKeyOf(c, c.var.user)), meter.check()]);
   const { entries, opening, reply } = newTurn(agent, await callerOf(c, newId("turn")), parts, {
     context: turn.context,
   });
   const gone = new AbortController();
+  if (features.some((feature) => feature.checksInput?.(agent))) entries[0]?.notes.push({ type: "unchecked" });
   return new Promise((resolve, reject) => {
     let hasBegun = false;
     const stream: ReadableStream<PIECE> = new ReadableStream({
@@ -67,12 +75,13 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
           env: c.env,
           entries,
           opening,
-          meter,
+          services: { features, meter },
+          isAwaited: true,
           signal: gone.signal,
           onChunk,
           canWithdraw: () => !hasBegun,
         };
-        const report = () => reportRun([agent], c.env, reply, () => entries[0]);
+        const report = () => Promise.all([logRun(c.env, reply, () => entries[0]), callOnRunEnd([agent], c.env, reply)]);
         c.executionCtx.waitUntil(runInMemory(run).then(finish, reject).then(report));
       },
       cancel: () => gone.abort(),
@@ -86,12 +95,13 @@ function textResponse(text: ReadableStream<string>): Response {
 }
 
 /** For `useCompletion`. */
-export async function complete(c: Context<AppEnv>, agents: AgentSource[]): Promise<Response> {
+export async function complete(c: Context<AppEnv>, { agents, features }: OneTurnConfig): Promise<Response> {
   const body = await readBodyAs(c, completionSchema);
   const { prompt: text, agent: _agent, context: _context, ...extra } = body;
   const { agent: named, context } = parseTurnOptions(body, extra);
   const turn = {
     agent: await findAgent(agents, c.req.query("agent") ?? named, { env: c.env, user: c.var.user, chatId: "" }),
+    features,
     text,
     context,
   };
@@ -114,7 +124,7 @@ export async function complete(c: Context<AppEnv>, agents: AgentSource[]): Promi
 }
 
 /** For `useObject`: any JSON in, the object's JSON text out. */
-export async function generateObject(c: Context<AppEnv>, agents: AgentSource[]): Promise<Response> {
+export async function generateObject(c: Context<AppEnv>, { agents, features }: OneTurnConfig): Promise<Response> {
   const input = await readBody(c);
   const agent = await findAgent(agents, c.req.query("agent"), { env: c.env, user: c.var.user, chatId: "" });
   if (!agent.outputSchema && !agent.workflow)
@@ -133,5 +143,5 @@ export async function generateObject(c: Context<AppEnv>, agents: AgentSource[]):
     return piece;
   };
   const text = typeof input === "string" ? input : JSON.stringify(input);
-  return textResponse(await runTurn(c, { agent, text, pieceFor }));
+  return textResponse(await runTurn(c, { agent, features, text, pieceFor }));
 }

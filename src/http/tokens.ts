@@ -96,7 +96,7 @@ async function verifyByKeySet(token: string, env: Settings): Promise<JWTPayload>
   const findKey: Parameters<typeof jwtVerify>[1] = (header, input) =>
     keySet(header, input).catch((error) => {
       if (/^ERR_(JWKS_(NO|MULTIPLE)_MATCHING|JOSE_NOT_SUPPORTED)/.test(error?.code)) throw error;
-      logError("The keys at AUTH_JWKS_URL could not be read", error, env);
+      logError("The keys at AUTH_JWKS_URL could not be read", error, { env });
       throw new PerdureError("AUTH_UNAVAILABLE", "The token cannot be checked just now. Try again shortly.", 5);
     });
   const refuse = (error: unknown) => explain(error, "it must be a JWT signed with a key from AUTH_JWKS_URL");

@@ -44,7 +44,7 @@ function makeModel(modelId: string | undefined, source: ModelSource): LanguageMo
 }
 
 /** The model for side jobs such as suggestions and summaries: `FAST_MODEL`, or else the agent's own. */
-export function chooseFastModel(own: LanguageModel | undefined, source: ModelSource): LanguageModelV4 {
+export function fastModelOf(own: LanguageModel | undefined, source: ModelSource): LanguageModel | undefined {
   const fast = readSetting(source.env.FAST_MODEL);
-  return chooseModel(fast && findProvider(source, fast) ? fast : own, source);
+  return fast && findProvider(source, fast) ? fast : own;
 }

@@ -31,7 +31,7 @@ export async function embed(
     }
     return vectors.map((vector) => ({ model: id, vector: toBytes(vector) }));
   } catch (error) {
-    logError(`The EMBEDDING_MODEL "${id}" failed`, error, env);
+    logError(`The EMBEDDING_MODEL "${id}" failed`, error, { env });
     return undefined;
   }
 }

@@ -18,6 +18,8 @@ export interface Settings {
   ENCRYPTION_KEY?: string;
   ALLOWED_ORIGINS?: string;
   GUESTS?: string;
+  WEBHOOK_URL?: string;
+  WEBHOOK_SECRET?: string;
   OTEL_EXPORTER_OTLP_ENDPOINT?: string;
   OTEL_EXPORTER_OTLP_HEADERS?: string;
   OTEL_SERVICE_NAME?: string;

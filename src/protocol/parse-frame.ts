@@ -13,8 +13,7 @@ export type StockFrame =
       body?: Record<string, unknown>;
     };
 
-export type ClientFrame =
-  { type: "subscribe"; cursor?: number } | { type: "command"; command?: unknown } | { type: "voice" } | StockFrame;
+export type ClientFrame = { type: "subscribe"; cursor?: number } | { type: "command"; command?: unknown } | StockFrame;
 
 const anything = z.unknown().optional();
 
@@ -27,7 +26,7 @@ const schema = z.discriminatedUnion("type", [
       .nullish()
       .transform((cursor) => cursor ?? undefined),
   }),
-  z.object({ type: z.literal("voice") }),
+
   z.object({ type: z.literal("command"), command: anything }),
   z.object({ type: z.enum(["resume", "abort"]), requestId }),
   z.object({

@@ -1,4 +1,4 @@
-import type { Caller } from "../agent/record/message-record.ts";
+import type { Caller } from "../agent/record/internal-event.ts";
 import type { Env } from "../models/settings.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
 import type { Owner, User } from "../protocol/messages.ts";

@@ -1,29 +1,34 @@
-import type { LanguageModel } from "ai";
 import type { AgentSource } from "../agent/define/find-agent.ts";
-import { type InternalEventOf, requestOf } from "../agent/record/message-record.ts";
+import type { LoopFeature } from "../agent/loop/hooks.ts";
+import type { InternalEventOf } from "../agent/record/internal-event.ts";
+import { requestOf } from "../agent/record/message-record.ts";
 import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
+import { Hooks } from "../support/hooks.ts";
+import type { LogScope } from "../support/redact.ts";
 import { meterOf } from "../user/client/quotas.ts";
+import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";
+import { loopFeaturesOf } from "./chat-feature.ts";
+import type { Subscriber } from "./outbox/server-event.ts";
 import { Blobs } from "./store/blobs.ts";
 import { EventFeed } from "./store/event-feed.ts";
-import { Journal, type JournalEvent, toJournalEvents } from "./store/journal.ts";
+import { Journal, type JournalEvent, noMessage, toJournalEvents } from "./store/journal.ts";
 import { MessageCache } from "./store/message-cache.ts";
 import { MessageTree, type TreeNode } from "./store/message-tree.ts";
+import { OutboxTable } from "./store/outbox-table.ts";
 import { readMessage, type StoredMessage } from "./store/read-message.ts";
 import { Receipts } from "./store/receipts.ts";
-import { ScheduleTable } from "./store/schedules.ts";
 import { chatMigrations } from "./store/schema.ts";
-import { Shares } from "./store/shares.ts";
+import { SelectedBranch } from "./store/selected-branch.ts";
 import type { ChatState, QueuedMessage } from "./store/state.ts";
 
-export interface ChatOptions {
+export interface ChatOptions extends ChatConfig {
   storage: DurableObjectStorage;
   env: Env;
-  agents: AgentSource[];
-  takesOwnKeys: boolean;
+  subscribers: Subscriber[];
   /** Keeps the object alive for work that nobody awaits. */
   waitUntil(work: Promise<unknown>): void;
   /** Called after each transaction, before readers hear of it. */
@@ -32,25 +37,29 @@ export interface ChatOptions {
   onBroken(error: unknown): void;
 }
 
-/** One chat's stores and state. What changes them is in the functions beside this file. */
+/** One chat's tables and state. What changes them is in `commands` and `runtime`. */
 export class Chat {
   readonly env: Env;
   readonly agents: AgentSource[];
-  readonly waitUntil: ChatOptions["waitUntil"];
-  readonly schedules: ScheduleTable;
+  readonly features: ChatFeature[];
+  readonly loopFeatures: LoopFeature[];
+  readonly subscribers: Subscriber[];
   readonly takesOwnKeys: boolean;
+  readonly waitUntil: ChatOptions["waitUntil"];
   readonly state: ChatState;
   readonly db: Database;
-  readonly shares: Shares;
   readonly blobs: Blobs;
   readonly journal: Journal;
   readonly tree: MessageTree;
+  readonly branch: SelectedBranch;
   readonly receipts: Receipts;
+  readonly outbox: OutboxTable;
   readonly feed: EventFeed;
+  /** For each open stream that is read by a share, a function that ends it if that share no longer holds. */
+  readonly sharedStreams: Set<() => void> = new Set();
+  hooks: Hooks<ChatHooks> = new Hooks();
   /** The run at work in this process. */
   run?: { controller: AbortController; notifyAnswered(): void };
-  /** The voice call that is going on. Its model answers only the person who calls. */
-  call?: { model: LanguageModel; user: Owner };
   /** Tells the next run that a crash or an interrupt came before it. */
   wasInterrupted = false;
 
@@ -67,8 +76,11 @@ export class Chat {
     this.blobs = new Blobs(this.db);
     this.journal = new Journal(this.db, this.blobs);
     this.tree = new MessageTree(this.db, (key) => this.#forget(key));
-    this.schedules = new ScheduleTable(this.db);
-    this.shares = new Shares(this.db);
+    this.branch = new SelectedBranch(this.db, this.tree);
+    this.outbox = new OutboxTable(this.db);
+    this.features = options.features;
+    this.loopFeatures = loopFeaturesOf(options.features);
+    this.subscribers = options.subscribers;
     this.waitUntil = options.waitUntil;
     this.takesOwnKeys = options.takesOwnKeys;
     this.receipts = new Receipts(this.db);
@@ -82,6 +94,23 @@ export class Chat {
       apply: (chunk) => this.reply && applyChunk(this.reply.message, chunk),
       transact: (work) => this.transact(work),
     });
+  }
+
+  /** Whether nobody has written in it. */
+  get isEmpty(): boolean {
+    return this.feed.cursor === 0;
+  }
+
+  get isShared(): boolean {
+    return this.hooks.all("isShared").some((isShared) => isShared());
+  }
+
+  get isSuspended(): boolean {
+    return this.hooks.all("isSuspended").some((isSuspended) => isSuspended());
+  }
+
+  get logScope(): LogScope {
+    return { env: this.env, chatId: this.state.home?.chatId, user: this.state.home?.owner };
   }
 
   /** The last message if it is a reply. It is the only one that a run can change, and it stays in memory. */
@@ -120,6 +149,8 @@ export class Chat {
     const node = { key, id: message.id, role: message.role, parent: this.state.head };
     this.tree.add(node);
     this.state.head = key;
+    this.state.appended = (this.state.appended ?? 0) + 1;
+    this.branch.onAppend(key, this.state.appended);
     this.#head = { key, message, notes: [], size: 0 };
     this.#recent.keep(node, this.#head);
     return this.#head;
@@ -136,6 +167,12 @@ export class Chat {
 
   load(node: TreeNode): StoredMessage {
     return node.key === this.#head?.key ? this.#head : this.#read(node);
+  }
+
+  /** The message before this one. For a reply that is its question. */
+  parentOf({ key }: StoredMessage): StoredMessage | undefined {
+    const node = this.tree.get(this.tree.get(key)?.parent ?? 0);
+    return node && this.load(node);
   }
 
   /** A queued message, which is in no branch yet. */
@@ -178,6 +215,11 @@ export class Chat {
     this.#options.onCommit();
     this.feed.publish();
     return result;
+  }
+
+  /** The state is stored beside an event, so a change that has none adds an empty one. Call it in a transaction. */
+  storeState(): void {
+    this.feed.add(noMessage, null);
   }
 
   durable(): Promise<void> {

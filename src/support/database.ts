@@ -23,6 +23,10 @@ export class Database {
     this.#migrate();
   }
 
+  get exists(): boolean {
+    return this.#version > 0;
+  }
+
   read<ROW extends Record<string, SqlStorageValue>>(query: string, ...values: unknown[]): ROW[] {
     return this.#version === 0 ? [] : this.#storage.sql.exec<ROW>(query, ...values).toArray();
   }

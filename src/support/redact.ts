@@ -18,16 +18,29 @@ export function redact(text: string, env: object): string {
   return clean.replace(looksLikeKey, "[redacted]");
 }
 
-export function logError(what: string, error: unknown, env: object): void {
+/** Where something happened. The `env` holds the secrets that must not be logged. */
+export interface LogScope {
+  env: object;
+  chatId?: string;
+  user?: { id: string };
+}
+
+export function logError(what: string, error: unknown, { env, chatId, user }: LogScope): void {
   // Only the text is logged: a provider's error object holds the whole request, prompt included.
   const detail = error instanceof Error ? (error.stack ?? error.message) : getErrorMessage(error);
-  log({ level: "error", event: "error", message: redact(`${what}: ${detail}`, env) });
+  log({
+    level: "error",
+    event: "error",
+    ...(chatId && { chatId }),
+    ...(user && { userId: user.id }),
+    message: redact(`${what}: ${detail}`, env),
+  });
 }
 
 /** Passes on an error that is meant for clients; logs any other and gives a neutral one in its place. */
-export function toPublicError(error: unknown, env: object, fallback?: PerdureError): PerdureError {
+export function toPublicError(error: unknown, scope: LogScope, fallback?: PerdureError): PerdureError {
   if (error instanceof PerdureError) return error;
   const shown = fallback ?? new PerdureError("INTERNAL_ERROR", "The server failed; its log has the cause.");
-  logError(shown.code, error, env);
+  logError(shown.code, error, scope);
   return shown;
 }

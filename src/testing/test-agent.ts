@@ -1,13 +1,18 @@
 import type { LanguageModel } from "ai";
+import type { MaybePromise } from "../agent/define/context.ts";
 import type { Agent } from "../agent/define/define-agent.ts";
 import { findAgent } from "../agent/define/find-agent.ts";
-import { approvalChunk, endReply, reopenReply, resultChunk } from "../agent/loop/end-reply.ts";
+import { endReply, reopenReply, resultChunk } from "../agent/loop/end-reply.ts";
+import { contextOf } from "../agent/loop/prepare-run.ts";
 import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
-import { lastCallsOf, type MessageRecord, stateOf, waitOf } from "../agent/record/message-record.ts";
-import { isClientCall } from "../agent/tools/resolve-tools.ts";
+import type { CallKind } from "../agent/record/call-kind.ts";
+import { isClientCall, kindOf } from "../agent/record/call-kind.ts";
+import { lastCallsOf, type MessageRecord, requestOf, stateOf } from "../agent/record/message-record.ts";
+import type { Answering, CheckedAnswer } from "../agent/tools/check-answer.ts";
+import { checkApproval, checkClientResult } from "../agent/tools/check-answer.ts";
+import { builtInFeatures } from "../features/index.ts";
 import type { Schedule, ScheduleStore } from "../features/schedules/schedules.ts";
 import { onlyModel } from "../models/choose-model.ts";
-import type { PromptForms } from "../models/recovery/prompt-form.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../protocol/commands.ts";
@@ -15,6 +20,7 @@ import { conflict } from "../protocol/errors.ts";
 import type { Chunk, RunResult } from "../protocol/events.ts";
 import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../protocol/messages.ts";
 import { resultOf } from "../protocol/result.ts";
+import { loopFeaturesOf } from "../session/chat-feature.ts";
 import { toResult } from "../support/values.ts";
 
 export interface TestOptions {
@@ -30,6 +36,11 @@ export interface TestResult<MESSAGE, OUTPUT> extends RunResult<MESSAGE, OUTPUT> 
   chunks: Chunk[];
 }
 
+interface ApproverOptions {
+  /** Who decides. Default: the chat's owner. */
+  user?: Partial<User>;
+}
+
 /** A conversation in memory. Each method resolves when the run ends or waits. */
 export interface TestChat<MESSAGE, OUTPUT, STATE = unknown> {
   readonly messages: MESSAGE[];
@@ -37,9 +48,9 @@ export interface TestChat<MESSAGE, OUTPUT, STATE = unknown> {
   /** Those that tools have made. They never fire. */
   readonly schedules: Schedule[];
   send(text: string, options?: Omit<TurnOptions, "agent">): Promise<TestResult<MESSAGE, OUTPUT>>;
-  /** Approves the first call that waits for it. */
-  approve(): Promise<TestResult<MESSAGE, OUTPUT>>;
-  deny(reason?: string): Promise<TestResult<MESSAGE, OUTPUT>>;
+  /** Approves the first call that waits for it, by the server's rules: it rejects if `canApprove` refuses. */
+  approve(options?: ApproverOptions): Promise<TestResult<MESSAGE, OUTPUT>>;
+  deny(reason?: string, options?: ApproverOptions): Promise<TestResult<MESSAGE, OUTPUT>>;
   /** Answers the first waiting call of a client tool. */
   answer(toolName: string, output: unknown): Promise<TestResult<MESSAGE, OUTPUT>>;
   /** Ends a workflow's sleep at once. */
@@ -70,11 +81,12 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
   const caller = { owner: user, user, chatId: "test-chat", local: true };
   const entries: MessageRecord[] = [];
-  const promptForms: PromptForms = {};
+  const features = loopFeaturesOf(builtInFeatures);
+  const services = { features, scheduleStore: schedules, promptForms: {} };
 
   async function run(reply: MessageRecord, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
     const chunks: Chunk[] = [];
-    await runInMemory({ agent, env, entries, opening, schedules, promptForms, onChunk: (chunk) => chunks.push(chunk) });
+    await runInMemory({ agent, env, entries, opening, services, onChunk: (chunk) => chunks.push(chunk) });
     const message = structuredClone(reply.message);
     const toolCalls = message.parts.filter(isToolPart).map((call) => {
       const { state, input, output, errorText } = call;
@@ -84,15 +96,41 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
     return { ...(result as RunResult<MESSAGE, OUTPUT>), toolCalls, chunks };
   }
 
-  async function respond(toChunk: (call: ToolPart) => Chunk | false) {
+  /** Answers the first call that `waits`, and lets the run go on. */
+  async function respond(
+    waits: (call: ToolPart) => boolean,
+    check: (answering: Answering) => MaybePromise<CheckedAnswer>,
+  ) {
     const reply = entries.at(-1);
-    const chunk = reply && lastCallsOf(reply).map(toChunk).find(Boolean);
-    if (!reply || !chunk) throw conflict("No call waits for that answer.");
-    return run(reply, [chunk, reopenReply(reply)]);
+    const call = reply && lastCallsOf(reply).find((call) => !isSettled(call) && waits(call));
+    if (!reply || !call) throw conflict("No call waits for that answer.");
+    const context = contextOf(requestOf(reply), env, { state: () => stateOf(reply) });
+    const { chunks, failure } = await check({
+      turn: { agent, reply, question: entries.at(-2), context, features },
+      actor: caller,
+      call,
+    });
+    if (failure) throw failure;
+    return run(reply, [...chunks, reopenReply(reply)]);
   }
 
-  const decide = (approved: boolean, reason?: string) =>
-    respond((call) => call.state === "approval-requested" && approvalChunk(call, { approved, reason }));
+  const settle = (waits: (kind: CallKind) => boolean, output?: unknown) =>
+    respond(
+      (call) => waits(kindOf(call)),
+      ({ call }) => ({ chunks: [resultChunk(call.toolCallId, { output })] }),
+    );
+
+  const decide = (approved: boolean, reason?: string, { user: given }: ApproverOptions = {}) =>
+    respond(
+      (call) => call.state === "approval-requested",
+      (answering) => {
+        const actor = given
+          ? { ...caller, user: { id: "test-approver", kind: "user" as const, claims: {}, ...given } }
+          : caller;
+        const approvalId = answering.call.approval?.id ?? "";
+        return checkApproval({ ...answering, actor }, { type: "approve", approvalId, approved, reason });
+      },
+    );
 
   return {
     get messages() {
@@ -115,21 +153,19 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
       entries.push(...turn.entries);
       return run(turn.reply, turn.opening);
     },
-    wake: () =>
-      respond((call) => call.toolMetadata?.step === "sleep" && !isSettled(call) && resultChunk(call.toolCallId, {})),
-    event: (name, payload) =>
-      respond(
-        (call) =>
-          waitOf(call)?.event === name &&
-          !isSettled(call) &&
-          resultChunk(call.toolCallId, { output: toResult(payload) }),
-      ),
-    approve: () => decide(true),
-    deny: (reason) => decide(false, reason),
+    wake: () => settle((kind) => kind.type === "sleep"),
+    event: (name, payload) => settle((kind) => kind.type === "event" && kind.name === name, toResult(payload)),
+    approve: (options) => decide(true, undefined, options),
+    deny: (reason, options) => decide(false, reason, options),
     answer: (toolName, output) =>
-      respond((call) => {
-        const waits = toolNameOf(call) === toolName && isClientCall(call) && !isSettled(call);
-        return waits && resultChunk(call.toolCallId, { output: toResult(output) });
-      }),
+      respond(
+        (call) => toolNameOf(call) === toolName && isClientCall(call) && call.state !== "approval-requested",
+        (answering) =>
+          checkClientResult(
+            answering,
+            { type: "tool-result", toolCallId: answering.call.toolCallId, output },
+            "refuse",
+          ),
+      ),
   };
 }

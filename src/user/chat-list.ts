@@ -5,7 +5,7 @@ import type { ChatReport } from "./client/user-store-api.ts";
 import { fold } from "./words.ts";
 
 type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
-type Known = { title: string; isNamed: number; revision: number; counted: string };
+type Known = { title: string; isNamed: number; counted: string };
 
 // A first message may yet be refused, and then no report comes.
 const reservedMs = 10_000;
@@ -33,35 +33,32 @@ export class ChatList {
     return true;
   }
 
-  put(report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
-    const { id, title, updatedAt, activeAt, status, usage, revision, turns, isWhole } = report;
+  put(report: ChatReport): { isNamed: boolean } {
+    const { id, title, updatedAt, activeAt, status, usage, revision, turns } = report;
     const [row] = this.#db.read<Known>("SELECT * FROM chats WHERE id = ?", id);
-    const known = row ?? { title, isNamed: 0, revision: 0, counted: JSON.stringify(noUsage) };
+    const known = row ?? { title, isNamed: 0, counted: JSON.stringify(noUsage) };
     if (!row && this.#count !== undefined) this.#count++;
     this.#reserved.delete(id);
-    const isNext = revision === known.revision + 1 && turns.length > 0;
-    const needsWhole = !isWhole && !isNext && revision !== known.revision;
     const counted: Usage = JSON.parse(known.counted);
     this.#db.transact(() => {
-      if (isWhole) this.#db.write("DELETE FROM turns WHERE chatId = ?", id);
-      for (const { key, text } of isWhole || isNext ? turns : [])
-        this.#db.write("REPLACE INTO turns VALUES (?, ?, ?)", id, key, fold(text));
+      for (const { key, text } of turns) this.#putSearchRow(id, key, fold(text));
       this.addUsage(
         Object.fromEntries(
           Object.entries(usage).map(([name, count]) => [name, count - (counted[name as keyof Usage] ?? 0)]),
         ),
       );
-      const values = [
-        id,
-        known.isNamed ? known.title : title,
-        updatedAt,
-        status,
-        known.isNamed,
-        needsWhole ? known.revision : revision,
-      ];
+      const values = [id, known.isNamed ? known.title : title, updatedAt, status, known.isNamed, revision];
       this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values, JSON.stringify(usage), activeAt);
     });
-    return { needsWhole, isNamed: known.isNamed > 0 };
+    return { isNamed: known.isNamed > 0 };
+  }
+
+  /** A chat may send a row again, and reading it costs far less than writing it. */
+  #putSearchRow(chatId: string, key: number, words: string): void {
+    const [row] = this.#db.read<{ words: string }>("SELECT words FROM turns WHERE chatId = ? AND key = ?", chatId, key);
+    if (words === (row?.words ?? "")) return;
+    if (words) this.#db.write("REPLACE INTO turns VALUES (?, ?, ?)", chatId, key, words);
+    else this.#db.write("DELETE FROM turns WHERE chatId = ? AND key = ?", chatId, key);
   }
 
   /** A generated title never replaces one that a person gave. */

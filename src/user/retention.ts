@@ -23,7 +23,7 @@ export async function expireChats(env: Env, owner: Owner, list: ChatList, retent
       if (activeAt !== undefined) list.markActive(id, activeAt);
     }
   } catch (error) {
-    logError("An idle chat was not erased", error, env);
+    logError("An idle chat was not erased", error, { env });
     return Date.now() + retryMs;
   }
   return (list.idlest(1)[0]?.activeAt ?? Number.POSITIVE_INFINITY) + retentionMs;

@@ -3,9 +3,11 @@ import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
+import { never } from "../support/wait.ts";
 import { ChatList } from "./chat-list.ts";
 import { dayMs, today } from "./client/quotas.ts";
 import type {
+  ChatAddress,
   ChatReport,
   Collection,
   Embedding,
@@ -28,17 +30,16 @@ interface StoredValues extends UserSettings {
   quietFrom: number;
   /** Set while the store holds nothing but `spent`. */
   isErased: boolean;
+  [forwardingAddress: `moved:${string}`]: ChatAddress;
 }
-
-const never = Number.POSITIVE_INFINITY;
 
 /** The Durable Object of one user: what they have beyond any one chat. The site has two of its own. */
 export class UserStore extends DurableObject<Env> implements UserStoreApi {
   #parts = this.#open();
 
-  putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean } {
-    const { chats, kept } = this.#beforeWrite();
-    if (!kept.get("owner")) kept.set("owner", owner);
+  putChat(owner: Owner, report: ChatReport): { isNamed: boolean } {
+    const { chats, values } = this.#beforeWrite();
+    if (!values.get("owner")) values.set("owner", owner);
     return chats.put(report);
   }
 
@@ -55,11 +56,19 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   removeChat(id: string): void {
-    const { chats, kept } = this.#parts;
-    const { open = [], active } = kept.get("tabs") ?? {};
+    const { chats, values } = this.#parts;
+    const { open = [], active } = values.get("tabs") ?? {};
     chats.remove(id);
     if (open.includes(id) || active === id)
-      kept.set("tabs", { open: open.filter((other) => other !== id), active: active === id ? undefined : active });
+      values.set("tabs", { open: open.filter((other) => other !== id), active: active === id ? undefined : active });
+  }
+
+  forwardingAddressOf(id: string): ChatAddress | undefined {
+    return this.#parts.values.get(`moved:${id}`);
+  }
+
+  setForwardingAddress(id: string, address: ChatAddress): void {
+    this.#beforeWrite().values.set(`moved:${id}`, address);
   }
 
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean } {
@@ -71,16 +80,16 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   quotaUsage(): QuotaUsage {
-    const { chats, kept } = this.#parts;
-    const spent = kept.get("spent");
+    const { chats, values } = this.#parts;
+    const spent = values.get("spent");
     return { day: today(), tokens: spent?.day === today() ? spent.tokens : 0, chats: chats.count };
   }
 
   /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
   spend(tokens: number): QuotaUsage {
     const { day, tokens: before } = this.quotaUsage();
-    const { kept } = this.#parts.kept.get("isErased") ? this.#parts : this.#beforeWrite();
-    kept.set("spent", { day, tokens: before + tokens });
+    const { values } = this.#parts.values.get("isErased") ? this.#parts : this.#beforeWrite();
+    values.set("spent", { day, tokens: before + tokens });
     return this.quotaUsage();
   }
 
@@ -91,13 +100,13 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   settings(): UserSettings {
-    const { kept } = this.#parts;
-    return { model: kept.get("model"), tabs: kept.get("tabs") };
+    const { values } = this.#parts;
+    return { model: values.get("model"), tabs: values.get("tabs") };
   }
 
   changeSettings({ model, tabs }: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void {
-    if (model !== undefined) this.#beforeWrite().kept.set("model", model);
-    if (tabs !== undefined) this.#beforeWrite().kept.set("tabs", tabs);
+    if (model !== undefined) this.#beforeWrite().values.set("model", model);
+    if (tabs !== undefined) this.#beforeWrite().values.set("tabs", tabs);
   }
 
   getSecret(name: string): string | undefined {
@@ -130,27 +139,27 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
     const { day, tokens } = this.quotaUsage();
     await this.#wipe();
     if (tokens === 0) return;
-    this.#parts.kept.set("spent", { day, tokens });
-    this.#parts.kept.set("isErased", true);
+    this.#parts.values.set("spent", { day, tokens });
+    this.#parts.values.set("isErased", true);
     await this.ctx.storage.setAlarm((day + 1) * dayMs);
   }
 
   /** Erases the chats that have been idle too long, and after a guest's last one the store itself. */
   override async alarm(): Promise<void> {
-    const { chats, kept } = this.#parts;
-    if (kept.get("isErased")) return this.erase();
-    const [owner, retentionMs] = [kept.get("owner"), retentionOf(this.ctx.id.name)];
+    const { chats, values } = this.#parts;
+    if (values.get("isErased")) return this.erase();
+    const [owner, retentionMs] = [values.get("owner"), retentionOf(this.ctx.id.name)];
     if (retentionMs === never) return;
     const next = owner ? await expireChats(this.env, owner, chats, retentionMs) : never;
     if (next !== never) return this.ctx.storage.setAlarm(next);
-    const end = (this.#parts.kept.get("quietFrom") ?? 0) + retentionMs;
+    const end = (this.#parts.values.get("quietFrom") ?? 0) + retentionMs;
     if (end > Date.now()) return this.ctx.storage.setAlarm(end);
     if (this.ctx.id.name?.startsWith("guest:")) await this.#wipe();
   }
 
   #open() {
     const db = new Database(this.ctx.storage, userMigrations);
-    return { db, chats: new ChatList(db), index: new SearchIndex(db), kept: new KeyValueTable<StoredValues>(db) };
+    return { db, chats: new ChatList(db), index: new SearchIndex(db), values: new KeyValueTable<StoredValues>(db) };
   }
 
   async #wipe(): Promise<void> {
@@ -160,11 +169,11 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
 
   /** The parts, for a write that adds something. It makes sure that an alarm will come to erase it. */
   #beforeWrite() {
-    const { chats, kept } = this.#parts;
+    const { chats, values } = this.#parts;
     const retentionMs = retentionOf(this.ctx.id.name);
-    if (kept.get("isErased")) kept.set("isErased", null);
-    if (retentionMs !== never && Date.now() >= (kept.get("quietFrom") ?? 0)) {
-      kept.set("quietFrom", Date.now() + Math.min(retentionMs / 30, dayMs));
+    if (values.get("isErased")) values.set("isErased", null);
+    if (retentionMs !== never && Date.now() >= (values.get("quietFrom") ?? 0)) {
+      values.set("quietFrom", Date.now() + Math.min(retentionMs / 30, dayMs));
       this.ctx.storage.setAlarm(Math.min(Date.now(), chats.idlest(1)[0]?.activeAt ?? never) + retentionMs);
     }
     return this.#parts;

@@ -8,7 +8,7 @@ import { call, chatWith, forever, helper, provider, refuse, setLimits, signToken
 // The stand-in provider counts 10 tokens for a prompt, and one for each piece of text.
 const signedIn = async (answers, options = {}) =>
   chatWith(answers, options, { token: await signToken({ sub: crypto.randomUUID() }) });
-const spentBy = (chat) => async () => (await (await chat.store()).standing()).tokens;
+const spentBy = (chat) => async () => (await (await chat.store()).quotaUsage()).tokens;
 
 test("a user's budget refuses turns on every route until the next day, and erasing their data does not reset it", async () => {
   setLimits({ dailyTokensPerUser: 20 });

@@ -1,12 +1,10 @@
-import { evictDurableObject, runInDurableObject } from "cloudflare:test";
-
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { agentTool, defineAgent, memoryTools } from "../../src/index.ts";
 import { chatMigrations } from "../../src/session/store/schema.ts";
 import { userMigrations } from "../../src/user/schema.ts";
-
 import { ownKey } from "../support/provider/provider.ts";
+import { dumpObject, restoreObject } from "./stored-objects.ts";
 import { call, callsOf, chatWith, helper, provider, setLimits, spyTool, textOf, think } from "./support.ts";
 import { agents } from "./worker.ts";
 
@@ -45,31 +43,15 @@ function keptChat(answers, innerAnswers) {
     tools,
     stateSchema: z.object({ notes: z.array(z.string()).default([]) }),
   };
-  agents.unshift(defineAgent({ ...options, guardrails: { input: (text) => text !== "poison" } }));
+  agents.splice(
+    0,
+    Number(agents[0].name === "keeper"),
+    defineAgent({ ...options, guardrails: { input: (text) => text !== "poison" } }),
+  );
   const chat = chatWith([], {}, { ...access, agent: "keeper" });
   const stubs = async () => [await chat.stub(), await chat.store()];
   return { ...chat, pay, stubs, model: provider.script("keeper", answers) };
 }
-
-const dump = (_, { storage: { sql } }) =>
-  sql
-    .exec(
-      "SELECT name, sql FROM sqlite_master WHERE sql NOT NULL AND name NOT GLOB '*cf_*' AND name NOT GLOB 'passage_words_*'",
-    )
-    .toArray()
-    .map(({ name, sql: create }) => {
-      const query = `SELECT ${create.includes("VIRTUAL") ? "rowid, " : ""}* FROM ${name}`;
-      const rows = create.includes("INDEX") ? [] : sql.exec(query).toArray();
-      return {
-        name,
-        create,
-        rows: JSON.parse(
-          JSON.stringify(rows, (_, value) =>
-            value instanceof ArrayBuffer ? { base64: new Uint8Array(value).toBase64() } : value,
-          ),
-        ),
-      };
-    });
 
 async function record() {
   const first = [think("Hm"), "Noted. ", call("note"), call("remember", { fact: "Likes tea" })];
@@ -92,7 +74,7 @@ async function record() {
   return {
     answers,
     share,
-    objects: await Promise.all((await chat.stubs()).map((stub) => runInDurableObject(stub, dump))),
+    objects: await Promise.all((await chat.stubs()).map(dumpObject)),
   };
 }
 
@@ -105,21 +87,7 @@ test.each(Object.entries(fixtures))(
   "%s opens whole, and its waiting run goes on",
   async (_, { objects, answers, share }) => {
     const chat = keptChat([call("look"), "All done"], ["Paid"]);
-    for (const [index, stub] of (await chat.stubs()).entries()) {
-      await runInDurableObject(stub, async (_, { storage }) => {
-        await storage.deleteAll();
-        for (const { name, create, rows } of objects[index]) {
-          storage.sql.exec(create);
-          for (const row of rows) {
-            const values = Object.values(row).map((value) =>
-              value?.base64 === undefined ? value : Uint8Array.fromBase64(value.base64).buffer,
-            );
-            storage.sql.exec(`INSERT INTO ${name} (${Object.keys(row)}) VALUES (${values.map(() => "?")})`, ...values);
-          }
-        }
-      });
-      await evictDurableObject(stub);
-    }
+    for (const [index, stub] of (await chat.stubs()).entries()) await restoreObject(stub, objects[index]);
     expect(await Promise.all(paths.map((path) => chat.json(path)))).toMatchObject(answers);
     expect(await chat.as(share).snapshot()).toMatchObject(answers[0]);
 

@@ -12,9 +12,6 @@ import type {
   UIDataTypes,
   UIMessage,
 } from "ai";
-import type { Guardrails } from "../../features/guardrails/guardrail.ts";
-import type { Handoff } from "../../features/handoffs/handoff.ts";
-import type { Voice } from "../../features/voice/voice.ts";
 import type { ModelTimeout } from "../../models/stall-timer.ts";
 import type { AgentProgress } from "../../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../../protocol/messages.ts";
@@ -25,6 +22,7 @@ import type { StateSchema } from "../tools/state.ts";
 import { checkName, checkNumbers } from "./check-options.ts";
 import type { AgentContext, Emitted, FromContext, MaybePromise } from "./context.ts";
 import type { Tool, Tools } from "./define-tool.ts";
+import type { FeatureOptions } from "./extension-points.ts";
 
 /** A finished model call with its tool results, as the AI SDK's stop conditions read it. */
 export type Step = StepResult<ToolSet>;
@@ -60,7 +58,8 @@ export interface AgentOptions<
   DATA extends UIDataTypes = UIDataTypes,
   METADATA extends object = object,
   STATE = unknown,
-> extends CallSettings {
+> extends CallSettings,
+    FeatureOptions<NoInfer<STATE>> {
   name: string;
   description?: string;
   instructions?: FromContext<string | undefined, NoInfer<STATE>>;
@@ -72,9 +71,7 @@ export interface AgentOptions<
   maxRetries?: number;
   timeout?: ModelTimeout;
   tools?: FromContext<TOOLS, NoInfer<STATE>>;
-  /** Agents to which this one may hand the conversation over. As a function, it lets two agents name each other. */
-  handoffs?: FromContext<(Agent<unknown> | Handoff)[]>;
-  guardrails?: Guardrails;
+
   /** The shape of the chat's state. Its defaults make the first state. */
   stateSchema?: StateSchema<STATE>;
   /** Lets the request give a chat its first state. Default: false. */
@@ -99,20 +96,12 @@ export interface AgentOptions<
   outputSchema?: FlexibleSchema<OUTPUT>;
   /** The shapes of the data parts that tools and hooks emit, by name. */
   dataSchemas?: { [NAME in keyof DATA]: FlexibleSchema<DATA[NAME]> };
-  /** Has the fast model propose follow-up messages. */
-  suggestions?: boolean | { count?: number; instructions?: string };
-  /** From `perdure/voice`: lets people talk with the agent. */
-  voice?: Voice;
-  /** Has the fast model name the chat after its first reply. */
-  titles?: boolean;
-  /** Gives facts for the model to know in this turn, such as `recallMemories` does. One that it has seen is left out. */
-  recall?: (text: string, context: AgentContext<NoInfer<STATE>>) => MaybePromise<string[]>;
+
   /** The prompt's budget, by estimate. Default: 100,000. */
   maxPromptTokens?: number;
   /** Asks the provider to cache prompts, where it has to be asked. Default: true. */
   promptCaching?: boolean;
-  /** Has the fast model summarise the turns that no longer fit the budget. */
-  compaction?: boolean | { instructions?: string };
+
   /** Whether the model is shown the client's `context`, marked as untrusted. Default: true. */
   contextInPrompt?: boolean;
   /** Kept for the model, and sent to no client. */
@@ -122,7 +111,7 @@ export interface AgentOptions<
   messageMetadata?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage }) => MaybePromise<METADATA>;
   onRunStart?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>>) => unknown;
   onStepEnd?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>> & { step: Step }) => unknown;
-  /** Called once a run of the agent that the client named has completed, failed or been stopped. A crash can lose the call. */
+  /** Called once a run of the agent that the client named has completed, failed or been stopped. After a crash it may be called again. */
   onRunEnd?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage; trace: Span }) => unknown;
 }
 

@@ -1,15 +1,15 @@
 import type { JSONObject } from "@ai-sdk/provider";
 import type { ProviderOptions, ToolResultOutput } from "@ai-sdk/provider-utils";
 import type { FlexibleSchema, ModelMessage, Tool as SdkTool } from "ai";
-import type { Schedules } from "../../features/schedules/schedules.ts";
 import type { User } from "../../protocol/messages.ts";
 import type { Recipe, StateSchema } from "../tools/state.ts";
 import type { Workspace } from "../tools/workspace.ts";
 import { checkNumbers, misconfigured } from "./check-options.ts";
 import type { AgentContext, Emitted, MaybePromise } from "./context.ts";
+import type { FeatureToolContext } from "./extension-points.ts";
 
 /** What a tool gets beside its input. */
-export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
+export interface ToolContext<STATE = unknown> extends AgentContext<STATE>, FeatureToolContext {
   toolCallId: string;
   /** The same for every attempt at one call, also after a crash. Pass it to the service that has the effect. */
   idempotencyKey: string;
@@ -23,7 +23,7 @@ export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
    * another tool's comes first, `recipe` is applied again on top, so it must do nothing else.
    */
   updateState(recipe: Recipe<STATE>): STATE;
-  schedules: Schedules;
+
   workspace: Workspace;
 }
 
@@ -49,7 +49,7 @@ export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown>
   needsApproval?: boolean | ((input: INPUT, context: ToolContext<STATE>) => MaybePromise<boolean>);
   /** Who may approve. Default: the chat's owner, who can always deny. */
   canApprove?: (user: User, call: PendingCall<INPUT>) => MaybePromise<boolean>;
-  /** Whether a call that a crash or an interrupt caught may run again. */
+  /** Whether a call may run again after a crash or an interrupt has broken it off. */
   idempotent?: boolean;
   /** Marks a tool that reads or spends what is the user's own. It is off while the chat is shared. */
   personal?: boolean;
@@ -57,7 +57,7 @@ export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown>
   timeoutMs?: number;
   /** Further attempts after a throw or a timeout. Default: none. */
   retries?: number;
-  /** For how long a result answers the same input again, within one chat. */
+  /** For how long a result answers the same input again, for the same person in the same chat. */
   cacheMs?: number;
   /** What the model sees of a result, if not all of it. */
   toModelOutput?: (call: {

@@ -6,7 +6,7 @@ import { toChunk } from "../tools/emitted-part.ts";
 import type { Run } from "./run.ts";
 
 /** Returns what a hook emitted, to be committed in one piece: a hook that a crash repeats adds nothing twice. */
-export async function runHook(
+export async function runAgentCallback(
   { host, agent, context }: Run,
   hook?: (context: HookContext) => unknown,
 ): Promise<Chunk[]> {

@@ -1,6 +1,4 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
-import { recall } from "../../features/recall/index.ts";
 import { chooseModel } from "../../models/choose-model.ts";
 import { usageOf } from "../../models/finish.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
@@ -13,7 +11,6 @@ import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { splitSteps } from "../record/steps.ts";
 import { announceCalls } from "../tools/announce-calls.ts";
-import { markIfOnOwnKey } from "./metered-call.ts";
 import { askPrepareStep, type PreparedStep } from "./prepare-call.ts";
 import { PromptRecovery } from "./prompt-recovery.ts";
 import { repetitionWarning } from "./repetition.ts";
@@ -30,7 +27,7 @@ const emptyAnswerNudge = "<notice>You wrote nothing after the tool's result. Ans
  */
 export async function callModel(run: Run): Promise<string | undefined> {
   const { host } = run;
-  await recall(run);
+  for (const beforeModelCall of run.hooks.all("beforeModelCall")) await beforeModelCall();
   const overrides = await askPrepareStep(run);
   const requestAnswer = answerRequester(run, overrides);
   const corrections = repetitionWarning(host.reply);
@@ -65,22 +62,23 @@ function followsToolCalls(reply: MessageRecord): boolean {
 /** Gives a function that gets one answer: it tries each model, again after a passing fault, and with plainer prompts. */
 function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageModelV4Prompt) => Promise<ModelAnswer> {
   const { host, agent, source } = run;
-  // What a sub-agent says is not for the person, and what guardrails must read first cannot be spoken. If a call ends, the reply goes on in writing.
-  const maySpeak = host.depth === 0 && !agent.outputSchema && agentsWithGuardrails(run, "output").length === 0;
-  const speaking = (maySpeak && host.callModel?.()) || undefined;
-  const models = [speaking ?? [], overrides.model ?? run.model, ...run.fallbackModels]
-    .flat()
-    .map((model) => markIfOnOwnKey(run, model, chooseModel(model, source)));
+  const preferred = run.hooks.all("preferredModel").flatMap((preferredModel) => preferredModel() ?? []);
+  const models = [...preferred, overrides.model ?? run.model, ...run.fallbackModels].map((named) => {
+    const model = chooseModel(named, source);
+    // A model object that the agent brings has a key of its own. Any other runs on the user's key, if they have one.
+    if (typeof named !== "object" || preferred.includes(named)) run.ownKey?.models.add(model);
+    return model;
+  });
   const recoveries = new Map(models.map((model) => [model, new PromptRecovery(run, model, overrides)]));
   const retry: RetryOptions = {
     signal: host.signal,
     maxRetries: agent.maxRetries,
     accountOf(model) {
-      if (model === speaking) return host.reply.message.id;
-      return run.ownKeyModels?.has(model) ? identityOf(run.context.user) : undefined;
+      if (preferred.includes(model)) return host.reply.message.id;
+      return run.ownKey?.models.has(model) ? identityOf(run.context.user) : undefined;
     },
     withdraw(fault) {
-      logError("A model call failed", fault.message, source.env);
+      logError("A model call failed", fault.message, run.context);
       return host.withdraw();
     },
   };

@@ -9,6 +9,7 @@ import {
   type ToolPart,
   toolNameOf,
 } from "../../protocol/messages.ts";
+import { isClientCall } from "../record/call-kind.ts";
 import {
   hasOpenStep,
   internalEventsOf,
@@ -17,8 +18,8 @@ import {
   openHostedCallsOf,
   usageIn,
 } from "../record/message-record.ts";
-import { isClientCall } from "../tools/resolve-tools.ts";
-import type { RunEnding } from "./run.ts";
+import { unknownEffect } from "../tools/idempotency-key.ts";
+import type { RunEnding } from "./run-host.ts";
 
 const finishReasons: Record<StopReason, FinishReason> = {
   end_turn: "stop",
@@ -114,7 +115,7 @@ function closeCall(call: ToolPart): Chunk[] {
     return [{ type: "tool-output-error", toolCallId: call.toolCallId, errorText: hostedCallInterrupted }];
   const errorText = isClientCall(call)
     ? "The call was interrupted: the client gave no result."
-    : "The call was interrupted before it finished. It may or may not have had its effect.";
+    : `The call was interrupted before it finished. It ${unknownEffect}.`;
   return [resultChunk(call.toolCallId, { errorText })];
 }
 

@@ -1,9 +1,9 @@
-import { runGuardrails } from "../../features/guardrails/run-guardrails.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { Chunk } from "../../protocol/events.ts";
+import { checkOutput } from "./hooks.ts";
 import type { Run } from "./run.ts";
 
-/** Keeps all that one model call says from readers, until the output guardrails have passed it. */
+/** Keeps all that one model call says from readers, until the `checkOutput` hooks have passed it. */
 export class HeldOutput {
   /** The run as the model call is to see it: what it emits stays here. */
   readonly run: Run;
@@ -26,9 +26,7 @@ export class HeldOutput {
 
   /** Sends what has passed, and returns its text; or sends nothing, and returns why. */
   async release(said: string): Promise<{ text: string; block?: string }> {
-    const { value: text, block } = said
-      ? await runGuardrails(this.#real, { stage: "output", value: said })
-      : { value: said };
+    const { value: text, block } = said ? await checkOutput(this.#real, said) : { value: said };
     if (block !== undefined) return { text, block };
     let unsent = text === said ? undefined : text;
     for (const chunk of this.#chunks) {

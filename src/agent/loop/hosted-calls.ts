@@ -11,7 +11,7 @@ import { openHostedCallsOf } from "../record/message-record.ts";
 import { callFields } from "../tools/announce-calls.ts";
 import type { ResolvedTools } from "../tools/resolve-tools.ts";
 import { parseArguments } from "../tools/tool-input.ts";
-import type { RunHost } from "./run.ts";
+import type { RunHost } from "./run-host.ts";
 
 type AnnouncedCall = Extract<Chunk, { type: "tool-input-available" }>;
 

@@ -6,21 +6,15 @@ import { type StreamOptions, streamModel } from "../../models/stream-model.ts";
 import { estimateText, estimateTokens } from "../prompt/estimate.ts";
 import type { Run } from "./run.ts";
 
-/** A model that the agent names by id runs on the user's own key, if they have one. A model object has its own. */
-export function markIfOnOwnKey(run: Run, named: unknown, model: LanguageModelV4): LanguageModelV4 {
-  if (typeof named !== "object" || named === run.host.callModel?.()) run.ownKeyModels?.add(model);
-  return model;
-}
-
 /** One model call, within its user's budget. A call that is stopped or breaks off reports no usage, so it is estimated. */
 export async function meteredCall(
-  { host, ownKeyModels }: Run,
+  { host, ownKey }: Run,
   model: LanguageModelV4,
   adapted: AdaptedCall,
   options: StreamOptions,
 ): Promise<Finish> {
-  const { meter } = host;
-  if (!meter || ownKeyModels?.has(model)) return streamModel(model, adapted, options);
+  const { meter } = host.services;
+  if (!meter || ownKey?.models.has(model)) return streamModel(model, adapted, options);
   await meter.check();
   options.signal.throwIfAborted();
   const { call } = adapted;

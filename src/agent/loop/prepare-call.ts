@@ -51,7 +51,7 @@ export async function askPrepareStep(run: Run, target?: PromptTarget): Promise<P
   if (!agent.prepareStep) return {};
   const steps = stepsOf(host.reply);
   const model = chooseModel(run.model, run.source);
-  const usual = { model, form: host.promptForms[formKeyOf(model)] ?? {}, isTrial: false };
+  const usual = { model, form: host.services.promptForms[formKeyOf(model)] ?? {}, isTrial: false };
   const history = await fitHistory(run, target ?? usual, estimateText(instructions ?? ""));
   const step = { ...context, stepNumber: steps.length, steps, messages: wellFormed(history.messages), instructions };
   const overrides = (await agent.prepareStep(step)) ?? {};

@@ -1,26 +1,33 @@
-import { addHandoffs, followRoute } from "../../features/handoffs/handoff.ts";
 import { withOwnKey } from "../../models/configured-provider.ts";
 import type { Env } from "../../models/settings.ts";
-import { type AgentContext, fromContext } from "../define/context.ts";
+import { Hooks } from "../../support/hooks.ts";
+import type { AgentContext } from "../define/context.ts";
+import { fromContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
-import { type InternalEventOf, requestOf } from "../record/message-record.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import { requestOf } from "../record/message-record.ts";
 import { resolveTools } from "../tools/resolve-tools.ts";
 import { adoptState } from "../tools/state.ts";
-import type { Run, RunHost } from "./run.ts";
+import { findRoute } from "./hooks.ts";
+import type { Run } from "./run.ts";
+import type { RunHost, RunServices } from "./run-host.ts";
 
 export function contextOf(
-  { caller, options }: InternalEventOf<"request">,
+  request: InternalEventOf<"request">,
   env: Env,
-  state: () => unknown,
-  isShared: () => boolean = () => false,
+  { state, isShared }: Pick<RunServices, "state" | "isShared">,
 ): AgentContext {
+  const { caller, options } = request;
+  // A run's authority never widens: once the chat has been shared, it stays so for this run.
+  let wasShared = request.isShared === true || caller.share !== undefined;
   return {
     env,
     user: caller.user,
     chatId: caller.chatId,
     context: options.context ?? {},
     get isShared() {
-      return isShared();
+      wasShared ||= isShared?.() === true;
+      return wasShared;
     },
     get state() {
       return state();
@@ -30,28 +37,30 @@ export function contextOf(
 
 /** Finds the agent in charge of a reply, and works out its options. */
 export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: Run): Promise<Run> {
-  const { reply } = host;
+  const { reply, services } = host;
   const request = requestOf(reply);
-  const context = contextOf(request, env, host.state, host.isShared);
-  const links = await followRoute(first, reply, context);
-  const agent = links.at(-1)?.agent ?? first;
-  const own = await host.ownKey?.();
+  const context = contextOf(request, env, services);
+  const route = await findRoute(services.features, first, reply, context);
+  const agent = route.at(-1)?.agent ?? first;
+  const own = await services.ownKey?.();
   const run: Run = {
     host,
+    hooks: new Hooks(),
     agent,
-    links,
+    route,
     context,
     source: { env: own ? withOwnKey(env, own) : env, local: request.caller.local },
     outer,
-    ownKeyModels: own && new WeakSet(),
-    stateSchemas: [...(outer?.stateSchemas ?? []), ...links.flatMap((link) => link.agent.stateSchema ?? [])],
-
+    ownKey: own && { key: own.key, models: new WeakSet() },
+    stateSchemas: [...(outer?.stateSchemas ?? []), ...route.flatMap((stop) => stop.agent.stateSchema ?? [])],
     fallbackModels: [],
     tools: new Map(),
   };
+  run.hooks = new Hooks(services.features.map((feature) => feature.hooksFor(run)));
   if (reply.message.metadata?.agent !== agent.name)
     host.commit([{ type: "message-metadata", messageMetadata: { agent: agent.name } }]);
   adoptState(run, request.options.state);
+
   [run.instructions, run.model, run.fallbackModels, run.tools] = await Promise.all([
     fromContext(agent.instructions, context),
     fromContext(agent.model, context),
@@ -59,6 +68,6 @@ export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: 
     resolveTools(agent, context, request.options.clientTools),
   ]);
   if (own?.model && typeof run.model !== "object") run.model = own.model;
-  await addHandoffs(run.tools, agent, reply, context);
+  for (const extendTools of run.hooks.all("extendTools")) await extendTools(run.tools);
   return run;
 }

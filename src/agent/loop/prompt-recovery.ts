@@ -33,7 +33,7 @@ export class PromptRecovery {
     this.#run = run;
     this.#model = model;
     this.#overrides = overrides;
-    this.#form = run.host.promptForms[formKeyOf(model)] ?? {};
+    this.#form = run.host.services.promptForms[formKeyOf(model)] ?? {};
   }
 
   async requestAnswer(tail: LanguageModelV4Prompt): Promise<ModelAnswer> {
@@ -67,7 +67,7 @@ export class PromptRecovery {
   async #prepare(form: PromptForm, tail: LanguageModelV4Prompt, isTrial: boolean): Promise<PreparedCall> {
     const run = this.#run;
     const model = (form.api === "responses" && responsesTwinOf(this.#model)) || this.#model;
-    if (run.ownKeyModels?.has(this.#model)) run.ownKeyModels.add(model);
+    if (run.ownKey?.models.has(this.#model)) run.ownKey.models.add(model);
     const target = { model, form, isTrial };
     // Messages that `prepareStep` has made of the refused history would bring that history back.
     const overrides = isTrial && this.#overrides.messages ? await askPrepareStep(run, target) : this.#overrides;
@@ -93,14 +93,14 @@ export class PromptRecovery {
 
   #accept(answer: ModelAnswer): ModelAnswer {
     if (this.#used.length === 0) return answer;
-    this.#run.host.promptForms[formKeyOf(this.#model)] = this.#form;
+    this.#run.host.services.promptForms[formKeyOf(this.#model)] = this.#form;
     answer.prepared.history.storeCut?.();
     return answer;
   }
 
   #toFinalError(fault: ModelFault): PerdureError {
     if (fault.refusal) return this.#firstRefusal ?? fault;
-    if (!this.#run.ownKeyModels?.has(this.#model) || !/^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)) return fault;
+    if (!this.#run.ownKey?.models.has(this.#model) || !/^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)) return fault;
     const fix = "Check the key, its credit and the model in your settings, or remove the key.";
     return new PerdureError(
       "OWN_KEY_REFUSED",

@@ -2,7 +2,8 @@ import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
-import { isModelsCall, type MessageRecord } from "../record/message-record.ts";
+import { isModelsCall } from "../record/call-kind.ts";
+import type { MessageRecord } from "../record/message-record.ts";
 import { outcomeOf, splitSteps } from "../record/steps.ts";
 
 const warnAfter = 2;

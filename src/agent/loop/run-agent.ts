@@ -1,29 +1,23 @@
-import { guardInput } from "../../features/guardrails/check-input.ts";
-import { withoutCycles } from "../../features/handoffs/handoff.ts";
-import { suggest } from "../../features/suggestions/index.ts";
 import { stopReasonOf } from "../../models/finish.ts";
 import type { Env } from "../../models/settings.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { countSteps, lastStepOf, type StopReason, toolNameOf } from "../../protocol/messages.ts";
+import type { StopReason } from "../../protocol/messages.ts";
+import { countSteps, lastStepOf } from "../../protocol/messages.ts";
 import { toPublicError } from "../../support/redact.ts";
 import type { Agent } from "../define/define-agent.ts";
-import {
-  hasOpenStep,
-  internalEventsOf,
-  isSubAgentsCall,
-  lastCallsOf,
-  stepsSinceHandoff,
-} from "../record/message-record.ts";
+import { hasOpenStep, internalEventsOf, lastCallsOf, requestOf, stepsSinceHandoff } from "../record/message-record.ts";
 import { stepsOf } from "../record/steps.ts";
 import { convertClientResults } from "../tools/model-output.ts";
 import { runnableCalls, settleCalls } from "../tools/settle-calls.ts";
-import { ownMetadata, runHook } from "./agent-callbacks.ts";
+import { ownMetadata, runAgentCallback } from "./agent-callbacks.ts";
 import { callModel } from "./call-model.ts";
 import { endMetadata, textChunks } from "./end-reply.ts";
 import { prepareRun } from "./prepare-run.ts";
 import { isStuck, repetitionApology } from "./repetition.ts";
-import type { Run, RunEnding, RunHost } from "./run.ts";
+import type { Run } from "./run.ts";
+import type { RunEnding, RunHost } from "./run-host.ts";
+import { failedWith } from "./run-host.ts";
 
 export interface RunOptions {
   agent: Agent;
@@ -38,65 +32,59 @@ export interface RunOptions {
 export async function runAgent(host: RunHost, { agent, env, wasInterrupted, outer }: RunOptions): Promise<void> {
   const interruptedCallIds = new Set(wasInterrupted ? runnableCalls(host.reply).map((call) => call.toolCallId) : []);
   try {
-    while ((await loop(await prepareRun(host, agent, env, outer), interruptedCallIds)) === "handed off");
+    while ((await loop(await prepareRun(host, agent, env, outer), interruptedCallIds)) === "new agent");
   } catch (thrown) {
     if (host.signal.aborted) return;
     const unexplained = new PerdureError("AGENT_ERROR", `The agent "${agent.name}" failed; the log has the cause.`);
-    host.end({ status: "failed", stopReason: "error", error: toPublicError(thrown, env, unexplained).toJSON() });
+    host.end(failedWith(toPublicError(thrown, { ...requestOf(host.reply).caller, env }, unexplained)));
   }
 }
 
-/** Every decision is read from the stored reply, so a run that is taken up again needs no path of its own. */
-async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"handed off" | "ended"> {
+/** Every decision is read from the stored reply, so a run that goes on after a crash needs no path of its own. */
+async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new agent" | undefined> {
   const { host, agent } = run;
   const { reply } = host;
   if (!hasOpenStep(reply) && (countSteps(reply.message) === 0 || stepsSinceHandoff(reply) === 0)) {
-    host.openStep([...(await ownMetadata(run)), ...(await runHook(run, agent.onRunStart))]);
-  } else if (hasOpenStep(reply) && lastStepOf(reply.message).length === 0 && host.isSteered()) {
+    host.openStep([...(await ownMetadata(run)), ...(await runAgentCallback(run, agent.onRunStart))]);
+  } else if (hasOpenStep(reply) && lastStepOf(reply.message).length === 0 && host.inbox.isSteered()) {
     host.openStep([]);
   }
   for (;;) {
     if (hasOpenStep(reply)) {
-      const refusal = (await guardInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
+      const refusal = (await checkInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
       if (refusal !== undefined) return refuse(run, refusal);
     }
-    if (agent.workflow) return agent.workflow.drive(run, interruptedCallIds).then(() => "ended");
-    if (!(await settleCalls(run, interruptedCallIds))) return "ended";
+    if (agent.workflow) return void (await agent.workflow.drive(run, interruptedCallIds));
+    if (!(await settleCalls(run, interruptedCallIds))) return;
     await convertClientResults(run);
+
     const { onStepEnd } = agent;
     const step = onStepEnd && stepsOf(reply).at(-1);
-    const hookChunks = await runHook(run, step && ((context) => onStepEnd({ ...context, step })));
-    if (handOff(run, hookChunks)) return "handed off";
+    const emitted = await runAgentCallback(run, step && ((context) => onStepEnd({ ...context, step })));
+    for (const afterStep of run.hooks.all("afterStep")) {
+      const change = afterStep();
+      if (!change) continue;
+      host.commit([...emitted, ...change.chunks], change.notes);
+      return "new agent";
+    }
     const stopReason = await reasonToStop(run);
-    if (stopReason) return complete(run, stopReason, hookChunks).then(() => "ended");
+    if (stopReason) return complete(run, stopReason, emitted);
     if (isStuck(reply)) {
       const apology = textChunks(reply.message.parts.length + 1, repetitionApology);
-      return complete(run, "max_steps", [{ type: "start-step" }, ...apology, ...hookChunks]).then(() => "ended");
+      return complete(run, "max_steps", [{ type: "start-step" }, ...apology, ...emitted]);
     }
-    host.openStep(hookChunks);
+    host.openStep(emitted);
   }
 }
 
-function refuse({ host }: Run, message: string): "ended" {
-  host.end({ status: "completed", stopReason: "content_filter" }, textChunks(host.reply.message.parts.length, message));
-  return "ended";
+async function checkInput({ hooks }: Run): Promise<string | undefined> {
+  let refusal: string | undefined;
+  for (const check of hooks.all("checkInput")) refusal ??= await check();
+  return refusal;
 }
 
-function handOff({ host, links }: Run, hookChunks: Chunk[]): boolean {
-  const call = lastCallsOf(host.reply).find(
-    (call) => call.toolMetadata?.handoff && call.state === "output-available" && !isSubAgentsCall(call),
-  );
-  if (!call) return false;
-  const agent = String(call.toolMetadata?.handoff);
-  const before = withoutCycles(links).flatMap((link) =>
-    link.via ? { agent: link.agent.name, toolName: link.via.toolName } : [],
-  );
-  const route = [...before, { agent, toolName: toolNameOf(call) }];
-  host.commit(
-    [...hookChunks, { type: "message-metadata", messageMetadata: { agent } }],
-    [{ type: "handoff", route, at: Date.now() }],
-  );
-  return true;
+function refuse({ host }: Run, message: string): undefined {
+  host.end({ status: "completed", stopReason: "content_filter" }, textChunks(host.reply.message.parts.length, message));
 }
 
 async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefined> {
@@ -106,7 +94,7 @@ async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefine
     last?.finishReason.unified === "content-filter" ||
     (last && !last.goesOn && lastCallsOf(host.reply).length === 0)
   ) {
-    return host.isSteered() && !isLastAllowed ? undefined : stopReasonOf(last.finishReason);
+    return host.inbox.isSteered() && !isLastAllowed ? undefined : stopReasonOf(last.finishReason);
   }
   for (const condition of [agent.stopWhen ?? []].flat()) {
     if (await condition({ steps: stepsOf(host.reply) })) return "tool_use";
@@ -114,13 +102,15 @@ async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefine
   return isLastAllowed ? "max_steps" : undefined;
 }
 
-async function complete(run: Run, stopReason: StopReason, hookChunks: Chunk[]): Promise<void> {
-  const { host, agent } = run;
+async function complete(run: Run, stopReason: StopReason, emitted: Chunk[]): Promise<undefined> {
+  const { host, hooks } = run;
   const ending: RunEnding = { status: "completed", stopReason };
-  const chunks = [...hookChunks, ...(await ownMetadata(run))];
-  if (!agent.suggestions || stopReason !== "end_turn" || host.isAwaited()) return host.end(ending, chunks);
-  // From here the reply is complete, and whatever breaks the suggestions off ends the run as completed.
+  const chunks = [...emitted, ...(await ownMetadata(run))];
+  if (!hooks.has("afterRun") || stopReason !== "end_turn" || host.inbox.isAwaited())
+    return void host.end(ending, chunks);
+
+  // From here the reply is complete, and whatever breaks the hooks off ends the run as completed.
   host.commit([...chunks, { type: "message-metadata", messageMetadata: endMetadata(host.reply, ending) }]);
-  await suggest(run);
+  for (const afterRun of hooks.all("afterRun")) await afterRun();
   host.end(ending);
 }

@@ -1,7 +1,4 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
-import type { ScheduleStore } from "../../features/schedules/schedules.ts";
-import type { Meter } from "../../models/meter.ts";
-import type { PromptForms } from "../../models/recovery/prompt-form.ts";
 import type { Env } from "../../models/settings.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
@@ -9,37 +6,30 @@ import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import type { ChatMessage, UserPart } from "../../protocol/messages.ts";
 import type { Agent } from "../define/define-agent.ts";
-import { type Caller, callTimesIn, type InternalEvent, type MessageRecord, stateOf } from "../record/message-record.ts";
+import type { Caller, InternalEvent } from "../record/internal-event.ts";
+import type { MessageRecord } from "../record/message-record.ts";
+import { callTimesIn, stateOf } from "../record/message-record.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
-import type { RunEnding, RunHost, StoredFile } from "./run.ts";
 import { runAgent } from "./run-agent.ts";
+import type { RunEnding, RunHost, RunServices, StoredFile } from "./run-host.ts";
 import { startReply } from "./start-reply.ts";
 
-export interface MemoryRun {
+export interface InMemoryRun {
   agent: Agent;
   env: Env;
   /** Oldest first. The last is the reply to work on. */
   entries: MessageRecord[];
   /** Applied to the reply before the run goes on. */
   opening: Chunk[];
+  /** Those that are missing are kept in memory. */
+  services: Pick<RunServices, "features"> & Partial<RunServices>;
   signal?: AbortSignal;
-  meter?: Meter;
-  isShared?: () => boolean;
+  /** Set if only the answer is wanted, so that no `afterRun` hook delays it. */
+  isAwaited?: boolean;
   onChunk?(chunk: Chunk): void;
   /** Default: always. */
   canWithdraw?(): boolean;
-  /** Default: there can be none. */
-  schedules?: ScheduleStore;
-  promptForms?: PromptForms;
 }
-
-const noSchedules: ScheduleStore = {
-  all: () => [],
-  add() {
-    throw new Error("A schedule needs a chat.");
-  },
-  remove() {},
-};
 
 /** A user's message and the empty reply to it, with the chunks that start that reply. */
 export function newTurn(
@@ -56,24 +46,19 @@ export function newTurn(
     notes: context ? [{ type: "context", messageId: message.id, context }] : [],
   };
   const id = newId("msg");
-  const { start, opening, notes } = startReply(
-    agent,
-    id,
-    { type: "request", caller, options: { ...options, agent: agent.name } },
-    previous,
-  );
+  const request = { type: "request", caller, options: { ...options, agent: agent.name } } as const;
+  const { start, opening, notes } = startReply(agent, id, request, previous);
   const reply: MessageRecord = { message: { id, role: "assistant", parts: [] }, notes };
   return { entries: [question, reply], reply, opening: [start, ...opening] };
 }
 
 /** Runs an agent with no chat behind it: the same loop, with nothing stored. */
-export async function runInMemory(run: MemoryRun): Promise<void> {
-  const { agent, env, entries, opening, signal, onChunk, canWithdraw, schedules = noSchedules } = run;
+export async function runInMemory(run: InMemoryRun): Promise<void> {
+  const { agent, env, entries, opening, signal, isAwaited = false, onChunk, canWithdraw } = run;
   const reply = entries.at(-1) as MessageRecord;
-  const over = new AbortController();
-  const files = new Map<string, StoredFile>();
-  const write = (chunks: Chunk[], notes: InternalEvent[] = []) => {
-    over.signal.throwIfAborted();
+  const ended = new AbortController();
+  const commit = (chunks: Chunk[], notes: InternalEvent[] = []) => {
+    ended.signal.throwIfAborted();
     reply.notes.push(...notes, ...callTimesIn(chunks));
     for (const chunk of chunks) {
       applyChunk(reply.message, chunk);
@@ -81,18 +66,46 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
     }
   };
   const end = (ending: RunEnding, chunks: Chunk[] = []) => {
-    write(chunks);
-    write(endReply(reply, ending));
-    over.abort();
+    if (ended.signal.aborted) return;
+    commit(chunks);
+    commit(endReply(reply, ending));
+    ended.abort();
   };
-  const stop = () => over.signal.aborted || end({ status: "stopped", stopReason: "unknown" });
   const host: RunHost = {
     reply,
-    signal: over.signal,
-    depth: 0,
-    promptForms: run.promptForms ?? {},
-    meter: run.meter,
-    isShared: run.isShared,
+    signal: ended.signal,
+    inbox: {
+      isSteered: () => false,
+      isAwaited: () => isAwaited,
+      answered: () => new Promise(() => {}),
+      takeAnswers: () => 0,
+    },
+    services: { ...inMemoryServices(entries), ...run.services },
+    history: () => entries.slice(0, -1).reverse(),
+    emit: (chunk) => commit([chunk]),
+    commit,
+    withdraw() {
+      if (canWithdraw && !canWithdraw()) return false;
+      commit(withdrawStep(reply));
+      return true;
+    },
+    openStep: (chunks) => commit([...chunks, { type: "start-step" }]),
+    annotate: (entry, fields) => void Object.assign(entry, fields),
+    end,
+  };
+
+  const stop = () => end({ status: "stopped", stopReason: "unknown" });
+  commit(opening);
+  if (signal?.aborted) return stop();
+  signal?.addEventListener("abort", stop, { once: true });
+  await runAgent(host, { agent, env, wasInterrupted: false });
+  signal?.removeEventListener("abort", stop);
+}
+
+function inMemoryServices(entries: MessageRecord[]): Omit<RunServices, "features"> {
+  const files = new Map<string, StoredFile>();
+  return {
+    promptForms: {},
     workspace: {
       all: () => files,
       put(name, bytes) {
@@ -100,29 +113,9 @@ export async function runInMemory(run: MemoryRun): Promise<void> {
         else files.delete(name);
       },
     },
+    state: () => stateOf(entries.at(-1)),
     conversation: () => entries.toReversed(),
-    schedules,
-    state: () => stateOf(reply),
-    takeAnswers: () => 0,
-    emit: (chunk) => write([chunk]),
-    commit: write,
-    withdraw() {
-      if (canWithdraw && !canWithdraw()) return false;
-      write(withdrawStep(reply));
-      return true;
-    },
-    openStep: (chunks) => write([...chunks, { type: "start-step" }]),
-    isSteered: () => false,
-    answered: () => new Promise(() => {}),
-    history: () => entries.slice(0, -1).reverse(),
-    annotate: (entry, fields) => void Object.assign(entry, fields),
     findFile: () => undefined,
     saveFile: (bytes, mediaType) => `data:${mediaType};base64,${convertUint8ArrayToBase64(bytes)}`,
-    isAwaited: () => false,
-    end,
   };
-  write(opening);
-  signal?.addEventListener("abort", stop, { once: true });
-  await runAgent(host, { agent, env, wasInterrupted: false });
-  signal?.removeEventListener("abort", stop);
 }

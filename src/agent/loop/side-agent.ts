@@ -1,49 +1,91 @@
-import { chooseFastModel } from "../../models/choose-model.ts";
-import { usageOf } from "../../models/finish.ts";
+import type { LanguageModel } from "ai";
+import { chooseModel, fastModelOf } from "../../models/choose-model.ts";
+import type { ModelSource, OwnKey } from "../../models/configured-provider.ts";
 import { offlineModel } from "../../models/offline-model.ts";
-import { adaptCall } from "../../models/providers/adapt-call.ts";
+import type { Chunk, RunResult } from "../../protocol/events.ts";
+import { resultOf } from "../../protocol/result.ts";
 import { logError } from "../../support/redact.ts";
 import { withDeadline } from "../../support/wait.ts";
-import { markIfOnOwnKey, meteredCall } from "./metered-call.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { Caller } from "../record/internal-event.ts";
+import { requestOf } from "../record/message-record.ts";
 import type { Run } from "./run.ts";
+import type { InMemoryRun } from "./run-in-memory.ts";
+import { newTurn, runInMemory } from "./run-in-memory.ts";
 
-export interface SideCall {
+// A side agent does a job beside a reply: it judges, summarises, suggests or names. It runs the ordinary loop, in memory.
+
+type SideRun = Pick<InMemoryRun, "agent" | "env" | "services" | "signal" | "onChunk"> & {
+  caller: Caller;
+  text: string;
+};
+
+export async function runSideAgent({ caller, text, ...run }: SideRun): Promise<RunResult> {
+  const turn = newTurn(run.agent, caller, [{ type: "text", text }], {});
+  await runInMemory({ ...run, ...turn, isAwaited: true });
+  return resultOf({ chatId: "", runId: "" }, turn.reply.message, "idle");
+}
+
+/** Runs a side agent for a run's user, and adds its tokens to the reply's. */
+export async function askSideAgent(
+  { host, context }: Run,
+  side: Pick<SideRun, "agent" | "text" | "signal" | "onChunk">,
+  ownKey?: OwnKey,
+): Promise<RunResult> {
+  const { features, meter } = host.services;
+  const services = { features, meter, isShared: () => context.isShared, ownKey: async () => ownKey };
+  const result = await runSideAgent({ ...side, services, env: context.env, caller: requestOf(host.reply).caller });
+  host.commit([], [{ type: "usage", usage: result.usage }]);
+  return result;
+}
+
+/** An agent that makes one try with the fast model. Undefined if that is the offline model, which can do no such job. */
+export function fastAgent(
+  name: string,
+  instructions: string,
+  own: LanguageModel | undefined,
+  source: ModelSource,
+): Agent | undefined {
+  const model = fastModelOf(own, source);
+  if (chooseModel(model, source) === offlineModel) return undefined;
+  return { name, instructions, model, maxRetries: 0, promptCaching: false, maxPromptTokens: Number.MAX_SAFE_INTEGER };
+}
+
+export interface FastModelJob {
   /** Names the job in the log. */
   purpose: string;
   instructions: string;
-  input: string;
+  text: string;
   timeoutMs: number;
+  /** Gets the answer so far. */
   onText?(text: string): void;
 }
 
 /** Asks the fast model for something that a reply can do without. A failure is logged and gives undefined. */
-export async function sideCall(run: Run, call: SideCall): Promise<string | undefined> {
-  const { host, model, source } = run;
-  const fast = markIfOnOwnKey(run, source.env.FAST_MODEL || model, chooseFastModel(model, source));
-  if (fast === offlineModel) return undefined;
-  const prompt = [
-    { role: "system" as const, content: call.instructions },
-    { role: "user" as const, content: [{ type: "text" as const, text: call.input.toWellFormed() }] },
-  ];
-  const deadline = { ms: call.timeoutMs, reason: () => new Error("It took too long."), parent: host.signal };
-  let text = "";
+export async function askFastModel(
+  run: Run,
+  { purpose, instructions, text, timeoutMs, onText }: FastModelJob,
+): Promise<string | undefined> {
+  const { host, ownKey } = run;
+  let answer = "";
+  const onChunk = (chunk: Chunk) => {
+    if (chunk.type === "reset-step") answer = "";
+    if (chunk.type !== "text-delta") return;
+    answer += chunk.delta;
+    onText?.(answer);
+  };
   try {
-    const finish = await withDeadline(deadline, (signal) =>
-      meteredCall(run, fast, adaptCall(fast, { prompt }), {
-        env: source.env,
-        signal,
-        onPart(part) {
-          if (part.type !== "text-delta") return;
-          text += part.delta;
-          call.onText?.(text);
-        },
-      }),
+    const agent = fastAgent("fast-model", instructions, run.model, run.source);
+    if (!agent) return undefined;
+    const deadline = { ms: timeoutMs, reason: () => new Error("It took too long."), parent: host.signal };
+    const { error } = await withDeadline(deadline, (signal) =>
+      askSideAgent(run, { agent, text, signal, onChunk }, ownKey && { key: ownKey.key }),
     );
-    host.commit([], [{ type: "usage", usage: usageOf(finish) }]);
-    return text;
+    if (error) throw new Error(error);
+    return answer;
   } catch (error) {
     host.signal.throwIfAborted();
-    logError(`${call.purpose} failed`, error, source.env);
+    logError(`${purpose} failed`, error, run.context);
     return undefined;
   }
 }

@@ -1,12 +1,7 @@
 import type { Chunk } from "../../protocol/events.ts";
 import type { Agent } from "../define/define-agent.ts";
-import {
-  type InternalEvent,
-  type InternalEventOf,
-  internalEventsOf,
-  type MessageRecord,
-  stateOf,
-} from "../record/message-record.ts";
+import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
+import { internalEventsOf, type MessageRecord, stateOf } from "../record/message-record.ts";
 
 /**
  * What a new reply is accepted with. From the reply before it, it takes over the state and the agent in charge. Its

@@ -193,7 +193,7 @@ export class StepWriter {
     const { host, agent } = this.#run;
     if (type === "reasoning-file" && agent.withhold?.reasoning) return;
     const toBytes = (data: string | Uint8Array) => (typeof data === "string" ? convertBase64ToUint8Array(data) : data);
-    const url = file.type === "url" ? file.url.href : host.saveFile(toBytes(file.data), mediaType);
+    const url = file.type === "url" ? file.url.href : host.services.saveFile(toBytes(file.data), mediaType);
     if (type === "file") this.#filePositions.push(this.#nextPosition);
     this.#emit({ type, mediaType, url, providerMetadata });
   }

@@ -1,5 +1,4 @@
 import type { LanguageModelV4, SharedV4ProviderMetadata } from "@ai-sdk/provider";
-import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
 import type { Finish } from "../../models/providers/profile.ts";
 import type { Span } from "../../protocol/trace.ts";
 import { HeldOutput } from "./held-output.ts";
@@ -26,7 +25,7 @@ export interface ModelAnswer {
 export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<ModelAnswer> {
   const { host, agent, source } = run;
   const { model, adapted, tools, callIds } = prepared;
-  const held = agentsWithGuardrails(run, "output").length > 0 ? new HeldOutput(run) : undefined;
+  const held = run.hooks.has("checkOutput") ? new HeldOutput(run) : undefined;
   const writer = new StepWriter(held?.run ?? run, tools, callIds);
   const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
   const start = Date.now();

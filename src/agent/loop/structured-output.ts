@@ -4,7 +4,7 @@ import { countSteps } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
 import { validateValue } from "../tools/resolve-tools.ts";
 import { findRoundedInteger } from "../tools/tool-input.ts";
-import type { RunHost } from "./run.ts";
+import type { RunHost } from "./run-host.ts";
 
 export function describeOutput(schema: JSONSchema7): string {
   return `Give your final answer as JSON alone, with no other text. It must fit this JSON Schema:\n${JSON.stringify(schema)}`;

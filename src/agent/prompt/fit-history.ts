@@ -1,6 +1,4 @@
 import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { summarise } from "../../features/compaction/index.ts";
-import { filterInput } from "../../features/handoffs/handoff.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { wellFormed } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
@@ -41,7 +39,9 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   const whole = renderHistory(createRenderContext(run, target), budget);
   const { newestFirst } = whole;
   const fitted = (history: RenderedHistory, storeCut?: () => void): FittedHistory => ({
-    messages: filterInput(joinHistory(history), run.links.at(-1)?.via),
+    messages: run.hooks
+      .all("transformHistory")
+      .reduce((messages, transform) => transform(messages), joinHistory(history)),
     turnIds: history.newestFirst
       .flatMap(({ entry: { message } }) => (message.role === "user" ? message.id : []))
       .reverse(),
@@ -57,16 +57,12 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   const rest = { ...whole, newestFirst: newestFirst.slice(0, kept) };
 
   let summary: string | undefined;
-  if (run.agent.compaction) {
+  const [summarise] = run.hooks.all("summarise");
+  if (summarise) {
     // The chat may be shared later, and nothing can be taken out of a summary then.
     const forSummary = { ...createRenderContext(run, target), hidesPersonal: true };
     const dropped = renderHistory(forSummary, budget).newestFirst.slice(kept);
-    summary = await summarise(
-      run,
-      joinHistory({ newestFirst: dropped }),
-      whole.summary,
-      tokenBudgetOf(run, target.form),
-    );
+    summary = await summarise(joinHistory({ newestFirst: dropped }), whole.summary, tokenBudgetOf(run, target.form));
     // With no cut stored, a later turn's summary still covers these turns.
     if (summary === undefined) return fitted({ ...rest, hasGap: true });
   }

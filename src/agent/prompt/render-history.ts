@@ -1,10 +1,10 @@
 import type { LanguageModelV4Message, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { toSummaryMessage } from "../../features/compaction/index.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { withoutFilesInToolResults } from "../../models/prompt-edits/files.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Run } from "../loop/run.ts";
-import { internalEventsOf, isModelsCall, type MessageRecord } from "../record/message-record.ts";
+import { isModelsCall } from "../record/call-kind.ts";
+import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { estimateTokens } from "./estimate.ts";
 import { tokenBudgetOf } from "./fit-history.ts";
 import { toReplyMessages } from "./reply-messages.ts";
@@ -101,4 +101,8 @@ export function joinHistory({ newestFirst, summary, hasGap }: RenderedHistory): 
   if (hasGap && first?.role === "user")
     prompt[0] = { ...first, content: [{ type: "text", text: gapNotice }, ...first.content] };
   return summary ? [toSummaryMessage(summary), ...prompt] : prompt;
+}
+
+function toSummaryMessage(summary: string): LanguageModelV4Message {
+  return textMessage("user", `<summary>\nThe conversation so far, in short:\n${summary}\n</summary>`);
 }

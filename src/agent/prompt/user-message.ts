@@ -1,12 +1,12 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
-import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
 import { originOf } from "../../models/providers/find-profile.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
 import type { Run } from "../loop/run.ts";
-import { internalEventsOf, type MessageRecord, verdictOf } from "../record/message-record.ts";
+import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
+import { passedParts } from "../record/passed-input.ts";
 import type { PromptTarget } from "./fit-history.ts";
 
 /** What turning stored messages into a prompt depends on. */
@@ -42,7 +42,7 @@ export function createRenderContext(run: Run, { model, form = {} }: Partial<Prom
     unreadFiles: [],
     fileBytes: fileBytesInPrompt,
     hidesPersonal: run.context.isShared,
-    isGuarded: agentsWithGuardrails(run, "input").length > 0,
+    isGuarded: run.hooks.has("checkInput"),
   };
 }
 
@@ -52,7 +52,7 @@ export function toUserMessage(
   entry: MessageRecord,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
-  const content = passedParts(rendering, entry, id, parts)
+  const content = passedParts(entry, { id, parts }, rendering.isGuarded)
     ?.filter((part) => part.type === "file" || part.type === "text")
     .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
   if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
@@ -68,21 +68,8 @@ export function toUserMessage(
   return { role: "user", content };
 }
 
-/** What the input guardrails have left of a client's message. Undefined if they blocked it, or have yet to read it. */
-export function passedParts(
-  { isGuarded }: RenderContext,
-  entry: MessageRecord,
-  id: string,
-  parts: Part[],
-): Part[] | undefined {
-  const verdict = verdictOf(entry, id);
-  if (verdict ? verdict.block !== undefined : isGuarded) return undefined;
-  if (verdict?.rewrite === undefined) return parts;
-  return [{ type: "text", text: verdict.rewrite }, ...parts.filter((part) => part.type !== "text")];
-}
-
 function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4TextPart | LanguageModelV4FilePart {
-  const file = rendering.run.host.findFile(part.url);
+  const file = rendering.run.host.services.findFile(part.url);
   const name = JSON.stringify(part.filename ?? "unnamed").replaceAll("<", "\\u003c");
   const isText = file?.mediaType.startsWith("text/");
   if (file && !isText && !rendering.canRead(file.mediaType)) {

@@ -1,23 +1,18 @@
 import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
+import type { Actor } from "../../access/policy.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
-import type { Share } from "../../protocol/events.ts";
-import type { MessageMetadata, Owner, Part, Usage, User } from "../../protocol/messages.ts";
+import type { MessageMetadata, Part, Usage } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 
 // These types are part of the stored format.
 
 /** Who gives a command, and to whose chat. */
-export interface Caller {
-  owner: Owner;
-  user: User;
+export interface Caller extends Actor {
   chatId: string;
   /** Whether the Worker runs on the developer's machine. */
   local: boolean;
-  /** Set when the Worker's own code gives the command, rather than a client. */
-  isServer?: boolean;
-  /** The share by which the user is in the chat. */
-  share?: Pick<Share, "id" | "role" | "name">;
+
   /** Set for a client, and never stored: whose rate it draws on, and when its token expires. */
   client?: { rateKey: string; expiresAt?: number };
 }
@@ -46,9 +41,22 @@ export interface InputVerdict {
   trusted?: boolean;
 }
 
-/** What is stored with a message for the server's own use. No client ever sees a note. */
+/** What is stored with a message for the server's own use. No client ever sees it. */
 export type InternalEvent =
-  | { type: "request"; caller: Caller; options: TurnOptions & { agent: string } }
+  | {
+      /** Who asked for a reply, and on what terms. It is fixed when their message is accepted. */
+      type: "request";
+      caller: Caller;
+      options: TurnOptions & { agent: string };
+      isShared?: boolean;
+      /** Whether the agent has input checks. */
+      checksInput?: boolean;
+      /** Whether the agent has `onRunEnd`. Missing in format 1. */
+      hasOnRunEnd?: boolean;
+    }
+  | { /** Who wrote a message, if not the chat's owner. */ type: "sender"; identity: string }
+  | { /** The message was accepted before its input checks had run. */ type: "unchecked" }
+  | { /** The text that a workflow began with. */ type: "input"; text: string }
   | { type: "context"; messageId: string; context: Record<string, unknown> }
   | { type: "usage"; usage: Usage }
   | { type: "state"; value: unknown }
@@ -105,6 +113,8 @@ export type InternalEvent =
       toolCallId: string;
       /** When the tool really ran, for the cache. */
       at?: number;
+      /** Whom the cache may answer with it. */
+      cacheScope?: string;
       withheld?: { output?: unknown; errorText?: string };
       modelOutput?: ToolResultOutput;
       /** What was withheld is the user's own. */

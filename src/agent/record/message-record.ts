@@ -1,9 +1,11 @@
 import { conflict } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
+import type { Owner } from "../../protocol/messages.ts";
 import {
   addUsage,
   type ChatMessage,
   countSteps,
+  isSameUser,
   isSettled,
   isToolPart,
   lastStepOf,
@@ -12,8 +14,6 @@ import {
   type Usage,
 } from "../../protocol/messages.ts";
 import type { InputVerdict, InternalEvent, InternalEventOf } from "./internal-event.ts";
-
-export type * from "./internal-event.ts";
 
 /** Marks the message at which prompts begin, for as long as the agent's budget stays the same. */
 export interface CompactionPoint {
@@ -84,25 +84,10 @@ export function stepsSinceHandoff({ notes }: MessageRecord): number {
     .length;
 }
 
-/** The verdict on a message, or on one that steered it. */
-export function verdictOf(entry: MessageRecord, messageId: string): InputVerdict | undefined {
-  if (messageId === entry.message.id) return entry.verdict;
-  return internalEventsOf(entry, "verdict").findLast((note) => note.messageId === messageId)?.verdict;
-}
-
-/** Whether a call is a sub-agent's, and only shown here. */
-export function isSubAgentsCall(call: ToolPart): boolean {
-  return call.toolMetadata?.parent !== undefined;
-}
-
-/** Whether the reply's own model made the call, rather than a sub-agent or a workflow. */
-export function isModelsCall(call: ToolPart): boolean {
-  return !isSubAgentsCall(call) && call.toolMetadata?.step === undefined;
-}
-
-/** What a workflow's step waits for, other than a person. */
-export function waitOf(call: ToolPart): { until?: number; event?: string } | undefined {
-  return call.toolMetadata?.wait as ReturnType<typeof waitOf>;
+/** Whether this person asked for the reply. One that no run wrote is nobody's, and so anybody's. */
+export function isRequestedBy(reply: MessageRecord | undefined, user: Owner): boolean {
+  const requester = reply && internalEventsOf(reply, "request")[0]?.caller.user;
+  return !requester || isSameUser(requester, user);
 }
 
 /** The times at which these chunks open and settle calls. */

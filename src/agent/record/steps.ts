@@ -1,12 +1,8 @@
 import { isToolPart, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Step } from "../define/define-agent.ts";
-import {
-  type InternalEventOf,
-  internalEventsOf,
-  isModelsCall,
-  type MessageRecord,
-  resultEventOf,
-} from "./message-record.ts";
+import { isModelsCall } from "./call-kind.ts";
+import type { InternalEventOf } from "./internal-event.ts";
+import { internalEventsOf, type MessageRecord, resultEventOf } from "./message-record.ts";
 
 /** One step's parts, each with its position in the message, and its note if its model call finished. */
 export interface StoredStep {

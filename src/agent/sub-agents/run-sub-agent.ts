@@ -26,11 +26,11 @@ export async function runSubAgent(
   { call, input, wasInterrupted, isShown }: SubAgentCall,
 ): Promise<{ output: unknown } | undefined> {
   const { host: parent, context } = run;
-  if (parent.depth >= maxDepth) throw new Error(`Sub-agents can be nested ${maxDepth} deep at most.`);
+  if (depthOf(run) >= maxDepth) throw new Error(`Sub-agents can be nested ${maxDepth} deep at most.`);
   const agent = await makeAgent(subAgent.agent, context);
   if (!(await mayUse(agent, context.user))) throw new Error(`This user may not use the agent "${agent.name}".`);
 
-  checkStateFits(agent, parent.state());
+  checkStateFits(agent, parent.services.state());
 
   const callId = call.toolCallId;
   const child = subAgentReplyOf(parent.reply, callId);
@@ -60,6 +60,10 @@ export async function runSubAgent(
   }
   parent.signal.throwIfAborted();
   return status() === "waiting" ? undefined : { output: answerIn(child, agent.outputSchema !== undefined) };
+}
+
+function depthOf({ outer }: Run): number {
+  return outer ? depthOf(outer) + 1 : 0;
 }
 
 function answerIn({ message }: MessageRecord, needsOutput: boolean): unknown {

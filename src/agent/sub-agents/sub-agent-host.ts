@@ -3,14 +3,9 @@ import { type Chunk, isDataChunk } from "../../protocol/events.ts";
 import type { AgentProgress } from "../../protocol/infer.ts";
 import { countSteps, lastStepOf, textOf } from "../../protocol/messages.ts";
 import { endReply, withdrawStep } from "../loop/end-reply.ts";
-import type { RunHost } from "../loop/run.ts";
-import {
-  callTimesIn,
-  type InternalEvent,
-  type InternalEventOf,
-  type MessageRecord,
-  usageIn,
-} from "../record/message-record.ts";
+import type { RunHost } from "../loop/run-host.ts";
+import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
+import { callTimesIn, type MessageRecord, usageIn } from "../record/message-record.ts";
 import { answersFor, mirrorCall, mirrorPart, type SubAgentLink } from "./mirror-calls.ts";
 
 const progressMs = 100;
@@ -73,10 +68,20 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
   }
 
   return {
-    ...parent,
     reply: child,
     signal,
-    depth: parent.depth + 1,
+    services: parent.services,
+    inbox: {
+      isSteered: () => false,
+      isAwaited: () => true,
+      answered: parent.inbox.answered,
+      takeAnswers() {
+        const count = parent.inbox.takeAnswers();
+        const answers = answersFor(link);
+        if (answers.length > 0) write(answers, [], false);
+        return count;
+      },
+    },
     emit,
     commit: (chunks, notes = []) => write(chunks, notes, true),
     withdraw() {
@@ -85,15 +90,6 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
       return true;
     },
     openStep: (chunks) => write([...chunks, { type: "start-step" }], [], true),
-    takeAnswers() {
-      const count = parent.takeAnswers();
-      const answers = answersFor(link);
-      if (answers.length > 0) write(answers, [], false);
-      return count;
-    },
-    isSteered: () => false,
-    // A sub-agent's answer is awaited by its parent, so it makes no suggestions.
-    isAwaited: () => true,
     history: () => [question],
     annotate: (entry, fields) => void Object.assign(entry, fields),
     end(ending, chunks = []) {

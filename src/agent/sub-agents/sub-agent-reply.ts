@@ -1,15 +1,14 @@
 import type { ToolPart } from "../../protocol/messages.ts";
 import { internalEventsOf, type MessageRecord, requestOf } from "../record/message-record.ts";
+import { triesOf } from "../tools/idempotency-key.ts";
 import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 
 /** A sub-agent's reply as it was last committed. It is kept in its parent's notes, as the parts that each commit changed. */
 export function subAgentReplyOf(parent: MessageRecord, toolCallId: string): MessageRecord {
   // A workflow's step that is done again goes on where its earlier tries left off.
-  const redone = internalEventsOf(parent, "redo").flatMap((note) => note.toolCallIds);
-  const tries = [toolCallId];
-  for (let id = toolCallId; id.endsWith("+") && redone.includes(id.slice(0, -1)); tries.push(id)) id = id.slice(0, -1);
+  const tries = triesOf(parent, toolCallId);
   const child: MessageRecord = {
-    message: { id: `${parent.message.id}:${tries.at(-1)}`, role: "assistant", parts: [] },
+    message: { id: `${parent.message.id}:${tries[0]}`, role: "assistant", parts: [] },
     notes: [requestOf(parent)],
   };
   for (const note of internalEventsOf(parent, "child")) {

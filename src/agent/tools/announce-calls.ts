@@ -1,10 +1,10 @@
 import type { LanguageModelV4ToolCall } from "@ai-sdk/provider";
-import { runGuardrails } from "../../features/guardrails/run-guardrails.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { logError } from "../../support/redact.ts";
 import { withDeadline } from "../../support/wait.ts";
+import { runChecks } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
 import type { ModelAnswer } from "../loop/stream-answer.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
@@ -41,14 +41,16 @@ export async function announceCalls(
   { writer: { calls }, prepared, finish }: ModelAnswer,
 ): Promise<Announcement> {
   const { tools, adapted } = prepared;
-  const handoffs = calls.filter((call) => tools.get(call.toolName)?.metadata?.handoff);
-  const findObstacle = (call: LanguageModelV4ToolCall) => {
+  const findObstacle = () => {
     if (finish.finishReason.unified === "length") return "The tool did not run: the answer with its call was cut off.";
     if (finish.finishReason.unified === "content-filter") return "The tool did not run: the answer was filtered.";
     if (adapted.call.toolChoice?.type === "none") return "The tool did not run: no tool may be called in this step.";
-    return handoffs.indexOf(call) > 0 ? "Only the first handoff of a step counts." : undefined;
+    return undefined;
   };
-  const all = await Promise.all(calls.map((call) => announceCall(run, tools, call, findObstacle(call))));
+  const names = calls.map((call) => call.toolName);
+  const all = await Promise.all(
+    calls.map((call, index) => announceCall(run, tools, call, names.slice(0, index), findObstacle())),
+  );
   return { chunks: all.flatMap(({ chunks }) => chunks), notes: all.flatMap(({ notes }) => notes) };
 }
 
@@ -56,6 +58,7 @@ async function announceCall(
   run: Run,
   tools: ResolvedTools,
   call: LanguageModelV4ToolCall,
+  earlierTools: string[],
   obstacle?: string,
 ): Promise<Announcement> {
   const { toolCallId, toolName, providerMetadata } = call;
@@ -76,8 +79,8 @@ async function announceCall(
   if (rounding) return refuse(`The tool did not run: ${rounding}`);
 
   const guarded = { toolName, input: isRecord(given) ? given : { input: given } };
-  const { value: passed, block } = await runGuardrails(run, { stage: "toolCall", value: guarded });
-  if (block !== undefined) return refuse(`The call was blocked: ${block}`);
+  const { value: passed, block } = await runChecks(run.hooks.all("beforeToolCall"), guarded, earlierTools);
+  if (block !== undefined) return refuse(block);
   const parsed = await parseToolInput(tool, isText ? passed.input.input : passed.input);
   if (parsed.problem !== undefined) return refuse(`The tool did not run, as its input is not valid: ${parsed.problem}`);
 
@@ -118,5 +121,5 @@ export function notifyTool(
 ): void {
   if (!tool?.[hook]) return;
   const context = Object.assign(toolContext(run, tool, toolCallId, run.host.signal), { inputTextDelta });
-  (async () => tool[hook]?.(context))().catch((error) => logError(`${hook} failed`, error, context.env));
+  (async () => tool[hook]?.(context))().catch((error) => logError(`${hook} failed`, error, context));
 }

@@ -1,10 +1,18 @@
 import { isRecord } from "../../protocol/is-record.ts";
-import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
-import type { RunHost } from "../loop/run.ts";
-import { type InternalEventOf, type MessageRecord, resultEventOf } from "../record/message-record.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
+import { identityOf, isToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { Run } from "../loop/run.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import type { MessageRecord } from "../record/message-record.ts";
+import { resultEventOf } from "../record/message-record.ts";
 import { outcomeOf } from "../record/steps.ts";
 
 type Cached = { output?: unknown } & Pick<InternalEventOf<"result">, "at" | "modelOutput">;
+
+/** Whom a result may answer again. Two agents' tools can share a name, and a tool may say less in a shared chat. */
+export function cacheScopeOf({ agent, context }: Run): string {
+  return JSON.stringify([identityOf(context.user), agent.name, context.isShared]);
+}
 
 /** The same whatever the order of the fields. */
 function keyOf(call: ToolPart): string {
@@ -14,17 +22,22 @@ function keyOf(call: ToolPart): string {
 }
 
 /** The chat's own history is the cache: it survives restarts and costs no row. */
-export function findCached(host: RunHost, call: ToolPart, since: number): Cached | undefined {
-  const key = keyOf(call);
+export function findCached(run: Run, call: ToolPart, since: number): Cached | undefined {
+  const [key, scope] = [keyOf(call), cacheScopeOf(run)];
   const findIn = (entry: MessageRecord): Cached | undefined => {
     for (const part of entry.message.parts.filter(isToolPart).reverse()) {
-      const { at = 0, modelOutput } = (part.type === call.type && resultEventOf(entry, part.toolCallId)) || {};
-      if (at > since && keyOf(part) === key) return { ...outcomeOf(entry, part), modelOutput, at };
+      const {
+        at = 0,
+        modelOutput,
+        cacheScope,
+      } = (part.type === call.type && resultEventOf(entry, part.toolCallId)) || {};
+      if (at > since && cacheScope === scope && keyOf(part) === key)
+        return { ...outcomeOf(entry, part), modelOutput, at };
     }
     return undefined;
   };
-  let found = findIn(host.reply);
-  for (const entry of host.history()) {
+  let found = findIn(run.host.reply);
+  for (const entry of run.host.history()) {
     if (found || (entry.message.metadata?.finishedAt ?? Number.POSITIVE_INFINITY) < since) break;
     found = findIn(entry);
   }

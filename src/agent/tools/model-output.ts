@@ -23,7 +23,7 @@ export async function computeModelOutput(
     const output = await toModelOutput?.(call);
     return output && (toJson(output) as ToolResultOutput);
   } catch (error) {
-    logError("toModelOutput failed", error, run.context.env);
+    logError("toModelOutput failed", error, run.context);
     return unshownResult;
   }
 }

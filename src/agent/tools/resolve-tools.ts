@@ -2,6 +2,7 @@ import type { JSONObject, LanguageModelV4CallOptions } from "@ai-sdk/provider";
 import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/provider-utils";
 import type { FlexibleSchema } from "ai";
 import type { ClientTools } from "../../protocol/commands.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { checkName } from "../define/check-options.ts";
@@ -9,6 +10,7 @@ import { type AgentContext, fromContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { ToolContext, ToolOptions } from "../define/define-tool.ts";
 import type { AgentSource } from "../define/find-agent.ts";
+import { madeBy } from "../record/call-kind.ts";
 import { jsonSchemaOf, withObjectRoot } from "./input-json-schema.ts";
 
 /** A tool of any origin, in the one form that the loop uses. */
@@ -101,9 +103,17 @@ export function describeTools(tools: ResolvedTools): Promise<NonNullable<Languag
 
 /** A workflow's steps share names, so their tools are kept by call id. */
 export function toolFor(tools: ResolvedTools, call: ToolPart): ResolvedTool | undefined {
-  return tools.get(call.toolMetadata?.step ? call.toolCallId : toolNameOf(call));
+  return tools.get(madeBy(call) === "workflow" ? call.toolCallId : toolNameOf(call));
 }
 
-export function isClientCall(call: ToolPart): boolean {
-  return call.toolMetadata?.client === true;
+export function toolGone(call: ToolPart): PerdureError {
+  return new PerdureError(
+    "UNKNOWN_TOOL",
+    `The tool "${toolNameOf(call)}" is no longer deployed, so this reply cannot go on.`,
+  );
+}
+
+/** A dynamic tool, such as one of an MCP server that is down, may come and go. The model is told, and the run goes on. */
+export function toolUnavailable(call: ToolPart): string {
+  return `The tool "${toolNameOf(call)}" is not available any more.`;
 }

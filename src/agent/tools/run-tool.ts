@@ -1,17 +1,17 @@
 import { getErrorMessage } from "@ai-sdk/provider";
-import { agentsWithGuardrails } from "../../features/guardrails/guardrail.ts";
-import { PerdureError } from "../../protocol/errors.ts";
+import { agentsWithGuardrails } from "../../features/guardrails/options.ts";
 import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { redact } from "../../support/redact.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import { backoff, sleep, withDeadline } from "../../support/wait.ts";
 import { resultChunk } from "../loop/end-reply.ts";
 import type { Run } from "../loop/run.ts";
-import type { InternalEventOf } from "../record/message-record.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
 import { runSubAgent } from "../sub-agents/run-sub-agent.ts";
-import { findCached } from "./cached-result.ts";
+import { cacheScopeOf, findCached } from "./cached-result.ts";
+import { unknownEffect } from "./idempotency-key.ts";
 import { computeModelOutput } from "./model-output.ts";
-import { type ResolvedTool, toolFor, validateValue } from "./resolve-tools.ts";
+import { type ResolvedTool, toolFor, toolGone, toolUnavailable, validateValue } from "./resolve-tools.ts";
 import { type StateChange, StateDraft } from "./state.ts";
 import { toolContext } from "./tool-context.ts";
 import { parseStoredInput } from "./tool-input.ts";
@@ -21,22 +21,14 @@ type ToolOutcome = { output?: unknown; errorText?: string; draft?: StateDraft } 
   "at" | "modelOutput"
 >;
 
-const unknownOutcome =
-  "The call was interrupted before its result was recorded, so its outcome is unknown: it may or may not have " +
-  "had its effect. Check before you repeat it.";
+const unknownOutcome = `The call was interrupted before its result was recorded, so its outcome is unknown: it ${unknownEffect}. Check before you repeat it.`;
 
 /** Runs one committed call and commits its result. Whatever the tool does, the call is then settled, unless it is a sub-agent that waits. */
 export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean): Promise<void> {
   const { host, context } = run;
   const { toolCallId } = call;
   const tool = toolFor(run.tools, call);
-  // Dynamic tools, such as those of an MCP server that is down, may come and go.
-  if (!tool && call.type !== "dynamic-tool") {
-    throw new PerdureError(
-      "UNKNOWN_TOOL",
-      `The tool "${toolNameOf(call)}" is no longer deployed, so this reply cannot go on.`,
-    );
-  }
+  if (!tool && call.type !== "dynamic-tool") throw toolGone(call);
   const failure = (error: unknown): ToolOutcome => ({ errorText: describeFailure(error, context.env) });
   let outcome = await findOutcome(run, tool, call, wasInterrupted).catch(failure);
   if (!outcome) return;
@@ -53,6 +45,7 @@ export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean)
     type: "result",
     toolCallId,
     at,
+    cacheScope: tool?.cacheMs ? cacheScopeOf(run) : undefined,
     withheld,
     modelOutput,
     isPersonal: withheld && tool?.personal,
@@ -88,16 +81,15 @@ async function findOutcome(
 ): Promise<ToolOutcome | undefined> {
   const { toolCallId } = call;
   if (wasInterrupted && !tool?.idempotent && !tool?.subAgent) return { errorText: unknownOutcome };
-  if (!tool?.execute && !tool?.subAgent)
-    return { errorText: `The tool "${toolNameOf(call)}" is not available any more.` };
+  if (!tool?.execute && !tool?.subAgent) return { errorText: toolUnavailable(call) };
   if (tool.personal && run.context.isShared) return { errorText: "This tool is off while the chat is shared." };
-  const cached = tool.cacheMs ? findCached(run.host, call, Date.now() - tool.cacheMs) : undefined;
+  const cached = tool.cacheMs ? findCached(run, call, Date.now() - tool.cacheMs) : undefined;
   if (cached) return cached;
 
   const input = await parseStoredInput(tool, run.host.reply, call);
   if (input.problem !== undefined) return { errorText: `The input is not valid: ${input.problem}` };
   // The platform holds a tool's requests back until its call is stored, but not code that never yields.
-  await run.host.durable?.();
+  await run.host.services.durable?.();
   const returned: ToolOutcome | undefined = tool.subAgent
     ? await runSubAgent(run, tool.subAgent, {
         call,
@@ -119,7 +111,11 @@ async function findOutcome(
 async function executeWithRetries(run: Run, tool: ResolvedTool, call: ToolPart, input: unknown): Promise<ToolOutcome> {
   const { host } = run;
   const ms = tool.timeoutMs ?? 120_000;
-  const reason = () => new Error(`The tool timed out after ${ms / 1000} s. It may or may not have had its effect.`);
+  let hasTimedOut = false;
+  const reason = () => {
+    hasTimedOut = true;
+    return new Error(`The tool timed out after ${ms / 1000} s. It ${unknownEffect}.`);
+  };
   for (let failures = 0; ; failures++) {
     const start = Date.now();
     try {
@@ -127,16 +123,14 @@ async function executeWithRetries(run: Run, tool: ResolvedTool, call: ToolPart, 
         executeOnce(run, tool, call, input, abortSignal),
       );
     } catch (error) {
-      if (failures >= (tool.retries ?? 0)) throw error;
-      host.commit(
-        [],
-        [
-          {
-            type: "span",
-            span: { kind: "retry", name: toolNameOf(call), start, end: Date.now(), outcome: "TOOL_ERROR" },
-          },
-        ],
-      );
+      if (failures >= (tool.retries ?? 0)) {
+        const text = describeFailure(error, run.context.env).slice(0, 3800);
+        throw hasTimedOut && !text.includes(unknownEffect)
+          ? new Error(`${text} An earlier attempt timed out, and ${unknownEffect}.`)
+          : error;
+      }
+      const span = { kind: "retry", name: toolNameOf(call), start, end: Date.now(), outcome: "TOOL_ERROR" } as const;
+      host.commit([], [{ type: "span", span }]);
       await sleep(backoff(failures, 250, 5000), host.signal);
     }
   }

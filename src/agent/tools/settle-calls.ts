@@ -1,7 +1,8 @@
 import { isSettled, type ToolPart } from "../../protocol/messages.ts";
 import type { Run } from "../loop/run.ts";
-import { hasOpenStep, isSubAgentsCall, lastCallsOf, type MessageRecord, waitOf } from "../record/message-record.ts";
-import { isClientCall, toolFor } from "./resolve-tools.ts";
+import { isClientCall, isSubAgentsCall, madeBy, waitOf } from "../record/call-kind.ts";
+import { hasOpenStep, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
+import { toolFor } from "./resolve-tools.ts";
 import { runTool } from "./run-tool.ts";
 
 function ownOpenCalls(reply: MessageRecord): ToolPart[] {
@@ -34,12 +35,12 @@ export class CallRunner {
   /** Starts all that can start. If nothing runs after this, nothing will until an answer comes. */
   start(): void {
     const { host, tools } = this.#run;
-    const answers = host.takeAnswers();
+    const answers = host.inbox.takeAnswers();
     const denied = ownOpenCalls(host.reply).filter((call) => call.approval?.approved === false);
     if (denied.length > 0) host.commit(denied.map(({ toolCallId }) => ({ type: "tool-output-denied", toolCallId })));
     for (const call of runnableCalls(host.reply)) {
       const id = call.toolCallId;
-      const isNotReached = call.toolMetadata?.step && !toolFor(tools, call);
+      const isNotReached = madeBy(call) === "workflow" && !toolFor(tools, call);
       if (this.running.has(id) || this.#paused.get(id) === answers || isNotReached) continue;
       const ended = runTool(this.#run, call, this.#interruptedCallIds.delete(id)).then(() => {
         this.#paused.set(id, answers);
@@ -56,7 +57,7 @@ export async function settleCalls(run: Run, interruptedCallIds: Set<string>): Pr
   const { host } = run;
   const calls = new CallRunner(run, interruptedCallIds);
   for (calls.start(); calls.running.size > 0; calls.start())
-    await Promise.race([...calls.running.values(), host.answered()]);
+    await Promise.race([...calls.running.values(), host.inbox.answered()]);
   // No await may come between the last look and the pause, or an answer could slip in unseen.
   const isAnswered = (call: ToolPart) => isSettled(call) || (call.providerExecuted && call.approval?.approved);
   if (lastCallsOf(host.reply).every(isAnswered)) return true;

@@ -9,7 +9,7 @@ import { toJson } from "../../support/values.ts";
 import { misconfigured } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
-import type { InternalEvent } from "../record/message-record.ts";
+import type { InternalEvent } from "../record/internal-event.ts";
 
 export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
 export type Recipe<STATE = unknown> = (draft: Draft<STATE>) => unknown;
@@ -50,15 +50,15 @@ export function checkStateFits({ name, stateSchema }: Agent, state: unknown): vo
 }
 
 /** Gives the chat's state the defaults of the agent that now takes it on. Other agents' fields stay. */
-export function adoptState({ host, agent, source }: Run, initial: unknown): void {
+export function adoptState({ host, agent, context }: Run, initial: unknown): void {
   const { stateSchema } = agent;
   if (!stateSchema) return;
-  const state = host.state();
+  const state = host.services.state();
   const given = state ?? initial ?? {};
   let checked = checkState(stateSchema, given);
   if (checked.problem !== undefined && state !== null) {
     // A deploy has changed the schema. Failing here would fail every later turn too.
-    logError("The stored state does not fit stateSchema, so its defaults apply", checked.problem, source.env);
+    logError("The stored state does not fit stateSchema, so its defaults apply", checked.problem, context);
     checked = checkState(stateSchema, {});
   }
   if (checked.problem !== undefined)
@@ -81,7 +81,7 @@ export class StateDraft {
   }
 
   get value(): unknown {
-    return this.#own ? this.#own.value : this.#run.host.state();
+    return this.#own ? this.#own.value : this.#run.host.services.state();
   }
 
   update(recipe: Recipe): unknown {
@@ -94,7 +94,7 @@ export class StateDraft {
 
   /** If another tool has changed the state meanwhile, the recipes are applied again on top of that. */
   finish(): StateChange {
-    if (this.#own && this.#base !== this.#run.host.state()) {
+    if (this.#own && this.#base !== this.#run.host.services.state()) {
       this.#own = undefined;
       for (const recipe of this.#recipes.splice(0)) this.update(recipe);
     }

@@ -1,12 +1,13 @@
 import type { ModelMessage } from "ai";
-import { schedulesFor } from "../../features/schedules/schedules.ts";
 import { findDataPart } from "../../protocol/apply-chunk.ts";
 import { isDataChunk } from "../../protocol/events.ts";
 import type { ToolContext } from "../define/define-tool.ts";
+import type { FeatureToolContext } from "../define/extension-points.ts";
 import type { Run } from "../loop/run.ts";
 import { conversationOf } from "../prompt/fit-history.ts";
 import { hasOpenStep } from "../record/message-record.ts";
 import { toChunk } from "./emitted-part.ts";
+import { idempotencyKeyOf } from "./idempotency-key.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
 import type { StateDraft } from "./state.ts";
 import { workspaceOf } from "./workspace.ts";
@@ -20,8 +21,9 @@ export function toolContext(
   draft?: StateDraft,
 ): ToolContext {
   const { host, agent, context } = run;
-  const { parts, id } = host.reply.message;
-  const idempotencyKey = `${id}:${toolCallId}`;
+  const { parts } = host.reply.message;
+  const idempotencyKey = idempotencyKeyOf(host.reply, toolCallId);
+  const extensions = run.hooks.all("extendToolContext").map((extend) => extend(idempotencyKey));
   let messages: ModelMessage[] | undefined;
   let emitted = 0;
   return {
@@ -30,14 +32,14 @@ export function toolContext(
     toolCallId,
     idempotencyKey,
     abortSignal,
-    schedules: schedulesFor(host.schedules, idempotencyKey),
-    workspace: workspaceOf(host),
+    ...(Object.assign({}, ...extensions) as FeatureToolContext),
+    workspace: workspaceOf(host.services),
     get messages() {
       messages ??= conversationOf(run);
       return messages;
     },
     get state() {
-      return draft ? draft.value : host.state();
+      return draft ? draft.value : host.services.state();
     },
     updateState(recipe) {
       if (!draft) throw new Error("updateState works only in a tool's execute.");

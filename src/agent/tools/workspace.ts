@@ -1,7 +1,7 @@
 import { decodeText } from "../../protocol/decode-text.ts";
 import { limits } from "../../protocol/limits.ts";
-import type { RunHost, StoredFile } from "../loop/run.ts";
-import { verdictOf } from "../record/message-record.ts";
+import type { RunServices, StoredFile } from "../loop/run-host.ts";
+import { verdictOf } from "../record/passed-input.ts";
 
 /** A chat's text files: what tools have written, and beneath that the user's text attachments. */
 export interface Workspace {
@@ -19,14 +19,14 @@ export interface WorkspaceStore {
 
 const messagesSearched = 200;
 
-export function workspaceOf(host: RunHost): Workspace {
+export function workspaceOf(services: RunServices): Workspace {
   function files(): Map<string, StoredFile> {
-    const all = new Map(host.workspace.all());
-    for (const entry of Iterator.from(host.conversation()).take(messagesSearched)) {
+    const all = new Map(services.workspace.all());
+    for (const entry of Iterator.from(services.conversation()).take(messagesSearched)) {
       const inputs = [entry.message, ...entry.message.parts.filter((part) => part.type === "steering-message")];
       for (const { id, parts } of inputs.reverse()) {
         for (const part of verdictOf(entry, id)?.block === undefined ? parts : []) {
-          const file = part.type === "file" ? host.findFile(part.url) : undefined;
+          const file = part.type === "file" ? services.findFile(part.url) : undefined;
           const name = ("filename" in part && part.filename) || "attachment.txt";
           if (file?.mediaType.startsWith("text/") && !all.has(name)) all.set(name, file);
         }
@@ -41,13 +41,13 @@ export function workspaceOf(host: RunHost): Workspace {
       const file = files().get(name);
       const bytes = file?.read();
       if (!bytes) return undefined;
-      return host.workspace.all().has(name)
+      return services.workspace.all().has(name)
         ? new TextDecoder().decode(bytes)
         : decodeText(bytes)?.text.replace(/\r\n?/g, "\n");
     },
     async write(name, text) {
       const bytes = text === null ? null : new TextEncoder().encode(text);
-      const others = [...host.workspace.all()].filter(([other]) => other !== name);
+      const others = [...services.workspace.all()].filter(([other]) => other !== name);
       const size = others.reduce((sum, [, file]) => sum + file.size, bytes?.length ?? 0);
       if (!/^[^\p{Cc}]{1,200}$/u.test(name)) throw new Error("A file's name has 1 to 200 characters.");
       if (bytes && (others.length >= limits.workspaceFiles || size > limits.workspaceBytes)) {
@@ -55,7 +55,7 @@ export function workspaceOf(host: RunHost): Workspace {
           `A chat's workspace holds ${limits.workspaceFiles} files and ${limits.workspaceBytes / 2 ** 20} MB at most.`,
         );
       }
-      host.workspace.put(name, bytes);
+      services.workspace.put(name, bytes);
     },
   };
 }

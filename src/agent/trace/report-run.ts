@@ -2,53 +2,56 @@ import type { Env } from "../../models/settings.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { log, logsContent } from "../../support/log.ts";
 import { logError } from "../../support/redact.ts";
-import { type AgentSource, lookUpAgent } from "../define/find-agent.ts";
+import type { AgentSource } from "../define/find-agent.ts";
+import { lookUpAgent } from "../define/find-agent.ts";
 import { contextOf } from "../loop/prepare-run.ts";
-import { type MessageRecord, requestOf, stateOf } from "../record/message-record.ts";
+import type { MessageRecord } from "../record/message-record.ts";
+import { requestOf, stateOf } from "../record/message-record.ts";
+import { listablePartsOf } from "../record/passed-input.ts";
 import { exportTrace } from "./otlp.ts";
 import { flatten, traceOf } from "./trace-of.ts";
 
-/** Tells the logger, the collector and the agent's hook that a run has ended. None of them can change it or throw. */
-export async function reportRun(
-  agents: AgentSource[],
-  env: Env,
-  reply: MessageRecord,
-  question: () => MessageRecord | undefined,
-): Promise<void> {
-  const request = requestOf(reply);
-  const { chatId } = request.caller;
+/** Tells the logger and the collector that a run has ended. A crash can lose both. It never throws. */
+export async function logRun(env: Env, reply: MessageRecord, question: () => MessageRecord | undefined): Promise<void> {
+  const { chatId, user } = requestOf(reply).caller;
+  const { message } = reply;
   const trace = traceOf(reply);
-  const message = { ...reply.message, parts: [...reply.message.parts] };
-  const state = stateOf(reply);
-  const content = logsContent() && { input: textOf(question()?.message ?? { parts: [] }), output: textOf(message) };
-
+  const asked = logsContent() ? question() : undefined;
+  const content = logsContent() && {
+    input: textOf({ parts: asked ? listablePartsOf(asked) : [] }),
+    output: textOf(message),
+  };
   for (const { span, parent } of flatten(trace)) {
     const { kind, name, outcome, usage, start, end } = span;
     const fields = {
       chatId,
+      userId: user.id,
       messageId: message.id,
       name,
       outcome,
       ms: (end ?? start) - start,
       ...(usage && { usage }),
     };
-    if (parent) log({ level: "debug", event: kind, ...fields });
-    else
-      log({
-        level: outcome === "failed" ? "error" : "info",
-        event: "run",
-        ...fields,
-        code: message.metadata?.error?.code,
-        ...content,
-      });
+    const level = outcome === "failed" ? "error" : "info";
+    log(
+      parent
+        ? { level: "debug", event: kind, ...fields }
+        : { level, event: "run", ...fields, code: message.metadata?.error?.code, ...content },
+    );
   }
-  const context = contextOf(request, env, () => state);
-  const callHook = async () => {
+  await exportTrace(trace, chatId, env).catch((error) =>
+    logError("A trace was not exported", error, { env, chatId, user }),
+  );
+}
+
+/** It never throws. */
+export async function callOnRunEnd(agents: AgentSource[], env: Env, reply: MessageRecord): Promise<void> {
+  const request = requestOf(reply);
+  const context = contextOf(request, env, { state: () => stateOf(reply) });
+  try {
     const agent = await lookUpAgent(agents, request.options.agent, context);
-    await agent?.onRunEnd?.({ ...context, message: structuredClone(message), trace });
-  };
-  await Promise.all([
-    callHook().catch((error) => logError("onRunEnd failed", error, env)),
-    exportTrace(trace, chatId, env).catch((error) => logError("A trace was not exported", error, env)),
-  ]);
+    await agent?.onRunEnd?.({ ...context, message: structuredClone(reply.message), trace: traceOf(reply) });
+  } catch (error) {
+    logError("onRunEnd failed", error, context);
+  }
 }

@@ -1,8 +1,10 @@
 import { stopReasonOf } from "../../models/finish.ts";
 import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
-import { internalEventsOf, isSubAgentsCall, type MessageRecord, usageIn } from "../record/message-record.ts";
+import { isSubAgentsCall, kindOf, madeBy } from "../record/call-kind.ts";
+import { internalEventsOf, type MessageRecord, usageIn } from "../record/message-record.ts";
 import { subAgentReplyOf } from "../sub-agents/sub-agent-reply.ts";
+import { isWorkflowReply } from "../workflows/workflow-input.ts";
 
 /** A reply's tree of work. It is read from the notes that the run has stored anyway, and so costs no row. */
 export function traceOf(reply: MessageRecord, isOver = false): Span {
@@ -29,7 +31,7 @@ export function traceOf(reply: MessageRecord, isOver = false): Span {
     }),
   ].sort((a, b) => a.start - b.start);
   return {
-    kind: steps.some((step) => !step.modelId) ? "workflow" : "agent",
+    kind: isWorkflowReply(reply) ? "workflow" : "agent",
     name: agent,
     id,
     start: createdAt,
@@ -41,20 +43,20 @@ export function traceOf(reply: MessageRecord, isOver = false): Span {
 }
 
 function spanOfCall(reply: MessageRecord, call: ToolPart, start: number, end: number | null): Span {
-  const { handoff, step, agent } = call.toolMetadata ?? {};
+  const kind = kindOf(call);
   const outcome =
     end === null
       ? "open"
       : ({ "output-error": "failed", "output-denied": "denied" }[call.state as string] ?? "completed");
   const span: Span = {
-    kind: handoff ? "handoff" : step ? "step" : "tool",
-    name: handoff ? String(handoff) : toolNameOf(call),
+    kind: kind.type === "handoff" ? "handoff" : madeBy(call) === "workflow" ? "step" : "tool",
+    name: kind.type === "handoff" ? kind.agent : toolNameOf(call),
     id: call.toolCallId,
     start,
     end,
     outcome,
   };
-  const child = agent ? subAgentReplyOf(reply, call.toolCallId) : undefined;
+  const child = kind.type === "sub-agent" ? subAgentReplyOf(reply, call.toolCallId) : undefined;
   if (!child?.message.metadata) return span;
   // A stop ends a sub-agent's call without a word to the sub-agent.
   const inner = traceOf(child, end !== null);

@@ -5,7 +5,8 @@ import type { AgentContext, MaybePromise } from "../define/context.ts";
 import type { Agent, AgentMessage, AgentOptions } from "../define/define-agent.ts";
 import type { ToolContext, ToolOptions } from "../define/define-tool.ts";
 import type { AnswerOf } from "../sub-agents/agent-tool.ts";
-import { driveWorkflow, openSteps } from "./drive-workflow.ts";
+import { driveWorkflow, findStep } from "./drive-workflow.ts";
+import { inputOf } from "./workflow-input.ts";
 
 /** What is left of a value once it has been stored. */
 type AsJson<T> = T extends { toJSON(): infer JSON }
@@ -89,8 +90,9 @@ export function defineWorkflow<INPUT = string, OUTPUT = unknown, STATE = unknown
     ...(shared as AgentOptions),
     workflow: {
       inputSchema,
-      drive: (current, caught) => driveWorkflow(code, current, caught),
-      openSteps: (reply, question, context) => openSteps(code, reply, question, context),
+      drive: (current, interruptedCallIds) => driveWorkflow(code, current, interruptedCallIds),
+      findStep: (reply, question, context, toolCallId) =>
+        findStep(code, reply, inputOf(reply, question), context, toolCallId),
     },
   };
 }

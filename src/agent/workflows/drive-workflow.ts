@@ -1,33 +1,38 @@
-import { runGuardrails } from "../../features/guardrails/run-guardrails.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { countSteps, isSettled, noUsage, type StopReason, textOf, toolNameOf } from "../../protocol/messages.ts";
+import { countSteps, isSettled, noUsage, type StopReason, toolNameOf } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
 import { toJson } from "../../support/values.ts";
-import { unlessAborted } from "../../support/wait.ts";
+import { unlessAborted, withDeadline } from "../../support/wait.ts";
 import type { AgentContext } from "../define/context.ts";
 import { closeCalls, resultChunk, textChunks } from "../loop/end-reply.ts";
+import { checkOutput } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
-import { hasOpenStep, type InternalEventOf, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
-import { type ResolvedTools, validateValue } from "../tools/resolve-tools.ts";
+import { kindOf } from "../record/call-kind.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
+import { hasOpenStep, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
+import type { ResolvedTool } from "../tools/resolve-tools.ts";
+import { validateValue } from "../tools/resolve-tools.ts";
 import { CallRunner } from "../tools/settle-calls.ts";
 import { findRoundedInteger, parseArguments } from "../tools/tool-input.ts";
 import type { WorkflowOptions } from "./define-workflow.ts";
 import { Replay, StepError } from "./replay.ts";
 import { createSteps } from "./steps.ts";
+import { inputOf, storedInputOf } from "./workflow-input.ts";
 
 type WorkflowCode = Pick<WorkflowOptions<unknown>, "inputSchema" | "run">;
 
 const maxSteps = 1000;
+const maxSearchMs = 10_000;
 
 function beginReplay(
   { inputSchema, run }: WorkflowCode,
   reply: MessageRecord,
-  question: MessageRecord | undefined,
+  text: string,
   { state: _state, ...context }: AgentContext,
 ): Replay {
   const replay = new Replay(reply);
-  const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
+
   replay.begin(async () => {
     const input = inputSchema ? await validateValue(inputSchema, parseArguments(text)) : { value: text };
     const rounding = inputSchema && input.problem === undefined && findRoundedInteger(text);
@@ -39,33 +44,40 @@ function beginReplay(
   return replay;
 }
 
-/** The steps at which a workflow stands. */
-export async function openSteps(
+/** Replays a workflow until it asks for this step. On the way its code may await other things, such as an async schema. */
+export async function findStep(
   code: WorkflowCode,
   reply: MessageRecord,
-  question: MessageRecord | undefined,
+  text: string,
   context: AgentContext,
-): Promise<ResolvedTools> {
-  const replay = beginReplay(code, reply, question, context);
-  await replay.catchUp();
-  return replay.tools;
+  toolCallId: string,
+): Promise<ResolvedTool | undefined> {
+  const replay = beginReplay(code, reply, text, context);
+  await withDeadline({ ms: maxSearchMs, reason: () => new Error("The step was not reached.") }, async (signal) => {
+    for (await replay.catchUp(); !replay.outcome && !replay.tools.has(toolCallId); await replay.catchUp()) {
+      if (!replay.nextResult()) await unlessAborted(replay.changed(), signal);
+    }
+  }).catch(() => {});
+  return replay.tools.get(toolCallId);
 }
 
 /** Takes a workflow to its end or its next pause. Its steps are the calls of one step of the reply. */
 export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCallIds: Set<string>): Promise<void> {
   const { host, context } = run;
   const { reply } = host;
-  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepNote(reply)]);
   const [question] = host.history();
-  const replay = beginReplay(code, reply, question, context);
+  const text = inputOf(reply, question);
+  if (storedInputOf(reply) === undefined) host.commit([], [{ type: "input", text }]);
+  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepNote(reply)]);
+  const replay = beginReplay(code, reply, text, context);
   const calls = new CallRunner({ ...run, tools: replay.tools }, interruptedCallIds);
 
   for (await replay.catchUp(); !replay.outcome; await replay.catchUp()) {
     const announced = replay.takeUnannounced();
     for (const chunk of announced) {
-      if (chunk.type !== "tool-input-available" || chunk.toolMetadata?.step !== "approval") continue;
+      if (chunk.type !== "tool-input-available" || kindOf(chunk).type !== "approval") continue;
       // What the person is asked to approve is often a model's text.
-      const { value, block } = await runGuardrails(run, { stage: "output", value: JSON.stringify(chunk.input) });
+      const { value, block } = await checkOutput(run, JSON.stringify(chunk.input));
       if (block !== undefined) return end(run, block, "content_filter");
       chunk.input = JSON.parse(value);
     }
@@ -76,7 +88,10 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
     if (replay.nextResult()) continue;
     if (calls.running.size === 0 && replay.tools.size > 0)
       return host.end({ status: "waiting", stopReason: "tool_use" });
-    await unlessAborted(Promise.race([...calls.running.values(), host.answered(), replay.changed()]), host.signal);
+    await unlessAborted(
+      Promise.race([...calls.running.values(), host.inbox.answered(), replay.changed()]),
+      host.signal,
+    );
   }
   if ("value" in replay.outcome) return answer(run, replay.outcome.value);
   // Steps that are under way finish first, so that a retry need not guess at their effects.
@@ -107,16 +122,16 @@ function failure({ host, agent, context }: Run, error: unknown): unknown {
   host.commit([], [{ type: "redo", toolCallIds }]);
   if (!(error instanceof StepError)) return error;
   const where = `The workflow "${agent.name}" failed at its step "${toolNameOf(error.call)}"`;
-  logError(where, error.message, context.env);
+  logError(where, error.message, context);
   return new PerdureError("AGENT_ERROR", `${where}; the log has the cause.`);
 }
 
 async function answer(run: Run, result: unknown): Promise<void> {
   const isObject = result !== undefined && typeof result !== "string";
-  const { value: text, block } = await runGuardrails(run, {
-    stage: "output",
-    value: isObject ? JSON.stringify(toJson(result)) : String(result ?? ""),
-  });
+  const { value: text, block } = await checkOutput(
+    run,
+    isObject ? JSON.stringify(toJson(result)) : String(result ?? ""),
+  );
   if (block !== undefined) end(run, block, "content_filter");
   else end(run, text, "end_turn", isObject);
 }
@@ -124,7 +139,7 @@ async function answer(run: Run, result: unknown): Promise<void> {
 function end({ host }: Run, text: string, stopReason: StopReason, isOutput = false): void {
   // Steps that lost a race are closed while theirs is still the newest step of the reply. A timer has not failed by that.
   const timers = lastCallsOf(host.reply).filter(
-    (call) => !isSettled(call) && /^(sleep|event)$/.test(String(call.toolMetadata?.step)),
+    (call) => !isSettled(call) && ["sleep", "event"].includes(kindOf(call).type),
   );
   const closing = closeCalls(host.reply).map((chunk) =>
     "toolCallId" in chunk && timers.some((call) => call.toolCallId === chunk.toolCallId)

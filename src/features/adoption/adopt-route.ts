@@ -26,16 +26,12 @@ export async function adopt(c: Context<AppEnv>): Promise<Response> {
   const { guestToken = isForeign(c) ? undefined : getCookie(c, guestCookie) } = await readBodyAs(c, adoptSchema);
   if (guestToken === undefined) throw invalid('The request needs "guestToken", or the guest\'s cookie.');
   const guest = await guestOf(guestToken).catch(({ message }) => Promise.reject(invalid(message)));
-  const [from, to] = await Promise.all([userStoreOf(env, guest), userStoreOf(env, user)]);
-
-  const { chats, hasMore } = await from.listChats(atOnce, 0);
+  const { chats, hasMore } = await (await userStoreOf(env, guest)).listChats(atOnce, 0);
   const moved: [string, string][] = [];
   for (const { id } of chats) {
-    const name = await from.nameOfChat(id);
     const caller = callerFor(guest, id, isLocal(new URL(c.req.url)));
-    const { chatId } = await askSession<{ chatId?: string }>(env, caller, { op: "hand-over", to: user });
+    const { chatId } = await askSession<{ chatId?: string }>(env, caller, { op: "transfer", to: user });
     if (chatId) moved.push([id, chatId]);
-    if (chatId && name) await to.renameChat(chatId, name);
   }
   const adoption: Adoption = { chats: Object.fromEntries(moved), hasMore: hasMore || (await moveRest(c, guest, user)) };
   return c.json(adoption);

@@ -1,95 +1,125 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { errorOfResponse } from "../../protocol/errors.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { isSameUser, type Owner, type User } from "../../protocol/messages.ts";
-import { askSession, callerFor, callSession } from "../../session/call-session.ts";
+import type { Owner } from "../../protocol/messages.ts";
+import { isSameUser } from "../../protocol/messages.ts";
+import { callSession } from "../../session/call-session.ts";
 import type { Chat } from "../../session/chat.ts";
+import { markBranchForIndex } from "../../session/outbox/search-rows.ts";
+import { publishEvent } from "../../session/outbox/server-event.ts";
+import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
+import { recoverRun } from "../../session/runtime/runner.ts";
 import { fileUrl } from "../../session/store/files.ts";
 import type { WholeRow } from "../../session/store/journal.ts";
-import type { StoredSchedule } from "../../session/store/schedules.ts";
+import type { OutboxRow } from "../../session/store/outbox-table.ts";
 import { streamOf } from "../../session/transports/stream-of.ts";
+import type { Database } from "../../support/database.ts";
 import { reserveChatSlot } from "../../user/client/quotas.ts";
 
-// An object's name holds its owner, so a chat changes hands by being copied. The copy is what a crash would have left,
-// and a run that was under way goes on as it does after one.
+// Both ends handle a row at a time, so a chat of any size fits in memory.
 
-type Line =
-  | ["blob", id: string, mediaType: string, base64: string]
-  | ["journal", WholeRow]
-  | ["schedule", StoredSchedule]
-  | ["messages" | "receipts", SqlStorageValue[]];
+type Row = Record<string, SqlStorageValue>;
+type Line = ["journal", WholeRow] | ["outbox", OutboxRow] | [keyof typeof copiedTables, Row];
 
-/** Copies the chat to a user, and returns its id there. That is a new one if the user has a chat with this id. */
-export async function handOver(chat: Chat, from: Caller, to: User): Promise<string> {
-  const { run, journal } = chat;
-  // The stand-in keeps another run from being launched.
-  if (run) chat.run = { controller: new AbortController(), notifyAnswered() {} };
-  run?.controller.abort(new DOMException("The run has ended.", "AbortError"));
-  const version = String(journal.latest()?.cursor);
-  for (let tries = 1; ; tries++) {
-    const chatId = tries === 1 ? from.chatId : `${from.chatId.slice(0, 120)}-${tries}`;
-    const operation = { op: "take-over", from, version } as const;
-    if (await askSession<boolean>(chat.env, callerFor(to, chatId, from.local), operation)) return chatId;
-  }
-}
+/** With the column that orders each. Shares stay behind, since their tokens name the old owner. */
+const copiedTables = {
+  blobs: "rowid",
+  messages: "key",
+  branch_segments: "number",
+  receipts: "id",
+  schedules: "id",
+} as const;
 
-export function dump(chat: Chat): Response {
+export function dumpChat(chat: Chat): Response {
   function* lines(): Generator<Line> {
-    for (const id of [...chat.blobs.idsStartingWith("file_"), ...chat.blobs.idsStartingWith("workspace:")]) {
-      const file = chat.blobs.find(id);
-      if (file) yield ["blob", id, file.mediaType, file.read().toBase64()];
-    }
     for (const row of chat.journal.everyRow()) yield ["journal", row];
-    for (const schedule of chat.schedules.all()) yield ["schedule", schedule];
-    for (const table of ["messages", "receipts"] as const)
-      for (const row of chat.db.read(`SELECT * FROM ${table}`)) yield [table, Object.values(row)];
+    for (const table of Object.keys(copiedTables) as (keyof typeof copiedTables)[]) {
+      for (const row of rowsOf(chat.db, table)) {
+        if (table !== "blobs") yield [table, row];
+        // The journal's own rows came whole.
+        else if (!String(row.id).startsWith("row_"))
+          yield [table, { ...row, bytes: new Uint8Array(row.bytes as ArrayBuffer).toBase64() }];
+      }
+    }
+    for (const row of chat.outbox.all()) yield ["outbox", row];
   }
-  return new Response(streamOf(lines().map((line) => `${JSON.stringify(line)}\n`)));
+  function* text(): Generator<string> {
+    for (const line of lines()) yield `${JSON.stringify(line)}\n`;
+    // An empty line marks the end, so that a stream that a crash cut short is never taken for the whole.
+    yield "\n";
+  }
+  return new Response(streamOf(text()));
 }
 
-/** Fills an empty chat with a copy of another. Asked again for the same version, it only says that it has it. */
-export async function takeOver(
-  chat: Chat,
-  to: Caller,
-  from: Caller,
-  version: string,
-): Promise<"copied" | "had" | "taken"> {
-  const { env, db, receipts } = chat;
-  const receipt = `${from.owner.id} ${from.chatId} ${version}`;
-  if (chat.feed.cursor > 0) return receipts.get("moved", receipt) ? "had" : "taken";
-  await reserveChatSlot(env, to.owner, to.chatId);
-  const response = await callSession(env, from, { op: "dump" });
+function* rowsOf(db: Database, table: keyof typeof copiedTables): Generator<Row> {
+  const order = copiedTables[table];
+  const query = `SELECT ${order} AS position, * FROM ${table} WHERE ${order} > ? ORDER BY ${order} LIMIT ?`;
+  for (let after: SqlStorageValue | undefined = order === "id" ? "" : -1; after !== undefined; ) {
+    const rows: Row[] = db.read(query, after, table === "blobs" ? 1 : 100);
+    for (const { position: _position, ...row } of rows) yield row;
+    after = rows.at(-1)?.position;
+  }
+}
+
+/** Fills an empty chat with a copy of another. False if it is another chat already; asked again, it only says that it has the copy. */
+export async function importChat(runtime: ChatRuntime, to: Caller, from: Caller, transferId: string): Promise<boolean> {
+  const { chat } = runtime;
+  if (!chat.isEmpty) return chat.receipts.get("moved", transferId) === true;
+  await reserveChatSlot(chat.env, to.owner, to.chatId);
+  const response = await callSession(chat.env, from, { op: "dump" });
   if (!response.ok || !response.body) throw await errorOfResponse(response);
 
-  const rename = (json: string) => JSON.stringify(JSON.parse(json, renaming(from, to)));
-  const writes: (() => void)[] = [];
-  for await (const text of linesOf(response.body)) {
-    const line: Line = JSON.parse(text);
-    if (line[0] === "blob") {
-      // Files may not all fit in memory. Until the rows follow, nothing refers to them.
-      chat.blobs.delete(line[1]);
-      chat.blobs.put(line[1], Uint8Array.fromBase64(line[3]), line[2]);
-    } else if (line[0] === "journal") {
-      const { body, state } = line[1];
-      writes.push(() => chat.journal.put({ ...line[1], body: rename(body), state: state && rename(state) }));
-    } else if (line[0] === "schedule") {
-      writes.push(() => chat.schedules.put(JSON.parse(rename(JSON.stringify(line[1])))));
-    } else {
-      writes.push(() => db.write(`INSERT INTO ${line[0]} VALUES (${line[1].map(() => "?")})`, ...line[1]));
-    }
-  }
-  db.transact(() => {
-    for (const write of writes) write();
-    receipts.put("moved", receipt, true);
+  chat.receipts.put("importing", "", true);
+  const undelivered = await writeRows(chat, response.body, renaming(from, to)).catch(async (error) => {
+    await discardPartialImport(runtime);
+    throw error;
   });
-  return "copied";
+  const copy = runtime.reopen();
+  copy.transact(() => {
+    copy.receipts.remove("importing", "");
+    copy.receipts.put("moved", transferId, true);
+    copy.state.transfer = undefined;
+    for (const { receiver, body } of undelivered) copy.outbox.add(receiver, body);
+    publishEvent(copy, { type: "chat.moved", data: { owner: to.owner, chatId: to.chatId } }, from);
+    markBranchForIndex(copy);
+    copy.storeState();
+    recoverRun(copy);
+  });
+  await runtime.updateChatList();
+  return true;
 }
 
-/** Whose the chat and its runs are, and where its files are. */
-function renaming(from: Caller, to: Caller) {
+/** A copy that a crash or a failure broke off is no chat. The old one will send it again. */
+export async function discardPartialImport(runtime: ChatRuntime): Promise<void> {
+  if (runtime.chat.receipts.get("importing", "")) await runtime.clearStorage();
+}
+
+/** Returns the outbox's rows, which must not be delivered before the copy is whole. */
+async function writeRows(chat: Chat, body: ReadableStream<Uint8Array>, reviver: Reviver): Promise<OutboxRow[]> {
+  const rename = (json: string) => JSON.stringify(JSON.parse(json, reviver));
+  const undelivered: OutboxRow[] = [];
+  for await (const text of linesOf(body)) {
+    const [table, row]: Line = JSON.parse(text);
+    if (table === "outbox") undelivered.push(row);
+    else if (table === "journal")
+      chat.journal.put({ ...row, body: rename(row.body), state: row.state && rename(row.state) });
+    else {
+      if (table === "blobs") row.bytes = Uint8Array.fromBase64(String(row.bytes)).buffer;
+      if (table === "schedules") row.body = rename(String(row.body));
+      const values = Object.values(row);
+      chat.db.write(`INSERT INTO ${table} VALUES (${values.map(() => "?")})`, ...values);
+    }
+  }
+  return undelivered;
+}
+
+type Reviver = (key: string, value: unknown) => unknown;
+
+/** Changes whose the chat and its runs are, and where its files are. */
+function renaming(from: Caller, to: Caller): Reviver {
   const oldFiles = fileUrl(from.chatId, "");
   const isOld = (owner: unknown) => isRecord(owner) && isSameUser(owner as Owner, from.owner);
-  return (key: string, value: unknown): unknown => {
+  return (key, value) => {
     if (key === "url" && typeof value === "string" && value.startsWith(oldFiles))
       return fileUrl(to.chatId, value.slice(oldFiles.length));
     if ((key !== "caller" && key !== "home") || !isRecord(value) || !isOld(value.owner)) return value;
@@ -103,6 +133,8 @@ async function* linesOf(body: ReadableStream<Uint8Array>): AsyncGenerator<string
     const lines = text.split("\n");
     lines[0] = unfinished + lines[0];
     unfinished = lines.pop() ?? "";
+    if (lines.at(-1) === "") return yield* lines.slice(0, -1);
     yield* lines;
   }
+  throw new Error("The chat's copy was cut short.");
 }

@@ -1,26 +1,45 @@
-import type { LanguageModelV4Message, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import type { Run } from "../../agent/loop/run.ts";
-import { sideCall } from "../../agent/loop/side-agent.ts";
+import { askFastModel } from "../../agent/loop/side-agent.ts";
 import { estimateText, type PromptPart } from "../../agent/prompt/estimate.ts";
+import type { Plugin } from "../../http/plugin.ts";
 import { shorten } from "../../support/values.ts";
 
 const task =
   "Summarise this conversation for an assistant that will carry it on without seeing it. Keep names, numbers, " +
   "decisions, the user's preferences, what tools did and what is still open. Write only the summary.";
 
-export function toSummaryMessage(summary: string): LanguageModelV4Message {
-  const text = `<summary>\nThe conversation so far, in short:\n${summary}\n</summary>`;
-  return { role: "user", content: [{ type: "text", text }] };
+declare module "../../agent/define/extension-points.ts" {
+  interface FeatureOptions<STATE> {
+    /** Has the fast model summarise the turns that no longer fit the budget. */
+    compaction?: boolean | { instructions?: string };
+  }
 }
 
-/** Folds turns into the summary so far. Undefined if the model fails; it is then not asked again in this run. */
-export async function summarise(
+export const compaction: Plugin = {
+  loop: {
+    hooksFor(run) {
+      if (!run.agent.compaction) return undefined;
+      // A model that has failed is not asked again in this run, or every step would wait for it.
+      let hasFailed = false;
+      return {
+        async summarise(turns, earlier, budget) {
+          const summary = hasFailed ? undefined : await summarise(run, turns, earlier, budget);
+          hasFailed = summary === undefined;
+          return summary;
+        },
+      };
+    },
+  },
+};
+
+/** Folds turns into the summary so far. Undefined if the model fails. */
+async function summarise(
   run: Run,
   turns: LanguageModelV4Prompt,
   earlier: string | undefined,
   budget: number,
 ): Promise<string | undefined> {
-  if (run.hasSummaryFailed) return undefined;
   const { compaction } = run.agent;
   const lines: string[] = [];
   let room = budget - estimateText(earlier ?? "");
@@ -30,13 +49,13 @@ export async function summarise(
     lines.unshift(`${role}: ${shorten(said, room * 3)}`);
     room -= estimateText(said);
   }
-  const summary = await sideCall(run, {
+  const summary = await askFastModel(run, {
     purpose: "Summarising a chat",
     instructions: `${task} ${(typeof compaction === "object" && compaction.instructions) || ""}`.trim(),
-    input: [...(earlier ? [`Summary of what came before: ${earlier}`] : []), ...lines].join("\n\n"),
+    text: [...(earlier ? [`Summary of what came before: ${earlier}`] : []), ...lines].join("\n\n"),
     timeoutMs: 60_000,
   });
-  run.hasSummaryFailed = !summary?.trim();
+
   // A quarter of the budget at most, or a wordy summary would force another at every turn.
   return summary?.trim() ? shorten(summary.trim(), budget) : undefined;
 }

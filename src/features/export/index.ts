@@ -1,12 +1,37 @@
+import { forwardToChat } from "../../http/forward-to-chat.ts";
+import type { Plugin } from "../../http/plugin.ts";
+import { invalid } from "../../protocol/errors.ts";
 import { type ChatMessage, isToolPart, type Part, toolNameOf } from "../../protocol/messages.ts";
 import type { Chat } from "../../session/chat.ts";
 import { streamOf } from "../../session/transports/stream-of.ts";
 import { contained, fenced, literal, verbatim } from "./markdown.ts";
 
-export type ExportFormat = "json" | "markdown";
+type ExportFormat = "json" | "markdown";
+
+declare module "../../session/runtime/operations.ts" {
+  interface Operations {
+    export: { format: ExportFormat };
+  }
+}
+
+/** A chat as a file to download. */
+export const chatExport: Plugin = {
+  routes: (app) =>
+    app.get("/api/chat/:id/export", (c) => {
+      const format =
+        c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
+      if (!["json", "markdown", "md"].includes(format)) throw invalid('format must be "json" or "markdown".');
+      return forwardToChat(c, { op: "export", format: format === "json" ? "json" : "markdown" });
+    }),
+  chat: (chat) => ({
+    operations: {
+      export: { action: "read", perform: (_, { chatId }, { format }) => exportChat(chat, chatId, format) },
+    },
+  }),
+};
 
 /** The selected branch, one message at a time, so that a chat of any length fits in memory. */
-export function exportChat(chat: Chat, chatId: string, format: ExportFormat): Response {
+function exportChat(chat: Chat, chatId: string, format: ExportFormat): Response {
   chat.feed.flush();
   const nodes = [...chat.tree.path(chat.state.head)].reverse();
   const { status, agent, usage } = chat.state;

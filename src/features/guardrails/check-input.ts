@@ -1,17 +1,13 @@
 import type { Run } from "../../agent/loop/run.ts";
 import { entriesInReach } from "../../agent/prompt/fit-history.ts";
-import {
-  type InputVerdict,
-  internalEventsOf,
-  type MessageRecord,
-  verdictOf,
-} from "../../agent/record/message-record.ts";
-import { type Part, textOf } from "../../protocol/messages.ts";
+import type { InputVerdict } from "../../agent/record/internal-event.ts";
+import { internalEventsOf, type MessageRecord } from "../../agent/record/message-record.ts";
+import type { Input } from "../../agent/record/passed-input.ts";
+import { verdictOf } from "../../agent/record/passed-input.ts";
+import { textOf } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
-import { agentsWithGuardrails } from "./guardrail.ts";
+import { agentsWithGuardrails } from "./options.ts";
 import { runGuardrails } from "./run-guardrails.ts";
-
-type Input = { id: string; parts: Part[] };
 
 const atOnce = 8;
 
@@ -48,7 +44,7 @@ export async function guardInput(run: Run): Promise<string | undefined> {
     }).catch((error) => {
       if (entry === host.reply || entry.message.id === question?.message.id) throw error;
       // An earlier message that cannot be judged must not fail every later turn.
-      logError("An earlier message could not be judged, and stays out of prompts", error, run.context.env);
+      logError("An earlier message could not be judged, and stays out of prompts", error, run.context);
       return { value: text, block: "This message could not be checked." };
     });
     const verdict: InputVerdict = {
@@ -60,7 +56,7 @@ export async function guardInput(run: Run): Promise<string | undefined> {
     else host.annotate(entry, { verdict });
   };
 
-  while (guardians.length > 0) {
+  for (;;) {
     // Steering in an earlier reply is not judged late: with no verdict, it stays out of prompts.
     const entries = entriesInReach(run).filter(
       (entry) => entry === host.reply || internalEventsOf(entry, "request").length === 0,

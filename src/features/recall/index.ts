@@ -1,23 +1,36 @@
+import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
 import { callWithTimeout } from "../../agent/define/find-agent.ts";
 import type { Run } from "../../agent/loop/run.ts";
 import { entriesInReach } from "../../agent/prompt/fit-history.ts";
 import { internalEventsOf } from "../../agent/record/message-record.ts";
-import { textOf } from "../../protocol/messages.ts";
+import { passedTextOf } from "../../agent/record/passed-input.ts";
+import type { Plugin } from "../../http/plugin.ts";
 import { logError } from "../../support/redact.ts";
+
+declare module "../../agent/define/extension-points.ts" {
+  interface FeatureOptions<STATE> {
+    /** Gives facts for the model to know in this turn, such as `recallMemories` does. One that it has seen is left out. */
+    recall?: (text: string, context: AgentContext<STATE>) => MaybePromise<string[]>;
+  }
+}
+
+export const recall: Plugin = {
+  loop: { hooksFor: (run) => run.agent.recall && { beforeModelCall: () => recallFacts(run) } },
+};
 
 /**
  * Asks the agent's `recall` before its first model call. What is new is stored with the reply and stands at the same
  * place in every later prompt, so no prompt's beginning ever changes.
  */
-export async function recall(run: Run): Promise<void> {
+async function recallFacts(run: Run): Promise<void> {
   const { host, agent, context } = run;
   const { recall: ask } = agent;
   if (!ask || context.isShared || host.reply.notes.some((note) => note.type === "recall" || note.type === "step"))
     return;
   const [question] = host.history();
-  const text = question ? (question.verdict?.rewrite ?? textOf(question.message)) : "";
+  const text = passedTextOf(question);
   const found = await callWithTimeout("recall", () => ask(text, context)).catch((error) => {
-    logError("Nothing could be recalled", error, context.env);
+    logError("Nothing could be recalled", error, context);
     return [];
   });
   const known = new Set(

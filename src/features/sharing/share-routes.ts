@@ -1,5 +1,7 @@
 import { Hono } from "hono";
-import { type AppEnv, callerOf, refuseShare } from "../../http/identify.ts";
+import { authorize } from "../../access/policy.ts";
+import { forwardToChat } from "../../http/forward-to-chat.ts";
+import { type AppEnv, actorOf, callerOf } from "../../http/identify.ts";
 import { limitWrites, readBodyAs } from "../../http/input.ts";
 import { shareSchema } from "../../http/schemas.ts";
 import { toShareToken } from "../../http/share-tokens.ts";
@@ -10,11 +12,9 @@ import { askSession } from "../../session/call-session.ts";
 /** Everything under `/api/chat/:id/shares`, for the chat's owner. */
 export function shareRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
-    .get("/", async (c) =>
-      c.json(await askSession<object>(c.env, await callerOf(c, checkChatId(c.req.param("id"))), { op: "shares" })),
-    )
+    .get("/", (c) => forwardToChat(c, { op: "shares" }))
     .post("/", limitWrites, async (c) => {
-      refuseShare(c);
+      authorize(actorOf(c), "manage");
       const caller = await callerOf(c, checkChatId(c.req.param("id")));
       const { role, name, expiresInMs } = await readBodyAs(c, shareSchema);
       const createdAt = Date.now();
@@ -24,8 +24,5 @@ export function shareRoutes(): Hono<AppEnv> {
       await askSession(c.env, caller, { op: "share", share });
       return c.json({ ...share, token });
     })
-    .delete("/:shareId", async (c) => {
-      const caller = await callerOf(c, checkChatId(c.req.param("id")));
-      return c.json(await askSession<object>(c.env, caller, { op: "revoke", shareId: c.req.param("shareId") }));
-    });
+    .delete("/:shareId", (c) => forwardToChat(c, { op: "revoke", shareId: c.req.param("shareId") }));
 }

@@ -1,18 +1,29 @@
+import { checkOutput } from "../../agent/loop/hooks.ts";
 import type { Run } from "../../agent/loop/run.ts";
-import { sideCall } from "../../agent/loop/side-agent.ts";
+import { askFastModel } from "../../agent/loop/side-agent.ts";
+import { passedTextOf } from "../../agent/record/passed-input.ts";
+import type { Plugin } from "../../http/plugin.ts";
 import { textOf } from "../../protocol/messages.ts";
-import { agentsWithGuardrails } from "../guardrails/guardrail.ts";
-import { runGuardrails } from "../guardrails/run-guardrails.ts";
+
+declare module "../../agent/define/extension-points.ts" {
+  interface FeatureOptions<STATE> {
+    /** Has the fast model propose follow-up messages. */
+    suggestions?: boolean | { count?: number; instructions?: string };
+  }
+}
+
+export const suggestions: Plugin = {
+  loop: { hooksFor: (run) => (run.agent.suggestions ? { afterRun: () => suggest(run) } : undefined) },
+};
 
 /** Streams follow-up messages into one part. Only whole lines are shown, so a break never leaves half of one. */
-export async function suggest(run: Run): Promise<void> {
+async function suggest(run: Run): Promise<void> {
   const { host, agent } = run;
   const { count = 3, instructions = "" } = typeof agent.suggestions === "object" ? agent.suggestions : {};
-  const [before] = host.history();
-  const question = before?.verdict?.block === undefined ? before : undefined;
-  const isGuarded = agentsWithGuardrails(run, "output").length > 0;
+  const [question] = host.history();
+  const isGuarded = run.hooks.has("checkOutput");
   const exchange = [
-    `User: ${question ? (question.verdict?.rewrite ?? textOf(question.message)).slice(-2000) : ""}`,
+    `User: ${passedTextOf(question).slice(-2000)}`,
     `Assistant: ${textOf(host.reply.message).slice(-4000)}`,
   ];
   let shown = 0;
@@ -26,15 +37,15 @@ export async function suggest(run: Run): Promise<void> {
     else host.emit(chunk);
     shown = data.length;
   };
-  const text = await sideCall(run, {
+  const text = await askFastModel(run, {
     purpose: "Suggesting follow-ups",
     instructions:
       `Suggest ${count} short messages that the user might send next, in the user's language and voice. ` +
       `Write one on each line and nothing else. ${instructions}`.trim(),
-    input: exchange.join("\n\n"),
+    text: exchange.join("\n\n"),
     timeoutMs: 8000,
     onText: (partial) => isGuarded || show(partial.split("\n").slice(0, -1)),
   });
-  const passed = text ? await runGuardrails(run, { stage: "output", value: text }).catch(() => undefined) : undefined;
+  const passed = text ? await checkOutput(run, text).catch(() => undefined) : undefined;
   if (passed && passed.block === undefined) show(passed.value.split("\n"));
 }

@@ -1,50 +1,82 @@
 import { fromContext } from "../../agent/define/context.ts";
 import type { Agent } from "../../agent/define/define-agent.ts";
+import { lookUpAgent } from "../../agent/define/find-agent.ts";
 import { contextOf } from "../../agent/loop/prepare-run.ts";
-import { newTurn, runInMemory } from "../../agent/loop/run-in-memory.ts";
-import { type MessageRecord, requestOf, stateOf } from "../../agent/record/message-record.ts";
-import { chooseFastModel } from "../../models/choose-model.ts";
-import type { Meter } from "../../models/meter.ts";
-import { offlineModel } from "../../models/offline-model.ts";
-import type { Env } from "../../models/settings.ts";
-import { textOf, type Usage } from "../../protocol/messages.ts";
-import { resultOf } from "../../protocol/result.ts";
+import { fastAgent, runSideAgent } from "../../agent/loop/side-agent.ts";
+import type { MessageRecord } from "../../agent/record/message-record.ts";
+import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { passedTextOf } from "../../agent/record/passed-input.ts";
+import type { Plugin } from "../../http/plugin.ts";
+import type { Usage } from "../../protocol/messages.ts";
+import { textOf } from "../../protocol/messages.ts";
+import type { Chat } from "../../session/chat.ts";
+import type { StoredMessage } from "../../session/store/read-message.ts";
+import { logError } from "../../support/redact.ts";
+import { userStoreOf } from "../../user/client/user-store-of.ts";
+
+declare module "../../agent/define/extension-points.ts" {
+  interface FeatureOptions<STATE> {
+    /** Has the fast model name the chat after its first reply. */
+    titles?: boolean;
+  }
+}
 
 const instructions = "Name this conversation in two to six words, in the user's language. Write only the name.";
 
-/** Has the fast model name a chat, under the agent's output guardrails. */
-export async function generateTitle(
+export const titles: Plugin = {
+  chat(chat) {
+    // A model that gives no title is not asked again until the object next wakes.
+    let hasAsked = false;
+    async function nameChat(reply: StoredMessage): Promise<void> {
+      const question = chat.parentOf(reply);
+      const { caller, options } = requestOf(reply);
+      const agent = await lookUpAgent(chat.agents, options.agent, { ...caller, env: chat.env });
+      if (hasAsked || !agent?.titles || !question || question.verdict?.block !== undefined) return;
+      hasAsked = true;
+      const made = await generateTitle(chat, agent, question, reply);
+      if (!made) return;
+      const store = await userStoreOf(chat.env, caller.owner);
+      if (await store.renameChat(caller.chatId, made.title, true)) await store.addUsage(made.usage);
+    }
+    return {
+      onListed({ isNamed }) {
+        const { reply, state } = chat;
+        if (isNamed || hasAsked || state.status !== "completed" || reply?.message.metadata?.status !== "completed")
+          return;
+        chat.waitUntil(nameChat(reply).catch((error) => logError("A title was not made", error, chat.logScope)));
+      },
+    };
+  },
+};
+
+/** The agent's output guardrails apply to the title too. */
+async function generateTitle(
+  chat: Chat,
   agent: Agent,
-  env: Env,
   question: MessageRecord,
   reply: MessageRecord,
-  meter: Meter,
 ): Promise<{ title: string; usage: Usage } | undefined> {
+  const { env } = chat;
   const request = requestOf(reply);
-  const own = await fromContext(
-    agent.model,
-    contextOf(request, env, () => stateOf(reply)),
-  );
-  const model = chooseFastModel(own, { env, local: request.caller.local });
-  if (model === offlineModel) return undefined;
-  const text = `User: ${(question.verdict?.rewrite ?? textOf(question.message)).slice(0, 1000)}\n\nAssistant: ${textOf(reply.message).slice(0, 1000)}`;
-  const timeout = { firstChunkMs: 10_000, chunkMs: 10_000 };
-  const namer: Agent = {
-    name: "title",
-    instructions,
-    model,
-    maxRetries: 0,
-    promptCaching: false,
-    timeout,
-    guardrails: { output: agent.guardrails?.output },
-  };
-  const turn = newTurn(namer, request.caller, [{ type: "text", text }], {});
-  await runInMemory({ agent: namer, env, ...turn, meter });
-  const { text: said, usage, stopReason } = resultOf({ chatId: "", runId: "" }, turn.reply.message, "idle");
-  const title = said
-    .trim()
-    .split("\n")[0]
-    ?.replace(/^["“#*\s]+|["”*.\s]+$/g, "")
+  const { caller } = request;
+  const model = await fromContext(agent.model, contextOf(request, env, { state: () => stateOf(reply) }));
+  const namer = fastAgent("title", instructions, model, { env, local: caller.local });
+  if (!namer) return undefined;
+
+  const { text, usage, stopReason } = await runSideAgent({
+    agent: {
+      ...namer,
+      timeout: { firstChunkMs: 10_000, chunkMs: 10_000 },
+      guardrails: { output: agent.guardrails?.output },
+    },
+    text: `User: ${passedTextOf(question).slice(0, 1000)}\n\nAssistant: ${textOf(reply.message).slice(0, 1000)}`,
+    services: { features: chat.loopFeatures, meter: chat.meterOf(caller.user) },
+    env,
+    caller,
+  });
+  const [firstLine = ""] = text.trim().split("\n");
+  const title = firstLine
+    .replace(/^["“#*\s]+|["”*.\s]+$/g, "")
     .slice(0, 80)
     .toWellFormed();
   return title && stopReason === "end_turn" ? { title, usage } : undefined;

@@ -1,13 +1,16 @@
+import type { LanguageModel } from "ai";
 import { findAgent } from "../../agent/define/find-agent.ts";
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { withOwnKey } from "../../models/configured-provider.ts";
-import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
-import { noUsage } from "../../protocol/messages.ts";
+import { conflict, invalid } from "../../protocol/errors.ts";
+import type { Owner } from "../../protocol/messages.ts";
+import { isSameUser, noUsage } from "../../protocol/messages.ts";
 import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
 import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
 import type { Chat } from "../../session/chat.ts";
+import { checkAccess } from "../../session/check-access.ts";
 import { enforceQuotas } from "../../session/commands/enforce-quotas.ts";
-import { createRunRequest } from "../../session/commands/plan.ts";
+import { createRunRequest } from "../../session/commands/run-request.ts";
 import { sendText } from "../../session/transports/send-text.ts";
 import type { Socket } from "../../session/transports/socket-registry.ts";
 import type { Execute } from "../../session/transports/sockets.ts";
@@ -25,7 +28,7 @@ const tokensPerSecond = 10;
 export class VoiceCalls {
   readonly #chat: Chat;
   readonly #execute: Execute;
-  #active?: { socket: Socket; call?: VoiceCall; bytesLeft: number; end(reason: string): void };
+  #active?: { socket: Socket; user: Owner; call?: VoiceCall; bytesLeft: number; end(reason: string): void };
 
   constructor(chat: Chat, execute: Execute) {
     this.#chat = chat;
@@ -34,7 +37,7 @@ export class VoiceCalls {
 
   async start(socket: Socket, caller: Caller, frame: unknown): Promise<void> {
     const chat = this.#chat;
-    if (caller.share) throw new PerdureError("FORBIDDEN", "Only the chat's owner can start a call.");
+    checkAccess(chat, caller, "start-call");
     const { options } = await createRunRequest(chat, caller, parseTurnOptions(frame));
     const { voice, guardrails } = await findAgent(chat.agents, options.agent, { ...caller, env: chat.env });
     if (!voice) throw invalid(`The agent "${options.agent}" has no voice.`);
@@ -53,18 +56,17 @@ export class VoiceCalls {
       status: "idle",
       usage: noUsage,
       revision: 0,
-      isWhole: false,
     } as const;
-    if (chat.feed.cursor === 0)
+    if (chat.isEmpty)
       chat.waitUntil(
         userStoreOf(chat.env, caller.owner).then((store) => store.putChat(caller.owner, { ...report, turns: [] })),
       );
 
     const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
-    const command = (order: ParsedCommand) =>
-      this.#execute(caller, order).then(
+    const command = (parsed: ParsedCommand) =>
+      this.#execute(caller, parsed).then(
         (ack) => tell("voice-turn", ack),
-        (error) => logError("A call's turn failed", error, chat.env),
+        (error) => logError("A call's turn failed", error, { ...caller, env: chat.env }),
       );
     let countedAt = Date.now();
     const count = () => {
@@ -81,11 +83,12 @@ export class VoiceCalls {
     const limit = setTimeout(() => active.end("time"), voice.maxSeconds * 1000);
     const active = {
       socket,
+      user: caller.user,
       call: undefined as VoiceCall | undefined,
       bytesLeft: (voice.maxSeconds + 5) * bytesPerSecond,
       end: (reason: string) => {
         if (this.#active !== active) return;
-        this.#active = chat.call = undefined;
+        this.#active = undefined;
         clearInterval(counting);
         clearTimeout(limit);
         if (!active.call) return;
@@ -124,12 +127,17 @@ export class VoiceCalls {
       throw error;
     });
     if (this.#active !== active) return active.call.close();
-    chat.call = { model: active.call.model, user: caller.user };
+
     tell("voice-started", { maxSeconds: voice.maxSeconds });
   }
 
+  /** The call's model answers only the person who calls. */
+  modelFor(user: Owner): LanguageModel | undefined {
+    return this.#active && isSameUser(this.#active.user, user) ? this.#active.call?.model : undefined;
+  }
+
   /** Returns whether this socket has the call. Audio that comes faster than speech uses its time up sooner. */
-  hear(socket: Socket, bytes: ArrayBuffer): boolean {
+  receiveAudio(socket: Socket, bytes: ArrayBuffer): boolean {
     const active = this.#active;
     if (active?.socket.id !== socket.id) return false;
     active.bytesLeft -= bytes.byteLength;
@@ -138,12 +146,12 @@ export class VoiceCalls {
     return true;
   }
 
-  forget(socket: Socket): void {
+  onSocketClose(socket: Socket): void {
     if (this.#active?.socket.id === socket.id) this.#active.end("closed");
   }
 
   /** Writes nothing, as the chat's user may be being erased too. */
-  erase(): void {
+  beforeErase(): void {
     this.#active?.end("erased");
   }
 }

@@ -1,154 +1,126 @@
-import { findAgent, lookUpAgent, permits } from "../../agent/define/find-agent.ts";
-import { announceAgain, approvalChunk, resultChunk } from "../../agent/loop/end-reply.ts";
+import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
 import { contextOf } from "../../agent/loop/prepare-run.ts";
-import { type Caller, lastCallsOf, requestOf, stateOf } from "../../agent/record/message-record.ts";
-import { findTool } from "../../agent/tools/find-tool.ts";
-import { isClientCall, type ResolvedTool, validateValue } from "../../agent/tools/resolve-tools.ts";
-import { parseStoredInput } from "../../agent/tools/tool-input.ts";
-import { isShared } from "../../features/sharing/index.ts";
-import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
+import { failedWith } from "../../agent/loop/run-host.ts";
+import { isClientCall } from "../../agent/record/call-kind.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import type { CheckedAnswer } from "../../agent/tools/check-answer.ts";
+import { checkApproval, checkClientResult } from "../../agent/tools/check-answer.ts";
+import type { PerdureError } from "../../protocol/errors.ts";
+import { conflict, invalid } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { isSameUser, isSettled, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
+import { isSameUser } from "../../protocol/messages.ts";
 import type { CallAnswer, ClientReplyCopy } from "../../protocol/parse-chat-request.ts";
-import { shorten, toResult } from "../../support/values.ts";
 import type { Chat } from "../chat.ts";
-import { addToReply } from "../runtime/turns.ts";
+import { addToReply, endRun } from "../runtime/turns.ts";
 import { continueAfterAnswer, openCalls } from "../runtime/waits.ts";
+import type { StoredMessage } from "../store/read-message.ts";
 import { continuationOf } from "../transports/ai-sdk/continuation.ts";
-import { isOwnRun } from "./authorize-command.ts";
 import type { Plan } from "./plan.ts";
 
 /** The call that an answer is for, if it still waits for one. The first answer wins. */
 function waitingCall(chat: Chat, answer: CallAnswer): ToolPart | undefined {
   return openCalls(chat).find((call) => {
     if (answer.type === "approve") return call.state === "approval-requested" && call.approval.id === answer.approvalId;
-    const isAllowed = !call.approval || call.approval.approved === true;
-    return call.toolCallId === answer.toolCallId && isClientCall(call) && isAllowed;
+    const isApproved = !call.approval || call.approval.approved === true;
+    return call.toolCallId === answer.toolCallId && isClientCall(call) && isApproved;
   });
 }
 
-function isOwner({ user, owner }: Caller): boolean {
-  return isSameUser(user, owner);
-}
-
-async function toolOf(chat: Chat, caller: Caller, call: ToolPart): Promise<ResolvedTool | undefined> {
-  const { reply, tree } = chat;
-  if (!reply) return undefined;
-  const request = requestOf(reply);
-  const context = contextOf(
-    request,
-    chat.env,
-    () => stateOf(reply),
-    () => isShared(chat),
-  );
-  const agent = await lookUpAgent(chat.agents, request.options.agent, context);
-  if (!agent) return undefined;
-  if (isOwner(caller)) await findAgent([agent], undefined, { ...context, user: caller.user });
-  const before = tree.get(tree.get(reply.key)?.parent ?? 0);
-  return findTool({ agent, reply, question: before && chat.load(before) }, call, context).catch((error) => {
-    // The answer is taken, and the run then fails with this same error.
-    if (error instanceof PerdureError && error.code === "UNKNOWN_AGENT") return undefined;
-    throw error;
-  });
-}
-
-/** Checks who answers and what, against the stored call. The client's copy of the arguments counts for nothing. */
-async function toChunk(
+async function checkAnswer(
   chat: Chat,
   caller: Caller,
   answer: CallAnswer,
   call: ToolPart,
-  isStrict: boolean,
-): Promise<Chunk> {
-  const requester = chat.reply ? requestOf(chat.reply).caller.user : caller.user;
-  const tool = await toolOf(chat, caller, call);
-  if (answer.type === "approve") {
-    const canApprove = isOwner(caller) && !answer.approved ? undefined : tool?.canApprove;
-    const input = tool && chat.reply && (await parseStoredInput(tool, chat.reply, call));
-    const parsed = input && "value" in input ? input.value : call.input;
-    const pending = { toolName: toolNameOf(call), toolCallId: call.toolCallId, input: parsed, requester };
-    const isAllowed = canApprove
-      ? await permits("canApprove", () => canApprove(caller.user, pending))
-      : isOwner(caller);
-    if (!isAllowed) throw new PerdureError("FORBIDDEN", `You may not approve this call of "${pending.toolName}".`);
-    return approvalChunk(call, answer);
+  ifInvalid: "refuse" | "tell-model",
+): Promise<CheckedAnswer> {
+  const reply = chat.reply as StoredMessage;
+  const request = requestOf(reply);
+  const context = contextOf(request, chat.env, { state: () => stateOf(reply), isShared: () => chat.isShared });
+  const agent = await lookUpAgent(chat.agents, request.options.agent, context);
+  // An owner who has since lost the use of the agent cannot take its run further.
+  if (agent && isSameUser(caller.user, caller.owner))
+    await findAgent([agent], undefined, { ...context, user: caller.user });
+
+  const turn = { agent, reply, question: chat.parentOf(reply), context, features: chat.loopFeatures };
+  const answering = { turn, actor: caller, call };
+  return answer.type === "approve" ? checkApproval(answering, answer) : checkClientResult(answering, answer, ifInvalid);
+}
+
+/** Adds those answers whose calls still wait for them, and gives the cursor that follows them. */
+function addAnswers(chat: Chat, answers: Map<CallAnswer, CheckedAnswer>): number {
+  const before = chat.feed.cursor;
+  let failure: PerdureError | undefined;
+  for (const [answer, checked] of answers) {
+    if (!waitingCall(chat, answer)) continue;
+    addToReply(chat, checked.chunks);
+    failure ??= checked.failure;
   }
-  if (!isOwnRun(chat.reply, caller))
-    throw new PerdureError("FORBIDDEN", "Only the person who asked for a reply can answer its client tools.");
-  if (answer.errorText !== undefined || !tool?.outputSchema) return plainResult(answer);
-  const checked = await validateValue(tool.outputSchema, answer.output);
-  if (checked.problem === undefined) return plainResult({ ...answer, output: checked.value });
-  const errorText = `The tool's result is not valid: ${checked.problem}`;
-  // A stock client cannot take a result back to correct it, so there the model is told instead.
-  if (isStrict) throw invalid(errorText);
-  return plainResult({ ...answer, errorText });
-}
-
-function plainResult({ toolCallId, output, errorText }: Extract<CallAnswer, { type: "tool-result" }>): Chunk {
-  return resultChunk(toolCallId, { output: toResult(output), errorText: errorText && shorten(errorText, 4000) });
-}
-
-function addAnswer(chat: Chat, call: ToolPart, chunk: Chunk): void {
-  const freesClient = chunk.type === "tool-approval-response" && chunk.approved && isClientCall(call);
-  addToReply(chat, freesClient ? [chunk, announceAgain(call)] : [chunk]);
+  const after = chat.feed.cursor;
+  if (after > before) continueAfterAnswer(chat);
+  if (failure) endRun(chat, failedWith(failure));
+  return after;
 }
 
 /** The `approve` and `tool-result` commands. */
-export async function answer(chat: Chat, caller: Caller, command: CallAnswer): Promise<Plan> {
+export async function answerCall(chat: Chat, caller: Caller, command: CallAnswer): Promise<Plan> {
   const findCall = () => {
     const call = waitingCall(chat, command);
     if (call) return call;
     if (chat.state.status === "interrupted") throw conflict("The run is interrupted. Resume it first.");
     throw conflict("No call waits for this answer: it was answered already, or the conversation has gone on.");
   };
-  const chunk = await toChunk(chat, caller, command, findCall(), true);
+  const call = findCall();
+  const replyId = chat.reply?.message.id ?? "";
+  const checked = await checkAnswer(chat, caller, command, call, "refuse");
   return () => {
-    const call = findCall();
-    return () => {
-      addAnswer(chat, call, chunk);
-      const run = { replyId: chat.reply?.message.id ?? "", after: chat.feed.cursor };
-      continueAfterAnswer(chat);
-      return { run };
-    };
+    findCall();
+    if (chat.reply?.message.id !== replyId) throw conflict("The conversation has gone on.");
+    return () => ({ run: { replyId, after: addAnswers(chat, new Map([[command, checked]])) } });
   };
 }
 
 /** A stock client's copy of a reply: takes the answers that are news, and passes over the rest. */
-export async function answers(chat: Chat, caller: Caller, command: ClientReplyCopy): Promise<Plan> {
-  const chunks = new Map<CallAnswer, Chunk>();
-  const calls = chat.reply ? lastCallsOf(chat.reply) : [];
-  for (const answer of command.answers) {
+export async function takeAnswersFromCopy(chat: Chat, caller: Caller, copy: ClientReplyCopy): Promise<Plan> {
+  const answers = new Map<CallAnswer, CheckedAnswer>();
+  const { reply } = chat;
+  for (const answer of copy.answers) {
     // A result may come together with the approval that allows it.
-    const isFor = (call: ToolPart) => answer.type === "tool-result" && call.toolCallId === answer.toolCallId;
-    const call =
-      waitingCall(chat, answer) ?? calls.find((call) => isFor(call) && isClientCall(call) && !isSettled(call));
-    if (call) chunks.set(answer, await toChunk(chat, caller, answer, call, false));
+    const isFor = (call: ToolPart) =>
+      answer.type === "tool-result" && call.toolCallId === answer.toolCallId && isClientCall(call);
+    const call = waitingCall(chat, answer) ?? openCalls(chat).find(isFor);
+    if (call) answers.set(answer, await checkAnswer(chat, caller, answer, call, "tell-model"));
   }
   return () => {
-    const node = command.messageId
-      ? chat.tree.find(command.messageId, chat.state.head)
-      : chat.tree.get(chat.state.head);
+    const { tree, state } = chat;
+    const node = copy.messageId ? tree.find(copy.messageId, state.head) : tree.get(state.head);
     if (node?.role !== "assistant") {
       throw invalid("The last message must be the user's, or a reply of this chat with answers to its calls.");
     }
     return () => {
       const before = chat.feed.cursor;
-      for (const [answer, chunk] of node.key === chat.state.head ? chunks : []) {
-        const call = waitingCall(chat, answer);
-        if (call) addAnswer(chat, call, chunk);
-      }
-      if (chat.feed.cursor > before) continueAfterAnswer(chat);
-      return { run: { replyId: node.id, after: continuationOf(chat, node, command) ?? before } };
+      if (node.key === state.head && node.key === reply?.key) addAnswers(chat, answers);
+      return { run: { replyId: node.id, after: continuationOf(chat, node, copy) ?? before } };
     };
   };
 }
 
-/** Keeps the results that a stock client added and never posted, before a new message closes the calls. */
-export function lateResults(chat: Chat, previous?: ClientReplyCopy): void {
-  for (const answer of previous?.answers ?? []) {
+/**
+ * Results and denials that a stock client holds and never posted. The function that this returns adds them, before a new
+ * message closes the calls. One that the caller may not give is passed over, since it must not cost them their message.
+ */
+export async function checkUnpostedAnswers(chat: Chat, caller: Caller, copy?: ClientReplyCopy): Promise<() => void> {
+  const answers = new Map<CallAnswer, Chunk[]>();
+  const { head } = chat.state;
+  for (const answer of copy?.answers ?? []) {
     const call = waitingCall(chat, answer);
-    if (!call) continue;
-    if (answer.type === "tool-result") addToReply(chat, [plainResult(answer)]);
-    else if (!answer.approved) addToReply(chat, [approvalChunk(call, answer)]);
+    if (!call || (answer.type === "approve" && answer.approved)) continue;
+    const checked = await checkAnswer(chat, caller, answer, call, "tell-model").catch(() => undefined);
+    if (checked) answers.set(answer, checked.chunks);
   }
+  return () => {
+    for (const [answer, chunks] of answers)
+      if (chat.state.head === head && waitingCall(chat, answer)) addToReply(chat, chunks);
+  };
 }

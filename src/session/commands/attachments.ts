@@ -1,6 +1,5 @@
 import type { FileUIPart } from "ai";
-import type { Caller } from "../../agent/record/message-record.ts";
-import { authorOf } from "../../features/sharing/index.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
@@ -48,7 +47,7 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
       id: draft.id ?? newId("msg"),
       role: "user",
       parts,
-      metadata: { ...draft.metadata, createdAt: Date.now(), author: authorOf(chat, caller) },
+      metadata: { ...draft.metadata, createdAt: Date.now(), author: chat.hooks.all("authorOf")[0]?.(caller) },
     };
   };
 }

@@ -1,45 +1,66 @@
-import { type Caller, internalEventsOf, type MessageRecord } from "../../agent/record/message-record.ts";
-import { checkShare } from "../../features/sharing/index.ts";
-import { PerdureError } from "../../protocol/errors.ts";
-import { isSameUser } from "../../protocol/messages.ts";
+import type { Action, Target } from "../../access/policy.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import { internalEventsOf, isRequestedBy } from "../../agent/record/message-record.ts";
+import type { User } from "../../protocol/messages.ts";
+import { identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
-import { findMessage, findQueued } from "./plan.ts";
+import { checkAccess } from "../check-access.ts";
+import { findMessage, findQueued, findQueuedRun } from "./plan.ts";
 
-function forbid(message: string): never {
-  throw new PerdureError("FORBIDDEN", message);
+export function authorizeCommand(chat: Chat, caller: Caller, command: ParsedCommand): void {
+  checkAccess(chat, caller, ...accessNeededFor(chat, caller, command));
 }
 
-/** A run has its requester's identity, key and page, so only they can take it further. */
-export function isOwnRun(reply: MessageRecord | undefined, caller: Caller): boolean {
-  const requester = reply && internalEventsOf(reply, "request")[0]?.caller.user;
-  return !requester || caller.isServer === true || isSameUser(requester, caller.user);
+/** Each command's action in the policy. An approval or a client's result is checked further with its call. */
+function accessNeededFor(chat: Chat, { user }: Caller, command: ParsedCommand): [Action, Target?] {
+  const continueRun = (): [Action, Target] => ["continue-run", { isOwn: isRequestedBy(chat.reply, user) }];
+  switch (command.type) {
+    case "approve":
+      return ["command"];
+    case "event":
+      return ["send-event"];
+    case "add-message":
+      return [command.role === "assistant" ? "add-reply" : "write"];
+    case "edit":
+    case "delete-message":
+      // A getter, so that the message is looked up only for a role that the answer matters for.
+      return [
+        "change-message",
+        {
+          get isOwn() {
+            return isSentBy(chat, command.messageId, user);
+          },
+        },
+      ];
+    case "stop": {
+      const queued = findQueuedRun(chat, command.runId);
+      return queued ? ["change-message", { isOwn: isSameUser(chat.requestOf(queued).caller.user, user) }] : ["write"];
+    }
+    case "interrupt":
+      return continueRun();
+    case "resume":
+      return command.checkpointId === undefined ? continueRun() : ["write"];
+    case "retry":
+      return command.from === "checkpoint" ? continueRun() : ["write"];
+    case "send":
+    case "answers":
+    case "tool-result":
+    case "claim":
+    case "regenerate":
+    case "select-branch":
+    case "feedback":
+      return ["write"];
+  }
 }
 
-function isOwnMessage(chat: Chat, { user }: Caller, messageId: string): boolean {
+function isSentBy(chat: Chat, messageId: string, user: User): boolean {
   const queued = findQueued(chat, messageId);
-  const { role, metadata } = (queued ? chat.loadQueued(queued) : chat.load(findMessage(chat, messageId))).message;
+  if (queued) return isSameUser(chat.requestOf(queued).caller.user, user);
+  const entry = chat.load(findMessage(chat, messageId));
+  const [sender] = internalEventsOf(entry, "sender");
+  if (sender) return sender.identity === identityOf(user);
+  // Format 1 knew a sender only by the id that is shown.
+  const { role, metadata } = entry.message;
   return role === "user" && metadata?.author?.id === user.id && !metadata.author.isOwner;
-}
-
-function continuesRun(command: ParsedCommand): boolean {
-  if (command.type === "resume") return command.checkpointId === undefined;
-  return command.type === "retry" ? command.from === "checkpoint" : command.type === "interrupt";
-}
-
-/** Who may give which command. Approvals and clients' results are checked with their calls. */
-export function permit(chat: Chat, caller: Caller, command: ParsedCommand): void {
-  const { share, user, owner } = caller;
-  checkShare(chat, caller);
-  if (share?.role === "viewer") forbid("This share is for viewing only.");
-  if (!share && !isSameUser(user, owner) && command.type !== "approve")
-    forbid("Someone other than a chat's owner can only answer approvals.");
-  if (continuesRun(command) && !isOwnRun(chat.reply, caller))
-    forbid("Only the person who asked for a reply can pause it or take it up. You can stop it, or regenerate it.");
-  if (
-    share &&
-    (command.type === "edit" || command.type === "delete-message") &&
-    !isOwnMessage(chat, caller, command.messageId)
-  )
-    forbid("You can edit and delete only your own messages.");
 }

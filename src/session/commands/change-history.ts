@@ -1,38 +1,25 @@
-import { type Caller, internalEventsOf } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import { inputOf, isWorkflowReply, storedInputOf } from "../../agent/workflows/workflow-input.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
 import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
-import {
-  addMessage,
-  addRevision,
-  beginReply,
-  endRun,
-  isSuggesting,
-  setStatus,
-  steerAgain,
-  stopped,
-} from "../runtime/turns.ts";
+import { markForIndex, rowsHolding } from "../outbox/search-rows.ts";
+import { publishEvent } from "../outbox/server-event.ts";
+import { steerAgain } from "../runtime/queue.ts";
+import { addMessage, beginReply, endRun, isSuggesting, setStatus, stopped } from "../runtime/turns.ts";
 import { eraseFilesOf } from "../store/files.ts";
 import { noMessage } from "../store/journal.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 import { prepareUserMessage } from "./attachments.ts";
-import {
-  announceHistory,
-  busy,
-  type Change,
-  createRunRequest,
-  dropQueued,
-  findMessage,
-  findQueued,
-  type Plan,
-} from "./plan.ts";
+import { announceHistory, busy, type Change, dropQueued, findMessage, findQueued, type Plan } from "./plan.ts";
+import { createRunRequest, optionsToRepeat } from "./run-request.ts";
 
 /** A turn is done again with the options that it had, except for those given anew. */
 async function requestAgain(chat: Chat, caller: Caller, node: TreeNode, given: TurnOptions) {
   const reply = node.role === "assistant" ? node : chat.tree.childrenOf(node.key).at(-1);
   const old = reply && chat.load(reply);
-  const { agent, ...earlier } = (old && internalEventsOf(old, "request")[0]?.options) ?? {};
+  const { agent, ...earlier } = optionsToRepeat(old, caller);
   return { old, request: await createRunRequest(chat, caller, { ...earlier, ...given }, agent) };
 }
 
@@ -106,13 +93,28 @@ export function deleteMessage(chat: Chat, { messageId }: ParsedCommandOf<"delete
     chat.feed.write();
     const node = chat.tree.get(key) as TreeNode;
     const { message } = chat.load(node);
+    keepWorkflowInputs(chat, node);
+    // A question whose reply goes needs a search row of its own.
+    markForIndex(chat, [...rowsHolding(chat, key), ...(node.role === "assistant" ? [node.parent] : [])]);
     chat.journal.erase(key, node.last);
     chat.tree.remove(node);
-    addRevision(chat, 2);
+    chat.branch.forgetFrom(key);
     eraseFilesOf(chat, message);
     moveHead(chat, key === chat.state.head ? chat.tree.newestUnder(node.parent) : chat.state.head);
     return undefined;
   };
+}
+
+/** A workflow that began in format 1 has no input of its own. It gets this message's text now, or it would read another's. */
+function keepWorkflowInputs(chat: Chat, question: TreeNode): void {
+  for (const child of chat.tree.childrenOf(question.key)) {
+    const reply = chat.load(child);
+    if (!isWorkflowReply(reply) || storedInputOf(reply) !== undefined) continue;
+    chat.feed.addInternalEvents(child.key, [{ type: "input", text: inputOf(reply, chat.load(question)) }]);
+    chat.feed.add(child.key, null);
+    chat.tree.set(child.key, "last", chat.feed.cursor);
+    chat.feed.write();
+  }
 }
 
 export function giveFeedback(chat: Chat, { messageId, rating, comment }: ParsedCommandOf<"feedback">): Change {
@@ -126,6 +128,7 @@ export function giveFeedback(chat: Chat, { messageId, rating, comment }: ParsedC
     // Kept out of the journal, so that deleting the message leaves no comment behind.
     chat.feed.add(noMessage, { type: "session-feedback", messageId, feedback }, null);
     chat.state.floor = chat.feed.cursor;
+    publishEvent(chat, { type: "feedback.given", data: { messageId, rating, comment: feedback?.comment } });
     return undefined;
   };
 }

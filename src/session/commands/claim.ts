@@ -1,10 +1,11 @@
-import type { Caller } from "../../agent/record/message-record.ts";
-import { isClientCall } from "../../agent/tools/resolve-tools.ts";
+import { isAllowed } from "../../access/policy.ts";
+import { isClientCall } from "../../agent/record/call-kind.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import { isRequestedBy } from "../../agent/record/message-record.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { actionOf, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { newestPage } from "../transports/views.ts";
-import { isOwnRun } from "./authorize-command.ts";
 import { type Change, findMessage } from "./plan.ts";
 
 /** Gives one client the right to carry out a call or an action, however many tabs ask and however often. */
@@ -16,8 +17,10 @@ export function claim(chat: Chat, caller: Caller, toolCallId: string): Change {
       isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
     const isAction = actionOf(call) !== undefined;
     const name = `${id}:${toolCallId}`;
-    const isOwn = isOwnRun(chat.load(findMessage(chat, id)), caller);
-    if ((isOpenCall || isAction) && isOwn && !chat.receipts.get("claim", name)) {
+    const mayClaim = isAllowed(caller, "continue-run", {
+      isOwn: isRequestedBy(chat.load(findMessage(chat, id)), caller.user),
+    });
+    if ((isOpenCall || isAction) && mayClaim && !chat.receipts.get("claim", name)) {
       return () => void chat.receipts.put("claim", name, true);
     }
     break;

@@ -1,4 +1,4 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { ownKeyOf } from "../../user/client/own-key.ts";
 import { reserveChatSlot } from "../../user/client/quotas.ts";
@@ -24,5 +24,5 @@ export async function enforceQuotas(chat: Chat, { user, owner, chatId, client }:
         if (!chat.takesOwnKeys || !(await ownKeyOf(env, user))) throw error;
       });
   await Promise.all([client && checkRate(env, "turns", client.rateKey), startsModel.has(kind) && checkBudget()]);
-  if (chat.feed.cursor === 0 && startsChat.has(kind)) await reserveChatSlot(env, owner, chatId);
+  if (chat.isEmpty && startsChat.has(kind)) await reserveChatSlot(env, owner, chatId);
 }

@@ -1,16 +1,18 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Ack } from "../../protocol/events.ts";
 import { formatRunId } from "../../protocol/ids.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
-import { startNext } from "../runtime/turns.ts";
+import { checkAccess } from "../check-access.ts";
+import { startNext } from "../runtime/queue.ts";
 import { addWithoutReply, receiveEvent } from "./add-message-or-event.ts";
-import { answer, answers } from "./answer.ts";
-import { permit } from "./authorize-command.ts";
+import { answerCall, takeAnswersFromCopy } from "./answer.ts";
+import { authorizeCommand } from "./authorize-command.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./change-history.ts";
 import { claim } from "./claim.ts";
+import { findEarlierAck, storeAck, withFreeMessageId } from "./deduplicate.ts";
 import { enforceQuotas } from "./enforce-quotas.ts";
-import { findQueued, type Plan } from "./plan.ts";
+import type { Plan } from "./plan.ts";
 import { resumeOrRetry } from "./resume-or-retry.ts";
 import { send } from "./send.ts";
 import { interrupt, stop } from "./stop.ts";
@@ -18,20 +20,22 @@ import { interrupt, stop } from "./stop.ts";
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
 export async function executeCommand(chat: Chat, from: Caller, given: ParsedCommand): Promise<Ack> {
   const { client: _client, ...caller } = from;
-  const { receipts, state, feed } = chat;
-  const command = resolveReusedMessageId(chat, given);
+  const { state, feed } = chat;
+  checkAccess(chat, caller, "command");
+  const command = withFreeMessageId(chat, caller, resolveReusedMessageId(chat, given));
   const { id } = command;
-  const newMessageId = command.type !== "edit" && "message" in command ? command.message?.id : undefined;
-  const earlier =
-    receipts.get("command", id) ?? receipts.get("message", isAskedAgain(chat, command) ? undefined : newMessageId);
-  // A repeat of a member's deletion names a message that is gone, so only a viewer is refused before this.
-  if (earlier && caller.share?.role !== "viewer") return { ...earlier, id };
-  permit(chat, caller, command);
-  await enforceQuotas(chat, from, command.type);
+  // This comes before the command's own check, which would refuse the repeat of a member's deletion: the message is gone.
+  const earlier = findEarlierAck(chat, caller, command);
+  if (earlier) return { ...earlier, id };
 
-  const change = (await planCommand(chat, caller, command))();
+  authorizeCommand(chat, caller, command);
+  await enforceQuotas(chat, from, command.type);
+  const plan = await planCommand(chat, caller, command);
+  // Meanwhile the share may have expired, or another person's run begun.
+  authorizeCommand(chat, caller, command);
+  const change = plan();
   // A chat that nobody has written in stays without storage.
-  if (feed.cursor === 0 && command.type !== "send" && command.type !== "add-message")
+  if (chat.isEmpty && command.type !== "send" && command.type !== "add-message")
     return { id, status: state.status, cursor: 0 };
   return chat.transact(() => {
     state.home = { owner: caller.owner, chatId: caller.chatId };
@@ -39,10 +43,7 @@ export async function executeCommand(chat: Chat, from: Caller, given: ParsedComm
     const { messageId, run } = change() ?? {};
     startNext(chat);
     const ack = { status: state.status, cursor: feed.cursor, messageId, runId: run && formatRunId(caller.chatId, run) };
-    // An edit may reuse an id, and a late repeat of the first message must still find its own answer.
-    const isReused = command.type === "edit" && messageId === command.messageId;
-    if (messageId !== undefined && !isReused) receipts.put("message", messageId, ack);
-    if (id !== undefined && id !== newMessageId) receipts.put("command", id, ack);
+    storeAck(chat, caller, command, ack);
     return { id, ...ack };
   });
 }
@@ -59,11 +60,6 @@ function resolveReusedMessageId(chat: Chat, command: ParsedCommand): ParsedComma
     : { type: "regenerate", id, messageId, options };
 }
 
-/** A message that the client wants answered again is no repeat, unless it still waits for its first answer. */
-function isAskedAgain(chat: Chat, command: ParsedCommand): boolean {
-  return command.type === "send" && command.reuse !== undefined && !findQueued(chat, command.message.id);
-}
-
 function planCommand(chat: Chat, caller: Caller, command: ParsedCommand): Plan | Promise<Plan> {
   switch (command.type) {
     case "send":
@@ -71,9 +67,9 @@ function planCommand(chat: Chat, caller: Caller, command: ParsedCommand): Plan |
     case "stop":
       return () => stop(chat, command.runId);
     case "add-message":
-      return () => addWithoutReply(chat, caller, command);
+      return addWithoutReply(chat, caller, command);
     case "event":
-      return () => receiveEvent(chat, caller, command);
+      return () => receiveEvent(chat, command);
     case "interrupt":
       return () => interrupt(chat);
     case "resume":
@@ -81,9 +77,9 @@ function planCommand(chat: Chat, caller: Caller, command: ParsedCommand): Plan |
       return resumeOrRetry(chat, caller, command);
     case "approve":
     case "tool-result":
-      return answer(chat, caller, command);
+      return answerCall(chat, caller, command);
     case "answers":
-      return answers(chat, caller, command);
+      return takeAnswersFromCopy(chat, caller, command);
     case "claim":
       return () => claim(chat, caller, command.toolCallId);
     case "regenerate":

@@ -1,12 +1,9 @@
-import type { Agent } from "../../agent/define/define-agent.ts";
-import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
-import { type Caller, requestOf, stateOf } from "../../agent/record/message-record.ts";
-import { checkState } from "../../agent/tools/state.ts";
-import type { TurnOptions } from "../../protocol/commands.ts";
-import { invalid, PerdureError } from "../../protocol/errors.ts";
+import { stateOf } from "../../agent/record/message-record.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
+import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { dequeue, type RunRequest } from "../runtime/turns.ts";
+import { dequeue } from "../runtime/queue.ts";
 import { eraseFilesOf } from "../store/files.ts";
 import { noMessage } from "../store/journal.ts";
 import type { TreeNode } from "../store/message-tree.ts";
@@ -28,29 +25,6 @@ export type Change = () => CommandOutcome | undefined;
  */
 export type Plan = () => Change;
 
-/** Picks the agent for a turn, and checks that the caller may use it. */
-export async function createRunRequest(
-  chat: Chat,
-  caller: Caller,
-  options: TurnOptions,
-  preferred?: string,
-): Promise<RunRequest> {
-  const context = { ...caller, env: chat.env };
-  const latest = chat.latestRun();
-  // An agent that has since been taken out of the Worker gives way to the default.
-  const usual = options.agent === undefined && (preferred ?? (latest && requestOf(latest).options.agent));
-  const kept = usual ? await lookUpAgent(chat.agents, usual, context) : undefined;
-  const agent = await findAgent(kept ? [kept] : chat.agents, options.agent, context);
-  if (options.state !== undefined) checkFirstState(agent, options.state);
-  return { type: "request", caller, options: { ...options, agent: agent.name } };
-}
-
-function checkFirstState({ name, stateSchema, stateFromRequest }: Agent, state: unknown): void {
-  if (!stateSchema || !stateFromRequest) throw invalid(`The agent "${name}" takes no "state" from the request.`);
-  const { problem } = checkState(stateSchema, state);
-  if (problem !== undefined) throw invalid(`The state is not valid: ${problem}`);
-}
-
 export function findMessage(chat: Chat, id: string): TreeNode {
   const node = chat.tree.find(id, chat.state.head);
   if (!node) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
@@ -59,6 +33,12 @@ export function findMessage(chat: Chat, id: string): TreeNode {
 
 export function findQueued(chat: Chat, messageId: string | undefined): QueuedMessage | undefined {
   return chat.state.queue.find((queued) => chat.loadQueued(queued).message.id === messageId);
+}
+
+/** The queued message that was promised this run. */
+export function findQueuedRun(chat: Chat, runId: string | undefined): QueuedMessage | undefined {
+  const run = runId === undefined ? undefined : parseRunId(runId).run;
+  return chat.state.queue.find(({ replyId }) => replyId === run?.replyId);
 }
 
 export function dropQueued(chat: Chat, queued: QueuedMessage): Change {

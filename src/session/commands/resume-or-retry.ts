@@ -1,22 +1,30 @@
-import { type Caller, requestOf } from "../../agent/record/message-record.ts";
+import { personalResultNotice } from "../../agent/prompt/reply-messages.ts";
+import type { Caller, InternalEvent } from "../../agent/record/internal-event.ts";
+import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import { actionOf, countSteps, isToolPart } from "../../protocol/messages.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
-import { beginReply, endRun, enqueue, type RunRequest, reopen, steerAgain, stopped } from "../runtime/turns.ts";
+import { enqueue, steerAgain } from "../runtime/queue.ts";
+import { beginReply, endRun, type RunRequest, reopen, stopped } from "../runtime/turns.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 import type { StoredMessage } from "../store/read-message.ts";
 import { withoutWithdrawn } from "../transports/replay.ts";
 import { prepareUserMessage } from "./attachments.ts";
-import { announceHistory, createRunRequest, type Plan } from "./plan.ts";
+import { announceHistory, type Plan } from "./plan.ts";
+import { createRunRequest, optionsToRepeat } from "./run-request.ts";
 
 type ResumeOrRetry = ParsedCommandOf<"resume" | "retry">;
 
 /** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
 export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeOrRetry): Promise<Plan> {
-  const request = await createRunRequest(chat, caller, requestOf(findPoint(chat, command).entry).options);
+  const { entry: earlier } = findPoint(chat, command);
+  const request = await createRunRequest(chat, caller, {
+    ...optionsToRepeat(earlier, caller),
+    agent: requestOf(earlier).options.agent,
+  });
   return () => {
     const { node, entry, step } = findPoint(chat, command);
     const store = command.message && prepareUserMessage(chat, caller, command.message);
@@ -61,15 +69,23 @@ function fork(chat: Chat, node: TreeNode, entry: StoredMessage, step: number, re
   }
   // Notes are in the order of their writing, so those of the shared steps end at the next step's own.
   const end = entry.notes.findIndex((note) => note.type === "step" && note.step >= step);
-  const notes = entry.notes.slice(1, end < 0 ? undefined : end);
+  const shared = step === 0 ? internalEventsOf(entry, "input") : entry.notes.slice(1, end < 0 ? undefined : end);
+  const notes = isRequestedBy(entry, request.caller.user) ? shared : shared.flatMap(withoutPersonalData);
   const agent = notes.findLast((note) => note.type === "handoff")?.route.at(-1)?.agent;
   if (agent) chunks.push({ type: "message-metadata", messageMetadata: { agent } });
   endRun(chat, stopped);
   chat.state.head = node.parent;
-  const replyId = beginReply(chat, request, undefined, step > 0 ? { chunks, notes } : undefined);
+  const replyId = beginReply(chat, request, undefined, { chunks: step === 0 ? [] : chunks, notes });
   // Nor may the page carry out the shared steps' actions again.
-  const shared = chat.reply?.message.parts.filter(isToolPart) ?? [];
-  for (const call of shared) if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
+  for (const call of chat.reply?.message.parts.filter(isToolPart) ?? [])
+    if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
   announceHistory(chat);
   return replyId;
+}
+
+/** The new version is another person's, and its prompts would show them what was the first requester's own. */
+function withoutPersonalData(note: InternalEvent): InternalEvent[] {
+  if (note.type === "recall") return [];
+  if (note.type !== "result" || !note.isPersonal) return [note];
+  return [{ type: "result", toolCallId: note.toolCallId, withheld: { output: personalResultNotice } }];
 }

@@ -1,4 +1,4 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
@@ -6,24 +6,19 @@ import type { ChatMessage } from "../../protocol/messages.ts";
 import type { SendCommand } from "../../protocol/parse-chat-request.ts";
 import { checkLength } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
-import {
-  addMessage,
-  addRevision,
-  beginReply,
-  endRun,
-  enqueue,
-  isSuggesting,
-  isUnfinished,
-  stopped,
-} from "../runtime/turns.ts";
+import { markBranchForIndex } from "../outbox/search-rows.ts";
+import { enqueue } from "../runtime/queue.ts";
+import type { RunRequest } from "../runtime/turns.ts";
+import { addMessage, beginReply, endRun, isSuggesting, isUnfinished, stopped } from "../runtime/turns.ts";
 import { waitsForPerson } from "../runtime/waits.ts";
-import { lateResults } from "./answer.ts";
+import { checkUnpostedAnswers } from "./answer.ts";
 import { prepareUserMessage } from "./attachments.ts";
-import { isOwnRun } from "./authorize-command.ts";
-import { busy, createRunRequest, type Plan } from "./plan.ts";
+import { busy, type Plan } from "./plan.ts";
+import { createRunRequest } from "./run-request.ts";
 
 export async function send(chat: Chat, caller: Caller, command: SendCommand): Promise<Plan> {
   const request = await createRunRequest(chat, caller, command.options);
+  const addUnpostedAnswers = await checkUnpostedAnswers(chat, caller, command.previous);
   return () => {
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
@@ -33,14 +28,14 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
     if (isBusy && command.whenBusy === "reject") throw busy();
     const waits = isBusy ? command.whenBusy !== "interrupt" : state.queue.length > 0;
     if (waits && isBusy) checkRoomInQueue(chat);
-    if (chat.feed.cursor === 0) checkHistory(command.history);
+    if (chat.isEmpty) checkHistory(command.history);
     const store = prepareUserMessage(chat, caller, command.message);
 
     return () => {
       const message = store();
-      if (chat.feed.cursor === 0) importHistory(chat, command.history, message.id);
+      if (chat.isEmpty) importHistory(chat, command.history, message.id, request);
       if (!isBusy || command.whenBusy === "interrupt") {
-        if (isOwnRun(chat.reply, caller)) lateResults(chat, command.previous);
+        addUnpostedAnswers();
         endRun(chat, stopped);
       }
       if (waits) {
@@ -71,7 +66,8 @@ function checkHistory(history: SendCommand["history"]): void {
 }
 
 /** An app that moves to Perdure has its conversations only in its clients, so an empty chat takes their word. */
-function importHistory(chat: Chat, history: SendCommand["history"], newMessageId: string): void {
+function importHistory(chat: Chat, history: SendCommand["history"], newMessageId: string, request: RunRequest): void {
+  const withoutContext = { ...request, options: { agent: request.options.agent } };
   const taken = new Set([newMessageId]);
   for (const { id, role, text } of history) {
     const message: ChatMessage = {
@@ -81,7 +77,7 @@ function importHistory(chat: Chat, history: SendCommand["history"], newMessageId
       metadata: { createdAt: Date.now() },
     };
     taken.add(message.id);
-    addRevision(chat, 2);
-    addMessage(chat, message);
+    addMessage(chat, message, withoutContext);
   }
+  if (history.length > 0) markBranchForIndex(chat);
 }

@@ -1,13 +1,13 @@
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { endRun, stopped } from "../runtime/turns.ts";
+import { endRun, interrupted, stopped } from "../runtime/turns.ts";
 import { findReply } from "../transports/follow-reply.ts";
-import { type Change, dropQueued } from "./plan.ts";
+import { type Change, dropQueued, findQueuedRun } from "./plan.ts";
 
 /** With a run id, a stop that arrives late cannot hit a later run, and one that arrives early cancels its own. */
 export function stop(chat: Chat, runId?: string): Change {
   const run = runId === undefined ? undefined : parseRunId(runId).run;
-  const queued = chat.state.queue.find(({ replyId }) => replyId === run?.replyId);
+  const queued = findQueuedRun(chat, runId);
   if (queued) return dropQueued(chat, queued);
   const isCurrent = !run || findReply(chat, run)?.key === chat.state.head;
   return () => void (isCurrent && endRun(chat, stopped));
@@ -15,5 +15,5 @@ export function stop(chat: Chat, runId?: string): Change {
 
 export function interrupt(chat: Chat): Change {
   const isRunning = chat.state.status === "running";
-  return () => void (isRunning && endRun(chat, { status: "interrupted", stopReason: "unknown" }));
+  return () => void (isRunning && endRun(chat, interrupted));
 }

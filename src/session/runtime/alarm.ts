@@ -1,4 +1,4 @@
-export const never: number = Number.POSITIVE_INFINITY;
+import { never } from "../../support/wait.ts";
 
 const renewalMs = 4000;
 const graceMs = 1000;
@@ -42,6 +42,13 @@ export class Alarm {
     if (isBusy && !this.#watchdog) this.#renewWatchdog();
     if (!isBusy) this.#endWatchdog();
     this.#store();
+  }
+
+  /** Deletes all that the object has stored. */
+  async deleteWithStorage(): Promise<void> {
+    this.set(false, never);
+    await this.#ctx.storage.deleteAll();
+    this.wasSet = false;
   }
 
   #renewWatchdog(): void {

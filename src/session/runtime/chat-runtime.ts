@@ -1,57 +1,69 @@
-import type { AgentSource } from "../../agent/define/find-agent.ts";
-import type { RunEnding } from "../../agent/loop/run.ts";
-import type { Caller } from "../../agent/record/message-record.ts";
-import { doWhatIsDue, nextDeadline } from "../../features/schedules/index.ts";
-import { checkShare } from "../../features/sharing/index.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Env } from "../../models/settings.ts";
 import type { Ack } from "../../protocol/events.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
+import { Hooks } from "../../support/hooks.ts";
 import { logError } from "../../support/redact.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 import { Chat } from "../chat.ts";
+import type { ChatConfig } from "../chat-feature.ts";
+import { checkAccess } from "../check-access.ts";
 import { executeCommand } from "../commands/execute-command.ts";
-import { Listing } from "../outbox/chat-list-receiver.ts";
-import { closeCodes, type Socket, type SocketRegistry } from "../transports/socket-registry.ts";
+import { ChatListReceiver } from "../outbox/chat-list-receiver.ts";
+import { Outbox } from "../outbox/outbox.ts";
+import { runEndConsumer } from "../outbox/run-end.ts";
+import type { Subscriber } from "../outbox/server-event.ts";
+import { publishEvent } from "../outbox/server-event.ts";
+import { contentTables } from "../store/schema.ts";
+import type { Socket } from "../transports/socket-registry.ts";
+import { closeCodes } from "../transports/socket-registry.ts";
 import { Sockets } from "../transports/sockets.ts";
-import { Alarm, never } from "./alarm.ts";
+import { Alarm } from "./alarm.ts";
 import { launchRun, recoverRun } from "./runner.ts";
-import { endRun, stopped } from "./turns.ts";
+import { endRun, interrupted, stopped } from "./turns.ts";
+import { nextWaitEnd, settleWaits } from "./waits.ts";
 
-export interface ChatRuntimeOptions {
+export interface ChatRuntimeOptions extends ChatConfig {
   ctx: DurableObjectState;
   env: Env;
-  agents: AgentSource[];
-  takesOwnKeys: boolean;
   connections(): Iterable<Socket>;
 }
 
-interface Parts {
+/** What is made anew each time the storage is emptied or filled. */
+interface OpenChat {
   chat: Chat;
   sockets: Sockets;
-  listing: Listing;
+  chatList: ChatListReceiver;
 }
 
-// Long enough for a turn's model call to have gone out.
-const soonMs = 100;
-
-/** A chat with all that keeps it going: its runner, sockets, alarm and reports, and the order of its commands. */
+/** Keeps one chat going: it orders the commands, launches the runs, drains the outbox and sets the alarm. */
 export class ChatRuntime {
   readonly #options: ChatRuntimeOptions;
   readonly #alarm: Alarm;
-  #opened?: Parts;
-  #soon?: ReturnType<typeof setTimeout>;
+  readonly #subscribers: Subscriber[];
+  readonly #outbox: Outbox;
+  #opened?: OpenChat;
   #commands: Promise<unknown> = Promise.resolve();
 
   constructor(options: ChatRuntimeOptions) {
+    const { ctx, env, features } = options;
     this.#options = options;
-    this.#alarm = new Alarm(options.ctx, () => options.ctx.waitUntil(this.#list()));
+    this.#alarm = new Alarm(ctx, () => this.#outbox.deliver());
+    this.#subscribers = features.flatMap((feature) => feature.subscribers?.(env) ?? []);
+    this.#outbox = new Outbox({
+      chat: () => this.chat,
+      consumers: [...this.#subscribers, runEndConsumer(() => this.chat)],
+      otherReceivers: () => [this.#open().chatList, ...this.chat.hooks.all("receiver")],
+      onChange: () => this.#setAlarm(),
+      onDrained: () => this.#releaseStorageIfUnused(),
+    });
   }
 
   get isOpen(): boolean {
     return this.#opened !== undefined;
   }
 
-  /** These throw for data of a newer format. */
+  /** This and `sockets` throw for data of a newer format. */
   get chat(): Chat {
     return this.#open().chat;
   }
@@ -60,17 +72,13 @@ export class ChatRuntime {
     return this.#open().sockets;
   }
 
-  get roster(): SocketRegistry {
-    return this.sockets.roster;
-  }
-
   /** Takes up whatever a crash has left unfinished. */
   async start(): Promise<void> {
-    const at = await this.#options.ctx.storage.getAlarm();
-    const { chat, listing } = this.#open();
-    if (this.#alarm.restore(at, this.#deadline())) listing.distrust();
-    recoverRun(chat);
-    if (listing.isBehind) chat.waitUntil(this.#list());
+    const alarmAt = await this.#options.ctx.storage.getAlarm();
+    if (this.#alarm.restore(alarmAt, this.#deadline())) this.#open().chatList.markStale();
+    for (const onStart of this.chat.hooks.all("onStart")) await onStart();
+    recoverRun(this.chat);
+    if (this.#outbox.isBusy) this.#outbox.deliver();
   }
 
   /** Commands take effect in the order of their arrival, even though some have to wait for a check. */
@@ -81,127 +89,148 @@ export class ChatRuntime {
   }
 
   execute(caller: Caller, command: ParsedCommand): Promise<Ack> {
-    return this.withCommandLock(() => executeCommand(this.chat, caller, command));
+    return this.withCommandLock(() => {
+      let execute = () => executeCommand(this.chat, caller, command);
+      for (const around of this.chat.hooks.all("aroundCommand")) execute = around.bind(null, caller, command, execute);
+      return execute();
+    });
   }
 
   /** Throws if this caller can have no socket. */
   checkSocketAccess(caller: Caller): void {
-    checkShare(this.chat, caller);
-    this.roster.checkRoom(caller);
+    checkAccess(this.chat, caller, "read");
+    this.sockets.registry.checkRoom(caller);
   }
 
-  join(socket: Socket, caller: Caller): void {
+  onSocketOpen(socket: Socket, caller: Caller): void {
     this.sockets.accept(socket, caller);
     // A crash would end the socket too, so the alarm for its token need not be durable before it opens.
-    if (caller.client?.expiresAt) this.#listSoon();
+    if (caller.client?.expiresAt) this.#outbox.deliverSoon();
   }
 
-  async leave(socket: Socket): Promise<void> {
-    this.roster.remove(socket);
+  async onSocketClose(socket: Socket): Promise<void> {
+    this.sockets.registry.remove(socket);
     this.#setAlarm();
-    await this.#tidy();
+    await this.#releaseStorageIfUnused();
   }
 
   async onAlarm(): Promise<void> {
-    // With no deadline due, it is the watchdog.
-    if (this.#deadline() > Date.now()) this.#open().listing.distrust();
-    this.roster.closeExpired();
-    await this.withCommandLock(() => doWhatIsDue(this.chat));
+    // With no deadline due it may be the watchdog, and a crash may have lost a report.
+    if (this.#deadline() > Date.now()) this.#open().chatList.markStale();
+    this.sockets.registry.closeExpired();
+    await this.withCommandLock(async () => {
+      const { chat } = this;
+      if (chat.isSuspended) return;
+      if (nextWaitEnd(chat) <= Date.now()) chat.transact(() => settleWaits(chat));
+      for (const onAlarm of chat.hooks.all("onAlarm")) await onAlarm();
+    });
     this.#alarm.markRung();
-    await this.#list();
-    await this.#tidy();
+    this.#outbox.deliver();
+    await this.updateChatList();
+    await this.#releaseStorageIfUnused();
   }
 
-  /** After the storage has been filled from another chat. */
-  async reload(): Promise<void> {
-    this.roster.close(closeCodes.restarted, "The chat has changed; reconnect.");
+  /** Resolves when the owner's list has all that has happened so far, or has failed to take it. */
+  updateChatList(): Promise<void> {
+    return this.#outbox.deliverTo(this.#open().chatList);
+  }
+
+  /** Forgets all that is in memory, after something else has filled the storage. */
+  reopen(): Chat {
+    this.sockets.registry.close(closeCodes.restarted, "The chat has changed; reconnect.");
     this.#opened = undefined;
-    this.#open().listing.distrust();
-    recoverRun(this.chat);
-    await this.#list();
+    return this.chat;
   }
 
-  /** For a hand-over that failed after it had halted the run. The restart recovers it. */
-  restartIfRunning = (error: unknown): never => {
-    if (this.chat.run) this.#options.ctx.abort("The chat could not be handed over.");
-    throw error;
-  };
-
-  /** Call it in turn. */
-  async erase({ owner, chatId }: Caller, ending: RunEnding = stopped): Promise<void> {
-    const { chat, sockets } = this.#open();
-    sockets.endCall();
-    if (chat.feed.cursor > 0) {
+  /** Hold the command lock while calling this. A chat that has moved takes its run and its outbox along. */
+  async erase({ owner, chatId }: Caller, reason: "deleted" | "moved" = "deleted"): Promise<void> {
+    const { chat } = this;
+    for (const beforeErase of chat.hooks.all("beforeErase")) beforeErase();
+    if (!chat.isEmpty) {
       chat.transact(() => {
         chat.state.queue = [];
-        endRun(chat, ending);
+        endRun(chat, reason === "moved" ? interrupted : stopped);
       });
     }
-    await this.#list();
-    await (await userStoreOf(this.#options.env, owner)).removeChat(chatId);
-    await this.#wipe();
-  }
-
-  #open(): Parts {
-    if (this.#opened) return this.#opened;
-    const { ctx, env, agents, takesOwnKeys, connections } = this.#options;
-    const waitUntil = (work: Promise<unknown>) => ctx.waitUntil(work);
-    const onCommit = () => waitUntil(Promise.all([launchRun(chat), this.#afterCommit()]));
-    const onBroken = (error: unknown) => {
-      logError("A chat could not be written", error, env);
-      ctx.abort("The chat could not be written.");
-    };
-    const chat: Chat = new Chat({ storage: ctx.storage, env, agents, takesOwnKeys, onCommit, onBroken, waitUntil });
-    const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), connections());
-    this.#opened = { chat, sockets, listing: new Listing(chat) };
-    return this.#opened;
-  }
-
-  #deadline(): number {
-    return Math.min(nextDeadline(this.chat), this.roster.nextExpiry);
-  }
-
-  #setAlarm(): void {
-    const { chat, listing } = this.#open();
-    this.#alarm.set(chat.state.status === "running" || listing.isBehind, this.#deadline());
-  }
-
-  async #afterCommit(): Promise<void> {
-    const { chat, listing } = this.#open();
-    // That a run has begun is not urgent. That a chat exists is, as erasing a user's data goes by the list.
-    if (chat.state.status !== "running" || chat.state.revision === undefined) return this.#list();
-    this.#setAlarm();
-    if (listing.isBehind) this.#listSoon();
-  }
-
-  #listSoon(): void {
-    this.#soon ??= setTimeout(() => this.#options.ctx.waitUntil(this.#list()), soonMs);
-  }
-
-  async #list(): Promise<void> {
-    const { chat, listing } = this.#open();
-    clearTimeout(this.#soon ?? null);
-    this.#soon = undefined;
-    this.#setAlarm();
-    await listing.update();
-    if (this.#opened?.chat === chat) this.#setAlarm();
-  }
-
-  /** A socket's expiry takes an alarm, and so storage, even in a chat that nobody has written in. */
-  #tidy(): Promise<void> {
-    return this.withCommandLock(async () => {
-      if (this.chat.feed.cursor === 0 && this.roster.size === 0 && this.#alarm.wasSet) await this.#wipe();
+    await this.updateChatList();
+    await (await userStoreOf(chat.env, owner)).removeChat(chatId);
+    await this.clearStorage(() => {
+      if (reason === "moved") chat.outbox.clear();
+      else if (!chat.isEmpty) publishEvent(chat, { type: "chat.deleted", data: {} });
     });
   }
 
-  #wipe(): Promise<void> {
+  /** Removes all that is stored, apart from what the outbox has yet to deliver. */
+  async clearStorage(lastChange?: () => void): Promise<void> {
     const { ctx } = this.#options;
-    return ctx.blockConcurrencyWhile(async () => {
-      this.roster.close(closeCodes.deleted, "The chat was deleted.");
-      this.#alarm.set(false, never);
-      await ctx.storage.deleteAll();
-      this.#alarm.wasSet = false;
+    const keepsOutbox = await ctx.blockConcurrencyWhile(async () => {
+      const { chat, sockets } = this.#open();
+      sockets.registry.close(closeCodes.deleted, "The chat was deleted.");
+      if (chat.db.exists) {
+        chat.db.transact(() => {
+          lastChange?.();
+          if (this.#outbox.hasRows) for (const table of contentTables) chat.db.write(`DELETE FROM ${table}`);
+        });
+      }
+      const { hasRows } = this.#outbox;
+      if (!hasRows) await this.#alarm.deleteWithStorage();
       this.#opened = undefined;
+      return hasRows;
+    });
+    if (keepsOutbox) this.#outbox.deliver();
+  }
+
+  #open(): OpenChat {
+    if (this.#opened) return this.#opened;
+    const { ctx, features, connections } = this.#options;
+    const chat: Chat = new Chat({
+      ...this.#options,
+      storage: ctx.storage,
+      subscribers: this.#subscribers,
+      waitUntil: (work) => ctx.waitUntil(work),
+      onCommit: () => this.#afterCommit(chat),
+      onBroken(error) {
+        logError("A chat could not be written", error, chat.logScope);
+        ctx.abort("The chat could not be written.");
+      },
+    });
+    chat.hooks = new Hooks(features.map((feature) => feature.chat?.(chat, this)));
+    const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), connections());
+    this.#opened = { chat, sockets, chatList: new ChatListReceiver(chat) };
+    return this.#opened;
+  }
+
+  #afterCommit(chat: Chat): void {
+    chat.waitUntil(launchRun(chat));
+    this.#setAlarm();
+    // A run's model call goes first. Only a new chat's report is urgent, as erasing a user's data goes by the list.
+    if (chat.state.status !== "running" || chat.state.revision === undefined) this.#outbox.deliver();
+    else if (this.#outbox.isBusy) this.#outbox.deliverSoon();
+  }
+
+  #deadline(): number {
+    const { chat, sockets } = this.#open();
+    const deadlines = chat.isSuspended
+      ? []
+      : [nextWaitEnd(chat), ...chat.hooks.all("nextDeadline").map((next) => next())];
+    return Math.min(sockets.registry.nextExpiry, ...deadlines);
+  }
+
+  #setAlarm(): void {
+    const { state, isSuspended } = this.chat;
+    const isRunning = state.status === "running" && !isSuspended;
+    // In this order, a retry that falls due between the two readings is counted twice rather than missed.
+    const deadline = Math.min(this.#deadline(), this.#outbox.nextRetryAt);
+    this.#alarm.set(isRunning || this.#outbox.isBusy, deadline);
+  }
+
+  /** An empty chat can hold storage: an alarm for a socket's expiry, or the outbox of a chat that was erased. */
+  async #releaseStorageIfUnused(): Promise<void> {
+    if (!this.chat.isEmpty) return;
+    await this.withCommandLock(async () => {
+      const { chat, sockets } = this.#open();
+      const isUnused = chat.isEmpty && sockets.registry.size === 0 && !this.#outbox.hasRows;
+      if (isUnused && (this.#alarm.wasSet || chat.db.exists)) await this.clearStorage();
     });
   }
 }

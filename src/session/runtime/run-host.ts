@@ -1,13 +1,16 @@
+import type { FeatureServices } from "../../agent/define/extension-points.ts";
 import { withdrawStep } from "../../agent/loop/end-reply.ts";
-import type { RunHost } from "../../agent/loop/run.ts";
-import { type InternalEvent, requestOf, stateOf } from "../../agent/record/message-record.ts";
-import { isShared } from "../../features/sharing/index.ts";
-import { isSameUser } from "../../protocol/messages.ts";
+import type { RunHost, RunServices } from "../../agent/loop/run-host.ts";
+import type { InternalEvent } from "../../agent/record/internal-event.ts";
+import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { listablePartsOf } from "../../agent/record/passed-input.ts";
 import { ownKeyOf } from "../../user/client/own-key.ts";
 import type { Chat } from "../chat.ts";
+import { markForIndex, rowsHolding } from "../outbox/search-rows.ts";
 import { findFile, putInWorkspace, saveFile, workspaceFiles } from "../store/files.ts";
 import type { StoredMessage } from "../store/read-message.ts";
-import { addToReply, endRun, startNext, steeringOf, stopped, takeSteering } from "./turns.ts";
+import { startNext, steeringOf, takeSteering } from "./queue.ts";
+import { addToReply, endRun, stopped } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
 function isProgress(note: InternalEvent): boolean {
@@ -29,8 +32,7 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
   };
   const run = { controller: new AbortController(), notifyAnswered };
   chat.run = run;
-  const request = requestOf(reply);
-  const { chatId } = request.caller;
+
   const checkAlive = () => {
     if (chat.run === run) return;
     run.controller.abort(new DOMException("The run has ended.", "AbortError"));
@@ -40,30 +42,19 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
     checkAlive();
     return chat.transact(work);
   };
-  chat.state.promptForms ??= {};
+
   const earlier: StoredMessage[] = [];
   const unread = chat.entriesFrom(reply.key).drop(1);
 
   return {
     reply,
     signal: run.controller.signal,
-    depth: 0,
-    promptForms: chat.state.promptForms,
-    durable: () => chat.durable(),
-    callModel: () => (chat.call && isSameUser(chat.call.user, request.caller.user) ? chat.call.model : undefined),
-    meter: chat.meterOf(request.caller.user),
-    isShared: () => isShared(chat),
-    workspace: {
-      all: () => workspaceFiles(chat),
-      put: (name, bytes) => transact(() => putInWorkspace(chat, name, bytes)),
-    },
-    conversation: () => Iterator.from(chat.tree.path(reply.key)).map((node) => chat.load(node)),
-    ownKey: chat.takesOwnKeys ? () => ownKeyOf(chat.env, request.caller.user) : undefined,
-    state: () => stateOf(reply),
-    schedules: {
-      all: () => chat.schedules.all(),
-      add: (schedule) => transact(() => chat.schedules.put({ ...schedule, request })),
-      remove: (id) => transact(() => chat.schedules.remove(id)),
+    services: servicesFor(chat, reply, transact),
+    inbox: {
+      isSteered: () => steeringOf(chat).length > 0,
+      isAwaited: () => chat.state.queue.length > 0,
+      answered: () => nextAnswer.promise,
+      takeAnswers: () => answers,
     },
     emit(chunk) {
       checkAlive();
@@ -86,10 +77,6 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
         takeSteering(chat);
         addToReply(chat, [{ type: "start-step" }]);
       }),
-    isSteered: () => steeringOf(chat).length > 0,
-    isAwaited: () => chat.state.queue.length > 0,
-    answered: () => nextAnswer.promise,
-    takeAnswers: () => answers,
     *history() {
       for (let index = 0; ; index++) {
         const entry = earlier[index] ?? unread.next().value;
@@ -98,14 +85,7 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
         yield entry;
       }
     },
-    annotate: (entry, fields) =>
-      transact(() => {
-        Object.assign(entry, fields);
-        for (const [name, value] of Object.entries(fields))
-          chat.tree.set((entry as StoredMessage).key, name as keyof typeof fields, JSON.stringify(value));
-      }),
-    findFile: (url) => findFile(chat, url),
-    saveFile: (bytes, mediaType) => transact(() => saveFile(chat, chatId, bytes, mediaType)),
+    annotate: (entry, fields) => transact(() => annotate(chat, entry as StoredMessage, fields)),
     end(ending, chunks = []) {
       if (chat.run !== run) return;
       chat.transact(() => {
@@ -116,4 +96,45 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
       });
     },
   };
+}
+
+function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () => T) => T): RunServices {
+  const request = requestOf(reply);
+  const { user, chatId } = request.caller;
+  chat.state.promptForms ??= {};
+  const ofFeatures: FeatureServices = Object.assign(
+    {},
+    ...chat.hooks.all("servicesFor").map((hook) => hook(request, transact)),
+  );
+  return {
+    ...ofFeatures,
+    features: chat.loopFeatures,
+    promptForms: chat.state.promptForms,
+    meter: chat.meterOf(user),
+    workspace: {
+      all: () => workspaceFiles(chat),
+      put: (name, bytes) => transact(() => putInWorkspace(chat, name, bytes)),
+    },
+    isShared: () => chat.isShared,
+    ownKey: chat.takesOwnKeys ? () => ownKeyOf(chat.env, user) : undefined,
+    durable: () => chat.durable(),
+    state: () => stateOf(reply),
+    conversation: () => Iterator.from(chat.tree.path(reply.key)).map((node) => chat.load(node)),
+    findFile: (url) => findFile(chat, url),
+    saveFile: (bytes, mediaType) => transact(() => saveFile(chat, chatId, bytes, mediaType)),
+  };
+}
+
+function annotate(chat: Chat, entry: StoredMessage, fields: Parameters<RunHost["annotate"]>[1]): void {
+  const listed = () => JSON.stringify(listablePartsOf(entry));
+  const before = listed();
+  Object.assign(entry, fields);
+  for (const [name, value] of Object.entries(fields))
+    chat.tree.set(entry.key, name as keyof typeof fields, JSON.stringify(value));
+  if (listed() === before) return;
+  // A new question's row is sent when its run ends. Only the first one's title cannot wait for that.
+  const isNewQuestion = before === "[]" && chat.tree.get(chat.state.head)?.parent === entry.key;
+  if (isNewQuestion && chat.state.revision !== undefined) return;
+  markForIndex(chat, isNewQuestion ? [] : rowsHolding(chat, entry.key));
+  if (!isNewQuestion) chat.storeState();
 }

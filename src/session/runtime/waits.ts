@@ -1,8 +1,9 @@
 import { approvalChunk, resultChunk } from "../../agent/loop/end-reply.ts";
-import { hasOpenStep, lastCallsOf, waitOf } from "../../agent/record/message-record.ts";
-import { isClientCall } from "../../agent/tools/resolve-tools.ts";
+import { isClientCall, waitOf } from "../../agent/record/call-kind.ts";
+import { hasOpenStep, lastCallsOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { isSettled, type ToolPart } from "../../protocol/messages.ts";
+import { never } from "../../support/wait.ts";
 import type { Chat } from "../chat.ts";
 import { addToReply, reopen } from "./turns.ts";
 
@@ -28,8 +29,9 @@ function timedCalls(chat: Chat): ToolPart[] {
 /** When the next of the run's waits is over. An event that came before its wait makes that now. */
 export function nextWaitEnd(chat: Chat): number {
   const ends = timedCalls(chat).map((call) => {
-    const { event, until = Number.POSITIVE_INFINITY } = waitOf(call) ?? {};
-    return chat.state.events?.some(({ name }) => name === event) ? 0 : until;
+    const wait = waitOf(call);
+    const hasCome = wait?.type === "event" && chat.state.events?.some(({ name }) => name === wait.name);
+    return hasCome ? 0 : (wait?.until ?? never);
   });
   return Math.min(...ends);
 }
@@ -45,12 +47,13 @@ export function settleWaits(chat: Chat): boolean {
   const { events = [] } = chat.state;
   const taken = new Set<(typeof events)[number]>();
   const chunks = timedCalls(chat).flatMap((call): Chunk[] => {
-    const { event, until = Number.POSITIVE_INFINITY } = waitOf(call) ?? {};
+    const wait = waitOf(call);
+    const event = wait?.type === "event" ? wait.name : undefined;
     // Every open wait gets it: one of them may have lost a race, and be awaited by nobody.
     const come = events.find(({ name }) => name === event);
     if (come) taken.add(come);
     if (come) return [resultChunk(call.toolCallId, { output: come.payload })];
-    if (until > Date.now()) return [];
+    if ((wait?.until ?? never) > Date.now()) return [];
     if (call.approval) return [approvalChunk(call, { approved: false, reason: "Nobody answered in time." })];
     return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];
   });

@@ -1,4 +1,4 @@
-import type { StoredFile } from "../../agent/loop/run.ts";
+import type { StoredFile } from "../../agent/loop/run-host.ts";
 import type { Database } from "../../support/database.ts";
 
 // A row holds 2 MB at most.

@@ -1,4 +1,4 @@
-import type { InternalEvent } from "../../agent/record/message-record.ts";
+import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { ChatEvent, Chunk } from "../../protocol/events.ts";
 import type { Journal, JournalEvent } from "./journal.ts";
 import { continues, type Delta, isPlainDelta, textIn, withText } from "./pack.ts";

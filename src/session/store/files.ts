@@ -1,4 +1,4 @@
-import type { StoredFile } from "../../agent/loop/run.ts";
+import type { StoredFile } from "../../agent/loop/run-host.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";

@@ -1,4 +1,4 @@
-import type { InternalEvent } from "../../agent/record/message-record.ts";
+import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { ChatEvent } from "../../protocol/events.ts";
 import type { Database } from "../../support/database.ts";
 import type { Blobs } from "./blobs.ts";

@@ -20,7 +20,10 @@ const pathFrom = `
     UNION ALL SELECT messages.* FROM messages JOIN path ON messages.key = path.parent LIMIT ?2
   )`;
 
-/** The index of messages. A child's key is always above its parent's, which spares it a second index. */
+/**
+ * The index of messages. A child's key is above its parent's, and nearly always the very next. Only the others, which are
+ * `isDetached`, are indexed by parent, so a plain turn writes no index entry.
+ */
 export class MessageTree {
   readonly #db: Database;
   readonly #onChange: (key: number | "all") => void;
@@ -31,7 +34,14 @@ export class MessageTree {
   }
 
   add({ key, id, role, parent }: Pick<TreeNode, "key" | "id" | "role" | "parent">): void {
-    this.#db.write("INSERT INTO messages VALUES (?1, ?1, ?2, ?3, ?4, NULL, NULL, NULL)", key, id, role, parent);
+    const isDetached = "?4 != coalesce((SELECT max(key) FROM messages), 0)";
+    this.#db.write(
+      `INSERT INTO messages VALUES (?1, ?1, ?2, ?3, ?4, NULL, NULL, NULL, ${isDetached})`,
+      key,
+      id,
+      role,
+      parent,
+    );
   }
 
   set<FIELD extends "last" | "feedback" | "cut" | "verdict">(key: number, field: FIELD, value: TreeNode[FIELD]): void {
@@ -41,7 +51,8 @@ export class MessageTree {
 
   /** Its children take its place. Summaries may quote it, so they go too. */
   remove({ key, parent }: TreeNode): void {
-    this.#db.write("UPDATE messages SET parent = ?2 WHERE key > ?1 AND parent = ?1", key, parent);
+    for (const child of this.childrenOf(key))
+      this.#db.write("UPDATE messages SET parent = ?, isDetached = 1 WHERE key = ?", parent, child.key);
     this.#db.write("UPDATE messages SET cut = NULL WHERE key > ? AND cut IS NOT NULL", key);
     this.#db.write("DELETE FROM messages WHERE key = ?", key);
     this.#onChange("all");
@@ -72,7 +83,15 @@ export class MessageTree {
   }
 
   childrenOf(key: number): TreeNode[] {
-    return this.#db.read<TreeNode>("SELECT * FROM messages WHERE key > ?1 AND parent = ?1 ORDER BY key", key);
+    const query = `SELECT * FROM (SELECT * FROM messages WHERE key > ?1 ORDER BY key LIMIT 1) WHERE parent = ?1
+      UNION SELECT * FROM messages WHERE parent = ?1 AND isDetached ORDER BY key`;
+    return this.#db.read<TreeNode>(query, key);
+  }
+
+  /** The messages that an input check has blocked or rewritten. It reads the whole table. */
+  keysChangedByVerdict(): number[] {
+    const query = "SELECT key FROM messages WHERE coalesce(verdict ->> 'block', verdict ->> 'rewrite') NOT NULL";
+    return this.#db.read<{ key: number }>(query).map(({ key }) => key);
   }
 
   /** The newest message at or below this one. */
@@ -87,14 +106,13 @@ export class MessageTree {
 
   /** The versions of these consecutive messages, given oldest first. */
   branchesOf(nodes: TreeNode[]): Branches {
-    const query = `SELECT parent, json_group_array(key ORDER BY key) AS keys FROM messages
-      WHERE key > ? GROUP BY parent HAVING count(*) > 1`;
-    const forks = nodes[0] ? this.#db.read<{ parent: number; keys: string }>(query, nodes[0].parent) : [];
-    const versions = new Map(forks.map(({ parent, keys }) => [parent, JSON.parse(keys) as number[]]));
+    const query = "SELECT DISTINCT parent FROM messages WHERE parent BETWEEN ? AND ? AND isDetached";
+    const forks = this.#db.read<{ parent: number }>(query, nodes[0]?.parent ?? 0, nodes.at(-1)?.parent ?? -1);
+    const mayHaveVersions = nodes.filter(({ parent }) => forks.some((fork) => fork.parent === parent));
     return Object.fromEntries(
-      nodes.flatMap(({ id, key, parent }) => {
-        const keys = versions.get(parent);
-        return keys ? [[id, { index: keys.indexOf(key), count: keys.length }]] : [];
+      mayHaveVersions.flatMap(({ id, key, parent }) => {
+        const keys = this.childrenOf(parent).map((version) => version.key);
+        return keys.length > 1 ? [[id, { index: keys.indexOf(key), count: keys.length }]] : [];
       }),
     );
   }

@@ -1,13 +1,21 @@
 import type { Ack } from "../../protocol/events.ts";
 import type { Database } from "../../support/database.ts";
 
+/** A command's answer, and who gave the command. */
+export type Receipt = Ack & { by?: string };
+
 interface Answers {
-  command: Ack;
-  message: Ack;
+  command: Receipt;
+  /** For a command whose id another person had used first. */
+  "reused-command": Receipt;
+  message: Receipt;
   /** From the reply that a message was promised to the one that it steered instead. */
   steered: string;
   claim: true;
+  /** The transfer by which the chat came here. */
   moved: true;
+  /** Set while the chat is a copy that is not yet whole. */
+  importing: true;
 }
 
 /** What has been done once and must not be done again. */
@@ -26,5 +34,9 @@ export class Receipts {
 
   put<KIND extends keyof Answers>(kind: KIND, id: string, answer: Answers[KIND]): void {
     this.#db.write("REPLACE INTO receipts VALUES (?, ?)", `${kind}:${id}`, JSON.stringify(answer));
+  }
+
+  remove(kind: keyof Answers, id: string): void {
+    this.#db.write("DELETE FROM receipts WHERE id = ?", `${kind}:${id}`);
   }
 }

@@ -19,4 +19,27 @@ export const chatMigrations: Migration[] = [
         id TEXT NOT NULL, piece INTEGER NOT NULL, type TEXT NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (id, piece)
       );
     `),
+  (sql) =>
+    sql.exec(`
+      CREATE TABLE outbox (
+        receiver TEXT NOT NULL, position INTEGER NOT NULL, addedAt INTEGER NOT NULL, dueAt INTEGER NOT NULL,
+        failures INTEGER NOT NULL, body TEXT NOT NULL, PRIMARY KEY (receiver, position)
+      ) WITHOUT ROWID;
+      CREATE TABLE branch_segments (number INTEGER PRIMARY KEY, last INTEGER NOT NULL, items TEXT NOT NULL);
+      ALTER TABLE messages ADD COLUMN isDetached INTEGER NOT NULL DEFAULT 0;
+      UPDATE messages SET isDetached = 1
+        WHERE parent != coalesce((SELECT max(key) FROM messages AS earlier WHERE earlier.key < messages.key), 0);
+      CREATE INDEX detached_messages ON messages (parent) WHERE isDetached;
+    `),
+];
+
+/** All tables but `outbox` and `format`: what erasing a chat empties. */
+export const contentTables: string[] = [
+  "journal",
+  "messages",
+  "branch_segments",
+  "schedules",
+  "shares",
+  "receipts",
+  "blobs",
 ];

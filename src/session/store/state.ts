@@ -1,5 +1,6 @@
 import type { PromptForms } from "../../models/recovery/prompt-form.ts";
-import type { Owner, Status, Usage } from "../../protocol/messages.ts";
+import type { Status, Usage } from "../../protocol/messages.ts";
+import type { ChatAddress } from "../../user/client/user-store-api.ts";
 
 // These types are part of the stored format.
 
@@ -24,9 +25,14 @@ export interface ChatState {
   queue: QueuedMessage[];
   /** For a workflow that has yet to wait for them. */
   events?: { name: string; payload: unknown }[];
-  /** Whose list the chat is in, and a count by which that list can tell what it has missed. */
-  home?: { owner: Owner; chatId: string };
+  /** Whose chat it is. An object's own name is only a hash. */
+  home?: ChatAddress;
+  /** Counts the changes to the chat's searchable text. */
   revision?: number;
+  /** The keys of the search rows that the owner's store may lack. Missing in format 1. */
+  unindexed?: number[];
+  /** Counts the messages added since format 2. */
+  appended?: number;
   /** When it last took a command, other than from a schedule. Retention counts from here. */
   activeAt?: number;
   promptForms?: PromptForms;

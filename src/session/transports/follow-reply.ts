@@ -3,7 +3,7 @@ import type { RunRef } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
 import type { Listener } from "../store/event-feed.ts";
 import type { TreeNode } from "../store/message-tree.ts";
-import { excuseSubAgents, holdBack } from "./ai-sdk/encode-chunks.ts";
+import type { ChunkBatch } from "./protocol-adapter.ts";
 import { replayAfter, replayWhole, type StreamedChunk } from "./replay.ts";
 
 /** Where in a response a reader starts: at its beginning, after a cursor, or at a count of chunks. */
@@ -11,7 +11,7 @@ export type Position = "whole" | { after: number } | { index: number };
 
 /** A transport's end of a reply. Neither method may throw or wait. */
 export interface Sink {
-  write(chunks: StreamedChunk[]): void;
+  write(batch: ChunkBatch): void;
   end(): void;
 }
 
@@ -47,13 +47,11 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
     listener = next;
     if (next) feed.listeners.add(next);
   };
-  const write = (chunks: StreamedChunk[]) => sink.write(chunks.map(holdBack));
+
   const following = { tailIndex: -1, detach: () => listen() };
-  const finish = (chunks: StreamedChunk[], ending: Chunk) => {
+  const finish = ({ chunks, replay }: ChunkBatch, ending: Chunk) => {
     listen();
-    const all = chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }];
-    const isPause = all.at(-1)?.cursor !== undefined && findReply(chat, run)?.key === chat.state.head;
-    write([...all.slice(0, -1), ...(isPause ? excuseSubAgents(chat) : []), ...all.slice(-1)]);
+    sink.write({ chunks: chunks.at(-1)?.event.type === "finish" ? chunks : [...chunks, { event: ending }], replay });
     sink.end();
   };
 
@@ -63,26 +61,27 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
       return listen((batch) => batch.some(({ event }) => event && !isChunk(event)) && begin());
     }
     const node = waits ? undefined : findReply(chat, run);
-    if (!node) return finish([], { type: "finish", finishReason: "other" });
+    if (!node) return finish({ chunks: [] }, { type: "finish", finishReason: "other" });
 
-    const { chunks, total } = replay(chat, node, run, position);
+    const { chunks, total } = replayFrom(chat, node, run, position);
+    const replayed = { chunks, replay: { message: chat.load(node).message, isWhole: position === "whole" } };
     following.tailIndex = total - 1;
     if (!isRunning(chat, node)) {
       // A client that was told "interrupted" would not send its remaining answers either.
       const isWaiting = chat.state.status === "waiting" && chat.state.head === node.key;
-      return finish(chunks, isWaiting ? { type: "finish", finishReason: "tool-calls" } : nothingMore);
+      return finish(replayed, isWaiting ? { type: "finish", finishReason: "tool-calls" } : nothingMore);
     }
-    if (chunks.length > 0) write(chunks);
+    if (chunks.length > 0) sink.write(replayed);
     let toSkip = typeof position === "object" && "index" in position ? position.index - total : 0;
     const known = feed.cursor;
     listen((batch) => {
       const news: StreamedChunk[] = [];
       for (const { cursor, owner, event } of batch) {
         if (cursor <= known || owner !== node.key || !event || !isChunk(event)) continue;
-        if (event.type === "finish") return finish([...news, { cursor, event }], event);
+        if (event.type === "finish") return finish({ chunks: [...news, { cursor, event }] }, event);
         if (toSkip-- <= 0) news.push({ cursor, event });
       }
-      if (news.length > 0) write(news);
+      if (news.length > 0) sink.write({ chunks: news });
     });
   };
 
@@ -91,18 +90,18 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
   return following;
 }
 
-function replay(
+function replayFrom(
   chat: Chat,
   node: TreeNode,
   run: RunRef,
   position: Position,
 ): { chunks: StreamedChunk[]; total: number } {
   const log = chat.logOf(node);
-  const { message } = chat.load(node);
+
   if (position === "whole" || "after" in position) {
-    const chunks = position === "whole" ? replayWhole(log, message) : replayAfter(log, message, position.after, false);
+    const chunks = position === "whole" ? replayWhole(log) : replayAfter(log, position.after, false);
     return { chunks, total: chunks.length };
   }
-  const all = replayAfter(log, message, run.after ?? 0, true);
+  const all = replayAfter(log, run.after ?? 0, true);
   return { chunks: all.slice(position.index), total: all.length };
 }

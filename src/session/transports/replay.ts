@@ -1,6 +1,4 @@
-import { isClientCall } from "../../agent/tools/resolve-tools.ts";
 import { type Chunk, isChunk, isDataChunk } from "../../protocol/events.ts";
-import { type ChatMessage, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { JournalEvent } from "../store/journal.ts";
 
 /** A chunk as a stream carries it. One that is made up for a single reader has no cursor. */
@@ -37,38 +35,18 @@ function passedEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>) => 
   return ({ cursor, event }) => cursor < lastStart && (event.type === "finish" || event.type === "error");
 }
 
-/** Stock clients call `onToolCall` for every call that the provider did not run, so a settled one claims that. */
-function quieten(sent: StreamedChunk[], message: ChatMessage, which: "all" | "client"): StreamedChunk[] {
-  const calls = message.parts
-    .filter(isToolPart)
-    .filter((call) => isSettled(call) && (which === "all" || isClientCall(call)));
-  const settled = new Set(calls.map((call) => call.toolCallId));
-  return sent.map(({ cursor, event }) =>
-    event.type === "tool-input-available" && settled.has(event.toolCallId)
-      ? { cursor, event: { ...event, providerExecuted: true } }
-      : { cursor, event },
-  );
-}
-
 /** The reply from its start, as if it had been written in one go. */
-export function replayWhole(log: JournalEvent[], message: ChatMessage): StreamedChunk[] {
+export function replayWhole(log: JournalEvent[]): StreamedChunk[] {
   const isPassed = passedEndings(log);
-  const sent = withoutWithdrawn(log).filter((chunk) => !isPassed(chunk));
-  return quieten(sent, message, "all");
+  return withoutWithdrawn(log).filter((chunk) => !isPassed(chunk));
 }
 
 /** The reply after a cursor, as it was sent. If the reader counts, each chunk that is gone has a filler. */
-export function replayAfter(
-  log: JournalEvent[],
-  message: ChatMessage,
-  after: number,
-  isCounted: boolean,
-): StreamedChunk[] {
+export function replayAfter(log: JournalEvent[], after: number, isCounted: boolean): StreamedChunk[] {
   const isPassed = passedEndings(log);
-  const sent = log.flatMap(({ cursor, event }) => {
+  return log.flatMap(({ cursor, event }) => {
     if (cursor <= after || (event && !isChunk(event))) return [];
     if (event && !isPassed({ cursor, event })) return { cursor, event };
     return isCounted ? { cursor, event: filler } : [];
   });
-  return quieten(sent, message, "client");
 }

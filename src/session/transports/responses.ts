@@ -1,12 +1,15 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import { misconfigured } from "../../agent/define/check-options.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import { isChunk } from "../../protocol/events.ts";
 import { formatRunId, type RunRef } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import { resultOf } from "../../protocol/result.ts";
 import type { Chat } from "../chat.ts";
+import { isAdmitted } from "../check-access.ts";
 import { isSuggesting } from "../runtime/turns.ts";
 import type { TreeNode } from "../store/message-tree.ts";
+import { aiSdkAdapter } from "./ai-sdk/adapter.ts";
 import {
   type Following,
   findReply,
@@ -16,8 +19,9 @@ import {
   nothingMore,
   type Position,
 } from "./follow-reply.ts";
+import type { ProtocolAdapter } from "./protocol-adapter.ts";
 import { tooManyReaders } from "./socket-registry.ts";
-import { openSse, sseHeaders } from "./sse.ts";
+import { openSse } from "./sse.ts";
 
 export interface StreamQuery {
   run?: RunRef;
@@ -29,24 +33,51 @@ function idHeaders(chatId: string, run: RunRef): Record<string, string> {
   return { "x-chat-id": chatId, "x-workflow-run-id": formatRunId(chatId, run) };
 }
 
-export function streamResponse(chat: Chat, { chatId, share }: Caller, run: RunRef, position: Position): Response {
+/** One response of a reply as server-sent events, in the named protocol or else the AI SDK's. */
+export function streamResponse(
+  chat: Chat,
+  caller: Caller,
+  run: RunRef,
+  position: Position,
+  protocol?: string,
+): Response {
+  const adapter = protocol === undefined ? aiSdkAdapter : findAdapter(chat, protocol);
+  const encode = adapter.createEncoder(chat, run);
   let following: Following | undefined;
-  const revocation = share && chat.shares.revocationOf(share.id);
-  const cutOff = () => {
+  const endIfNotAdmitted = () => {
+    if (isAdmitted(chat, caller)) return;
     following?.detach();
-    sink.write([{ event: nothingMore }]);
-    sink.end();
+    sse.write(encode({ chunks: [{ event: nothingMore }] }));
+    sse.end(adapter.trailer);
   };
-  const { body, sink } = openSse(() => {
+  const sse = openSse(() => {
     following?.detach();
-    revocation?.removeEventListener("abort", cutOff);
+    chat.sharedStreams.delete(endIfNotAdmitted);
   });
-  revocation?.addEventListener("abort", cutOff);
-  following = followReply(chat, run, position, sink);
+  if (caller.share) chat.sharedStreams.add(endIfNotAdmitted);
+  following = followReply(chat, run, position, {
+    write(batch) {
+      // A share can expire while its stream is open.
+      endIfNotAdmitted();
+      sse.write(encode(batch));
+    },
+    end: () => sse.end(adapter.trailer),
+  });
   // Headers wait for the first bytes, and a queued message's reply may be long in coming.
-  if (following.tailIndex < 0) sink.write([]);
-  const tail = { "x-workflow-stream-tail-index": String(following.tailIndex) };
-  return new Response(body, { headers: { ...sseHeaders, ...idHeaders(chatId, run), ...tail } });
+  if (following.tailIndex < 0) sse.write("");
+  const headers = {
+    ...adapter.headers,
+    ...idHeaders(caller.chatId, run),
+    "content-encoding": "identity",
+    "x-workflow-stream-tail-index": String(following.tailIndex),
+  };
+  return new Response(sse.body, { headers });
+}
+
+function findAdapter({ features }: Chat, protocol: string): ProtocolAdapter {
+  const adapter = features.find((feature) => feature.protocols?.[protocol])?.protocols?.[protocol];
+  if (!adapter) throw misconfigured(`No plugin has the protocol "${protocol}".`);
+  return adapter;
 }
 
 /** Waits for the run to end or pause, and sums it up. */
@@ -71,7 +102,7 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
 }
 
 /** `GET /api/chat/:id/stream`. */
-export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery): Response {
+export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, protocol?: string): Response {
   // One listener is the sockets'.
   if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
   const { lastEventId: after, startIndex } = query;
@@ -86,13 +117,14 @@ export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery): 
   if (query.run && !node && !waits) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
   if (!run) return nothing;
   // A client that counts takes a 204 for an error, so it gets a `finish` even from an empty chat.
-  if (startIndex !== undefined && after === undefined) return streamResponse(chat, caller, run, { index: startIndex });
+  if (startIndex !== undefined && after === undefined)
+    return streamResponse(chat, caller, run, { index: startIndex }, protocol);
 
   const isLive = waits || isRunning(chat, node);
   const hasNews = () =>
     node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
   if (!isLive && (after === undefined || !hasNews())) return nothing;
-  return streamResponse(chat, caller, run, after ? { after } : "whole");
+  return streamResponse(chat, caller, run, after ? { after } : "whole", protocol);
 }
 
 function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {

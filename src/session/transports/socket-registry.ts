@@ -1,8 +1,8 @@
 import type { Connection } from "agents/lifecycle";
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
-import { never } from "../runtime/alarm.ts";
+import { never } from "../../support/wait.ts";
 
 /** What a socket keeps while the object hibernates. */
 export interface SocketState {

@@ -1,6 +1,5 @@
-import type { Caller } from "../../agent/record/message-record.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import { parseArguments } from "../../agent/tools/tool-input.ts";
-import { VoiceCalls } from "../../features/voice/voice-calls.ts";
 import { invalid, type PerdureError } from "../../protocol/errors.ts";
 import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
@@ -9,6 +8,7 @@ import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.t
 import { parseFrame } from "../../protocol/parse-frame.ts";
 import { toPublicError } from "../../support/redact.ts";
 import type { Chat } from "../chat.ts";
+import { checkAccess } from "../check-access.ts";
 import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
 import { StockRequests } from "./ai-sdk/socket-requests.ts";
@@ -23,70 +23,68 @@ const longestReplay = 1_000_000;
 
 /** A chat's WebSockets: their frames in, and the chat's events out to those that have subscribed. */
 export class Sockets {
-  readonly roster: SocketRegistry = new SocketRegistry((socket) => this.#forget(socket));
+  readonly registry: SocketRegistry = new SocketRegistry((socket) => this.#forget(socket));
   readonly #chat: Chat;
   readonly #execute: Execute;
   readonly #subscribed = new Map<string, Socket>();
   readonly #stock: StockRequests;
-  readonly #voice: VoiceCalls;
 
   constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
     this.#chat = chat;
     this.#execute = execute;
     this.#stock = new StockRequests(chat, execute);
-    this.#voice = new VoiceCalls(chat, execute);
+
     for (const socket of open) {
-      if (socket.state) this.roster.add(socket, socket.state.caller as Caller);
+      if (socket.state) this.registry.add(socket, socket.state.caller as Caller);
       if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
     }
     chat.feed.listeners.add((batch) => {
-      this.roster.closeExpired();
+      this.registry.closeExpired();
       const frame = this.#subscribed.size > 0 && eventsFrame(batch);
       if (frame)
-        for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.roster.remove(socket);
+        for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.registry.remove(socket);
     });
   }
 
   accept(socket: Socket, caller: Caller): void {
     socket.setState({ caller });
-    this.roster.add(socket, caller);
+    this.registry.add(socket, caller);
   }
 
   /** A bad frame gets a `nack`, and the socket stays open. */
   async receive(socket: Socket, data: unknown): Promise<void> {
-    this.roster.closeExpired();
-    const caller = this.roster.callerOf(socket);
+    this.registry.closeExpired();
+    const caller = this.registry.callerOf(socket);
     if (!caller) return;
     const reply = (frame: ServerFrame) => sendText(socket, JSON.stringify(frame));
     let value: unknown;
     try {
-      if (data instanceof ArrayBuffer && this.#voice.hear(socket, data)) return;
+      checkAccess(this.#chat, caller, "read");
+      value = typeof data === "string" ? parseJson(data, "The frame") : data;
+      for (const onFrame of this.#chat.hooks.all("onFrame")) {
+        const handling = onFrame(socket, caller, value);
+        if (handling) return await handling;
+      }
       if (typeof data !== "string") throw invalid("A frame must be JSON text, not binary.");
-      value = parseJson(data, "The frame");
       const frame = parseFrame(value);
       if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
       else if (frame.type === "command")
         reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
-      else if (frame.type === "voice") await this.#voice.start(socket, caller, value);
       else await this.#stock.receive(socket, caller, frame);
     } catch (thrown) {
       // A client resends a command until it hears of it by id, also one that is refused for its size or depth.
       refuse(
         socket,
         value ?? (typeof data === "string" && parseArguments(data)),
-        toPublicError(thrown, this.#chat.env),
+        toPublicError(thrown, { ...caller, env: this.#chat.env }),
       );
     }
-  }
-
-  endCall(): void {
-    this.#voice.erase();
   }
 
   #forget(socket: Socket): void {
     this.#subscribed.delete(socket.id);
     this.#stock.forget(socket);
-    this.#voice.forget(socket);
+    for (const onSocketClose of this.#chat.hooks.all("onSocketClose")) onSocketClose(socket);
   }
 
   #subscribe(socket: Socket, caller: Caller, cursor?: number): void {

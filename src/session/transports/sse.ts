@@ -1,17 +1,18 @@
-import { UI_MESSAGE_STREAM_HEADERS } from "ai";
-import { jsonOf } from "../store/event-feed.ts";
-import type { Sink } from "./follow-reply.ts";
-
 /** How far a reader may fall behind before it is dropped, in characters. It can come back by cursor. */
 const maxBacklog = 4_000_000;
 const keepAlive = ": keep-alive\n\n";
 const keepAliveMs = 15_000;
 const encoder = new TextEncoder();
 
-export const sseHeaders: Record<string, string> = { ...UI_MESSAGE_STREAM_HEADERS, "content-encoding": "identity" };
+export interface SseStream {
+  body: ReadableStream<Uint8Array>;
+  /** With no text it sends a comment, which makes the headers go out. */
+  write(text: string): void;
+  end(trailer: string): void;
+}
 
 /** A stream of server-sent events that takes writes at any pace. `onGone` is called if its reader leaves. */
-export function openSse(onGone: () => void): { body: ReadableStream<Uint8Array>; sink: Sink } {
+export function openSse(onGone: () => void): SseStream {
   let controller: ReadableStreamDefaultController<Uint8Array>;
   let backlog = "";
   let allowed: number | undefined;
@@ -59,15 +60,13 @@ export function openSse(onGone: () => void): { body: ReadableStream<Uint8Array>;
     },
     { highWaterMark: 1 },
   );
-  const sink: Sink = {
-    write(chunks) {
-      const events = chunks.map(({ cursor, event }) => `${cursor ? `id: ${cursor}\n` : ""}data: ${jsonOf(event)}\n\n`);
-      send(events.join("") || keepAlive);
-    },
-    end() {
-      if (state === "open") state = "ending";
-      send("data: [DONE]\n\n");
+  return {
+    body,
+    write: (text) => state === "open" && send(text || keepAlive),
+    end(trailer) {
+      if (state !== "open") return;
+      state = "ending";
+      send(trailer || keepAlive);
     },
   };
-  return { body, sink };
 }

@@ -58,13 +58,19 @@ export function snapshotOf(chat: Chat): Snapshot {
 
 export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): MessagePage & { total: number } {
   chat.feed.flush();
-  const path = [...chat.tree.path(chat.state.head)];
-  const total = path.length;
-  if (offset !== undefined) return { ...fill(chat, path.reverse().slice(offset), limit, false), total };
-  const position = before === undefined ? -1 : path.findIndex((node) => node.id === before);
-  if (before !== undefined && position < 0)
-    throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
-  return { ...fill(chat, path.slice(position + 1), limit), total };
+  const { tree, branch, state } = chat;
+  branch.storeSegments(state.head);
+  const outline = branch.outlineOf(state.head);
+  const total = outline.length;
+  if (offset !== undefined) {
+    // One more than the page tells whether there are more.
+    const count = Math.max(0, Math.min(limit + 1, total - offset));
+    const newestFirst = Iterator.from(tree.path(outline.keyAt(offset + count - 1))).take(count);
+    return { ...fill(chat, [...newestFirst].reverse(), limit, false), total };
+  }
+  const end = before === undefined ? total : outline.positionOf(before);
+  if (end === undefined) throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
+  return { ...fill(chat, tree.path(outline.keyAt(end - 1)), limit), total };
 }
 
 /** The trace of one reply, or those of the newest, oldest first. */

@@ -78,7 +78,7 @@ export function mcpServer(options: McpServerOptions): McpServer {
         return manager.listTools() as McpToolInfo[];
       }),
     ).catch((error) => {
-      logError(`The tools of the MCP server "${name}" are left out`, error, context.env);
+      logError(`The tools of the MCP server "${name}" are left out`, error, context);
       return [];
     });
     if (toolListCache.size >= maxCacheEntries) toolListCache.clear();

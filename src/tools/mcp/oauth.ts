@@ -100,7 +100,7 @@ export async function handleOAuthCallback(c: Context, server: OAuthServer): Prom
   try {
     await auth(provider, { serverUrl: server.url, authorizationCode: code, iss });
   } catch (error) {
-    logError(`Signing in to the MCP server "${server.name}" failed`, error, c.env);
+    logError(`Signing in to the MCP server "${server.name}" failed`, error, { env: c.env });
     return reject("Signing in failed.");
   }
   return c.text(`You are connected to ${server.name}. Close this tab, and go on in the chat.`);

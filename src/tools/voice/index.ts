@@ -56,10 +56,10 @@ async function connect(
       if (event.type === "input-transcription-completed") listener.onTranscript(event.itemId, event.transcript);
       const fault = transcriptionFaultOf(event, env);
       if (fault) {
-        logError("A transcription failed", fault.message, env);
+        logError("A transcription failed", fault.message, { env });
         listener.onTranscriptFailed(fault);
       }
-      if (event.type === "error") logError("The voice provider reported an error", event.message, env);
+      if (event.type === "error") logError("The voice provider reported an error", event.message, { env });
       for (const hear of [...listeners]) hear(event);
     }
   });

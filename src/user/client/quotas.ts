@@ -67,7 +67,7 @@ export function meterOf(env: object, user: Owner, waitUntil: (work: Promise<unkn
         const usage = cachedUsage.get(identityOf(owner));
         if (usage) usage.tokens += tokens;
         const report = async () => cacheUsage(owner, await (await userStoreOf(env, owner)).spend(tokens));
-        waitUntil(report().catch((error) => logError("Spent tokens were not counted", error, env)));
+        waitUntil(report().catch((error) => logError("Spent tokens were not counted", error, { env, user })));
       }
     },
   };

@@ -5,16 +5,19 @@ import type { Owner, Usage } from "../../protocol/messages.ts";
 export interface ChatReport extends ChatSummary {
   usage: Usage;
   activeAt: number;
-  /** Goes up by one with each turn, and by more with any other change of the text. */
   revision: number;
+  /** The rows of searchable text that have changed. An empty text removes its row. */
   turns: { key: number; text: string }[];
-  /** Whether `turns` is all of them, or only the last. */
-  isWhole: boolean;
+}
+
+export interface ChatAddress {
+  owner: Owner;
+  chatId: string;
 }
 
 export type Collection = "memories" | "viewed" | "knowledge";
 
-/** A direction in a model's space, with 127 for length 1 along the longest axis. */
+/** An embedding, quantised to int8. */
 export interface Embedding {
   model: string;
   vector: Int8Array;
@@ -46,11 +49,14 @@ export interface QuotaUsage {
 
 /** What a user's Durable Object can be asked. It is declared here so that tools can use it, and be imported in Node. */
 export interface UserStoreApi {
-  putChat(owner: Owner, report: ChatReport): { needsWhole: boolean; isNamed: boolean };
+  putChat(owner: Owner, report: ChatReport): { isNamed: boolean };
   renameChat(id: string, title: string, isGenerated?: boolean): boolean;
   /** The title, if a person or a model gave it. */
   nameOfChat(id: string): string | undefined;
   removeChat(id: string): void;
+  /** Where a chat went when its guest signed in. */
+  forwardingAddressOf(id: string): ChatAddress | undefined;
+  setForwardingAddress(id: string, address: ChatAddress): void;
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
   /** Holds a place for a chat that is about to be reported. False if the user has the most already. */

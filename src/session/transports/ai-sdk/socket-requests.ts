@@ -1,4 +1,4 @@
-import type { Caller } from "../../../agent/record/message-record.ts";
+import type { Caller } from "../../../agent/record/internal-event.ts";
 import { invalid } from "../../../protocol/errors.ts";
 import { parseRunId, type RunRef } from "../../../protocol/ids.ts";
 import { parseChatRequest } from "../../../protocol/parse-chat-request.ts";
@@ -9,6 +9,7 @@ import { followReply } from "../follow-reply.ts";
 import { sendText } from "../send-text.ts";
 import type { Socket } from "../socket-registry.ts";
 import type { Execute } from "../sockets.ts";
+import { toAiSdkChunks } from "./encode-chunks.ts";
 
 const maxRequests = 100;
 
@@ -48,8 +49,9 @@ export class StockRequests {
     let sequence = 0;
     let hasEnded = false;
     const { detach } = followReply(this.#chat, run, run.after ? { after: run.after } : "whole", {
-      write(chunks) {
-        for (const { event } of chunks) send(`"type":"chunk","sequence":${sequence++},"chunk":${jsonOf(event)}`);
+      write: (batch) => {
+        for (const { event } of toAiSdkChunks(this.#chat, run, batch))
+          send(`"type":"chunk","sequence":${sequence++},"chunk":${jsonOf(event)}`);
       },
       end() {
         hasEnded = true;
@@ -72,9 +74,10 @@ export class StockRequests {
     if (frame.type !== "send") return state.status === "running" && reply ? { replyId: reply.message.id } : undefined;
     const { messages, trigger, messageId, body } = frame;
     const { request } = parseChatRequest({ ...body, messages, trigger, messageId });
-    return parseRunId(
-      (await this.#execute(caller, request.type === "send" ? { ...request, onWait: "impatient" } : request)).runId ??
-        caller.chatId,
-    ).run;
+    const { runId } = await this.#execute(
+      caller,
+      request.type === "send" ? { ...request, onWait: "impatient" } : request,
+    );
+    return parseRunId(runId ?? caller.chatId).run;
   }
 }

@@ -1,9 +1,14 @@
-import type { InternalEventOf } from "../../agent/record/message-record.ts";
 import type { Schedule } from "../../features/schedules/schedules.ts";
+import type { RunRequest } from "../../session/runtime/turns.ts";
 import type { Database } from "../../support/database.ts";
 
 /** A schedule, with the request whose caller and agent its turns have. */
-export type StoredSchedule = Schedule & { key: string; request: InternalEventOf<"request"> };
+export type StoredSchedule = Schedule & {
+  key: string;
+  request: RunRequest;
+  /** Set while its turn has failed to start: when to try next, and since when that has gone on. */
+  retry?: { at: number; failures: number; since: number };
+};
 
 /** There are few, and every commit asks for the next, so they are kept in memory too. */
 export class ScheduleTable {

@@ -2,9 +2,9 @@ import type { Share } from "../../protocol/events.ts";
 import type { Database } from "../../support/database.ts";
 
 /** The shares that have not been revoked. Every request of their holders asks, so they are kept in memory too. */
-export class Shares {
+export class ShareTable {
   readonly #db: Database;
-  readonly #revocations = new Map<string, AbortController>();
+
   #all?: Share[];
 
   constructor(db: Database) {
@@ -27,13 +27,5 @@ export class Shares {
   remove(id: string): void {
     this.#db.write("DELETE FROM shares WHERE id = ?", id);
     this.#all = undefined;
-    this.#revocations.get(id)?.abort();
-  }
-
-  /** Aborts when the share is revoked. */
-  revocationOf(id: string): AbortSignal {
-    const controller = this.#revocations.get(id) ?? new AbortController();
-    this.#revocations.set(id, controller);
-    return controller.signal;
   }
 }

@@ -1,6 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
 import type { Agent } from "../../agent/define/define-agent.ts";
+import type { GuardedCall } from "../../agent/loop/hooks.ts";
 import type { Run } from "../../agent/loop/run.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 
@@ -12,11 +13,6 @@ export type Guardrail<VALUE, MORE = unknown> =
   | ((value: VALUE, context: AgentContext & MORE & { abortSignal: AbortSignal }) => MaybePromise<Verdict<VALUE>>)
   | StandardSchemaV1<unknown, VALUE>
   | Agent<unknown>;
-
-export interface GuardedCall {
-  toolName: string;
-  input: Record<string, unknown>;
-}
 
 type Some<T> = T | T[];
 
@@ -31,9 +27,13 @@ export interface Guardrails {
 }
 
 /** The agents whose guardrails of this kind apply to the run. */
-export function agentsWithGuardrails({ links, outer }: Run, stage: keyof Guardrails): Agent[] {
+export function agentsWithGuardrails({ route, outer }: Run, stage: keyof Guardrails): Agent[] {
   // Or an agent could get round its rules by having another make the call.
   const inherited = outer && stage === "toolCall" ? agentsWithGuardrails(outer, stage) : [];
-  const agents = new Map([...inherited, ...links.map((link) => link.agent)].map((agent) => [agent.name, agent]));
-  return [...agents.values()].filter((agent) => [agent.guardrails?.[stage] ?? []].flat().length > 0);
+  const agents = new Map([...inherited, ...route.map((stop) => stop.agent)].map((agent) => [agent.name, agent]));
+  return [...agents.values()].filter((agent) => guardrailsOf(agent, stage).length > 0);
+}
+
+export function guardrailsOf(agent: Agent, stage: keyof Guardrails): unknown[] {
+  return [agent.guardrails?.[stage] ?? []].flat();
 }

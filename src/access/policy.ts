@@ -1,0 +1,99 @@
+import { PerdureError } from "../protocol/errors.ts";
+import type { Share } from "../protocol/events.ts";
+import type { Owner, User } from "../protocol/messages.ts";
+import { isSameUser } from "../protocol/messages.ts";
+
+/** Who asks, and whose chat it is. */
+export interface Actor {
+  user: User;
+  owner: Owner;
+  /** Set when the Worker's own code asks, rather than a client. */
+  isServer?: boolean;
+  /** The share by which the user is in the chat. */
+  share?: Pick<Share, "id" | "role" | "name">;
+}
+
+/** An `approver` is someone else whom the Worker's own code names with `sendCommand`, such as a manager. */
+export type Role = "server" | "owner" | "member" | "viewer" | "approver";
+
+/** Facts about what is acted on. A rule that needs a fact refuses unless that is `true`. */
+export interface Target {
+  /** The actor wrote the message, or asked for the run. */
+  isOwn?: boolean;
+  /** The tool's `canApprove` admits the actor; or the tool has none, and the actor owns the chat. */
+  isApprover?: boolean;
+}
+
+type Rule = { refusal: string } & Partial<Record<Role, true | keyof Target>>;
+
+const notAnApproval = "Someone other than a chat's owner can only answer approvals.";
+
+/** Who may do what. A role that a rule does not name is refused. */
+const policy = {
+  read: { server: true, owner: true, member: true, viewer: true, refusal: notAnApproval },
+  /** The least that any command needs. */
+  command: { server: true, owner: true, member: true, approver: true, refusal: "This share is for viewing only." },
+  /** Send, stop, regenerate, choose a version and give feedback. */
+  write: { server: true, owner: true, member: true, refusal: notAnApproval },
+  /** Edit a message, delete it, or take it out of the queue. */
+  "change-message": {
+    server: true,
+    owner: true,
+    member: "isOwn",
+    refusal: "You can edit and delete only your own messages.",
+  },
+  /** A run has its requester's identity, key and page, so no other person may take it further. */
+  "continue-run": {
+    server: true,
+    owner: "isOwn",
+    member: "isOwn",
+    refusal: "Only the person who asked for a reply can pause it or take it up. You can stop it, or regenerate it.",
+  },
+  approve: {
+    server: "isApprover",
+    owner: "isApprover",
+    member: "isApprover",
+    approver: "isApprover",
+    refusal: "You may not approve this call.",
+  },
+  deny: {
+    server: true,
+    owner: true,
+    member: "isApprover",
+    approver: "isApprover",
+    refusal: "You may not deny this call.",
+  },
+  "add-reply": {
+    server: true,
+    refusal: "Only the Worker's own code can add a message as the assistant, with sendCommand.",
+  },
+  "send-event": { server: true, refusal: "Only the Worker's own code can send an event, with sendCommand." },
+  "start-call": { owner: true, refusal: "Only the chat's owner can start a call." },
+  /** Rename, share, move or erase the chat. */
+  manage: { owner: true, refusal: "Only the chat's owner can do that." },
+  /** Anything beyond the one chat: the user's other chats, memories, keys and settings. */
+  "use-account": { owner: true, refusal: "A share token is good only for reading its chat or writing in it." },
+} satisfies Record<string, Rule>;
+
+export type Action = keyof typeof policy;
+
+export function roleOf({ user, owner, isServer, share }: Actor): Role {
+  if (share) return share.role === "member" ? "member" : "viewer";
+  if (!isSameUser(user, owner)) return "approver";
+  return isServer ? "server" : "owner";
+}
+
+export function isAllowed(actor: Actor, action: Action, target: Target = {}): boolean {
+  const condition = (policy[action] as Rule)[roleOf(actor)];
+  return condition === true || (condition !== undefined && target[condition] === true);
+}
+
+/** Throws FORBIDDEN unless the policy allows the action. */
+export function authorize(
+  actor: Actor,
+  action: Action,
+  target?: Target,
+  refusal: string = policy[action].refusal,
+): void {
+  if (!isAllowed(actor, action, target)) throw new PerdureError("FORBIDDEN", refusal);
+}

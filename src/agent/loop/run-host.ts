@@ -1,0 +1,83 @@
+import type { OwnKey } from "../../models/configured-provider.ts";
+import type { Meter } from "../../models/meter.ts";
+import type { PromptForms } from "../../models/recovery/prompt-form.ts";
+import type { ErrorBody, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import type { Status, StopReason } from "../../protocol/messages.ts";
+import type { FeatureServices } from "../define/extension-points.ts";
+import type { InternalEvent } from "../record/internal-event.ts";
+import type { MessageRecord } from "../record/message-record.ts";
+import type { WorkspaceStore } from "../tools/workspace.ts";
+import type { LoopFeature } from "./hooks.ts";
+
+/** How a run ends, or pauses. */
+export interface RunEnding {
+  status: Exclude<Status, "idle" | "running">;
+  stopReason: StopReason;
+  error?: ErrorBody;
+}
+
+export function failedWith(error: PerdureError): RunEnding {
+  return { status: "failed", stopReason: "error", error: error.toJSON() };
+}
+
+/** Where a run keeps its reply: a chat's journal, a parent's reply, or memory. Once `signal` has aborted, every write throws. */
+export interface RunHost {
+  readonly reply: MessageRecord;
+  readonly signal: AbortSignal;
+  readonly inbox: Inbox;
+  readonly services: RunServices;
+  /** The messages before the reply, newest first. */
+  history(): Iterable<MessageRecord>;
+  /** Sends a chunk that a crash may lose. */
+  emit(chunk: Chunk): void;
+  /** Stores these chunks and all that were emitted before them, then sends them. With no chunk, the write waits for the next. */
+  commit(chunks: Chunk[], notes?: InternalEvent[]): void;
+  /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
+  withdraw(): boolean;
+  /** Commits `chunks`, the messages that are to steer the reply, and `start-step`. */
+  openStep(chunks: Chunk[]): void;
+  /** Stores these fields on an earlier message. */
+  annotate(entry: MessageRecord, fields: Pick<MessageRecord, "cut" | "verdict">): void;
+  /** Commits `chunks` together with those that end the reply. */
+  end(ending: RunEnding, chunks?: Chunk[]): void;
+}
+
+/** What reaches a run from outside while it works. */
+export interface Inbox {
+  /** Whether a message waits to join the reply at its next step. */
+  isSteered(): boolean;
+  /** Whether someone waits for this run to end: a queued message, or a parent agent. */
+  isAwaited(): boolean;
+  /** Resolves when a call next gets an answer. */
+  answered(): Promise<void>;
+  /** Brings the reply up to date with the answers so far, and returns their count. */
+  takeAnswers(): number;
+}
+
+export interface StoredFile {
+  mediaType: string;
+  size: number;
+  read(): Uint8Array;
+}
+
+/** What belongs to the chat rather than to one reply. A sub-agent shares its parent's. */
+export interface RunServices extends FeatureServices {
+  features: LoopFeature[];
+  workspace: WorkspaceStore;
+  /** What the chat has learnt about its models. A change is stored with the next commit. */
+  promptForms: PromptForms;
+  /** Missing in tests, where nothing is paid for. */
+  meter?: Meter;
+  isShared?(): boolean;
+  ownKey?(): Promise<OwnKey | undefined>;
+  /** Resolves once all that is committed is on disk. */
+  durable?(): Promise<void>;
+  /** The chat's state. It stays the same object until it changes. */
+  state(): unknown;
+  /** The chat's own messages, newest first. */
+  conversation(): Iterable<MessageRecord>;
+  findFile(url: string): StoredFile | undefined;
+  /** Returns the URL by which messages refer to the file. */
+  saveFile(bytes: Uint8Array, mediaType: string): string;
+}

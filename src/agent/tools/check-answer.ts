@@ -1,0 +1,105 @@
+import type { Actor } from "../../access/policy.ts";
+import { authorize, isAllowed } from "../../access/policy.ts";
+import { invalid, PerdureError } from "../../protocol/errors.ts";
+import type { Chunk } from "../../protocol/events.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
+import { isSameUser, toolNameOf } from "../../protocol/messages.ts";
+import type { CallAnswer } from "../../protocol/parse-chat-request.ts";
+import { shorten, toResult } from "../../support/values.ts";
+import type { Agent } from "../define/define-agent.ts";
+import { permits } from "../define/find-agent.ts";
+import { announceAgain, approvalChunk, resultChunk } from "../loop/end-reply.ts";
+import { isClientCall, kindOf } from "../record/call-kind.ts";
+import { isRequestedBy, requestOf } from "../record/message-record.ts";
+import type { Turn } from "./find-tool.ts";
+import { findTool } from "./find-tool.ts";
+import type { ResolvedTool } from "./resolve-tools.ts";
+import { toolGone, toolUnavailable, validateValue } from "./resolve-tools.ts";
+import { parseStoredInput } from "./tool-input.ts";
+
+/** What an answer adds to the reply. With `failure`, the run cannot go on after it. */
+export interface CheckedAnswer {
+  chunks: Chunk[];
+  failure?: PerdureError;
+}
+
+export interface Answering {
+  /** Its agent is missing if that is no longer deployed. */
+  turn: Omit<Turn, "agent"> & { agent?: Agent };
+  actor: Actor;
+  call: ToolPart;
+}
+
+type Approval = Extract<CallAnswer, { type: "approve" }>;
+type ClientResult = Extract<CallAnswer, { type: "tool-result" }>;
+
+export function agentGone(name: string): PerdureError {
+  return new PerdureError("UNKNOWN_AGENT", `The agent "${name}" is no longer deployed, so this reply cannot go on.`);
+}
+
+/** Checks who decides, against the stored call. The client's copy of the arguments counts for nothing. */
+export async function checkApproval(answering: Answering, approval: Approval): Promise<CheckedAnswer> {
+  const { actor, call } = answering;
+  const chunks = [approvalChunk(call, approval)];
+  const action = approval.approved ? "approve" : "deny";
+  if (isAllowed(actor, action)) return { chunks };
+
+  const tool = await lookUpTool(answering);
+  const isFound = tool !== undefined && !(tool instanceof PerdureError);
+  const isOwner = isSameUser(actor.user, actor.owner);
+  // With no definition, nobody can tell who may approve. The owner's answer then only ends the wait, as the call fails.
+  const cannotTell = tool === undefined && kindOf(call).type === "approval";
+  const isApprover = isFound && tool.canApprove ? await askCanApprove(answering, tool) : isOwner && !cannotTell;
+  authorize(actor, action, { isApprover }, `You may not approve this call of "${toolNameOf(call)}".`);
+
+  if (!approval.approved) return { chunks };
+  if (isFound) return { chunks: isClientCall(call) ? [...chunks, announceAgain(call)] : chunks };
+  if (tool || call.type !== "dynamic-tool") return { chunks, failure: tool ?? toolGone(call) };
+  return { chunks: [...chunks, resultChunk(call.toolCallId, { errorText: toolUnavailable(call) })] };
+}
+
+async function askCanApprove({ turn: { reply }, actor, call }: Answering, tool: ResolvedTool): Promise<boolean> {
+  const parsed = await parseStoredInput(tool, reply, call);
+  const input = "value" in parsed ? parsed.value : call.input;
+  const pending = {
+    toolName: toolNameOf(call),
+    toolCallId: call.toolCallId,
+    input,
+    requester: requestOf(reply).caller.user,
+  };
+  return permits("canApprove", () => tool.canApprove?.(actor.user, pending) ?? false);
+}
+
+/** A stock client cannot take a result back to correct it, so for one of those the model is told of an invalid result. */
+export async function checkClientResult(
+  answering: Answering,
+  result: ClientResult,
+  ifInvalid: "refuse" | "tell-model",
+): Promise<CheckedAnswer> {
+  const { turn, actor } = answering;
+  const refusal = "Only the person who asked for a reply can answer its client tools.";
+  authorize(actor, "continue-run", { isOwn: isRequestedBy(turn.reply, actor.user) }, refusal);
+  const accept = ({ toolCallId, output, errorText }: ClientResult) => ({
+    chunks: [resultChunk(toolCallId, { output: toResult(output), errorText: errorText && shorten(errorText, 4000) })],
+  });
+
+  const tool = await lookUpTool(answering);
+  if (result.errorText !== undefined || tool instanceof PerdureError || !tool?.outputSchema) return accept(result);
+  const checked = await validateValue(tool.outputSchema, result.output);
+  if (checked.problem === undefined) return accept({ ...result, output: checked.value });
+  const errorText = `The tool's result is not valid: ${checked.problem}`;
+  if (ifInvalid === "refuse") throw invalid(errorText);
+  return accept({ ...result, errorText });
+}
+
+/** Gives the error, rather than throwing it, if an agent on the way to the tool is no longer deployed. */
+async function lookUpTool({
+  turn: { agent, ...turn },
+  call,
+}: Answering): Promise<ResolvedTool | PerdureError | undefined> {
+  if (!agent) return agentGone(requestOf(turn.reply).options.agent);
+  return findTool({ ...turn, agent }, call).catch((error) => {
+    if (error instanceof PerdureError && error.code === "UNKNOWN_AGENT") return error;
+    throw error;
+  });
+}

@@ -1,0 +1,62 @@
+import type { Caller } from "../../agent/record/internal-event.ts";
+import { limitWrites } from "../../http/input.ts";
+import type { Plugin } from "../../http/plugin.ts";
+import type { User } from "../../protocol/messages.ts";
+import { never } from "../../support/wait.ts";
+import { adopt } from "./adopt-route.ts";
+import { discardPartialImport, dumpChat, importChat } from "./copy-chat.ts";
+import type { Transfer } from "./transfer.ts";
+import { executeOrForward, finishTransfer, transferOwnership } from "./transfer.ts";
+
+// An object's name holds its owner, so a chat changes hands by being copied. The copy is what a crash would have left,
+// and a run that was under way goes on there as it does after one.
+
+declare module "../../session/runtime/operations.ts" {
+  interface Operations {
+    transfer: { to: User };
+    /** Asked of the new chat by the old one, which it then asks for a `dump`. */
+    import: { from: Caller; transferId: string };
+    dump: object;
+  }
+}
+
+declare module "../../session/store/state.ts" {
+  interface ChatState {
+    transfer?: Transfer;
+  }
+}
+
+/** Gives a signed-in user the chats that they had as a guest. */
+export const adoption: Plugin = {
+  routes: (app) => app.post("/api/me/adopt", limitWrites, adopt),
+  chat: (chat, runtime) => ({
+    operations: {
+      transfer: {
+        action: "manage",
+        isExclusive: true,
+        perform: (_, caller, { to }) => transferOwnership(runtime, caller, to),
+      },
+      import: {
+        action: "manage",
+        isExclusive: true,
+        perform: (_, caller, { from, transferId }) => importChat(runtime, caller, from, transferId),
+      },
+      // The transfer holds the lock meanwhile.
+      dump: { action: "manage", perform: () => dumpChat(chat) },
+    },
+    onStart: () => discardPartialImport(runtime),
+    isSuspended: () => chat.state.transfer !== undefined,
+    receiver: {
+      get dueAt() {
+        return runtime.chat.state.transfer?.dueAt ?? never;
+      },
+      deliverNext: async () => void (await runtime.withCommandLock(() => finishTransfer(runtime))),
+    },
+    async aroundCommand(caller, command, execute) {
+      if (chat.state.transfer) await finishTransfer(runtime);
+      return caller.isServer && caller.owner.kind === "guest"
+        ? executeOrForward(runtime.chat, caller, command, execute)
+        : execute();
+    },
+  }),
+};

@@ -1,0 +1,16 @@
+import type { Action, Target } from "../access/policy.ts";
+import { authorize } from "../access/policy.ts";
+import type { Caller } from "../agent/record/internal-event.ts";
+import { unauthorized } from "../protocol/errors.ts";
+import type { Chat } from "./chat.ts";
+
+/** A token proves that a share was given. Only the chat knows whether it still holds. */
+export function isAdmitted(chat: Chat, caller: Caller): boolean {
+  return !caller.share || chat.hooks.all("admits").some((admits) => admits(caller));
+}
+
+/** Asks the policy, for a caller who is still admitted to the chat. Every operation, frame and command passes here. */
+export function checkAccess(chat: Chat, caller: Caller, action: Action, target?: Target): void {
+  if (!isAdmitted(chat, caller)) throw unauthorized("This share has been revoked or has expired.");
+  authorize(caller, action, target);
+}

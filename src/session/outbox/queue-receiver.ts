@@ -1,0 +1,47 @@
+import { logError } from "../../support/redact.ts";
+import { never, retryDelayMs, retryPeriodMs, withDeadline } from "../../support/wait.ts";
+import type { Chat } from "../chat.ts";
+import type { Receiver } from "./outbox.ts";
+
+/** Takes the items of one queue of the outbox. */
+export interface Consumer<ITEM> {
+  /** Stored with its rows, so it must not change. */
+  name: string;
+  /** If it throws or takes too long, it gets the same item again, and the later ones wait. */
+  deliver(item: ITEM, signal: AbortSignal): Promise<void>;
+}
+
+const deliveryTimeoutMs = 30_000;
+
+/** Delivers one consumer's rows in the order of their commits. */
+export class QueueReceiver<ITEM> implements Receiver {
+  readonly #chat: () => Chat;
+  readonly #consumer: Consumer<ITEM>;
+
+  constructor(chat: () => Chat, consumer: Consumer<ITEM>) {
+    this.#chat = chat;
+    this.#consumer = consumer;
+  }
+
+  get dueAt(): number {
+    return this.#chat().outbox.first(this.#consumer.name)?.dueAt ?? never;
+  }
+
+  async deliverNext(): Promise<void> {
+    const { name } = this.#consumer;
+    const { outbox, logScope } = this.#chat();
+    const row = outbox.first(name);
+    if (!row) return;
+    // Removed beforehand, so that even an item that crashes the object is given up.
+    const isLastTry = Date.now() - row.addedAt > retryPeriodMs;
+    if (isLastTry) outbox.remove(row);
+    try {
+      const deadline = { ms: deliveryTimeoutMs, reason: () => new Error("It took too long.") };
+      await withDeadline(deadline, (signal) => this.#consumer.deliver(JSON.parse(row.body), signal));
+    } catch (error) {
+      logError(`Delivery to ${name} failed, and ${isLastTry ? "is given up" : "will be tried again"}`, error, logScope);
+      return this.#chat().outbox.postpone(row, Date.now() + retryDelayMs(row.failures));
+    }
+    this.#chat().outbox.remove(row);
+  }
+}
