@@ -6,8 +6,9 @@ import { toModelFault } from "../models/faults/to-model-fault.ts";
 import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
+import { configureLog } from "../support/log.ts";
 import { type TestResult, testAgent } from "../testing/index.ts";
-import { type Finding, failed, ok, skipped } from "./finding.ts";
+import { type Finding, failed, ok, skipped, warning } from "./finding.ts";
 
 type Reply = TestResult<unknown, unknown>;
 
@@ -73,10 +74,18 @@ async function checkStep(
   ask: () => Promise<Reply>,
   findProblem: (reply: Reply) => string | undefined,
 ): Promise<Finding> {
+  const recoveries: string[] = [];
+  configureLog({
+    logger: ({ event, refusal, remedies }) =>
+      event === "prompt-recovery" &&
+      recoveries.push(`The request was taken only as ${(remedies as string[]).join(", ")}, after: ${refusal}`),
+  });
   const start = Date.now();
   const reply = await ask();
   const problem = reply.error ? `${reply.error} (${reply.code})` : findProblem(reply);
-  return problem ? failed(`${title}: ${problem}`) : ok(`${title}, in ${((Date.now() - start) / 1000).toFixed(1)} s`);
+  if (problem) return failed([`${title}: ${problem}`, ...recoveries].join(" "));
+  const timed = `${title}, in ${((Date.now() - start) / 1000).toFixed(1)} s`;
+  return recoveries.length > 0 ? warning(`${timed}. ${recoveries[0]}`) : ok(timed);
 }
 
 function findTextProblem({ text, stopReason }: Reply): string | undefined {

@@ -1,4 +1,5 @@
 import {
+  InvalidResponseDataError,
   JSONParseError,
   type LanguageModelV4,
   type LanguageModelV4StreamPart,
@@ -56,8 +57,10 @@ export async function streamModel(
       const { done, value } = await reader.read().catch(fail);
       if (done || abortSignal.aborted) break;
       if (value.type === "stream-start") heedWarnings(value.warnings ?? [], model, call.prompt, env);
-      else if (value.type === "error") isKeepAlive(value.error) || fail(value.error);
-      else if (value.type === "raw") onRawEvent?.(value.rawValue);
+      else if (value.type === "error") {
+        if (!isKeepAlive(value.error))
+          throw toModelFault(value.error, model, env, !InvalidResponseDataError.isInstance(value.error));
+      } else if (value.type === "raw") onRawEvent?.(value.rawValue);
       else if (!notOutput.has(value.type)) {
         stall.hear(value);
         for (const part of thinkTags.split(value)) {
@@ -93,6 +96,9 @@ function isKeepAlive(error: unknown): boolean {
 
 /** Such an event also makes the Chat Completions package forget a finish reason that came before it. */
 function withStreamedReason(finish: Finish): Finish {
+  // Zhipu's word for it, which the package does not know.
+  if (finish.finishReason.raw === "sensitive")
+    return { ...finish, finishReason: { unified: "content-filter", raw: "sensitive" } };
   const raw = finish.providerMetadata?.perdure?.finishReason;
   if (finish.finishReason.raw !== undefined || typeof raw !== "string") return finish;
   const known = { stop: "stop", length: "length", tool_calls: "tool-calls", content_filter: "content-filter" } as const;

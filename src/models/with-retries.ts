@@ -2,6 +2,7 @@ import type { LanguageModelV4 } from "@ai-sdk/provider";
 import { backoff, sleep } from "../support/wait.ts";
 import { ModelFault } from "./faults/model-fault.ts";
 
+export const defaultMaxRetries = 2;
 // A longer Retry-After is better spent on a fallback model, or on telling the person.
 const longestWaitMs = 60_000;
 const restMs = { least: 30_000, most: 300_000 };
@@ -18,17 +19,19 @@ export interface RetryOptions {
   withdraw(fault: ModelFault): boolean;
 }
 
-/** Tries each model in turn, repeating an attempt after a transient fault. A permanent fault ends it at once. */
+/** Tries each model in turn, repeating an attempt after a transient fault. A permanent fault ends it. */
 export async function withRetries<T>(
   models: LanguageModelV4[],
-  { signal, maxRetries = 2, accountOf, withdraw }: RetryOptions,
+  { signal, maxRetries = defaultMaxRetries, accountOf, withdraw }: RetryOptions,
   attempt: (model: LanguageModelV4) => Promise<T>,
 ): Promise<T> {
   const keyOf = (model: LanguageModelV4) => JSON.stringify([model.provider, model.modelId, accountOf?.(model)]);
   for (const [key, until] of restingUntil) if (until <= Date.now()) restingUntil.delete(key);
   const isResting = (model: LanguageModelV4) => Number(restingUntil.has(keyOf(model)));
   let lastFault: unknown;
-  for (const model of models.toSorted((a, b) => isResting(a) - isResting(b))) {
+  let untried = models.toSorted((a, b) => isResting(a) - isResting(b));
+  for (let model = untried.shift(); model; model = untried.shift()) {
+    const position = models.indexOf(model);
     for (let retries = 0; ; retries++) {
       try {
         const result = await attempt(model);
@@ -36,8 +39,12 @@ export async function withRetries<T>(
         return result;
       } catch (fault) {
         signal.throwIfAborted();
-        if (!(fault instanceof ModelFault && fault.isTransient && withdraw(fault))) throw fault;
+        if (!(fault instanceof ModelFault)) throw fault;
+        // A model that was passed over still gets its turn, or a broken fallback would make a short outage a long one.
+        if (!fault.isTransient) untried = untried.filter((other) => models.indexOf(other) < position);
+        if ((!fault.isTransient && untried.length === 0) || !withdraw(fault)) throw fault;
         lastFault = fault;
+        if (!fault.isTransient) break;
         const waitMs = fault.retryAfterMs ?? backoff(retries, 500, 8000);
         if (retries >= maxRetries || waitMs > longestWaitMs) {
           restingUntil.set(keyOf(model), Date.now() + Math.min(Math.max(waitMs, restMs.least), restMs.most));

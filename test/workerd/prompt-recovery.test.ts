@@ -1,11 +1,11 @@
 import assert from "node:assert";
 import { createOpenAI } from "@ai-sdk/openai";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { defineAgent } from "../../src/index.ts";
 import { testAgent } from "../../src/testing/index.ts";
 import { apiKey } from "../support/provider/provider.ts";
 import { chatAt, modelAt, takeRefusals } from "./provider-models.ts";
-import { call, chatWith, finish, provider, refuse, refuseWith, spyTool, think } from "./support.ts";
+import { call, chatWith, errorChunk, finish, provider, refuse, refuseWith, spyTool, think } from "./support.ts";
 
 const pay = () => spyTool(undefined, { needsApproval: true });
 const remediesIn = async (chat) =>
@@ -181,10 +181,93 @@ test.each([
     JSON.stringify(messages).length > 9000 ? refuseWith(status, body) : "Fine",
   );
   for (let turn = 0; turn < 5; turn++) expect((await chat.ask(`${turn} ${"word ".repeat(400)}`)).text).toBe("Fine");
-  expect(chat.requests).toHaveLength(6);
+  // A refusal that names no cause is made sure of first.
+  const requests = body.error.message === "Zu lang" ? 7 : 6;
+  expect(chat.requests).toHaveLength(requests);
   expect(chat.sent()).toContain("Earlier messages of this conversation are left out");
   expect((await chat.ask("Short")).text).toBe("Fine");
-  expect(chat.requests).toHaveLength(7);
+  expect(chat.requests).toHaveLength(requests + 1);
+});
+
+test("one refusal by accident costs no history", async () => {
+  const chat = chatAt("unknown", ["One", "Two", "Three", refuse(400, "Hiccup"), "Four"]);
+  for (const text of ["My name is Kim", "b", "c"]) await chat.ask(text);
+  expect((await chat.ask("d")).text).toBe("Four");
+  expect([await remediesIn(chat), chat.sent()]).toEqual([["same-request"], expect.stringContaining("Kim")]);
+});
+
+test("what a refusal left out comes back once the server takes it, and is tried ever more rarely until then", async () => {
+  let limit = Number.POSITIVE_INFINITY;
+  const { model, script } = modelAt("unknown", ({ messages }) =>
+    JSON.stringify(messages).length > limit ? refuse(413, "Too large") : "Fine",
+  );
+  const chat = testAgent(defineAgent({ name: "a", model }));
+  onTestFinished(() => void vi.useRealTimers());
+  const sendAfter = async (minutes) => {
+    vi.setSystemTime(Date.now() + minutes * 60_000);
+    const before = script.requests.length;
+    expect((await chat.send("Hello")).text).toBe("Fine");
+    return [script.requests.length - before, JSON.stringify(script.requests.at(-1).messages).includes("Kim")];
+  };
+  await chat.send(`Kim ${"word ".repeat(2000)}`);
+  limit = 9000;
+  expect([await sendAfter(0), await sendAfter(9), await sendAfter(2), await sendAfter(39)]).toEqual([
+    [2, false],
+    [1, false],
+    [2, false],
+    [1, false],
+  ]);
+  limit = Number.POSITIVE_INFINITY;
+  expect([await sendAfter(2), await sendAfter(0)]).toEqual([
+    [1, true],
+    [1, true],
+  ]);
+});
+
+test.each([
+  ["a 500", refuse(500, "KeyError: 'x'")],
+  ["a 403", refuse(403, "Your message violates our usage guidelines")],
+  ["a firewall's page", refuseWith(403, "<html><title>Request blocked</title></html>")],
+  ["an error in the stream", [errorChunk("Input may contain inappropriate content.")]],
+  ["a 400 that quotes the visitor", refuse(400, "Cannot process 'poison: what is my credit balance?'")],
+  ["a filter that ends an answer after its first word", ["I", finish("content_filter")]],
+  ["a filter with a finish reason of its own", [finish("sensitive")]],
+])("%s for one message does not end the chat", async (_, refusal) => {
+  const answer = ({ messages }) => (JSON.stringify(messages).includes("poison") ? refusal : "Fine");
+  const chat = chatAt("unknown", answer, { maxRetries: 0 });
+  await chat.ask("My name is Kim");
+  expect((await chat.ask("poison")).text).not.toBe("Fine");
+  expect((await chat.ask("Hello")).text).toBe("Fine");
+  const before = chat.requests.length;
+  expect((await chat.ask("More")).text).toBe("Fine");
+  expect([chat.requests.length - before, chat.sent()]).toEqual([1, expect.stringContaining("Kim")]);
+});
+
+test.each([
+  ["blank text", "Nein", ({ role, content }) => role === "assistant" && /^\s+$/.test(content ?? "")],
+  [
+    "an answer with no text",
+    "content must be a string",
+    ({ role, content }) => role === "assistant" && !content?.trim(),
+  ],
+  ["instructions", "System role not supported", ({ role }) => role === "system"],
+])("a server that refuses %s is answered in the same turn", async (_, words, isRefused) => {
+  const answer = ({ messages }) => {
+    if (messages.some(isRefused)) return refuse(400, words);
+    return messages.at(-1).role === "tool" ? "Seen" : ["\n\n", call("look")];
+  };
+  const chat = chatAt("unknown", answer, { instructions: "Be brief.", tools: { look: spyTool() } });
+  expect((await chat.ask("Look")).text).toContain("Seen");
+  expect(chat.sent()).toContain("Be brief.");
+});
+
+test("the input that a validator echoes does not decide what kind of error it is", async () => {
+  const detail = [{ loc: ["body", "messages"], msg: "Extra inputs", input: "What is your rate limit?" }];
+  const answer = ({ messages }) =>
+    JSON.stringify(messages).includes("Hm") ? refuseWith(422, { detail }) : [think("Hm"), "Fine"];
+  const chat = chatAt("unknown", answer);
+  await chat.ask("What is your rate limit?");
+  expect((await chat.ask("Hello")).text).toBe("Fine");
 });
 
 test("a file of a type that the model's package drops is named to the model and to the person", async () => {

@@ -108,6 +108,21 @@ test("a model that has used up its retries is passed over for half a minute", as
   expect(down.script.requests).toHaveLength(2);
 });
 
+test("a fallback that is broken does not keep a model that has recovered from being asked", async () => {
+  const [main, broken] = [
+    modelAt("unknown", [refuse(503, "Down"), "Back"]),
+    modelAt("unknown", () => refuse(404, "Gone")),
+  ];
+  const chat = chatWith([], { model: main.model, fallbackModels: [broken.model], maxRetries: 0 });
+  expect((await chat.ask("Hello")).code).toBe("MODEL_NOT_FOUND");
+  expect((await chat.ask("Again")).text).toBe("Back");
+});
+
+test("a wait that is named in minutes and seconds is too long to sit out", async () => {
+  const chat = chatAt("unknown", [refuse(429, "Please try again in 1m30.5s.")]);
+  expect([(await chat.ask("Hello")).code, chat.requests.length]).toEqual(["MODEL_RATE_LIMITED", 1]);
+});
+
 describe("Workers AI", () => {
   const chatOn = (run) => {
     const inputs = [];

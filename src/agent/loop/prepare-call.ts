@@ -2,7 +2,7 @@ import type { LanguageModelV4, LanguageModelV4CallOptions, LanguageModelV4Prompt
 import { chooseModel } from "../../models/choose-model.ts";
 import { adaptCall } from "../../models/providers/adapt-call.ts";
 import type { AdaptedCall } from "../../models/providers/profile.ts";
-import { formKeyOf } from "../../models/recovery/prompt-form.ts";
+import { learntFormOf } from "../../models/recovery/learnt-forms.ts";
 import { identityOf, isToolPart } from "../../protocol/messages.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
 import { wellFormed } from "../../support/values.ts";
@@ -51,7 +51,7 @@ export async function askPrepareStep(run: Run, target?: PromptTarget): Promise<P
   if (!agent.prepareStep) return {};
   const steps = stepsOf(host.reply);
   const model = chooseModel(run.model, run.source);
-  const usual = { model, form: host.services.promptForms[formKeyOf(model)] ?? {}, isTrial: false };
+  const usual = { model, form: learntFormOf(host.services.promptForms, model).form, isTrial: false };
   const history = await fitHistory(run, target ?? usual, estimateText(instructions ?? ""));
   const step = { ...context, stepNumber: steps.length, steps, messages: wellFormed(history.messages), instructions };
   const overrides = (await agent.prepareStep(step)) ?? {};

@@ -2,17 +2,23 @@ import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { ModelFault, type Refusal } from "../../models/faults/model-fault.ts";
 import { usageOf } from "../../models/finish.ts";
 import { responsesTwinOf } from "../../models/openai-endpoint.ts";
-import { formKeyOf, type PromptForm } from "../../models/recovery/prompt-form.ts";
+import { learnForm, learntFormOf } from "../../models/recovery/learnt-forms.ts";
+import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { type RemedyName, remainingRemedies } from "../../models/recovery/remedies.ts";
+import { defaultMaxRetries } from "../../models/with-retries.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
+import { log } from "../../support/log.ts";
 import { estimateText, estimateTokens } from "../prompt/estimate.ts";
 import { askPrepareStep, type PreparedCall, type PreparedStep, prepareCall } from "./prepare-call.ts";
 import type { Run } from "./run.ts";
 import { type ModelAnswer, recordDiscardedAttempt, streamAnswer } from "./stream-answer.ts";
 
+/** Before turns are left out for a refusal that names no cause, the same request is sent again: it may have been an accident. */
+const repeat = "same-request";
+
 interface Trial {
-  remedy: RemedyName;
+  remedy: RemedyName | typeof repeat;
   form: PromptForm;
   prepared: PreparedCall;
 }
@@ -26,14 +32,17 @@ export class PromptRecovery {
   readonly #model: LanguageModelV4;
   readonly #overrides: PreparedStep;
   readonly #used: RemedyName[] = [];
+  readonly #isProbe: boolean;
   #form: PromptForm;
   #firstRefusal?: ModelFault;
+  #hasRepeated = false;
+  #suspectedRefusals = 0;
 
   constructor(run: Run, model: LanguageModelV4, overrides: PreparedStep) {
     this.#run = run;
     this.#model = model;
     this.#overrides = overrides;
-    this.#form = run.host.services.promptForms[formKeyOf(model)] ?? {};
+    ({ form: this.#form, isProbe: this.#isProbe } = learntFormOf(run.host.services.promptForms, model));
   }
 
   async requestAnswer(tail: LanguageModelV4Prompt): Promise<ModelAnswer> {
@@ -46,7 +55,7 @@ export class PromptRecovery {
         throw error;
       });
       const isFault = result instanceof ModelFault;
-      const refusal = isFault ? result.refusal : silentRefusalIn(result);
+      const refusal = isFault ? this.#refusalIn(result) : silentRefusalIn(result);
       const found = refusal && (await this.#findTrial(refusal, prepared, tail));
       const trial = found && run.host.withdraw() ? found : undefined;
       if (!isFault && !trial) return refusal ? result : this.#accept(result);
@@ -57,11 +66,23 @@ export class PromptRecovery {
       recordDiscardedAttempt(run, attempt, { ...fields, remedy: trial?.remedy });
       // Whether a file can be read is our own finding, and says nothing about a later refusal.
       if (isFault && refusal && refusal.cause !== "files") this.#firstRefusal ??= result;
-      if (!trial) throw this.#toFinalError(result as ModelFault);
-      this.#used.push(trial.remedy);
+      if (!trial) throw this.#toFinalError(result as ModelFault, refusal);
+      if (trial.remedy === repeat) this.#hasRepeated = true;
+      else this.#used.push(trial.remedy);
       this.#form = trial.form;
       prepared = trial.prepared;
     }
+  }
+
+  /** An error that claims another cause is believed until it has outlasted its retries, and has failed the turn before too. */
+  #refusalIn({ refusal, code, isTransient }: ModelFault): Refusal | undefined {
+    if (refusal?.cause !== "suspected") return refusal;
+    const { agent, host } = this.#run;
+    if (isTransient && ++this.#suspectedRefusals <= (agent.maxRetries ?? defaultMaxRetries)) return undefined;
+    const previous = Iterator.from(host.history())
+      .take(4)
+      .find(({ message }) => message.role === "assistant");
+    return this.#isProbe || previous?.message.metadata?.error?.code === code ? refusal : undefined;
   }
 
   async #prepare(form: PromptForm, tail: LanguageModelV4Prompt, isTrial: boolean): Promise<PreparedCall> {
@@ -86,20 +107,32 @@ export class PromptRecovery {
     );
     for (const { name: remedy, form } of remedies) {
       const prepared = await this.#prepare(form, tail, true);
-      if (identify(prepared) !== before) return { remedy, form, prepared };
+      if (identify(prepared) === before) continue;
+      const isRash =
+        refusal.cause === "unknown" && form.startsAt !== undefined && this.#used.length === 0 && !this.#hasRepeated;
+      return isRash ? { remedy: repeat, form: this.#form, prepared: refused } : { remedy, form, prepared };
     }
     return undefined;
   }
 
   #accept(answer: ModelAnswer): ModelAnswer {
-    if (this.#used.length === 0) return answer;
-    this.#run.host.services.promptForms[formKeyOf(this.#model)] = this.#form;
+    const { host, context } = this.#run;
+    if (this.#used.length === 0 && !this.#isProbe) return answer;
+    learnForm(host.services.promptForms, this.#model, this.#form);
     answer.prepared.history.storeCut?.();
+    const refusal = this.#firstRefusal?.message;
+    const fields = {
+      chatId: context.chatId,
+      userId: context.user.id,
+      model: this.#model.modelId,
+      remedies: this.#used,
+    };
+    if (refusal && this.#used.length > 0) log({ level: "info", event: "prompt-recovery", ...fields, refusal });
     return answer;
   }
 
-  #toFinalError(fault: ModelFault): PerdureError {
-    if (fault.refusal) return this.#firstRefusal ?? fault;
+  #toFinalError(fault: ModelFault, refusal?: Refusal): PerdureError {
+    if (refusal && refusal.cause !== "suspected") return this.#firstRefusal ?? fault;
     if (!this.#run.ownKey?.models.has(this.#model) || !/^MODEL_(AUTH|QUOTA|NOT_FOUND)$/.test(fault.code)) return fault;
     const fix = "Check the key, its credit and the model in your settings, or remove the key.";
     return new PerdureError(
@@ -109,9 +142,7 @@ export class PromptRecovery {
   }
 }
 
-/** Claude and Gemini refuse with an empty answer, and go on refusing while the message that caused it is in the prompt. */
-function silentRefusalIn({ writer, finish }: ModelAnswer): Refusal | undefined {
-  return writer.isEmpty && finish.finishReason.unified === "content-filter"
-    ? { cause: "silent", clues: "" }
-    : undefined;
+/** A filter that ends an answer goes on doing so while the message that caused it is in the prompt. */
+function silentRefusalIn({ finish }: ModelAnswer): Refusal | undefined {
+  return finish.finishReason.unified === "content-filter" ? { cause: "silent", clues: "" } : undefined;
 }

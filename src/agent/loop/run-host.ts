@@ -1,6 +1,6 @@
 import type { OwnKey } from "../../models/configured-provider.ts";
 import type { Meter } from "../../models/meter.ts";
-import type { PromptForms } from "../../models/recovery/prompt-form.ts";
+import type { PromptForms } from "../../models/recovery/learnt-forms.ts";
 import type { ErrorBody, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { Status, StopReason } from "../../protocol/messages.ts";

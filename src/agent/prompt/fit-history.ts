@@ -4,7 +4,7 @@ import { wellFormed } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { estimateText } from "./estimate.ts";
-import { joinHistory, type RenderedHistory, renderHistory } from "./render-history.ts";
+import { joinHistory, type RenderedHistory, renderHistory, withoutLastStep } from "./render-history.ts";
 import { createRenderContext } from "./user-message.ts";
 
 export const defaultPromptTokens = 100_000;
@@ -74,12 +74,7 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
 
 /** What a tool sees as `messages`: the conversation before the step that called it. */
 export function conversationOf(run: Run): LanguageModelV4Prompt {
-  const { message, notes } = run.host.reply;
-  const parts = message.parts.slice(
-    0,
-    message.parts.findLastIndex((part) => part.type === "step-start"),
-  );
-  const reply = { message: { ...message, parts }, notes };
+  const reply = withoutLastStep(run.host.reply);
   return wellFormed(joinHistory(renderHistory(createRenderContext(run), tokenBudgetOf(run), reply)));
 }
 

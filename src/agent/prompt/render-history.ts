@@ -4,7 +4,7 @@ import { withoutFilesInToolResults } from "../../models/prompt-edits/files.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Run } from "../loop/run.ts";
 import { isModelsCall } from "../record/call-kind.ts";
-import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
+import { hasOpenStep, internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { estimateTokens } from "./estimate.ts";
 import { tokenBudgetOf } from "./fit-history.ts";
 import { toReplyMessages } from "./reply-messages.ts";
@@ -39,7 +39,7 @@ export function renderHistory(
     tokens += estimateTokens(messages);
     newestFirst.push({ entry, messages, tokens });
   };
-  add(reply, toReplyMessages(rendering, reply));
+  add(reply, toReplyMessages(rendering, hasOpenStep(reply) ? withoutLastStep(reply) : reply));
   let unreadFiles: string[] | undefined;
   const result = (more?: Partial<RenderedHistory>) => ({ newestFirst, unreadFiles: unreadFiles ?? [], ...more });
   const agentBudget = tokenBudgetOf(run);
@@ -61,11 +61,18 @@ export function renderHistory(
       if (answer) answer.messages = withoutFilesInToolResults(answer.messages);
     }
     if (id === form.startsAt) return result({ hasGap: entry.cut !== undefined || hasEntryBefore(run, entry) });
-    if (entry.cut?.budget === agentBudget || entry.cut?.summary)
+    // A cut that a refusal forced holds only as long as the shorter form does.
+    const isLapsed = entry.cut?.isForced && form.maxTokens === undefined;
+    if ((entry.cut?.budget === agentBudget && !isLapsed) || entry.cut?.summary)
       return result({ summary: entry.cut.summary, hasGap: entry.cut.isForced });
     if (role === "user" && ++turns > 1 && tokens > 2 * budget) break;
   }
   return result();
+}
+
+export function withoutLastStep({ message, notes }: MessageRecord): MessageRecord {
+  const end = message.parts.findLastIndex((part) => part.type === "step-start");
+  return { message: { ...message, parts: message.parts.slice(0, end) }, notes };
 }
 
 function hasEntryBefore({ host }: Run, entry: MessageRecord): boolean {
@@ -81,6 +88,7 @@ function hasEntryBefore({ host }: Run, entry: MessageRecord): boolean {
 function isToBeLeftOut({ form, keepsFilteredTurns }: RenderContext, reply: MessageRecord): boolean {
   const code = reply.message.metadata?.error?.code;
   if (code === "CONTENT_FILTERED") return !keepsFilteredTurns;
+  if (form.withoutFailedTurns && code?.startsWith("MODEL_")) return true;
   if (!form.withoutRefusedTurns) return false;
   const wasFiltered = internalEventsOf(reply, "step").at(-1)?.finishReason.unified === "content-filter";
   return wasFiltered || code === "MODEL_REJECTED" || code === "CONTEXT_TOO_LONG";

@@ -20,7 +20,7 @@ export function readError(error: unknown, env: object): ErrorDetails {
   const carrier = isRecord(body) ? body : error;
   const fields = isRecord(carrier) ? (isRecord(carrier.error) ? carrier.error : carrier) : {};
   const words = wordsIn(body) || wordsIn(error) || getErrorMessage(error);
-  const clues = `${fields.code} ${fields.type} ${words.slice(0, 2000)} ${http?.responseBody?.slice(0, 4000) ?? ""}`;
+  const clues = `${fields.code} ${fields.type} ${words.slice(0, 2000)} ${withoutEcho(http?.responseBody ?? "").slice(0, 4000)}`;
   return {
     status: [fields.statusCode, fields.status, fields.code].map(Number).find((n) => n >= 400 && n < 600),
     words: redact(words, env).replace(/\s+/g, " ").trim().slice(0, 300).toWellFormed(),
@@ -47,6 +47,13 @@ function wordsIn(value: unknown, depth = 0): string {
   return candidates.map(within).find(Boolean) ?? "";
 }
 
+/** A validator quotes the input that it refused, and a visitor's words about a "rate limit" must not be taken for the error. */
+function withoutEcho(body: string): string {
+  const echoes = ["input", "messages", "prompt", "body", "request"];
+  const parsed = parseOrNull(body);
+  return parsed ? JSON.stringify(parsed, (key, value) => (echoes.includes(key) ? undefined : value)) : body;
+}
+
 function parseOrNull(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -57,12 +64,14 @@ function parseOrNull(text: string): unknown {
 
 function retryAfterIn(headers: Record<string, string>, clues: string): number | undefined {
   const header = headers["retry-after"] ?? "";
+  const [, minutes = 0, seconds] =
+    /(?:try again|retry) (?:in|after) (?:(\d+)m ?)?([\d.]+) ?s(?:econds?)?\b/i.exec(clues) ?? [];
   const waits = [
     Number.parseFloat(headers["retry-after-ms"] ?? ""),
     /^[\d.]+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now(),
     // Google's is in the body, also where a gateway passes it on.
     Number(/retryDelay\\*":\s*\\*"([\d.]+)s/.exec(clues)?.[1]) * 1000,
-    Number(/(?:try again|retry) (?:in|after) ([\d.]+) ?s(?:econds?)?\b/i.exec(clues)?.[1]) * 1000,
+    (Number(minutes) * 60 + Number(seconds)) * 1000,
   ];
   return waits.find((ms) => ms >= 0);
 }

@@ -4,8 +4,11 @@ const transientCodes: ErrorCode[] = ["MODEL_RATE_LIMITED", "MODEL_UNAVAILABLE", 
 
 /** Why a provider refused a prompt that it might take in another form. */
 export interface Refusal {
-  /** `silent` is an empty answer that a filter has ended. */
-  cause: "length" | "filter" | "silent" | "files" | "unknown";
+  /**
+   * `silent` is an answer that a filter has ended. `suspected` is an error that claims another cause, such as a 500 or
+   * a 403, and that some servers also give for a prompt.
+   */
+  cause: "length" | "filter" | "silent" | "files" | "unknown" | "suspected";
   /** What the provider said, to choose a remedy by. */
   clues: string;
   /** For the cause `files`: the types that it cannot read. */

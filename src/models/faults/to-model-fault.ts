@@ -16,16 +16,25 @@ const contextTooLong =
 /** The model wrote something that its own server could not read. Another try samples anew. */
 const badGeneration = /tool_use_failed|output_parse_failed|json_validate_failed|failed_generation/;
 /** Some servers report a history that their chat template refuses as their own failure, or inside a stream. */
-const badRequest = /invalid_request|invalid_prompt|must alternate|jinja|chat.template/i;
+const badRequest = /invalid_request|invalid_prompt|must alternate|jinja|chat.template|reasoning_content|image input/i;
 const badCall = /^AI_(UnsupportedFunctionality|InvalidPrompt|InvalidArgument|TypeValidation)Error$/;
 
 /** Sorts whatever a provider threw, or sent inside a stream, into a fault with a code and what to do about it. */
-export function toModelFault(error: unknown, model: { provider: string; modelId: string }, env: object): ModelFault {
+export function toModelFault(
+  error: unknown,
+  model: { provider: string; modelId: string },
+  env: object,
+  isStreamed = false,
+): ModelFault {
   if (error instanceof ModelFault) return error;
   const origin = originOf(model);
   const details = readError(error, env);
   if (LoadAPIKeyError.isInstance(error)) details.status = 401;
-  return origin.profile.toFault?.(details, model.modelId) ?? classify(details, model.modelId, origin);
+  const fault = origin.profile.toFault?.(details, model.modelId) ?? classify(details, model.modelId, origin);
+  const { status, clues, retryAfterMs } = details;
+  const mayBeRefusal = status ? [400, 403, 422, 500].includes(status) : isStreamed && !/overload/i.test(clues);
+  if (fault.refusal || !mayBeRefusal || badGeneration.test(clues) || wrongRegion.test(clues)) return fault;
+  return new ModelFault(fault.code, fault.message, { retryAfterMs, refusal: { cause: "suspected", clues } });
 }
 
 /** The same for what a package throws as it makes the request, where a wrong shape is the prompt's and not the answer's. */
@@ -51,7 +60,10 @@ function classify(
     return new ModelFault("MODEL_AUTH", `The provider refused access to ${model}. ${checkKey}`);
   }
   if (status === 402 || outOfCredit.test(clues)) {
-    return new ModelFault("MODEL_QUOTA", `The account behind "${modelId}" is out of credit. Check its billing.`);
+    return new ModelFault(
+      "MODEL_QUOTA",
+      `The account behind "${modelId}" is out of credit (${said}). Check its billing.`,
+    );
   }
   if (status === 413 || requestTooLarge.test(clues) || (!isRateLimit && contextTooLong.test(clues))) {
     const fix = "Lower the agent's maxPromptTokens, or shorten its instructions and tools.";
@@ -79,7 +91,7 @@ function classify(
       const address = baseUrlSetting ? `, and ${baseUrlSetting}, which for most servers ends in /v1` : "";
       return new ModelFault(
         "MODEL_NOT_FOUND",
-        `The model "${modelId}" was not found (${said}). Check MODEL${address}.`,
+        `The model "${modelId}" was not found (${said}). Check MODEL or the agent's own models${address}.`,
       );
     }
     if (status) return rejected(modelId, said, clues);

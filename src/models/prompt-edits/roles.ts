@@ -24,6 +24,13 @@ export function withAlternatingRoles(prompt: LanguageModelV4Prompt): LanguageMod
   return merged.at(-1)?.role === "assistant" ? [...merged, textMessage("user", "Go on.")] : merged;
 }
 
+/** For a chat template that knows no system role. */
+export function withInstructionsAsUserText(prompt: LanguageModelV4Prompt): LanguageModelV4Prompt {
+  return withAlternatingRoles(
+    prompt.map((message) => (message.role === "system" ? textMessage("user", message.content) : message)),
+  );
+}
+
 /** Some servers take a message's content only as one text. */
 function joinTexts(parts: Part[]): Part[] {
   const joined: Part[] = [];

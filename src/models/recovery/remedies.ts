@@ -25,8 +25,16 @@ const remedies = {
     strictRoles: true,
     plainCallIds: turnIds.length > 1 || /(\b|_)ids?\b/i.test(refusal.clues) || undefined,
   }),
+  "text-in-every-answer": ({ refusal }) =>
+    /\bcontent\b/i.test(refusal.clues) && /null|none|empty|blank|required|missing|string/i.test(refusal.clues)
+      ? { textInEveryAnswer: true }
+      : undefined,
+  "without-system-role": ({ refusal }) => (/\bsystem\b/i.test(refusal.clues) ? { withoutSystemRole: true } : undefined),
   "without-earlier-files": ({ turnIds }) => ({ filesFrom: turnIds.at(-1) }),
-  "without-refused-turns": () => ({ withoutRefusedTurns: true }),
+  "without-refused-turns": ({ refusal }) => ({
+    withoutRefusedTurns: true,
+    withoutFailedTurns: refusal.cause === "suspected" || undefined,
+  }),
   // The opposite of an earlier remedy, for the servers that demand the field.
   "reasoning-on-every-answer": ({ refusal, form }) =>
     form.reasoning === "none" || /reasoning/i.test(refusal.clues) ? { reasoning: "always" } : undefined,
@@ -37,22 +45,27 @@ const remedies = {
 
 export type RemedyName = keyof typeof remedies;
 
+const forAnyCause: RemedyName[] = [
+  "responses-api",
+  "without-reasoning",
+  "strict-roles",
+  "text-in-every-answer",
+  "without-system-role",
+  "without-earlier-files",
+  "without-refused-turns",
+  "reasoning-on-every-answer",
+  "half-the-turns",
+  "last-turn-alone",
+];
+
 /** The order for each cause: what loses least comes first. A name that is repeated may be used that often. */
 const orders: Record<Refusal["cause"], RemedyName[]> = {
   files: ["without-unreadable-files", "without-unreadable-files"],
   length: ["without-earlier-files", ...Array<RemedyName>(4).fill("half-the-tokens"), "last-turn-alone"],
   filter: ["without-refused-turns", "without-earlier-files", "half-the-turns", "last-turn-alone"],
   silent: ["without-refused-turns"],
-  unknown: [
-    "responses-api",
-    "without-reasoning",
-    "strict-roles",
-    "without-earlier-files",
-    "without-refused-turns",
-    "reasoning-on-every-answer",
-    "half-the-turns",
-    "last-turn-alone",
-  ],
+  unknown: forAnyCause,
+  suspected: forAnyCause,
 };
 
 /** The plainer forms that are left to try, in order. Each keeps the changes that came before it. */

@@ -1,4 +1,4 @@
-import type { PromptForms } from "../../models/recovery/prompt-form.ts";
+import type { PromptForms } from "../../models/recovery/learnt-forms.ts";
 import type { Status, Usage } from "../../protocol/messages.ts";
 import type { ChatAddress } from "../../user/client/user-store-api.ts";
 
