@@ -1,6 +1,3 @@
-/** A time that does not come. */
-export const never: number = Number.POSITIVE_INFINITY;
-
 /** Resolves after `ms`, or rejects as soon as the signal aborts. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   let timer: ReturnType<typeof setTimeout>;
@@ -42,12 +39,4 @@ export async function withDeadline<T>(
 /** The wait before retry number `attempt` (from 0): doubling, capped, and jittered in its upper half. */
 export function backoff(attempt: number, firstMs: number, maxMs: number): number {
   return Math.min(maxMs, firstMs * 2 ** attempt) * (0.5 + Math.random() / 2);
-}
-
-/** For how long work that must not be lost, such as an event or a reminder, is tried again. */
-export const retryPeriodMs: number = 3 * 86_400_000;
-
-/** The wait before such work is tried again: a second at first, doubling up to an hour. */
-export function retryDelayMs(failures: number): number {
-  return Math.min(3_600_000, 1000 * 2 ** failures);
 }

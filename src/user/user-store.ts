@@ -3,7 +3,7 @@ import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
-import { never } from "../support/wait.ts";
+import { never } from "../support/deadlines.ts";
 import { ChatList } from "./chat-list.ts";
 import { dayMs, today } from "./client/quotas.ts";
 import type {

@@ -112,24 +112,28 @@ function closeCall(call: ToolPart): Chunk[] {
   }
   if (call.approval?.approved === false) return [denied];
   if (call.providerExecuted)
-    return [{ type: "tool-output-error", toolCallId: call.toolCallId, errorText: hostedCallInterrupted }];
+    return [
+      {
+        type: "tool-output-error",
+        toolCallId: call.toolCallId,
+        errorText: hostedCallInterrupted,
+        providerExecuted: true,
+      },
+    ];
   const errorText = isClientCall(call)
     ? "The call was interrupted: the client gave no result."
     : `The call was interrupted before it finished. It ${unknownEffect}.`;
   return [resultChunk(call.toolCallId, { errorText })];
 }
 
-// A replay marks a settled call as run by the provider, so that `onToolCall` stays quiet. These undo the mark.
-const ours = { providerExecuted: false };
-
 export function approvalChunk(call: ToolPart, { approved, reason }: { approved: boolean; reason?: string }): Chunk {
-  const { approval, providerExecuted = false } = call;
+  const { approval, providerExecuted } = call;
   return {
     type: "tool-approval-response",
     approvalId: approval?.id ?? "",
     approved,
     ...(reason ? { reason } : {}),
-    providerExecuted,
+    ...(providerExecuted && { providerExecuted }),
   };
 }
 
@@ -141,12 +145,12 @@ export function announceAgain(call: ToolPart): Chunk {
     toolName: toolNameOf(call),
     ...(call.type === "dynamic-tool" && { dynamic: true }),
   };
-  return { type: "tool-input-available", ...named, input: call.input, toolMetadata, ...ours };
+  return { type: "tool-input-available", ...named, input: call.input, toolMetadata };
 }
 
 export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {
   const { output = null, errorText } = result;
   return errorText === undefined
-    ? { type: "tool-output-available", toolCallId, output, ...ours }
-    : { type: "tool-output-error", toolCallId, errorText, ...ours };
+    ? { type: "tool-output-available", toolCallId, output }
+    : { type: "tool-output-error", toolCallId, errorText };
 }

@@ -24,7 +24,7 @@ export function mirrorCall({ parent, child, callId, position, isShown }: SubAgen
   if (!call || (call.providerExecuted && !call.approval)) return [];
   const own = {
     ...chunk,
-    ...(call.providerExecuted && { providerExecuted: false }),
+    ...(call.providerExecuted && { providerExecuted: undefined }),
     toolCallId: mirroredCallId(position, chunk.toolCallId),
   };
   if ("toolName" in own) {

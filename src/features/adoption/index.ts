@@ -2,7 +2,7 @@ import type { Caller } from "../../agent/record/internal-event.ts";
 import { limitWrites } from "../../http/input.ts";
 import type { Plugin } from "../../http/plugin.ts";
 import type { User } from "../../protocol/messages.ts";
-import { never } from "../../support/wait.ts";
+import { never } from "../../support/deadlines.ts";
 import { adopt } from "./adopt-route.ts";
 import { discardPartialImport, dumpChat, importChat } from "./copy-chat.ts";
 import type { Transfer } from "./transfer.ts";

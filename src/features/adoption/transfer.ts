@@ -10,7 +10,7 @@ import type { Chat } from "../../session/chat.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
 import { recoverRun } from "../../session/runtime/runner.ts";
 import { haltRun } from "../../session/runtime/turns.ts";
-import { retryDelayMs } from "../../support/wait.ts";
+import { retryDelayMs } from "../../support/deadlines.ts";
 import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 

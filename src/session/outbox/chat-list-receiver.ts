@@ -1,6 +1,6 @@
 import { listablePartsOf } from "../../agent/record/passed-input.ts";
 import { textOf } from "../../protocol/messages.ts";
-import { never } from "../../support/wait.ts";
+import { never } from "../../support/deadlines.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 import type { Chat } from "../chat.ts";
 import type { Receiver } from "./outbox.ts";

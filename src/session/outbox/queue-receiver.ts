@@ -1,5 +1,6 @@
+import { never, retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
 import { logError } from "../../support/redact.ts";
-import { never, retryDelayMs, retryPeriodMs, withDeadline } from "../../support/wait.ts";
+import { withDeadline } from "../../support/wait.ts";
 import type { Chat } from "../chat.ts";
 import type { Receiver } from "./outbox.ts";
 

@@ -1,4 +1,4 @@
-import { never } from "../../support/wait.ts";
+import { never } from "../../support/deadlines.ts";
 
 const renewalMs = 4000;
 const graceMs = 1000;

@@ -3,7 +3,7 @@ import { isClientCall, waitOf } from "../../agent/record/call-kind.ts";
 import { hasOpenStep, lastCallsOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { isSettled, type ToolPart } from "../../protocol/messages.ts";
-import { never } from "../../support/wait.ts";
+import { never } from "../../support/deadlines.ts";
 import type { Chat } from "../chat.ts";
 import { addToReply, reopen } from "./turns.ts";
 

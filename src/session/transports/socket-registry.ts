@@ -2,7 +2,7 @@ import type { Connection } from "agents/lifecycle";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
-import { never } from "../../support/wait.ts";
+import { never } from "../../support/deadlines.ts";
 
 /** What a socket keeps while the object hibernates. */
 export interface SocketState {

@@ -27,6 +27,13 @@ function settledCallIds({ message, isWhole }: NonNullable<ChunkBatch["replay"]>)
 
 /** A client fires `onToolCall` for each input that becomes available, unless the provider runs the call. */
 function adaptChunk(chunk: Chunk, quietCallIds?: Set<string>): Chunk {
+  // Every answer takes back the marks that this file sets, as an earlier stream may have set them.
+  if (
+    chunk.type === "tool-output-available" ||
+    chunk.type === "tool-output-error" ||
+    chunk.type === "tool-approval-response"
+  )
+    return { ...chunk, providerExecuted: chunk.providerExecuted ?? false };
   if (chunk.type !== "tool-input-available") return chunk;
   // So a settled call claims to be the provider's, until its result says otherwise.
   const marked = quietCallIds?.has(chunk.toolCallId) ? { ...chunk, providerExecuted: true } : chunk;
