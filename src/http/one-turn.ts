@@ -43,11 +43,11 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
   const { agent, features } = turn;
   const meter = meterOf(c.env, c.var.user, (work) => c.executionCtx.waitUntil(work));
   await Promise.all([checkRate(c.env, "turns", await rateKeyOf(c, c.var.user)), meter.check()]);
-  const { entries, opening, reply } = newTurn(agent, await callerOf(c, newId("turn")), parts, {
+  const { records, opening, reply } = newTurn(agent, await callerOf(c, newId("turn")), parts, {
     context: turn.context,
   });
   const gone = new AbortController();
-  if (features.some((feature) => feature.checksInput?.(agent))) entries[0]?.notes.push({ type: "unchecked" });
+  if (features.some((feature) => feature.checksInput?.(agent))) records[0]?.internalEvents.push({ type: "unchecked" });
   return new Promise((resolve, reject) => {
     let hasBegun = false;
     const stream: ReadableStream<PIECE> = new ReadableStream({
@@ -73,7 +73,7 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
         const run = {
           agent,
           env: c.env,
-          entries,
+          records,
           opening,
           services: { features, meter },
           isAwaited: true,
@@ -81,7 +81,7 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
           onChunk,
           canWithdraw: () => !hasBegun,
         };
-        const report = () => Promise.all([logRun(c.env, reply, () => entries[0]), callOnRunEnd([agent], c.env, reply)]);
+        const report = () => Promise.all([logRun(c.env, reply, () => records[0]), callOnRunEnd([agent], c.env, reply)]);
         c.executionCtx.waitUntil(runInMemory(run).then(finish, reject).then(report));
       },
       cancel: () => gone.abort(),

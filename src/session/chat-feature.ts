@@ -59,7 +59,7 @@ export interface ChatHooks {
   /** Something else that the outbox has to keep delivering to. */
   receiver: Receiver;
   /** The owner's chat list has taken a report. */
-  onListed(entry: { isNamed: boolean }): void;
+  onListed(record: { isNamed: boolean }): void;
   beforeErase(): void;
 }
 

@@ -126,20 +126,20 @@ export class Chat {
 
   /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
   latestRun(): StoredMessage | undefined {
-    const isRun = (entry?: StoredMessage) => entry?.notes[0]?.type === "request";
+    const isRun = (record?: StoredMessage) => record?.internalEvents[0]?.type === "request";
     if (isRun(this.reply)) return this.reply;
     // Nearly always it is one of the last two. The search beyond them reads no message that cannot be it.
-    const near = this.entriesFrom(this.state.head).take(2).toArray();
+    const near = this.recordsFrom(this.state.head).take(2).toArray();
     if (near.length < 2 || near.some(isRun)) return near.find(isRun);
     for (const node of this.tree.path(this.state.head)) {
-      const entry = node.role === "assistant" && node.last > node.key ? this.load(node) : undefined;
-      if (isRun(entry)) return entry;
+      const record = node.role === "assistant" && node.last > node.key ? this.load(node) : undefined;
+      if (isRun(record)) return record;
     }
     return undefined;
   }
 
   /** A message and those before it, newest first, for a prompt. They are kept for the next one. */
-  entriesFrom(key: number): Generator<StoredMessage> {
+  recordsFrom(key: number): Generator<StoredMessage> {
     return this.#recent.path(this.tree, key, (node) => this.load(node));
   }
 
@@ -151,7 +151,7 @@ export class Chat {
     this.state.head = key;
     this.state.appended = (this.state.appended ?? 0) + 1;
     this.branch.onAppend(key, this.state.appended);
-    this.#head = { key, message, notes: [], size: 0 };
+    this.#head = { key, message, internalEvents: [], size: 0 };
     this.#recent.keep(node, this.#head);
     return this.#head;
   }
@@ -191,7 +191,7 @@ export class Chat {
   /** Every cursor of one message, stored or not. */
   logOf(node: TreeNode): JournalEvent[] {
     const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toJournalEvents);
-    return [...stored, ...this.feed.pending.filter(({ owner }) => owner === node.key)];
+    return [...stored, ...this.feed.pending.filter(({ messageKey }) => messageKey === node.key)];
   }
 
   /** Stores all that `work` does or none of it, and only then tells readers. `work` must not refuse midway. */

@@ -80,13 +80,13 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   };
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
   const caller = { owner: user, user, chatId: "test-chat", local: true };
-  const entries: MessageRecord[] = [];
+  const records: MessageRecord[] = [];
   const features = loopFeaturesOf(builtInFeatures);
   const services = { features, scheduleStore: schedules, promptForms: {} };
 
   async function run(reply: MessageRecord, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
     const chunks: Chunk[] = [];
-    await runInMemory({ agent, env, entries, opening, services, onChunk: (chunk) => chunks.push(chunk) });
+    await runInMemory({ agent, env, records, opening, services, onChunk: (chunk) => chunks.push(chunk) });
     const message = structuredClone(reply.message);
     const toolCalls = message.parts.filter(isToolPart).map((call) => {
       const { state, input, output, errorText } = call;
@@ -101,12 +101,12 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
     waits: (call: ToolPart) => boolean,
     check: (answering: Answering) => MaybePromise<CheckedAnswer>,
   ) {
-    const reply = entries.at(-1);
+    const reply = records.at(-1);
     const call = reply && lastCallsOf(reply).find((call) => !isSettled(call) && waits(call));
     if (!reply || !call) throw conflict("No call waits for that answer.");
     const context = contextOf(requestOf(reply), env, { state: () => stateOf(reply) });
     const { chunks, failure } = await check({
-      turn: { agent, reply, question: entries.at(-2), context, features },
+      turn: { agent, reply, question: records.at(-2), context, features },
       actor: caller,
       call,
     });
@@ -134,23 +134,23 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
 
   return {
     get messages() {
-      return structuredClone(entries.map((entry) => entry.message)) as MESSAGE[];
+      return structuredClone(records.map((record) => record.message)) as MESSAGE[];
     },
     get state() {
-      return stateOf(entries.at(-1)) as STATE;
+      return stateOf(records.at(-1)) as STATE;
     },
     get schedules() {
       return schedules.all();
     },
     async send(text, turnOptions = {}) {
       await findAgent([agent], undefined, { ...caller, env });
-      const last = entries.at(-1);
+      const last = records.at(-1);
       if (last?.message.metadata?.status === "waiting") {
         for (const chunk of endReply(last, { status: "stopped", stopReason: "unknown" }))
           applyChunk(last.message, chunk);
       }
       const turn = newTurn(agent, caller, [{ type: "text", text }], turnOptions, last);
-      entries.push(...turn.entries);
+      records.push(...turn.records);
       return run(turn.reply, turn.opening);
     },
     wake: () => settle((kind) => kind.type === "sleep"),

@@ -6,11 +6,15 @@ export function misconfigured(message: string): PerdureError {
 }
 
 /** Checks that each option, if given, is a whole number no less than its minimum. */
-export function checkNumbers<T extends object>(owner: string, options: T, minimums: { [K in keyof T]?: number }): void {
+export function checkNumbers<T extends object>(
+  subject: string,
+  options: T,
+  minimums: { [K in keyof T]?: number },
+): void {
   for (const [name, minimum] of Object.entries<number | undefined>(minimums)) {
     const value = options[name as keyof T];
     if (value === undefined || (Number.isInteger(value) && Number(value) >= Number(minimum))) continue;
-    throw misconfigured(`${owner} has ${name}: ${String(value)}, which must be a whole number from ${minimum}.`);
+    throw misconfigured(`${subject} has ${name}: ${String(value)}, which must be a whole number from ${minimum}.`);
   }
 }
 

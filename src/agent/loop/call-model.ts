@@ -88,7 +88,7 @@ function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageMode
 async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
   const { model, writer, finish, start, end, echo, prepared } = answer;
   const announced = await announceCalls(run, answer);
-  const note: InternalEventOf<"step"> = {
+  const event: InternalEventOf<"step"> = {
     type: "step",
     step: countSteps(run.host.reply.message) - 1,
     provider: model.provider,
@@ -105,6 +105,6 @@ async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
     unreadFiles.length > 0 ? [{ type: "data-unread-files", id: "unread-files", data: unreadFiles }] : [];
   run.host.commit(
     [...writer.hosted.heldChunks, ...announced.chunks, ...unread, { type: "finish-step" }],
-    [note, ...announced.notes],
+    [event, ...announced.internalEvents],
   );
 }

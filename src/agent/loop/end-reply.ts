@@ -52,7 +52,7 @@ export function endReply(reply: MessageRecord, ending: RunEnding): Chunk[] {
 
 export function endMetadata(reply: MessageRecord, { status, stopReason, error }: RunEnding): MessageMetadata {
   const model = internalEventsOf(reply, "step").at(-1)?.modelId;
-  const usage = usageIn(reply.notes);
+  const usage = usageIn(reply.internalEvents);
   return { status, stopReason, finishedAt: Date.now(), usage, ...(model && { model }), ...(error && { error }) };
 }
 

@@ -40,7 +40,7 @@ export interface LoopHooks {
   beforeToolCall(call: GuardedCall, earlierTools: string[]): Promise<CheckResult<GuardedCall>>;
   extendToolContext(idempotencyKey: string): Partial<FeatureToolContext>;
   /** Once a step's calls are settled. What it returns is committed, and the loop then looks for the agent in charge anew. */
-  afterStep(): { chunks: Chunk[]; notes: InternalEvent[] } | undefined;
+  afterStep(): { chunks: Chunk[]; internalEvents: InternalEvent[] } | undefined;
   /** Once the reply is complete. It is skipped or broken off when a message waits, and a crash does not repeat it. */
   afterRun(): Promise<void>;
 }

@@ -13,7 +13,7 @@ export const repetitionApology = "I stopped, because I kept repeating the same s
 
 /** How many steps at the reply's end did nothing but repeat earlier calls and get their earlier results. */
 function countFruitlessSteps(reply: MessageRecord): number {
-  const steps = splitSteps(reply).filter(({ note }) => note);
+  const steps = splitSteps(reply).filter(({ event }) => event);
   if (steps.length <= warnAfter) return 0;
   const seen = new Set<string>();
   let count = 0;

@@ -64,7 +64,7 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
     for (const afterStep of run.hooks.all("afterStep")) {
       const change = afterStep();
       if (!change) continue;
-      host.commit([...emitted, ...change.chunks], change.notes);
+      host.commit([...emitted, ...change.chunks], change.internalEvents);
       return "new agent";
     }
     const stopReason = await reasonToStop(run);

@@ -32,13 +32,13 @@ export interface RunHost {
   /** Sends a chunk that a crash may lose. */
   emit(chunk: Chunk): void;
   /** Stores these chunks and all that were emitted before them, then sends them. With no chunk, the write waits for the next. */
-  commit(chunks: Chunk[], notes?: InternalEvent[]): void;
+  commit(chunks: Chunk[], internalEvents?: InternalEvent[]): void;
   /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
   withdraw(): boolean;
   /** Commits `chunks`, the messages that are to steer the reply, and `start-step`. */
   openStep(chunks: Chunk[]): void;
   /** Stores these fields on an earlier message. */
-  annotate(entry: MessageRecord, fields: Pick<MessageRecord, "cut" | "verdict">): void;
+  annotate(record: MessageRecord, fields: Pick<MessageRecord, "cut" | "verdict">): void;
   /** Commits `chunks` together with those that end the reply. */
   end(ending: RunEnding, chunks?: Chunk[]): void;
 }

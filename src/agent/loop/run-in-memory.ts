@@ -18,7 +18,7 @@ export interface InMemoryRun {
   agent: Agent;
   env: Env;
   /** Oldest first. The last is the reply to work on. */
-  entries: MessageRecord[];
+  records: MessageRecord[];
   /** Applied to the reply before the run goes on. */
   opening: Chunk[];
   /** Those that are missing are kept in memory. */
@@ -38,28 +38,28 @@ export function newTurn(
   parts: UserPart[],
   options: TurnOptions,
   previous?: MessageRecord,
-): { entries: MessageRecord[]; reply: MessageRecord; opening: Chunk[] } {
+): { records: MessageRecord[]; reply: MessageRecord; opening: Chunk[] } {
   const { context } = options;
   const message: ChatMessage = { id: newId("msg"), role: "user", parts, metadata: { createdAt: Date.now() } };
   const question: MessageRecord = {
     message,
-    notes: context ? [{ type: "context", messageId: message.id, context }] : [],
+    internalEvents: context ? [{ type: "context", messageId: message.id, context }] : [],
   };
   const id = newId("msg");
   const request = { type: "request", caller, options: { ...options, agent: agent.name } } as const;
-  const { start, opening, notes } = startReply(agent, id, request, previous);
-  const reply: MessageRecord = { message: { id, role: "assistant", parts: [] }, notes };
-  return { entries: [question, reply], reply, opening: [start, ...opening] };
+  const { start, opening, internalEvents } = startReply(agent, id, request, previous);
+  const reply: MessageRecord = { message: { id, role: "assistant", parts: [] }, internalEvents };
+  return { records: [question, reply], reply, opening: [start, ...opening] };
 }
 
 /** Runs an agent with no chat behind it: the same loop, with nothing stored. */
 export async function runInMemory(run: InMemoryRun): Promise<void> {
-  const { agent, env, entries, opening, signal, isAwaited = false, onChunk, canWithdraw } = run;
-  const reply = entries.at(-1) as MessageRecord;
+  const { agent, env, records, opening, signal, isAwaited = false, onChunk, canWithdraw } = run;
+  const reply = records.at(-1) as MessageRecord;
   const ended = new AbortController();
-  const commit = (chunks: Chunk[], notes: InternalEvent[] = []) => {
+  const commit = (chunks: Chunk[], internalEvents: InternalEvent[] = []) => {
     ended.signal.throwIfAborted();
-    reply.notes.push(...notes, ...callTimesIn(chunks));
+    reply.internalEvents.push(...internalEvents, ...callTimesIn(chunks));
     for (const chunk of chunks) {
       applyChunk(reply.message, chunk);
       onChunk?.(chunk);
@@ -80,8 +80,8 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
       answered: () => new Promise(() => {}),
       takeAnswers: () => 0,
     },
-    services: { ...inMemoryServices(entries), ...run.services },
-    history: () => entries.slice(0, -1).reverse(),
+    services: { ...inMemoryServices(records), ...run.services },
+    history: () => records.slice(0, -1).reverse(),
     emit: (chunk) => commit([chunk]),
     commit,
     withdraw() {
@@ -90,7 +90,7 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
       return true;
     },
     openStep: (chunks) => commit([...chunks, { type: "start-step" }]),
-    annotate: (entry, fields) => void Object.assign(entry, fields),
+    annotate: (record, fields) => void Object.assign(record, fields),
     end,
   };
 
@@ -102,7 +102,7 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
   signal?.removeEventListener("abort", stop);
 }
 
-function inMemoryServices(entries: MessageRecord[]): Omit<RunServices, "features"> {
+function inMemoryServices(records: MessageRecord[]): Omit<RunServices, "features"> {
   const files = new Map<string, StoredFile>();
   return {
     promptForms: {},
@@ -113,8 +113,8 @@ function inMemoryServices(entries: MessageRecord[]): Omit<RunServices, "features
         else files.delete(name);
       },
     },
-    state: () => stateOf(entries.at(-1)),
-    conversation: () => entries.toReversed(),
+    state: () => stateOf(records.at(-1)),
+    conversation: () => records.toReversed(),
     findFile: () => undefined,
     saveFile: (bytes, mediaType) => `data:${mediaType};base64,${convertUint8ArrayToBase64(bytes)}`,
   };

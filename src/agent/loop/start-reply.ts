@@ -12,19 +12,19 @@ export function startReply(
   messageId: string,
   request: InternalEventOf<"request">,
   previous?: MessageRecord,
-): { start: Chunk; opening: Chunk[]; notes: InternalEvent[] } {
+): { start: Chunk; opening: Chunk[]; internalEvents: InternalEvent[] } {
   const name = request.options.agent;
   const isSameAgent = previous && internalEventsOf(previous, "request")[0]?.options.agent === name;
   const route = (isSameAgent && internalEventsOf(previous, "handoff").at(-1)?.route) || [];
   const value = stateOf(previous);
-  const notes: InternalEvent[] = [request];
-  if (route.length > 0) notes.push({ type: "handoff", route });
-  if (value !== null) notes.push({ type: "state", value });
+  const internalEvents: InternalEvent[] = [request];
+  if (route.length > 0) internalEvents.push({ type: "handoff", route });
+  if (value !== null) internalEvents.push({ type: "state", value });
   const messageMetadata = { createdAt: Date.now(), agent: route.at(-1)?.agent ?? name, status: "running" } as const;
   const isPlain = agent && route.length === 0 && !agent.onRunStart && !agent.messageMetadata && !agent.stateSchema;
   return {
     start: { type: "start", messageId, messageMetadata },
     opening: isPlain ? [{ type: "start-step" }] : [],
-    notes,
+    internalEvents,
   };
 }

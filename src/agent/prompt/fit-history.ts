@@ -43,14 +43,14 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
       .all("transformHistory")
       .reduce((messages, transform) => transform(messages), joinHistory(history)),
     turnIds: history.newestFirst
-      .flatMap(({ entry: { message } }) => (message.role === "user" ? message.id : []))
+      .flatMap(({ record: { message } }) => (message.role === "user" ? message.id : []))
       .reverse(),
     unreadFiles: whole.unreadFiles,
     storeCut,
   });
   if ((newestFirst.at(-1)?.tokens ?? 0) + estimateText(whole.summary ?? "") <= budget) return fitted(whole);
 
-  const turnStarts = newestFirst.filter(({ entry }) => entry.message.role === "user");
+  const turnStarts = newestFirst.filter(({ record }) => record.message.role === "user");
   const first = turnStarts.findLast(({ tokens }) => tokens <= budget * shareKept) ?? turnStarts[0];
   const kept = first ? newestFirst.indexOf(first) + 1 : newestFirst.length;
   if (!first || kept === newestFirst.length) return fitted(whole);
@@ -67,7 +67,7 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
     if (summary === undefined) return fitted({ ...rest, hasGap: true });
   }
   const isForced = (!summary && target.form.maxTokens !== undefined) || undefined;
-  const storeCut = () => run.host.annotate(first.entry, { cut: { budget: tokenBudgetOf(run), summary, isForced } });
+  const storeCut = () => run.host.annotate(first.record, { cut: { budget: tokenBudgetOf(run), summary, isForced } });
   if (!target.isTrial) storeCut();
   return fitted({ ...rest, summary, hasGap: isForced }, target.isTrial ? storeCut : undefined);
 }
@@ -79,7 +79,7 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
 }
 
 /** The messages that the next prompt, or a summary for it, could draw on. */
-export function entriesInReach(run: Run): MessageRecord[] {
+export function recordsInReach(run: Run): MessageRecord[] {
   const withoutFiles = { ...createRenderContext(run), fileBytes: 0, keepsFilteredTurns: true };
-  return renderHistory(withoutFiles, tokenBudgetOf(run)).newestFirst.map(({ entry }) => entry);
+  return renderHistory(withoutFiles, tokenBudgetOf(run)).newestFirst.map(({ record }) => record);
 }

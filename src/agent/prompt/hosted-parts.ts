@@ -49,8 +49,8 @@ export function toHostedParts(
   if (!isOwn || !fitsInPrompt(call) || call.errorText === hostedCallInterrupted) {
     return [{ type: "text", text: describeHostedPart(callPart) + describeHostedPart(result) }];
   }
-  const hasOwnPlace = (note: InternalEventOf<"step">) =>
-    isOwnStep(rendering, note) && note.hostedResults?.some((position) => position.toolCallId === toolCallId);
+  const hasOwnPlace = (event: InternalEventOf<"step">) =>
+    isOwnStep(rendering, event) && event.hostedResults?.some((position) => position.toolCallId === toolCallId);
   return isCurrent(rendering, reply) && internalEventsOf(reply, "step").some(hasOwnPlace)
     ? [callPart]
     : [callPart, result];
@@ -78,10 +78,10 @@ export function toApprovalResponse(
   rendering: RenderContext,
   reply: MessageRecord,
   { approval }: ToolPart,
-  note: InternalEventOf<"step">,
+  event: InternalEventOf<"step">,
 ): LanguageModelV4ToolApprovalResponsePart[] {
   if (approval?.approved === undefined) return [];
   const { id: approvalId, approved, reason } = approval;
-  const isNews = isCurrent(rendering, reply) && internalEventsOf(reply, "step").at(-1) === note;
+  const isNews = isCurrent(rendering, reply) && internalEventsOf(reply, "step").at(-1) === event;
   return isNews || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
 }

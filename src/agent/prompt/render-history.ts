@@ -12,15 +12,15 @@ import { type RenderContext, toUserMessage } from "./user-message.ts";
 
 const gapNotice = "<notice>Earlier messages of this conversation are left out here.</notice>";
 
-interface RenderedEntry {
-  entry: MessageRecord;
+interface RenderedMessage {
+  record: MessageRecord;
   messages: LanguageModelV4Prompt;
   /** Of this message and all newer ones. */
   tokens: number;
 }
 
 export interface RenderedHistory {
-  newestFirst: RenderedEntry[];
+  newestFirst: RenderedMessage[];
   summary?: string;
   /** Whether the model is to be told that messages before these are missing. */
   hasGap?: boolean;
@@ -33,11 +33,11 @@ export function renderHistory(
   reply: MessageRecord = rendering.run.host.reply,
 ): RenderedHistory & { unreadFiles: string[] } {
   const { run, form } = rendering;
-  const newestFirst: RenderedEntry[] = [];
+  const newestFirst: RenderedMessage[] = [];
   let tokens = 0;
-  const add = (entry: MessageRecord, messages: LanguageModelV4Prompt) => {
+  const add = (record: MessageRecord, messages: LanguageModelV4Prompt) => {
     tokens += estimateTokens(messages);
-    newestFirst.push({ entry, messages, tokens });
+    newestFirst.push({ record, messages, tokens });
   };
   add(reply, toReplyMessages(rendering, hasOpenStep(reply) ? withoutLastStep(reply) : reply));
   let unreadFiles: string[] | undefined;
@@ -45,14 +45,15 @@ export function renderHistory(
   const agentBudget = tokenBudgetOf(run);
   let turns = 0;
   let isRefusedTurn = false;
-  for (const entry of run.host.history()) {
-    const { id, role } = entry.message;
+  for (const record of run.host.history()) {
+    const { id, role } = record.message;
     const wasRefusedTurn: boolean = isRefusedTurn;
-    isRefusedTurn = role !== "user" && isToBeLeftOut(rendering, entry);
-    if (role !== "user") add(entry, isRefusedTurn ? [describeRefusedReply(entry)] : toReplyMessages(rendering, entry));
+    isRefusedTurn = role !== "user" && isToBeLeftOut(rendering, record);
+    if (role !== "user")
+      add(record, isRefusedTurn ? [describeRefusedReply(record)] : toReplyMessages(rendering, record));
     else if (wasRefusedTurn)
-      add(entry, [textMessage("user", "<notice>A message that the provider refused is left out here.</notice>")]);
-    else add(entry, [toUserMessage(rendering, entry, entry.message)]);
+      add(record, [textMessage("user", "<notice>A message that the provider refused is left out here.</notice>")]);
+    else add(record, [toUserMessage(rendering, record, record.message)]);
     unreadFiles ??= [...rendering.unreadFiles];
 
     if (id === form.filesFrom) {
@@ -60,26 +61,26 @@ export function renderHistory(
       const answer = newestFirst.at(-2);
       if (answer) answer.messages = withoutFilesInToolResults(answer.messages);
     }
-    if (id === form.startsAt) return result({ hasGap: entry.cut !== undefined || hasEntryBefore(run, entry) });
+    if (id === form.startsAt) return result({ hasGap: record.cut !== undefined || hasMessageBefore(run, record) });
     // A cut that a refusal forced holds only as long as the shorter form does.
-    const isLapsed = entry.cut?.isForced && form.maxTokens === undefined;
-    if ((entry.cut?.budget === agentBudget && !isLapsed) || entry.cut?.summary)
-      return result({ summary: entry.cut.summary, hasGap: entry.cut.isForced });
+    const isLapsed = record.cut?.isForced && form.maxTokens === undefined;
+    if ((record.cut?.budget === agentBudget && !isLapsed) || record.cut?.summary)
+      return result({ summary: record.cut.summary, hasGap: record.cut.isForced });
     if (role === "user" && ++turns > 1 && tokens > 2 * budget) break;
   }
   return result();
 }
 
-export function withoutLastStep({ message, notes }: MessageRecord): MessageRecord {
+export function withoutLastStep({ message, internalEvents }: MessageRecord): MessageRecord {
   const end = message.parts.findLastIndex((part) => part.type === "step-start");
-  return { message: { ...message, parts: message.parts.slice(0, end) }, notes };
+  return { message: { ...message, parts: message.parts.slice(0, end) }, internalEvents };
 }
 
-function hasEntryBefore({ host }: Run, entry: MessageRecord): boolean {
+function hasMessageBefore({ host }: Run, record: MessageRecord): boolean {
   let isPassed = false;
   for (const other of host.history()) {
     if (isPassed) return true;
-    isPassed = other === entry;
+    isPassed = other === record;
   }
   return false;
 }

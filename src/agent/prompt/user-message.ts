@@ -49,16 +49,16 @@ export function createRenderContext(run: Run, { model, form = {} }: Partial<Prom
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
 export function toUserMessage(
   rendering: RenderContext,
-  entry: MessageRecord,
+  record: MessageRecord,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
-  const content = passedParts(entry, { id, parts }, rendering.isGuarded)
+  const content = passedParts(record, { id, parts }, rendering.isGuarded)
     ?.filter((part) => part.type === "file" || part.type === "text")
     .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
   if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
-  const name = id === entry.message.id && entry.message.metadata?.author?.name;
+  const name = id === record.message.id && record.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
-  const context = internalEventsOf(entry, "context").find((note) => note.messageId === id)?.context;
+  const context = internalEventsOf(record, "context").find((event) => event.messageId === id)?.context;
   if (context && rendering.run.agent.contextInPrompt !== false) {
     // With "<" escaped, nothing in the data can close the element.
     const data = JSON.stringify(context).replaceAll("<", "\\u003c");

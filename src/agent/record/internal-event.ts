@@ -80,7 +80,7 @@ export type InternalEvent =
       at?: number;
     }
   | {
-      /** One commit of a sub-agent's: its notes, and the parts of its reply that changed, by position. */
+      /** One commit of a sub-agent's: its internal events, as `notes`, and the parts of its reply that changed, by position. */
       type: "child";
       toolCallId: string;
       parts: Record<number, Part>;
@@ -89,7 +89,7 @@ export type InternalEvent =
       notes: InternalEvent[];
     }
   | {
-      /** A finished model call. A step without this note is open, or was broken off. */
+      /** A finished model call. A step without this event is open, or was broken off. */
       type: "step";
       step: number;
       provider: string;

@@ -27,24 +27,24 @@ export interface CompactionPoint {
 /** A message with what the server keeps about it. */
 export interface MessageRecord {
   message: ChatMessage;
-  notes: InternalEvent[];
+  internalEvents: InternalEvent[];
   cut?: CompactionPoint;
   verdict?: InputVerdict;
 }
 
 export function internalEventsOf<TYPE extends InternalEvent["type"]>(
-  entry: MessageRecord,
+  record: MessageRecord,
   type: TYPE,
 ): InternalEventOf<TYPE>[] {
-  return entry.notes.filter((note): note is InternalEventOf<TYPE> => note.type === type);
+  return record.internalEvents.filter((event): event is InternalEventOf<TYPE> => event.type === type);
 }
 
-export function resultEventOf(entry: MessageRecord, toolCallId: string): InternalEventOf<"result"> | undefined {
-  return internalEventsOf(entry, "result").find((note) => note.toolCallId === toolCallId);
+export function resultEventOf(record: MessageRecord, toolCallId: string): InternalEventOf<"result"> | undefined {
+  return internalEventsOf(record, "result").find((event) => event.toolCallId === toolCallId);
 }
 
-export function callEventOf(entry: MessageRecord, toolCallId: string): InternalEventOf<"call"> | undefined {
-  return internalEventsOf(entry, "call").find((note) => note.toolCallId === toolCallId);
+export function callEventOf(record: MessageRecord, toolCallId: string): InternalEventOf<"call"> | undefined {
+  return internalEventsOf(record, "call").find((event) => event.toolCallId === toolCallId);
 }
 
 /** The calls that the provider has yet to give a result for, in any step. */
@@ -64,8 +64,8 @@ export function lastCallsOf({ message }: MessageRecord): ToolPart[] {
     .filter((call) => !call.providerExecuted || call.approval);
 }
 
-export function usageIn(notes: InternalEvent[]): Usage {
-  return notes.reduce((sum, note) => ("usage" in note ? addUsage(sum, note.usage) : sum), noUsage);
+export function usageIn(internalEvents: InternalEvent[]): Usage {
+  return internalEvents.reduce((sum, event) => ("usage" in event ? addUsage(sum, event.usage) : sum), noUsage);
 }
 
 export function requestOf(reply: MessageRecord): InternalEventOf<"request"> {
@@ -76,12 +76,13 @@ export function requestOf(reply: MessageRecord): InternalEventOf<"request"> {
 
 /** The chat's state as of this reply, or null if it has none. */
 export function stateOf(reply: MessageRecord | undefined): unknown {
-  return reply?.notes.findLast((note) => note.type === "state")?.value ?? null;
+  return reply?.internalEvents.findLast((event) => event.type === "state")?.value ?? null;
 }
 
-export function stepsSinceHandoff({ notes }: MessageRecord): number {
-  return notes.slice(notes.findLastIndex((note) => note.type === "handoff") + 1).filter((note) => note.type === "step")
-    .length;
+export function stepsSinceHandoff({ internalEvents }: MessageRecord): number {
+  return internalEvents
+    .slice(internalEvents.findLastIndex((event) => event.type === "handoff") + 1)
+    .filter((event) => event.type === "step").length;
 }
 
 /** Whether this person asked for the reply. One that no run wrote is nobody's, and so anybody's. */

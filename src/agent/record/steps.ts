@@ -4,18 +4,18 @@ import { isModelsCall } from "./call-kind.ts";
 import type { InternalEventOf } from "./internal-event.ts";
 import { internalEventsOf, type MessageRecord, resultEventOf } from "./message-record.ts";
 
-/** One step's parts, each with its position in the message, and its note if its model call finished. */
+/** One step's parts, each with its position in the message, and its `step` event if its model call finished. */
 export interface StoredStep {
   parts: [index: number, part: Part][];
-  note?: InternalEventOf<"step">;
+  event?: InternalEventOf<"step">;
 }
 
 /** A reply's steps. The first holds whatever came before any `step-start`. */
 export function splitSteps(reply: MessageRecord): StoredStep[] {
-  const notes = new Map(internalEventsOf(reply, "step").map((note) => [note.step, note]));
+  const internalEvents = new Map(internalEventsOf(reply, "step").map((event) => [event.step, event]));
   const steps: StoredStep[] = [{ parts: [] }];
   for (const [index, part] of reply.message.parts.entries()) {
-    if (part.type === "step-start") steps.push({ parts: [], note: notes.get(steps.length - 1) });
+    if (part.type === "step-start") steps.push({ parts: [], event: internalEvents.get(steps.length - 1) });
     else steps.at(-1)?.parts.push([index, part]);
   }
   return steps;
@@ -28,8 +28,8 @@ export function outcomeOf(reply: MessageRecord, call: ToolPart): { output?: unkn
 
 /** The finished steps in the AI SDK's shape, with the fields that the journal can give. */
 export function stepsOf(reply: MessageRecord): Step[] {
-  const finished = splitSteps(reply).flatMap(({ parts, note }) => (note ? [{ parts, note }] : []));
-  return finished.map(({ parts: indexed, note }, stepNumber) => {
+  const finished = splitSteps(reply).flatMap(({ parts, event }) => (event ? [{ parts, event }] : []));
+  return finished.map(({ parts: indexed, event }, stepNumber) => {
     const parts = indexed.map(([, part]) => part);
     const calls = parts.filter(isToolPart).filter(isModelsCall);
     const named = (call: ToolPart) => ({ toolCallId: call.toolCallId, toolName: toolNameOf(call), input: call.input });
@@ -40,14 +40,14 @@ export function stepsOf(reply: MessageRecord): Step[] {
     const texts = parts.flatMap((part) => (part.type === "text" ? [{ type: "text", text: part.text }] : []));
     return {
       stepNumber,
-      model: { provider: note.provider, modelId: note.modelId },
+      model: { provider: event.provider, modelId: event.modelId },
       content: [...texts, ...toolCalls, ...toolResults],
       text: texts.map((part) => part.text).join(""),
       toolCalls,
       toolResults,
-      finishReason: note.finishReason.unified,
-      rawFinishReason: note.finishReason.raw,
-      usage: note.usage,
+      finishReason: event.finishReason.unified,
+      rawFinishReason: event.finishReason.raw,
+      usage: event.usage,
     } as unknown as Step;
   });
 }

@@ -47,7 +47,7 @@ export async function runSubAgent(
     host.commit([{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }]);
   } else if (
     status() !== "completed" &&
-    !internalEventsOf(parent.reply, "child").some((note) => note.toolCallId === callId)
+    !internalEventsOf(parent.reply, "child").some((event) => event.toolCallId === callId)
   ) {
     // The first turn of a step that is done again. Nobody is shown its earlier calls any more, so none can be answered.
     host.commit([...closeCalls(child), reopenReply(child)]);

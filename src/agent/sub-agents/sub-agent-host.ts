@@ -31,12 +31,12 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
     return { type: "data-agent", id: callId, data };
   }
 
-  function write(chunks: Chunk[], notes: InternalEvent[], relays: boolean): void {
+  function write(chunks: Chunk[], internalEvents: InternalEvent[], relays: boolean): void {
     signal.throwIfAborted();
-    const own = [...notes.filter((note) => note.type !== "state"), ...callTimesIn(chunks)];
-    child.notes.push(...own);
+    const own = [...internalEvents.filter((event) => event.type !== "state"), ...callTimesIn(chunks)];
+    child.internalEvents.push(...own);
     for (const chunk of chunks) applyChunk(message, chunk);
-    // Notes alone may come in the middle of a model call, whose parts are not yet to be kept.
+    // A commit with no chunk may come in the middle of a model call, whose parts must not be stored yet.
     const now = chunks.length > 0 ? { parts: [...message.parts], metadata: message.metadata } : stored;
     const changed = [...now.parts.entries()].filter(([index, part]) => part !== stored.parts[index]);
     const metadata = now.metadata === stored.metadata ? undefined : now.metadata;
@@ -52,8 +52,10 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
     const calls = relays ? chunks.flatMap((chunk) => mirrorCall(link, chunk)) : [];
     const shown =
       chunks.length > 0 ? [progress(), ...calls, ...changed.flatMap(([, part]) => mirrorPart(link, part))] : [];
-    const usage: InternalEvent[] = own.some((note) => "usage" in note) ? [{ type: "usage", usage: usageIn(own) }] : [];
-    parent.commit(shown, [kept, ...usage, ...notes.filter((note) => note.type === "state")]);
+    const usage: InternalEvent[] = own.some((event) => "usage" in event)
+      ? [{ type: "usage", usage: usageIn(own) }]
+      : [];
+    parent.commit(shown, [kept, ...usage, ...internalEvents.filter((event) => event.type === "state")]);
   }
 
   function emit(chunk: Chunk): void {
@@ -83,7 +85,7 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
       },
     },
     emit,
-    commit: (chunks, notes = []) => write(chunks, notes, true),
+    commit: (chunks, internalEvents = []) => write(chunks, internalEvents, true),
     withdraw() {
       for (const chunk of withdrawStep(child)) emit(chunk);
       parent.emit(progress());
@@ -91,7 +93,7 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
     },
     openStep: (chunks) => write([...chunks, { type: "start-step" }], [], true),
     history: () => [question],
-    annotate: (entry, fields) => void Object.assign(entry, fields),
+    annotate: (record, fields) => void Object.assign(record, fields),
     end(ending, chunks = []) {
       if (signal.aborted) return;
       for (const chunk of chunks) applyChunk(message, chunk);

@@ -3,19 +3,19 @@ import { internalEventsOf, type MessageRecord, requestOf } from "../record/messa
 import { triesOf } from "../tools/idempotency-key.ts";
 import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 
-/** A sub-agent's reply as it was last committed. It is kept in its parent's notes, as the parts that each commit changed. */
+/** A sub-agent's reply as it was last committed. It is kept in its parent's internal events, as the parts that each commit changed. */
 export function subAgentReplyOf(parent: MessageRecord, toolCallId: string): MessageRecord {
   // A workflow's step that is done again goes on where its earlier tries left off.
   const tries = triesOf(parent, toolCallId);
   const child: MessageRecord = {
     message: { id: `${parent.message.id}:${tries[0]}`, role: "assistant", parts: [] },
-    notes: [requestOf(parent)],
+    internalEvents: [requestOf(parent)],
   };
-  for (const note of internalEventsOf(parent, "child")) {
-    if (!tries.includes(note.toolCallId)) continue;
-    Object.assign(child.message.parts, note.parts).length = note.length;
-    child.message.metadata = note.metadata ?? child.message.metadata;
-    child.notes.push(...note.notes);
+  for (const event of internalEventsOf(parent, "child")) {
+    if (!tries.includes(event.toolCallId)) continue;
+    Object.assign(child.message.parts, event.parts).length = event.length;
+    child.message.metadata = event.metadata ?? child.message.metadata;
+    child.internalEvents.push(...event.notes);
   }
   return child;
 }
@@ -26,7 +26,10 @@ export function subAgentQuestionOf(
   call: ToolPart,
   input: unknown = call.input,
 ): MessageRecord {
-  return { message: { id: call.toolCallId, role: "user", parts: [{ type: "text", text: toText(input) }] }, notes: [] };
+  return {
+    message: { id: call.toolCallId, role: "user", parts: [{ type: "text", text: toText(input) }] },
+    internalEvents: [],
+  };
 }
 
 /** A sub-agent's call is shown in its parent's reply under the position of the parent's call and its own id. */

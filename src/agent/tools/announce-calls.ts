@@ -17,7 +17,7 @@ type CallFields = Pick<Extract<Chunk, { type: "tool-input-start" }>, "dynamic" |
 
 interface Announcement {
   chunks: Chunk[];
-  notes: InternalEvent[];
+  internalEvents: InternalEvent[];
 }
 
 /** What clients are told about a call's tool. `toolMetadata.client` marks a call that one of them must answer. */
@@ -51,7 +51,10 @@ export async function announceCalls(
   const all = await Promise.all(
     calls.map((call, index) => announceCall(run, tools, call, names.slice(0, index), findObstacle())),
   );
-  return { chunks: all.flatMap(({ chunks }) => chunks), notes: all.flatMap(({ notes }) => notes) };
+  return {
+    chunks: all.flatMap(({ chunks }) => chunks),
+    internalEvents: all.flatMap(({ internalEvents }) => internalEvents),
+  };
 }
 
 async function announceCall(
@@ -69,7 +72,7 @@ async function announceCall(
   const fields = { toolCallId, toolName, ...callFields(tool), ...(providerMetadata && { providerMetadata }) };
   const refuse = (errorText: string): Announcement => ({
     chunks: [{ type: "tool-input-error", ...fields, input: isRecord(given) || isText ? given : {}, errorText }],
-    notes: [],
+    internalEvents: [],
   });
   if (!tool) return refuse(`There is no tool "${toolName}". The tools are: ${[...tools.keys()].join(", ") || "none"}.`);
   if (given === undefined) return refuse("The tool did not run: its arguments were cut off or are not valid JSON.");
@@ -87,17 +90,17 @@ async function announceCall(
   const available = { type: "tool-input-available", ...fields, input: parsed.shown } as const;
   const needsModelOutput = (fields.toolMetadata?.client && tool.toModelOutput && true) || undefined;
   const { rawInput } = parsed;
-  const notes: InternalEvent[] =
+  const internalEvents: InternalEvent[] =
     rawInput !== undefined || needsModelOutput ? [{ type: "call", toolCallId, rawInput, needsModelOutput }] : [];
   try {
-    if (!(await needsApproval(run, tool, toolCallId, parsed.value))) return { chunks: [available], notes };
+    if (!(await needsApproval(run, tool, toolCallId, parsed.value))) return { chunks: [available], internalEvents };
   } catch (error) {
     return refuse(`The tool did not run: ${describeFailure(error, run.context.env)}`);
   }
   // No client may run a call before it is approved, so it is announced again then, without this mark.
   const marked = fields.toolMetadata?.client ? { toolMetadata: { ...fields.toolMetadata, unapproved: true } } : {};
   const request: Chunk = { type: "tool-approval-request", approvalId: newId("apr"), toolCallId };
-  return { chunks: [{ ...available, ...marked }, request], notes };
+  return { chunks: [{ ...available, ...marked }, request], internalEvents };
 }
 
 async function needsApproval(run: Run, tool: ResolvedTool, toolCallId: string, input: unknown): Promise<boolean> {

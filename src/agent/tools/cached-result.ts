@@ -24,22 +24,22 @@ function keyOf(call: ToolPart): string {
 /** The chat's own history is the cache: it survives restarts and costs no row. */
 export function findCached(run: Run, call: ToolPart, since: number): Cached | undefined {
   const [key, scope] = [keyOf(call), cacheScopeOf(run)];
-  const findIn = (entry: MessageRecord): Cached | undefined => {
-    for (const part of entry.message.parts.filter(isToolPart).reverse()) {
+  const findIn = (record: MessageRecord): Cached | undefined => {
+    for (const part of record.message.parts.filter(isToolPart).reverse()) {
       const {
         at = 0,
         modelOutput,
         cacheScope,
-      } = (part.type === call.type && resultEventOf(entry, part.toolCallId)) || {};
+      } = (part.type === call.type && resultEventOf(record, part.toolCallId)) || {};
       if (at > since && cacheScope === scope && keyOf(part) === key)
-        return { ...outcomeOf(entry, part), modelOutput, at };
+        return { ...outcomeOf(record, part), modelOutput, at };
     }
     return undefined;
   };
   let found = findIn(run.host.reply);
-  for (const entry of run.host.history()) {
-    if (found || (entry.message.metadata?.finishedAt ?? Number.POSITIVE_INFINITY) < since) break;
-    found = findIn(entry);
+  for (const record of run.host.history()) {
+    if (found || (record.message.metadata?.finishedAt ?? Number.POSITIVE_INFINITY) < since) break;
+    found = findIn(record);
   }
   return found;
 }

@@ -10,7 +10,7 @@ export const unknownEffect = "may or may not have had its effect";
 export function triesOf(reply: MessageRecord, toolCallId: string): string[] {
   const previous = toolCallId.slice(0, -1);
   const isRetry =
-    toolCallId.endsWith("+") && internalEventsOf(reply, "redo").some((note) => note.toolCallIds.includes(previous));
+    toolCallId.endsWith("+") && internalEventsOf(reply, "redo").some((event) => event.toolCallIds.includes(previous));
   return isRetry ? [...triesOf(reply, previous), toolCallId] : [toolCallId];
 }
 

@@ -12,13 +12,13 @@ const coercedFromText: Record<string, JSONSchema7> = {
 const notInJson = /^(date|bigint|map|set|symbol|function|nan|void|undefined)$/;
 
 /** The JSON Schema by which a model knows a schema. `owner` names it in the error if there can be none. */
-export async function jsonSchemaOf(schema: FlexibleSchema<unknown>, owner: string): Promise<JSONSchema7> {
+export async function jsonSchemaOf(schema: FlexibleSchema<unknown>, subject: string): Promise<JSONSchema7> {
   try {
     return await Promise.resolve()
       .then(() => schemaOf(schema).jsonSchema)
       .catch((error) => ("_zod" in schema ? describeCoercions(schema as $ZodType) : Promise.reject(error)));
   } catch (error) {
-    throw misconfigured(`${owner} cannot be described to a model: ${getErrorMessage(error)}`);
+    throw misconfigured(`${subject} cannot be described to a model: ${getErrorMessage(error)}`);
   }
 }
 
@@ -37,10 +37,10 @@ function describeCoercions(schema: $ZodType): JSONSchema7 {
  * Providers demand one object at a tool's root. So a union is described as an object with the fields of all its
  * members. The input is still checked against the union.
  */
-export function withObjectRoot(schema: JSONSchema7, owner: string): JSONSchema7 {
+export function withObjectRoot(schema: JSONSchema7, subject: string): JSONSchema7 {
   const { anyOf, oneOf, allOf, ...root } = schema;
   const notAnObject = () =>
-    misconfigured(`${owner} must describe an object. Put it under a field: z.object({ value: … }).`);
+    misconfigured(`${subject} must describe an object. Put it under a field: z.object({ value: … }).`);
   if (root.type && ![root.type].flat().includes("object")) throw notAnObject();
   if (!anyOf && !oneOf && !allOf) return schema;
   const flatten = (member: unknown, depth = 0): JSONSchema7 => {
@@ -61,8 +61,8 @@ function mergeObjects(always: JSONSchema7[], choices: JSONSchema7[]): JSONSchema
   const fields = [...always, ...choices].flatMap(({ properties = {} }) => Object.entries(properties));
   const properties = Array.from(
     Map.groupBy(fields, ([name]) => name),
-    ([name, entries]) => {
-      const distinct = [...new Map(entries.map(([, field]) => [JSON.stringify(field), field])).values()];
+    ([name, records]) => {
+      const distinct = [...new Map(records.map(([, field]) => [JSON.stringify(field), field])).values()];
       return [name, distinct.length === 1 ? distinct[0] : { anyOf: distinct }];
     },
   );

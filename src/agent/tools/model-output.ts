@@ -56,8 +56,8 @@ export function toModelResult(reply: MessageRecord, call: ToolPart, provider = "
     const error = parseArguments(errorText);
     return { type: "error-json", value: isRecord(error) ? (error as JSONValue) : errorText };
   }
-  const note = resultEventOf(reply, call.toolCallId);
-  const converted = note?.modelOutput;
+  const event = resultEventOf(reply, call.toolCallId);
+  const converted = event?.modelOutput;
   if (converted?.type === "content")
     return {
       ...converted,
@@ -65,7 +65,7 @@ export function toModelResult(reply: MessageRecord, call: ToolPart, provider = "
     } as LanguageModelV4ToolResultOutput;
   if (converted) return converted;
   // The reply was stopped before `toModelOutput` could mask what the client gave.
-  if (!note && callEventOf(reply, call.toolCallId)?.needsModelOutput) return unshownResult;
+  if (!event && callEventOf(reply, call.toolCallId)?.needsModelOutput) return unshownResult;
   return typeof output === "string" && output
     ? { type: "text", value: output }
     : { type: "json", value: output as JSONValue };

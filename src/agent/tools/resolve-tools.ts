@@ -94,8 +94,8 @@ export function describeTools(tools: ResolvedTools): Promise<NonNullable<Languag
     Array.from(tools, async ([name, tool]) => {
       const { id, args = {}, description, inputExamples, strict, providerOptions } = tool;
       if (tool.type === "provider" && id) return { type: "provider" as const, name, id, args };
-      const owner = `The inputSchema of the tool "${name}"`;
-      const inputSchema = withObjectRoot(await jsonSchemaOf(tool.inputSchema, owner), owner);
+      const subject = `The inputSchema of the tool "${name}"`;
+      const inputSchema = withObjectRoot(await jsonSchemaOf(tool.inputSchema, subject), subject);
       return { type: "function" as const, name, description, inputSchema, inputExamples, strict, providerOptions };
     }),
   );

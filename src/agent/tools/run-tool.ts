@@ -41,7 +41,7 @@ export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean)
   const { at, modelOutput, draft: _draft, ...result } = outcome;
   const withheld = isWithheld(run, tool, call) ? result : undefined;
   const masked = result.errorText === undefined ? { output: null } : { errorText: "The tool failed." };
-  const note: InternalEventOf<"result"> = {
+  const event: InternalEventOf<"result"> = {
     type: "result",
     toolCallId,
     at,
@@ -55,7 +55,7 @@ export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean)
     call.callProviderMetadata && { providerMetadata: call.callProviderMetadata };
   host.commit(
     [{ ...resultChunk(toolCallId, withheld ? masked : result), ...providerMetadata }, ...(change?.chunks ?? [])],
-    [note, ...(change?.notes ?? [])],
+    [event, ...(change?.internalEvents ?? [])],
   );
 }
 

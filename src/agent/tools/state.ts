@@ -16,7 +16,7 @@ export type Recipe<STATE = unknown> = (draft: Draft<STATE>) => unknown;
 
 export interface StateChange {
   chunks: Chunk[];
-  notes: InternalEvent[];
+  internalEvents: InternalEvent[];
 }
 
 /** Synchronous, so that no other tool's change can come between a check and its commit. */
@@ -40,7 +40,7 @@ export function replaceState(value: unknown): StateChange {
 }
 
 function changeTo(value: unknown, patch: PatchOperation[]): StateChange {
-  return { chunks: [{ type: "data-state-patch", data: patch }], notes: [{ type: "state", value }] };
+  return { chunks: [{ type: "data-state-patch", data: patch }], internalEvents: [{ type: "state", value }] };
 }
 
 /** An agent that is brought in must not cost the chat its state. */
@@ -65,8 +65,8 @@ export function adoptState({ host, agent, context }: Run, initial: unknown): voi
     throw misconfigured(`The stateSchema of "${agent.name}" needs defaults: ${checked.problem}`);
   const value = isRecord(state) && isRecord(checked.value) ? { ...state, ...checked.value } : checked.value;
   if (JSON.stringify(value) === JSON.stringify(state)) return;
-  const { chunks, notes } = replaceState(value);
-  host.commit(chunks, notes);
+  const { chunks, internalEvents } = replaceState(value);
+  host.commit(chunks, internalEvents);
 }
 
 /** One tool attempt's view of the state. Its changes count only when they are committed with its result. */
@@ -98,7 +98,7 @@ export class StateDraft {
       this.#own = undefined;
       for (const recipe of this.#recipes.splice(0)) this.update(recipe);
     }
-    return this.#own?.patch.length ? changeTo(this.#own.value, this.#own.patch) : { chunks: [], notes: [] };
+    return this.#own?.patch.length ? changeTo(this.#own.value, this.#own.patch) : { chunks: [], internalEvents: [] };
   }
 
   #apply(state: unknown, recipe: Recipe): { value: unknown; patch: PatchOperation[] } {

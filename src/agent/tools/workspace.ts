@@ -22,10 +22,10 @@ const messagesSearched = 200;
 export function workspaceOf(services: RunServices): Workspace {
   function files(): Map<string, StoredFile> {
     const all = new Map(services.workspace.all());
-    for (const entry of Iterator.from(services.conversation()).take(messagesSearched)) {
-      const inputs = [entry.message, ...entry.message.parts.filter((part) => part.type === "steering-message")];
+    for (const record of Iterator.from(services.conversation()).take(messagesSearched)) {
+      const inputs = [record.message, ...record.message.parts.filter((part) => part.type === "steering-message")];
       for (const { id, parts } of inputs.reverse()) {
-        for (const part of verdictOf(entry, id)?.block === undefined ? parts : []) {
+        for (const part of verdictOf(record, id)?.block === undefined ? parts : []) {
           const file = part.type === "file" ? services.findFile(part.url) : undefined;
           const name = ("filename" in part && part.filename) || "attachment.txt";
           if (file?.mediaType.startsWith("text/") && !all.has(name)) all.set(name, file);

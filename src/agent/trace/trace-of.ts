@@ -6,7 +6,7 @@ import { internalEventsOf, type MessageRecord, usageIn } from "../record/message
 import { subAgentReplyOf } from "../sub-agents/sub-agent-reply.ts";
 import { isWorkflowReply } from "../workflows/workflow-input.ts";
 
-/** A reply's tree of work. It is read from the notes that the run has stored anyway, and so costs no row. */
+/** A reply's tree of work. It is read from the internal events that the run has stored anyway, and so costs no row. */
 export function traceOf(reply: MessageRecord, isOver = false): Span {
   const {
     id,
@@ -37,7 +37,7 @@ export function traceOf(reply: MessageRecord, isOver = false): Span {
     start: createdAt,
     end: isEnded ? finishedAt : null,
     outcome: isOver && !isEnded ? "stopped" : status,
-    usage: usageIn(reply.notes),
+    usage: usageIn(reply.internalEvents),
     children,
   };
 }

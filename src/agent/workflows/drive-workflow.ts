@@ -68,7 +68,7 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
   const [question] = host.history();
   const text = inputOf(reply, question);
   if (storedInputOf(reply) === undefined) host.commit([], [{ type: "input", text }]);
-  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepNote(reply)]);
+  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepEvent(reply)]);
   const replay = beginReplay(code, reply, text, context);
   const calls = new CallRunner({ ...run, tools: replay.tools }, interruptedCallIds);
 
@@ -99,7 +99,7 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
   throw failure(run, replay.outcome.error);
 }
 
-function stepNote({ message }: MessageRecord): InternalEventOf<"step"> {
+function stepEvent({ message }: MessageRecord): InternalEventOf<"step"> {
   const finishReason = { unified: "tool-calls", raw: undefined } as const;
   return {
     type: "step",

@@ -41,7 +41,7 @@ export class Replay {
   constructor(reply: MessageRecord) {
     this.#reply = reply;
     this.#known = new Set(reply.message.parts.filter(isToolPart).map((call) => call.toolCallId));
-    this.#redone = new Set(internalEventsOf(reply, "redo").flatMap((note) => note.toolCallIds));
+    this.#redone = new Set(internalEventsOf(reply, "redo").flatMap((event) => event.toolCallIds));
   }
 
   begin(work: () => Promise<unknown>): void {
@@ -94,8 +94,10 @@ export class Replay {
 
   /** Results go back one at a time and in the order in which they first came, so that a race always has one winner. */
   nextResult(): ToolPart | undefined {
-    const { notes, message } = this.#reply;
-    const mark = notes.find((note) => note.type === "mark" && note.settles && this.#waiting.has(note.toolCallId));
+    const { internalEvents, message } = this.#reply;
+    const mark = internalEvents.find(
+      (event) => event.type === "mark" && event.settles && this.#waiting.has(event.toolCallId),
+    );
     return mark && "toolCallId" in mark
       ? message.parts.filter(isToolPart).find((call) => call.toolCallId === mark.toolCallId)
       : undefined;

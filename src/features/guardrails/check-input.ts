@@ -1,5 +1,5 @@
 import type { Run } from "../../agent/loop/run.ts";
-import { entriesInReach } from "../../agent/prompt/fit-history.ts";
+import { recordsInReach } from "../../agent/prompt/fit-history.ts";
 import type { InputVerdict } from "../../agent/record/internal-event.ts";
 import { internalEventsOf, type MessageRecord } from "../../agent/record/message-record.ts";
 import type { Input } from "../../agent/record/passed-input.ts";
@@ -12,9 +12,9 @@ import { runGuardrails } from "./run-guardrails.ts";
 const atOnce = 8;
 
 /** What a client has put into a message: all of a user's or an imported one, and the steering in a reply. */
-function inputsIn(entry: MessageRecord): Input[] {
-  const { message } = entry;
-  if (internalEventsOf(entry, "request").length === 0) return [message];
+function inputsIn(record: MessageRecord): Input[] {
+  const { message } = record;
+  if (internalEventsOf(record, "request").length === 0) return [message];
   return message.parts.filter((part) => part.type === "steering-message");
 }
 
@@ -24,25 +24,25 @@ function inputsIn(entry: MessageRecord): Input[] {
  */
 export async function guardInput(run: Run): Promise<string | undefined> {
   const { host } = run;
-  const guardians = agentsWithGuardrails(run, "input");
+  const guardedAgents = agentsWithGuardrails(run, "input");
   const [question] = host.history();
-  const missing = (entry: MessageRecord, { id }: Input) => {
-    const verdict = verdictOf(entry, id);
+  const missing = (record: MessageRecord, { id }: Input) => {
+    const verdict = verdictOf(record, id);
     return verdict?.block !== undefined || verdict?.trusted
       ? []
-      : guardians.filter(({ name }) => !verdict?.by.includes(name));
+      : guardedAgents.filter(({ name }) => !verdict?.by.includes(name));
   };
-  const judgeInput = async (entry: MessageRecord, message: Input) => {
-    const before = verdictOf(entry, message.id);
-    const [text, judges] = [textOf(message), missing(entry, message)];
+  const judgeInput = async (record: MessageRecord, message: Input) => {
+    const before = verdictOf(record, message.id);
+    const [text, judges] = [textOf(message), missing(record, message)];
     const more = { message: structuredClone(message) };
     const { value, block } = await runGuardrails(run, {
       stage: "input",
       value: before?.rewrite ?? text,
       more,
-      guardians: judges,
+      guardedAgents: judges,
     }).catch((error) => {
-      if (entry === host.reply || entry.message.id === question?.message.id) throw error;
+      if (record === host.reply || record.message.id === question?.message.id) throw error;
       // An earlier message that cannot be judged must not fail every later turn.
       logError("An earlier message could not be judged, and stays out of prompts", error, run.context);
       return { value: text, block: "This message could not be checked." };
@@ -52,20 +52,20 @@ export async function guardInput(run: Run): Promise<string | undefined> {
       block,
       rewrite: value === text ? undefined : value,
     };
-    if (entry === host.reply) host.commit([], [{ type: "verdict", messageId: message.id, verdict }]);
-    else host.annotate(entry, { verdict });
+    if (record === host.reply) host.commit([], [{ type: "verdict", messageId: message.id, verdict }]);
+    else host.annotate(record, { verdict });
   };
 
   for (;;) {
     // Steering in an earlier reply is not judged late: with no verdict, it stays out of prompts.
-    const entries = entriesInReach(run).filter(
-      (entry) => entry === host.reply || internalEventsOf(entry, "request").length === 0,
+    const records = recordsInReach(run).filter(
+      (record) => record === host.reply || internalEventsOf(record, "request").length === 0,
     );
-    const open = entries.flatMap((entry) =>
-      inputsIn(entry).flatMap((input) => (missing(entry, input).length > 0 ? { entry, input } : [])),
+    const open = records.flatMap((record) =>
+      inputsIn(record).flatMap((input) => (missing(record, input).length > 0 ? { record, input } : [])),
     );
     if (open.length === 0) break;
-    await Promise.all(open.slice(0, atOnce).map(({ entry, input }) => judgeInput(entry, input)));
+    await Promise.all(open.slice(0, atOnce).map(({ record, input }) => judgeInput(record, input)));
   }
 
   const steering = inputsIn(host.reply).at(-1);

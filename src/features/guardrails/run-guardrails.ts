@@ -14,7 +14,7 @@ interface GuardrailCheck<VALUE> {
   /** Joins a function's context. */
   more?: object;
   /** Default: all that apply. */
-  guardians?: Agent[];
+  guardedAgents?: Agent[];
 }
 
 const generalBlock = "This was blocked by a content rule.";
@@ -22,11 +22,11 @@ const generalBlock = "This was blocked by a content rule.";
 /** Runs the guardrails of one kind. One that throws or hangs fails the run: nothing passes unchecked. */
 export async function runGuardrails<VALUE>(
   run: Run,
-  { stage, value: given, more, guardians = agentsWithGuardrails(run, stage) }: GuardrailCheck<VALUE>,
+  { stage, value: given, more, guardedAgents = agentsWithGuardrails(run, stage) }: GuardrailCheck<VALUE>,
 ): Promise<CheckResult<VALUE>> {
   let value = given;
   const deadline = { ms: 120_000, reason: () => new Error("A guardrail took too long."), parent: run.host.signal };
-  for (const guardrail of guardians.flatMap((agent) => guardrailsOf(agent, stage)) as Guardrail<VALUE>[]) {
+  for (const guardrail of guardedAgents.flatMap((agent) => guardrailsOf(agent, stage)) as Guardrail<VALUE>[]) {
     const start = Date.now();
     const verdict = await withDeadline(deadline, (abortSignal) =>
       runGuardrail(run, guardrail, value, { ...more, abortSignal }),

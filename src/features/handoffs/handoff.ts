@@ -55,9 +55,9 @@ export async function handoffsOf(agent: Agent, context: AgentContext): Promise<H
 /** Follows a reply's handoffs from its first agent. A new turn goes as far as it still can; a begun one must arrive. */
 export async function followRoute(first: Agent, reply: MessageRecord, context: AgentContext): Promise<RouteStop[]> {
   const route: RouteStop[] = [{ agent: first }];
-  const note = internalEventsOf(reply, "handoff").at(-1);
+  const event = internalEventsOf(reply, "handoff").at(-1);
   let from = first;
-  for (const hop of note?.route ?? []) {
+  for (const hop of event?.route ?? []) {
     const via = (await handoffsOf(from, context)).find(
       ({ agent, toolName }) => agent.name === hop.agent && toolName === hop.toolName,
     );

@@ -48,7 +48,7 @@ export const handoffs: Plugin = {
 };
 
 async function addHandoffTools({ agent, host, context }: Run, tools: ResolvedTools): Promise<void> {
-  if (internalEventsOf(host.reply, "handoff").filter((note) => note.at).length >= maxHandoffs) return;
+  if (internalEventsOf(host.reply, "handoff").filter((event) => event.at).length >= maxHandoffs) return;
   for (const via of await handoffsOf(agent, context)) {
     if (!(await fromContext(via.isEnabled ?? true, context))) continue;
     const { name, description = "" } = via.agent;
@@ -76,7 +76,7 @@ function handOff({ host, route }: Run): ReturnType<LoopHooks["afterStep"]> {
     );
     return {
       chunks: [{ type: "message-metadata", messageMetadata: { agent: kind.agent } }],
-      notes: [
+      internalEvents: [
         { type: "handoff", route: [...before, { agent: kind.agent, toolName: toolNameOf(call) }], at: Date.now() },
       ],
     };

@@ -1,7 +1,7 @@
 import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
 import { callWithTimeout } from "../../agent/define/find-agent.ts";
 import type { Run } from "../../agent/loop/run.ts";
-import { entriesInReach } from "../../agent/prompt/fit-history.ts";
+import { recordsInReach } from "../../agent/prompt/fit-history.ts";
 import { internalEventsOf } from "../../agent/record/message-record.ts";
 import { passedTextOf } from "../../agent/record/passed-input.ts";
 import type { Plugin } from "../../http/plugin.ts";
@@ -25,7 +25,11 @@ export const recall: Plugin = {
 async function recallFacts(run: Run): Promise<void> {
   const { host, agent, context } = run;
   const { recall: ask } = agent;
-  if (!ask || context.isShared || host.reply.notes.some((note) => note.type === "recall" || note.type === "step"))
+  if (
+    !ask ||
+    context.isShared ||
+    host.reply.internalEvents.some((event) => event.type === "recall" || event.type === "step")
+  )
     return;
   const [question] = host.history();
   const text = passedTextOf(question);
@@ -35,7 +39,7 @@ async function recallFacts(run: Run): Promise<void> {
   });
   const known = new Set(
     found.length > 0
-      ? entriesInReach(run).flatMap((entry) => internalEventsOf(entry, "recall").flatMap((note) => note.lines))
+      ? recordsInReach(run).flatMap((record) => internalEventsOf(record, "recall").flatMap((event) => event.lines))
       : [],
   );
   const lines = found.filter((line) => !known.has(line));

@@ -57,10 +57,10 @@ function accessNeededFor(chat: Chat, { user }: Caller, command: ParsedCommand): 
 function isSentBy(chat: Chat, messageId: string, user: User): boolean {
   const queued = findQueued(chat, messageId);
   if (queued) return isSameUser(chat.requestOf(queued).caller.user, user);
-  const entry = chat.load(findMessage(chat, messageId));
-  const [sender] = internalEventsOf(entry, "sender");
+  const record = chat.load(findMessage(chat, messageId));
+  const [sender] = internalEventsOf(record, "sender");
   if (sender) return sender.identity === identityOf(user);
   // Format 1 knew a sender only by the id that is shown.
-  const { role, metadata } = entry.message;
+  const { role, metadata } = record.message;
   return role === "user" && metadata?.author?.id === user.id && !metadata.author.isOwner;
 }

@@ -20,19 +20,19 @@ type ResumeOrRetry = ParsedCommandOf<"resume" | "retry">;
 
 /** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
 export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeOrRetry): Promise<Plan> {
-  const { entry: earlier } = findPoint(chat, command);
+  const { record: earlier } = findPoint(chat, command);
   const request = await createRunRequest(chat, caller, {
     ...optionsToRepeat(earlier, caller),
     agent: requestOf(earlier).options.agent,
   });
   return () => {
-    const { node, entry, step } = findPoint(chat, command);
+    const { node, record, step } = findPoint(chat, command);
     const store = command.message && prepareUserMessage(chat, caller, command.message);
     return () => {
       let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
       if (step === undefined) reopen(chat, true);
-      else run = { replyId: fork(chat, node, entry, step, request) };
-      if (step === 0) steerAgain(chat, entry, request);
+      else run = { replyId: fork(chat, node, record, step, request) };
+      if (step === 0) steerAgain(chat, record, request);
       const message = store?.();
       if (message)
         enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, { steers: true });
@@ -41,41 +41,44 @@ export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeO
   };
 }
 
-function findPoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; entry: StoredMessage; step?: number } {
+function findPoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; record: StoredMessage; step?: number } {
   const { head, status } = chat.state;
   if (command.type === "resume" && command.checkpointId !== undefined) {
     const [, id = "", step] = /^(.+):(\d{1,6})$/.exec(command.checkpointId) ?? [];
     const node = chat.tree.find(id, head);
-    const entry = node && chat.load(node);
-    if (node && entry && Number(step) < countSteps(entry.message)) return { node, entry, step: Number(step) };
+    const record = node && chat.load(node);
+    if (node && record && Number(step) < countSteps(record.message)) return { node, record, step: Number(step) };
     throw new PerdureError("NOT_FOUND", "This chat has no such checkpoint.");
   }
   const needed = command.type === "resume" ? "interrupted" : "failed";
   const node = chat.tree.get(head);
   if (!node || status !== needed)
     throw conflict(`"${command.type}" needs a run that is ${needed}; this chat is ${status}.`);
-  return { node, entry: chat.load(node), step: command.type === "retry" && command.from === "start" ? 0 : undefined };
+  return { node, record: chat.load(node), step: command.type === "retry" && command.from === "start" ? 0 : undefined };
 }
 
 const framing = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
 
 /** Starts a version of a reply that shares its first steps. Their calls keep their results and do not run again. */
-function fork(chat: Chat, node: TreeNode, entry: StoredMessage, step: number, request: RunRequest): string {
+function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, request: RunRequest): string {
   const chunks: Chunk[] = [];
   let steps = 0;
   for (const { event } of withoutWithdrawn(chat.logOf(node))) {
     if (event.type === "start-step" && steps++ === step) break;
     if (!framing.has(event.type)) chunks.push(event);
   }
-  // Notes are in the order of their writing, so those of the shared steps end at the next step's own.
-  const end = entry.notes.findIndex((note) => note.type === "step" && note.step >= step);
-  const shared = step === 0 ? internalEventsOf(entry, "input") : entry.notes.slice(1, end < 0 ? undefined : end);
-  const notes = isRequestedBy(entry, request.caller.user) ? shared : shared.flatMap(withoutPersonalData);
-  const agent = notes.findLast((note) => note.type === "handoff")?.route.at(-1)?.agent;
+  // Internal events are in the order of their writing, so those of the shared steps end at the next `step` event.
+  const end = record.internalEvents.findIndex(
+    (internalEvent) => internalEvent.type === "step" && internalEvent.step >= step,
+  );
+  const shared =
+    step === 0 ? internalEventsOf(record, "input") : record.internalEvents.slice(1, end < 0 ? undefined : end);
+  const internalEvents = isRequestedBy(record, request.caller.user) ? shared : shared.flatMap(withoutPersonalData);
+  const agent = internalEvents.findLast((internalEvent) => internalEvent.type === "handoff")?.route.at(-1)?.agent;
   if (agent) chunks.push({ type: "message-metadata", messageMetadata: { agent } });
   endRun(chat, stopped);
   chat.state.head = node.parent;
-  const replyId = beginReply(chat, request, undefined, { chunks: step === 0 ? [] : chunks, notes });
+  const replyId = beginReply(chat, request, undefined, { chunks: step === 0 ? [] : chunks, internalEvents });
   // Nor may the page carry out the shared steps' actions again.
   for (const call of chat.reply?.message.parts.filter(isToolPart) ?? [])
     if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
@@ -84,8 +87,8 @@ function fork(chat: Chat, node: TreeNode, entry: StoredMessage, step: number, re
 }
 
 /** The new version is another person's, and its prompts would show them what was the first requester's own. */
-function withoutPersonalData(note: InternalEvent): InternalEvent[] {
-  if (note.type === "recall") return [];
-  if (note.type !== "result" || !note.isPersonal) return [note];
-  return [{ type: "result", toolCallId: note.toolCallId, withheld: { output: personalResultNotice } }];
+function withoutPersonalData(internalEvent: InternalEvent): InternalEvent[] {
+  if (internalEvent.type === "recall") return [];
+  if (internalEvent.type !== "result" || !internalEvent.isPersonal) return [internalEvent];
+  return [{ type: "result", toolCallId: internalEvent.toolCallId, withheld: { output: personalResultNotice } }];
 }

@@ -19,7 +19,7 @@ interface RunEnd {
 /** Tells everyone outside the chat that a run has completed, failed or been stopped. Call it in that transaction. */
 export function publishRunEnd(chat: Chat, reply: StoredMessage): void {
   const { id: messageId, metadata: { status, error } = {} } = reply.message;
-  const data = { messageId, usage: usageIn(reply.notes) };
+  const data = { messageId, usage: usageIn(reply.internalEvents) };
   if (status === "failed")
     publishEvent(chat, { type: "run.failed", data: { ...data, code: error?.code ?? "INTERNAL_ERROR" } });
   else publishEvent(chat, { type: status === "stopped" ? "run.stopped" : "run.completed", data });
@@ -29,7 +29,10 @@ export function publishRunEnd(chat: Chat, reply: StoredMessage): void {
   if (agent ? agent.onRunEnd : hasOnRunEnd)
     chat.outbox.add(name, JSON.stringify({ key: reply.key, last: chat.feed.cursor }));
 
-  const ended = { message: { ...reply.message, parts: [...reply.message.parts] }, notes: [...reply.notes] };
+  const ended = {
+    message: { ...reply.message, parts: [...reply.message.parts] },
+    internalEvents: [...reply.internalEvents],
+  };
   // After the transaction, and after readers have heard of it.
   chat.waitUntil(Promise.resolve().then(() => logRun(chat.env, ended, () => chat.parentOf(reply))));
 }

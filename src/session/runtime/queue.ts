@@ -28,14 +28,14 @@ export function enqueue(
 export function dequeue(
   chat: Chat,
   queued: QueuedMessage,
-  owner: number,
+  messageKey: number,
 ): { message: ChatMessage; request: RunRequest } {
   chat.feed.write();
-  const entry = chat.loadQueued(queued);
+  const record = chat.loadQueued(queued);
   chat.state.queue = chat.state.queue.filter((other) => other !== queued);
   chat.journal.erase(queued.key, queued.key);
-  chat.feed.add(owner, { type: "session-unqueued", messageId: entry.message.id });
-  return { message: entry.message, request: requestOf(entry) };
+  chat.feed.add(messageKey, { type: "session-unqueued", messageId: record.message.id });
+  return { message: record.message, request: requestOf(record) };
 }
 
 /** Gives the next message its turn, if no run is unfinished. */
@@ -75,7 +75,7 @@ export function takeSteering(chat: Chat): void {
 export function steerAgain(chat: Chat, old: MessageRecord | undefined, request: RunRequest): void {
   for (const part of old?.message.parts ?? []) {
     if (part.type !== "steering-message") continue;
-    const context = old && internalEventsOf(old, "context").find((note) => note.messageId === part.id)?.context;
+    const context = old && internalEventsOf(old, "context").find((event) => event.messageId === part.id)?.context;
     const message: ChatMessage = { id: part.id, role: "user", parts: part.parts };
     enqueue(chat, message, { ...request, options: { ...request.options, context } }, { steers: true });
   }

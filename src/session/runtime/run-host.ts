@@ -13,11 +13,11 @@ import { startNext, steeringOf, takeSteering } from "./queue.ts";
 import { addToReply, endRun, stopped } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
-function isProgress(note: InternalEvent): boolean {
+function isProgress(event: InternalEvent): boolean {
   return (
-    note.type === "step" ||
-    (note.type === "result" && note.at !== undefined) ||
-    (note.type === "child" && note.notes.some(isProgress))
+    event.type === "step" ||
+    (event.type === "result" && event.at !== undefined) ||
+    (event.type === "child" && event.notes.some(isProgress))
   );
 }
 
@@ -44,7 +44,7 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
   };
 
   const earlier: StoredMessage[] = [];
-  const unread = chat.entriesFrom(reply.key).drop(1);
+  const unread = chat.recordsFrom(reply.key).drop(1);
 
   return {
     reply,
@@ -60,12 +60,12 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
       checkAlive();
       chat.feed.stream(reply.key, chunk);
     },
-    commit(chunks, notes = []) {
+    commit(chunks, internalEvents = []) {
       checkAlive();
-      // Notes alone wait for the next row, and must not take a model call's unfinished text into one.
-      if (chunks.length === 0) return addToReply(chat, chunks, notes);
-      if (notes.some(isProgress)) chat.state.crashes = 0;
-      chat.transact(() => addToReply(chat, chunks, notes));
+      // Internal events alone wait for the next row. Writing one now would store a model call's unfinished text.
+      if (chunks.length === 0) return addToReply(chat, chunks, internalEvents);
+      if (internalEvents.some(isProgress)) chat.state.crashes = 0;
+      chat.transact(() => addToReply(chat, chunks, internalEvents));
     },
     withdraw() {
       for (const chunk of withdrawStep(reply)) this.emit(chunk);
@@ -79,13 +79,13 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
       }),
     *history() {
       for (let index = 0; ; index++) {
-        const entry = earlier[index] ?? unread.next().value;
-        if (!entry) return;
-        earlier[index] = entry;
-        yield entry;
+        const record = earlier[index] ?? unread.next().value;
+        if (!record) return;
+        earlier[index] = record;
+        yield record;
       }
     },
-    annotate: (entry, fields) => transact(() => annotate(chat, entry as StoredMessage, fields)),
+    annotate: (record, fields) => transact(() => annotate(chat, record as StoredMessage, fields)),
     end(ending, chunks = []) {
       if (chat.run !== run) return;
       chat.transact(() => {
@@ -125,16 +125,16 @@ function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () =>
   };
 }
 
-function annotate(chat: Chat, entry: StoredMessage, fields: Parameters<RunHost["annotate"]>[1]): void {
-  const listed = () => JSON.stringify(listablePartsOf(entry));
+function annotate(chat: Chat, record: StoredMessage, fields: Parameters<RunHost["annotate"]>[1]): void {
+  const listed = () => JSON.stringify(listablePartsOf(record));
   const before = listed();
-  Object.assign(entry, fields);
+  Object.assign(record, fields);
   for (const [name, value] of Object.entries(fields))
-    chat.tree.set(entry.key, name as keyof typeof fields, JSON.stringify(value));
+    chat.tree.set(record.key, name as keyof typeof fields, JSON.stringify(value));
   if (listed() === before) return;
   // A new question's row is sent when its run ends. Only the first one's title cannot wait for that.
-  const isNewQuestion = before === "[]" && chat.tree.get(chat.state.head)?.parent === entry.key;
+  const isNewQuestion = before === "[]" && chat.tree.get(chat.state.head)?.parent === record.key;
   if (isNewQuestion && chat.state.revision !== undefined) return;
-  markForIndex(chat, isNewQuestion ? [] : rowsHolding(chat, entry.key));
+  markForIndex(chat, isNewQuestion ? [] : rowsHolding(chat, record.key));
   if (!isNewQuestion) chat.storeState();
 }

@@ -29,18 +29,18 @@ export function isUnfinished(status: Status): boolean {
 export function addToReply(chat: Chat, chunks: Chunk[], given: InternalEvent[] = []): void {
   const { reply, feed, state } = chat;
   if (!reply) return;
-  const notes = [...given, ...callTimesIn(chunks)];
-  reply.notes.push(...notes);
-  feed.addInternalEvents(reply.key, notes);
-  state.usage = addUsage(state.usage, usageIn(notes));
+  const internalEvents = [...given, ...callTimesIn(chunks)];
+  reply.internalEvents.push(...internalEvents);
+  feed.addInternalEvents(reply.key, internalEvents);
+  state.usage = addUsage(state.usage, usageIn(internalEvents));
   for (const chunk of chunks) feed.addChunk(reply.key, chunk);
   state.agent = reply.message.metadata?.agent ?? state.agent;
   publishApprovalRequests(chat, reply, chunks);
 }
 
-export function setStatus({ state, feed }: Chat, status: Status, owner: number = state.head): void {
+export function setStatus({ state, feed }: Chat, status: Status, messageKey: number = state.head): void {
   state.status = status;
-  feed.add(owner, { type: "session-status", status, agent: state.agent, usage: state.usage });
+  feed.add(messageKey, { type: "session-status", status, agent: state.agent, usage: state.usage });
 }
 
 export function contextEventsOf(message: ChatMessage, { options: { context } }: RunRequest): InternalEvent[] {
@@ -49,22 +49,22 @@ export function contextEventsOf(message: ChatMessage, { options: { context } }: 
 
 export function addMessage(chat: Chat, message: ChatMessage, request: RunRequest): StoredMessage {
   const { user, owner } = request.caller;
-  const entry = chat.append(message);
-  entry.notes.push(...contextEventsOf(message, request));
-  if (!isSameUser(user, owner)) entry.notes.push({ type: "sender", identity: identityOf(user) });
-  if (request.checksInput) entry.notes.push({ type: "unchecked" });
-  chat.feed.addInternalEvents(entry.key, entry.notes);
-  chat.feed.add(entry.key, { type: "session-message", message });
-  return entry;
+  const record = chat.append(message);
+  record.internalEvents.push(...contextEventsOf(message, request));
+  if (!isSameUser(user, owner)) record.internalEvents.push({ type: "sender", identity: identityOf(user) });
+  if (request.checksInput) record.internalEvents.push({ type: "unchecked" });
+  chat.feed.addInternalEvents(record.key, record.internalEvents);
+  chat.feed.add(record.key, { type: "session-message", message });
+  return record;
 }
 
 /** Adds a message that gets no reply. Only the server can add one as the assistant, so no check reads that. */
 export function addSilentMessage(chat: Chat, message: ChatMessage, request: RunRequest): void {
-  const entry = addMessage(chat, message, request);
-  markForIndex(chat, [entry.key]);
+  const record = addMessage(chat, message, request);
+  markForIndex(chat, [record.key]);
   if (message.role !== "assistant") return;
-  entry.verdict = { by: [], trusted: true };
-  chat.tree.set(entry.key, "verdict", JSON.stringify(entry.verdict));
+  record.verdict = { by: [], trusted: true };
+  chat.tree.set(record.key, "verdict", JSON.stringify(record.verdict));
 }
 
 /** Starts a reply after the last message. `earlier` is what it takes over from another version. */
@@ -72,10 +72,10 @@ export function beginReply(
   chat: Chat,
   request: RunRequest,
   replyId: string = newId("msg"),
-  earlier?: { chunks: Chunk[]; notes: InternalEvent[] },
+  earlier?: { chunks: Chunk[]; internalEvents: InternalEvent[] },
 ): string {
   const previous = chat.latestRun();
-  const { start, opening, notes } = startReply(
+  const { start, opening, internalEvents } = startReply(
     findStaticAgent(chat.agents, request.options.agent),
     replyId,
     request,
@@ -93,7 +93,7 @@ export function beginReply(
   const chunks: Chunk[] = earlier?.chunks.length
     ? [...earlier.chunks, { type: "start-step" }]
     : [...restored, ...opening];
-  addToReply(chat, [start, ...chunks], [...notes, ...(earlier?.notes ?? [])]);
+  addToReply(chat, [start, ...chunks], [...internalEvents, ...(earlier?.internalEvents ?? [])]);
   Object.assign(chat.state, { crashes: 0, usage, events: undefined });
   chat.wasInterrupted = false;
   setStatus(chat, "running");

@@ -26,9 +26,9 @@ export class EventFeed {
   /** Numbered, and not yet in the journal. */
   pending: JournalEvent[] = [];
   readonly #options: FeedOptions;
-  readonly #notes = new Map<number, InternalEvent[]>();
+  readonly #internalEvents = new Map<number, InternalEvent[]>();
   #unsent: JournalEvent[] = [];
-  #held?: { owner: number; delta: Delta };
+  #held?: { messageKey: number; delta: Delta };
   #window?: ReturnType<typeof setTimeout>;
 
   constructor(options: FeedOptions) {
@@ -37,27 +37,28 @@ export class EventFeed {
   }
 
   /** Numbers an event. The journal gets `stored` in its place, if that is given. */
-  add(owner: number, event: ChatEvent | null, stored: ChatEvent | null = event): void {
+  add(messageKey: number, event: ChatEvent | null, stored: ChatEvent | null = event): void {
     const cursor = ++this.cursor;
-    this.pending.push({ cursor, owner, event: stored });
-    this.#unsent.push({ cursor, owner, event });
+    this.pending.push({ cursor, messageKey, event: stored });
+    this.#unsent.push({ cursor, messageKey, event });
   }
 
-  addChunk(owner: number, chunk: Chunk): void {
+  addChunk(messageKey: number, chunk: Chunk): void {
     this.#options.apply(chunk);
-    this.add(owner, chunk);
+    this.add(messageKey, chunk);
   }
 
-  /** Notes go into their message's next row. */
-  addInternalEvents(owner: number, notes: InternalEvent[]): void {
-    if (notes.length > 0) this.#notes.set(owner, [...(this.#notes.get(owner) ?? []), ...notes]);
+  /** They go into their message's next row. */
+  addInternalEvents(messageKey: number, internalEvents: InternalEvent[]): void {
+    if (internalEvents.length > 0)
+      this.#internalEvents.set(messageKey, [...(this.#internalEvents.get(messageKey) ?? []), ...internalEvents]);
   }
 
   /** Sends a chunk from memory. The first delta goes at once; those that follow are joined, a window at a time. */
-  stream(owner: number, chunk: Chunk): void {
+  stream(messageKey: number, chunk: Chunk): void {
     if (!isPlainDelta(chunk)) {
       this.numberHeldDelta();
-      this.addChunk(owner, chunk);
+      this.addChunk(messageKey, chunk);
       // Text begins with its first delta, which shares the frame.
       if (chunk.type !== "text-start") this.flush();
       return;
@@ -67,13 +68,13 @@ export class EventFeed {
       return;
     }
     this.numberHeldDelta();
-    this.#held = { owner, delta: chunk };
+    this.#held = { messageKey, delta: chunk };
     if (this.#window === undefined) this.#tick();
   }
 
   /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
   numberHeldDelta(): void {
-    if (this.#held) this.addChunk(this.#held.owner, this.#held.delta);
+    if (this.#held) this.addChunk(this.#held.messageKey, this.#held.delta);
     this.#held = undefined;
   }
 
@@ -84,17 +85,17 @@ export class EventFeed {
     else this.publish();
   }
 
-  /** Writes what is pending: one row for each stretch of one owner. */
+  /** Writes what is pending: one row for each stretch of events of one message. */
   write(): void {
     const { pending } = this;
     this.pending = [];
     for (let start = 0, end = 1; start < pending.length; end++) {
-      const { cursor, owner } = pending[start] as JournalEvent;
-      if (pending[end]?.owner === owner) continue;
+      const { cursor, messageKey } = pending[start] as JournalEvent;
+      if (pending[end]?.messageKey === messageKey) continue;
       const events = pending.slice(start, end).map(({ event }) => event);
       const state = end === pending.length ? this.#options.state() : undefined;
-      this.#options.journal.append(cursor, owner, events, this.#notes.get(owner), state);
-      this.#notes.delete(owner);
+      this.#options.journal.append(cursor, messageKey, events, this.#internalEvents.get(messageKey), state);
+      this.#internalEvents.delete(messageKey);
       start = end;
     }
     clearTimeout(this.#window ?? null);

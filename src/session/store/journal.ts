@@ -4,35 +4,45 @@ import type { Database } from "../../support/database.ts";
 import type { Blobs } from "./blobs.ts";
 import { type Packed, pack, unpack } from "./pack.ts";
 
-/** The owner of an event that belongs to no message. */
+/** The `messageKey` of an event that belongs to no message. */
 export const noMessage = 0;
 
-/** One cursor. `owner` is the key of the message that it belongs to. */
+/** What one cursor stands for. A null `event` only uses the cursor up. */
 export interface JournalEvent {
   cursor: number;
-  owner: number;
+  messageKey: number;
   event: ChatEvent | null;
 }
 
 /** One commit's events for one message. */
 export interface JournalRow {
   cursor: number;
-  owner: number;
+  messageKey: number;
   events: Packed[];
-  notes?: InternalEvent[];
+  internalEvents?: InternalEvent[];
   /** In characters of JSON. */
   size: number;
 }
 
-type RawRow = { cursor: number; owner: number; body: string | null };
+type RawRow = { cursor: number; messageKey: number; body: string | null };
 
 /** A row as it is copied to another chat. */
-export type WholeRow = { cursor: number; last: number; owner: number; at: number; state: string | null; body: string };
+export type WholeRow = {
+  cursor: number;
+  last: number;
+  messageKey: number;
+  at: number;
+  state: string | null;
+  body: string;
+};
 
 // At three bytes a character, this stays below the 2 MB that a row may hold.
 const longestBody = 600_000;
 
-/** The chat's record: every event, and beside the newest the chat's state. Messages are read from it. */
+/**
+ * Every event of the chat, and beside the newest the chat's state. Messages are read from it. In storage, a message's
+ * key is called `owner`, and internal events are called `notes`.
+ */
 export class Journal {
   readonly #db: Database;
   readonly #blobs: Blobs;
@@ -52,27 +62,44 @@ export class Journal {
     return this.#db.read<{ at: number }>("SELECT at FROM journal ORDER BY cursor DESC LIMIT 1")[0]?.at ?? Date.now();
   }
 
-  append(cursor: number, owner: number, events: (ChatEvent | null)[], notes?: InternalEvent[], state?: object): void {
-    const body = JSON.stringify({ events: pack(events), notes });
+  append(
+    cursor: number,
+    messageKey: number,
+    events: (ChatEvent | null)[],
+    internalEvents?: InternalEvent[],
+    state?: object,
+  ): void {
+    const body = JSON.stringify({ events: pack(events), notes: internalEvents });
     const last = cursor + events.length - 1;
-    this.put({ cursor, last, owner, at: Date.now(), state: state ? JSON.stringify(state) : null, body });
+    this.put({ cursor, last, messageKey, at: Date.now(), state: state ? JSON.stringify(state) : null, body });
   }
 
-  put({ cursor, last, owner, at, state, body }: WholeRow): void {
+  put({ cursor, last, messageKey, at, state, body }: WholeRow): void {
     const fits = body.length <= longestBody;
     if (!fits) this.#blobs.put(`row_${cursor}`, new TextEncoder().encode(body), "application/json");
-    this.#db.write("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)", cursor, last, owner, at, state, fits ? body : null);
+    this.#db.write(
+      "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?)",
+      cursor,
+      last,
+      messageKey,
+      at,
+      state,
+      fits ? body : null,
+    );
   }
 
   *everyRow(): Generator<WholeRow> {
     const next = (after: number) =>
-      this.#db.read<WholeRow>("SELECT * FROM journal WHERE cursor > ? ORDER BY cursor LIMIT 1", after)[0];
+      this.#db.read<WholeRow>(
+        "SELECT cursor, last, owner AS messageKey, at, state, body FROM journal WHERE cursor > ? ORDER BY cursor LIMIT 1",
+        after,
+      )[0];
     for (let row = next(0); row; row = next(row.cursor)) yield { ...row, body: this.#bodyOf(row) };
   }
 
   /** A message's rows. Its key is the cursor of the first. */
   rowsOf(key: number, last: number): JournalRow[] {
-    const query = "SELECT cursor, owner, body FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
+    const query = "SELECT cursor, owner AS messageKey, body FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
     return this.#db.read<RawRow>(query, key, last).map((row) => this.#decode(row));
   }
 
@@ -81,13 +108,13 @@ export class Journal {
     const range = "FROM journal WHERE cursor >= coalesce((SELECT max(cursor) FROM journal WHERE cursor <= ?1), 0)";
     const sizes = `SELECT sum(coalesce(octet_length(body), ${maxSize})) AS size ${range} AND last > ?1`;
     if ((this.#db.read<{ size: number | null }>(sizes, cursor)[0]?.size ?? 0) >= maxSize) return undefined;
-    const rows = this.#db.read<RawRow>(`SELECT cursor, owner, body ${range} AND last > ?1`, cursor);
+    const rows = this.#db.read<RawRow>(`SELECT cursor, owner AS messageKey, body ${range} AND last > ?1`, cursor);
     return rows.flatMap((row) => toJournalEvents(this.#decode(row))).filter((logged) => logged.cursor > cursor);
   }
 
-  ownerOf(cursor: number): number {
-    const query = "SELECT owner FROM journal WHERE cursor <= ? ORDER BY cursor DESC LIMIT 1";
-    return this.#db.read<{ owner: number }>(query, cursor)[0]?.owner ?? noMessage;
+  messageKeyAt(cursor: number): number {
+    const query = "SELECT owner AS messageKey FROM journal WHERE cursor <= ? ORDER BY cursor DESC LIMIT 1";
+    return this.#db.read<{ messageKey: number }>(query, cursor)[0]?.messageKey ?? noMessage;
   }
 
   erase(key: number, last: number): void {
@@ -99,7 +126,7 @@ export class Journal {
   /** Whether any row holds this text. It reads the whole journal. */
   mentions(text: string): boolean {
     const rows = this.#db.read<RawRow>(
-      "SELECT cursor, owner, body FROM journal WHERE body IS NULL OR instr(body, ?)",
+      "SELECT cursor, owner AS messageKey, body FROM journal WHERE body IS NULL OR instr(body, ?)",
       text,
     );
     return rows.some((row) => this.#bodyOf(row).includes(text));
@@ -111,10 +138,11 @@ export class Journal {
 
   #decode(row: RawRow): JournalRow {
     const body = this.#bodyOf(row);
-    return { cursor: row.cursor, owner: row.owner, size: body.length, ...JSON.parse(body) };
+    const { events, notes } = JSON.parse(body);
+    return { cursor: row.cursor, messageKey: row.messageKey, size: body.length, events, internalEvents: notes };
   }
 }
 
-export function toJournalEvents({ cursor, owner, events }: JournalRow): JournalEvent[] {
-  return unpack(events).map((event, index) => ({ cursor: cursor + index, owner, event }));
+export function toJournalEvents({ cursor, messageKey, events }: JournalRow): JournalEvent[] {
+  return unpack(events).map((event, index) => ({ cursor: cursor + index, messageKey, event }));
 }

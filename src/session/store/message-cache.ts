@@ -1,15 +1,15 @@
 import type { MessageTree, TreeNode } from "./message-tree.ts";
 
 /** The messages that prompts have held since the object woke, so that the next need not read them again. */
-export class MessageCache<ENTRY> {
-  readonly #known = new Map<number, { entry: ENTRY; parent: number }>();
+export class MessageCache<RECORD> {
+  readonly #known = new Map<number, { record: RECORD; parent: number }>();
   /** How many messages the longest prompt has reached back. */
   #reach = 0;
 
-  keep({ key, parent }: Pick<TreeNode, "key" | "parent">, entry: ENTRY): void {
+  keep({ key, parent }: Pick<TreeNode, "key" | "parent">, record: RECORD): void {
     // A chat that never sleeps must not come to hold its whole history.
     if (this.#known.size > this.#reach * 1.5 + 8) this.#known.clear();
-    this.#known.set(key, { entry, parent });
+    this.#known.set(key, { record, parent });
   }
 
   forget(key: number | "all"): void {
@@ -18,7 +18,7 @@ export class MessageCache<ENTRY> {
   }
 
   /** A message and those before it, newest first. */
-  *path(tree: MessageTree, from: number, load: (node: TreeNode) => ENTRY): Generator<ENTRY> {
+  *path(tree: MessageTree, from: number, load: (node: TreeNode) => RECORD): Generator<RECORD> {
     let unread: Generator<TreeNode> | undefined;
     for (let key = from, count = 1; key !== 0; count++) {
       let found = this.#known.get(key);
@@ -27,11 +27,11 @@ export class MessageCache<ENTRY> {
         unread ??= tree.path(key);
         const node: TreeNode | undefined = unread.next().value;
         if (!node) return;
-        found = { entry: load(node), parent: node.parent };
+        found = { record: load(node), parent: node.parent };
         this.#known.set(key, found);
       }
       this.#reach = Math.max(this.#reach, count);
-      yield found.entry;
+      yield found.record;
       key = found.parent;
     }
   }

@@ -25,7 +25,7 @@ export function withText(delta: Delta, text: string): Delta {
 /** Makes events small without changing what each cursor stands for. Null is a cursor with no event. */
 export function pack(events: (ChatEvent | null)[]): Packed[] {
   const packed: Packed[] = [];
-  for (const event of withoutPassing(events)) {
+  for (const event of withoutSuperseded(events)) {
     const last = packed.at(-1);
     if (event === null) {
       if (typeof last === "number") packed[packed.length - 1] = last + 1;
@@ -62,7 +62,7 @@ export function unpackJoined(packed: Packed[]): ChatEvent[] {
 }
 
 /** Drops transient parts, and updates that a later one replaces. The first stays, as it gives a part its place. */
-function withoutPassing(events: (ChatEvent | null)[]): (ChatEvent | null)[] {
+function withoutSuperseded(events: (ChatEvent | null)[]): (ChatEvent | null)[] {
   const kept = [...events];
   const replaceable = new Map<string, number | undefined>();
   for (const [index, event] of events.entries()) {

@@ -21,7 +21,7 @@ export function readMessage(node: TreeNode, rows: JournalRow[]): StoredMessage {
   }
   if (node.feedback) message.metadata = { ...message.metadata, feedback: JSON.parse(node.feedback) };
   const size = rows.reduce((sum, row) => sum + row.size, 0);
-  const notes = rows.flatMap((row) => row.notes ?? []);
+  const internalEvents = rows.flatMap((row) => row.internalEvents ?? []);
   const [cut, verdict] = [node.cut, node.verdict].map((json) => (json ? JSON.parse(json) : undefined));
-  return { key: node.key, message, notes, size, cut, verdict };
+  return { key: node.key, message, internalEvents, size, cut, verdict };
 }

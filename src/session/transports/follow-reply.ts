@@ -76,8 +76,8 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
     const known = feed.cursor;
     listen((batch) => {
       const news: StreamedChunk[] = [];
-      for (const { cursor, owner, event } of batch) {
-        if (cursor <= known || owner !== node.key || !event || !isChunk(event)) continue;
+      for (const { cursor, messageKey, event } of batch) {
+        if (cursor <= known || messageKey !== node.key || !event || !isChunk(event)) continue;
         if (event.type === "finish") return finish({ chunks: [...news, { cursor, event }] }, event);
         if (toSkip-- <= 0) news.push({ cursor, event });
       }

@@ -30,20 +30,20 @@ function isAboutMessage({ type }: Chunk): boolean {
 }
 
 /** Whether a cursor holds the end of a pause or a failure that the reply has since got over. */
-function passedEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>) => boolean {
+function supersededEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>) => boolean {
   const lastStart = log.findLast(({ event }) => event?.type === "start")?.cursor ?? 0;
   return ({ cursor, event }) => cursor < lastStart && (event.type === "finish" || event.type === "error");
 }
 
 /** The reply from its start, as if it had been written in one go. */
 export function replayWhole(log: JournalEvent[]): StreamedChunk[] {
-  const isPassed = passedEndings(log);
+  const isPassed = supersededEndings(log);
   return withoutWithdrawn(log).filter((chunk) => !isPassed(chunk));
 }
 
 /** The reply after a cursor, as it was sent. If the reader counts, each chunk that is gone has a filler. */
 export function replayAfter(log: JournalEvent[], after: number, isCounted: boolean): StreamedChunk[] {
-  const isPassed = passedEndings(log);
+  const isPassed = supersededEndings(log);
   return log.flatMap(({ cursor, event }) => {
     if (cursor <= after || (event && !isChunk(event))) return [];
     if (event && !isPassed({ cursor, event })) return { cursor, event };

@@ -128,11 +128,13 @@ export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, p
 }
 
 function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {
-  const owner = chat.journal.ownerOf(after);
+  const messageKey = chat.journal.messageKeyAt(after);
   // A reply's last cursor is the status that follows its `finish`.
   const goesOn = (node?: TreeNode) => node?.role === "assistant" && (isRunning(chat, node) || node.last - 1 > after);
-  const node = [chat.tree.get(owner), chat.tree.firstAfter(after, "assistant"), chat.tree.get(chat.state.head)].find(
-    goesOn,
-  );
+  const node = [
+    chat.tree.get(messageKey),
+    chat.tree.firstAfter(after, "assistant"),
+    chat.tree.get(chat.state.head),
+  ].find(goesOn);
   return node && { replyId: node.id };
 }

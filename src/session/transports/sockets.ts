@@ -11,7 +11,7 @@ import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
 import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
-import { StockRequests } from "./ai-sdk/socket-requests.ts";
+import { AiSdkSocketRequests } from "./ai-sdk/socket-requests.ts";
 import { sendText } from "./send-text.ts";
 import { type Socket, SocketRegistry } from "./socket-registry.ts";
 import { snapshotOf } from "./views.ts";
@@ -27,12 +27,12 @@ export class Sockets {
   readonly #chat: Chat;
   readonly #execute: Execute;
   readonly #subscribed = new Map<string, Socket>();
-  readonly #stock: StockRequests;
+  readonly #aiSdkRequests: AiSdkSocketRequests;
 
   constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
     this.#chat = chat;
     this.#execute = execute;
-    this.#stock = new StockRequests(chat, execute);
+    this.#aiSdkRequests = new AiSdkSocketRequests(chat, execute);
 
     for (const socket of open) {
       if (socket.state) this.registry.add(socket, socket.state.caller as Caller);
@@ -70,7 +70,7 @@ export class Sockets {
       if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
       else if (frame.type === "command")
         reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
-      else await this.#stock.receive(socket, caller, frame);
+      else await this.#aiSdkRequests.receive(socket, caller, frame);
     } catch (thrown) {
       // A client resends a command until it hears of it by id, also one that is refused for its size or depth.
       refuse(
@@ -83,7 +83,7 @@ export class Sockets {
 
   #forget(socket: Socket): void {
     this.#subscribed.delete(socket.id);
-    this.#stock.forget(socket);
+    this.#aiSdkRequests.forget(socket);
     for (const onSocketClose of this.#chat.hooks.all("onSocketClose")) onSocketClose(socket);
   }
 

@@ -27,9 +27,9 @@ function fill(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirs
   for (const node of nodes) {
     hasMore = taken.length === limit || size > pageChars;
     if (hasMore) break;
-    const entry = chat.load(node);
-    size += entry.size;
-    taken.push({ node, message: { ...entry.message, parts: [...entry.message.parts] } });
+    const record = chat.load(node);
+    size += record.size;
+    taken.push({ node, message: { ...record.message, parts: [...record.message.parts] } });
   }
   if (isNewestFirst) taken.reverse();
   const branches = chat.tree.branchesOf(taken.map(({ node }) => node));
@@ -82,8 +82,8 @@ export function tracesOf(chat: Chat, messageId?: string): Span[] {
     .filter((node) => node.role === "assistant");
   return nodes
     .map((node) => chat.load(node))
-    .filter((entry) => entry.notes[0]?.type === "request")
-    .map((entry) => traceOf(entry))
+    .filter((record) => record.internalEvents[0]?.type === "request")
+    .map((record) => traceOf(record))
     .toArray()
     .reverse();
 }
@@ -94,7 +94,7 @@ export function checkpointsOf(chat: Chat): Checkpoint[] {
     (message) => message.metadata?.status && message.role === "assistant",
   );
   return replies.flatMap((message) =>
-    splitSteps({ message, notes: [] })
+    splitSteps({ message, internalEvents: [] })
       .slice(0, -1)
       .map(({ parts }, step) => {
         const tools = parts.flatMap(([, part]) => (isToolPart(part) ? toolNameOf(part) : []));

@@ -14,7 +14,7 @@ import { toAiSdkChunks } from "./encode-chunks.ts";
 const maxRequests = 100;
 
 /** Speaks the frames of the AI SDK's `WebSocketChatTransport`: each request reads one response. */
-export class StockRequests {
+export class AiSdkSocketRequests {
   readonly #chat: Chat;
   readonly #execute: Execute;
   /** How to detach each open request, by socket and request id. */
