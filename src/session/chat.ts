@@ -124,20 +124,6 @@ export class Chat {
     return this.#head?.message.role === "assistant" ? this.#head : undefined;
   }
 
-  /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
-  latestRun(): StoredMessage | undefined {
-    const isRun = (record?: StoredMessage) => record?.internalEvents[0]?.type === "request";
-    if (isRun(this.reply)) return this.reply;
-    // Nearly always it is one of the last two. The search beyond them reads no message that cannot be it.
-    const near = this.recordsFrom(this.state.head).take(2).toArray();
-    if (near.length < 2 || near.some(isRun)) return near.find(isRun);
-    for (const node of this.tree.path(this.state.head)) {
-      const record = node.role === "assistant" && node.last > node.key ? this.load(node) : undefined;
-      if (isRun(record)) return record;
-    }
-    return undefined;
-  }
-
   /** A message and those before it, newest first, for a prompt. They are kept for the next one. */
   recordsFrom(key: number): Generator<StoredMessage> {
     return this.#recent.path(this.tree, key, (node) => this.load(node));

@@ -3,13 +3,13 @@ import type { Env } from "../../models/settings.ts";
 import { Hooks } from "../../support/hooks.ts";
 import type { AgentContext } from "../define/context.ts";
 import { fromContext } from "../define/context.ts";
-import type { Agent } from "../define/define-agent.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { requestOf } from "../record/message-record.ts";
 import { resolveTools } from "../tools/resolve-tools.ts";
 import { adoptState } from "../tools/state.ts";
 import { findRoute } from "./hooks.ts";
 import type { Run } from "./run.ts";
+import type { RunOptions } from "./run-agent.ts";
 import type { RunHost, RunServices } from "./run-host.ts";
 
 export function contextOf(
@@ -36,7 +36,11 @@ export function contextOf(
 }
 
 /** Finds the agent in charge of a reply, and works out its options. */
-export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: Run): Promise<Run> {
+export async function prepareRun(
+  host: RunHost,
+  { agent: first, env, outer }: RunOptions,
+  runAgent: Run["runAgent"],
+): Promise<Run> {
   const { reply, services } = host;
   const request = requestOf(reply);
   const context = contextOf(request, env, services);
@@ -51,6 +55,7 @@ export async function prepareRun(host: RunHost, first: Agent, env: Env, outer?: 
     context,
     source: { env: own ? withOwnKey(env, own) : env, local: request.caller.local },
     outer,
+    runAgent,
     ownKey: own && { key: own.key, models: new WeakSet() },
     stateSchemas: [...(outer?.stateSchemas ?? []), ...route.flatMap((stop) => stop.agent.stateSchema ?? [])],
     fallbackModels: [],

@@ -29,10 +29,11 @@ export interface RunOptions {
 }
 
 /** Takes a reply from wherever it stands to its end or its next pause. It never throws. */
-export async function runAgent(host: RunHost, { agent, env, wasInterrupted, outer }: RunOptions): Promise<void> {
+export async function runAgent(host: RunHost, options: RunOptions): Promise<void> {
+  const { agent, env, wasInterrupted } = options;
   const interruptedCallIds = new Set(wasInterrupted ? runnableCalls(host.reply).map((call) => call.toolCallId) : []);
   try {
-    while ((await loop(await prepareRun(host, agent, env, outer), interruptedCallIds)) === "new agent");
+    while ((await loop(await prepareRun(host, options, runAgent), interruptedCallIds)) === "new agent");
   } catch (thrown) {
     if (host.signal.aborted) return;
     const unexplained = new PerdureError("AGENT_ERROR", `The agent "${agent.name}" failed; the log has the cause.`);

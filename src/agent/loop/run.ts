@@ -8,6 +8,7 @@ import type { MessageRecord } from "../record/message-record.ts";
 import type { ResolvedTool, ResolvedTools } from "../tools/resolve-tools.ts";
 import type { StateSchema } from "../tools/state.ts";
 import type { LoopHooks } from "./hooks.ts";
+import type { RunOptions } from "./run-agent.ts";
 import type { RunHost } from "./run-host.ts";
 
 /** Takes the model's place in the loop. */
@@ -37,6 +38,8 @@ export interface Run {
   route: RouteStop[];
   /** The run that this one works for, if it is a sub-agent's. */
   outer?: Run;
+  /** The loop itself, for sub-agents. It is passed down, as importing it from a tool would make a circle. */
+  runAgent(host: RunHost, options: RunOptions): Promise<void>;
   /** Set if the user has a key of their own. The `models` run on it, and so cost the site nothing. */
   ownKey?: { key: string; models: WeakSet<object> };
   stateSchemas: StateSchema[];

@@ -2,8 +2,8 @@ import type { JSONSchema7, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { type FlexibleSchema, parsePartialJson } from "ai";
 import { countSteps } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
-import { validateValue } from "../tools/resolve-tools.ts";
 import { findRoundedInteger } from "../tools/tool-input.ts";
+import { validateValue } from "../tools/validate-value.ts";
 import type { RunHost } from "./run-host.ts";
 
 export function describeOutput(schema: JSONSchema7): string {

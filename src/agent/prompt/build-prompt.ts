@@ -3,9 +3,10 @@ import { toForm } from "../../models/recovery/prompt-form.ts";
 import { wellFormed } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
 import { estimateTokens } from "./estimate.ts";
-import { type FittedHistory, fitHistory, type PromptTarget, tokenBudgetOf } from "./fit-history.ts";
+import { type FittedHistory, fitHistory, type PromptTarget } from "./fit-history.ts";
 import { repairPrompt } from "./repair-prompt.ts";
 import { shortenToBudget } from "./shorten-to-budget.ts";
+import { tokenBudgetOf } from "./token-budget.ts";
 
 export interface PromptOptions {
   instructions: string;

@@ -4,10 +4,10 @@ import { wellFormed } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { estimateText } from "./estimate.ts";
+import { createRenderContext } from "./render-context.ts";
 import { joinHistory, type RenderedHistory, renderHistory, withoutLastStep } from "./render-history.ts";
-import { createRenderContext } from "./user-message.ts";
+import { tokenBudgetOf } from "./token-budget.ts";
 
-export const defaultPromptTokens = 100_000;
 // Cutting well below the budget leaves the prompt's beginning unchanged for many turns, so caches hit.
 const shareKept = 0.6;
 
@@ -27,10 +27,6 @@ export interface FittedHistory {
   unreadFiles: string[];
   /** For a trial: makes its cut the one at which later prompts begin. */
   storeCut?(): void;
-}
-
-export function tokenBudgetOf({ agent }: Run, form: PromptForm = {}): number {
-  return Math.min(agent.maxPromptTokens ?? defaultPromptTokens, form.maxTokens ?? Number.POSITIVE_INFINITY);
 }
 
 /** The conversation as the agent in charge may see it. Turns that no longer fit are cut off, and summarised if asked. */

@@ -7,8 +7,8 @@ import { hostedCallInterrupted } from "../loop/end-reply.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { toModelResult } from "../tools/model-output.ts";
-import { isOwnStep } from "./reply-messages.ts";
-import type { RenderContext } from "./user-message.ts";
+import type { RenderContext } from "./render-context.ts";
+import { isOwnStep } from "./render-context.ts";
 
 // The calls of tools that the provider ran, as a prompt holds them.
 

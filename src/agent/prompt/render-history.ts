@@ -6,9 +6,10 @@ import type { Run } from "../loop/run.ts";
 import { isModelsCall } from "../record/call-kind.ts";
 import { hasOpenStep, internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { estimateTokens } from "./estimate.ts";
-import { tokenBudgetOf } from "./fit-history.ts";
+import type { RenderContext } from "./render-context.ts";
 import { toReplyMessages } from "./reply-messages.ts";
-import { type RenderContext, toUserMessage } from "./user-message.ts";
+import { tokenBudgetOf } from "./token-budget.ts";
+import { toUserMessage } from "./user-message.ts";
 
 const gapNotice = "<notice>Earlier messages of this conversation are left out here.</notice>";
 

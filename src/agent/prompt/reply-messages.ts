@@ -5,12 +5,14 @@ import { isRecord } from "../../protocol/is-record.ts";
 import { isSettled, isToolPart, type ToolPart, textOf, toolNameOf } from "../../protocol/messages.ts";
 import { isModelsCall } from "../record/call-kind.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
-import { internalEventsOf, isRequestedBy, type MessageRecord, resultEventOf } from "../record/message-record.ts";
+import { internalEventsOf, type MessageRecord, resultEventOf } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
 import { type StoredStep, splitSteps } from "../record/steps.ts";
 import { toModelResult } from "../tools/model-output.ts";
 import { hostedResultsIn, toApprovalResponse, toHostedParts } from "./hosted-parts.ts";
-import { type RenderContext, toUserMessage } from "./user-message.ts";
+import type { RenderContext } from "./render-context.ts";
+import { isOwnStep, personalResultNotice, showsPersonal } from "./render-context.ts";
+import { toUserMessage } from "./user-message.ts";
 
 type AssistantPart = AssistantMessage["content"][number];
 type ToolMessagePart = Extract<LanguageModelV4Message, { role: "tool" }>["content"][number];
@@ -33,18 +35,6 @@ export function toReplyMessages(rendering: RenderContext, reply: MessageRecord):
       part.type === "steering-message" ? toUserMessage(rendering, reply, part) : [],
     ),
   ]);
-}
-
-export const personalResultNotice = "[Left out, as it is personal.]";
-
-/** A person's memories and personal results go only into their own prompts, and only while nobody else can read the answer. */
-function showsPersonal({ hidesPersonal, run }: RenderContext, reply: MessageRecord): boolean {
-  return !hidesPersonal && isRequestedBy(reply, run.context.user);
-}
-
-/** Signatures and item ids mean something only to the model that made them, and only if it finished. */
-export function isOwnStep({ model }: RenderContext, event?: InternalEventOf<"step">): event is InternalEventOf<"step"> {
-  return event !== undefined && event.provider === model?.provider && event.modelId === model.modelId;
 }
 
 function toStepMessages(

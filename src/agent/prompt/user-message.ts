@@ -1,50 +1,10 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
-import { originOf } from "../../models/providers/find-profile.ts";
-import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
-import type { Run } from "../loop/run.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
-import type { PromptTarget } from "./fit-history.ts";
-
-/** What turning stored messages into a prompt depends on. */
-export interface RenderContext {
-  run: Run;
-  model?: { provider: string; modelId: string };
-  form: PromptForm;
-  canRead(mediaType: string): boolean;
-  /** The names of the files so far that the model cannot read. */
-  unreadFiles: string[];
-  keepsFilteredTurns?: boolean;
-  /** How many bytes of files may still be loaded. An object's memory is small, so the newest files come first. */
-  fileBytes: number;
-  showsOnlyText?: boolean;
-  /** Leaves out what was recalled, for a prompt whose answer others may read. */
-  hidesPersonal: boolean;
-  /** Whether a client's message needs the input guardrails' verdict. */
-  isGuarded: boolean;
-}
-
-const fileBytesInPrompt = 20 * 1024 * 1024;
-
-export function createRenderContext(run: Run, { model, form = {} }: Partial<PromptTarget> = {}): RenderContext {
-  const isUnreadable = (mediaType: string) =>
-    form.unreadMediaTypes?.includes(mediaType) ||
-    (model && originOf(model).profile.cannotRead?.(mediaType, model.modelId));
-  return {
-    run,
-    // Each field is read for every message, and a model's are getters.
-    model: model && { provider: model.provider, modelId: model.modelId },
-    form,
-    canRead: (mediaType) => !isUnreadable(mediaType),
-    unreadFiles: [],
-    fileBytes: fileBytesInPrompt,
-    hidesPersonal: run.context.isShared,
-    isGuarded: run.hooks.has("checkInput"),
-  };
-}
+import type { RenderContext } from "./render-context.ts";
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
 export function toUserMessage(

@@ -3,7 +3,6 @@ import { resultOf } from "../../protocol/result.ts";
 import { makeAgent, mayUse } from "../define/find-agent.ts";
 import { closeCalls, reopenReply } from "../loop/end-reply.ts";
 import type { Run } from "../loop/run.ts";
-import { runAgent } from "../loop/run-agent.ts";
 import { hasOpenStep, internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 import { checkStateFits } from "../tools/state.ts";
@@ -56,7 +55,7 @@ export async function runSubAgent(
   }
   if (status() === "running") {
     if (hasOpenStep(child)) host.withdraw();
-    await runAgent(host, { agent, env: context.env, wasInterrupted: hasInterruptedCalls, outer: run });
+    await run.runAgent(host, { agent, env: context.env, wasInterrupted: hasInterruptedCalls, outer: run });
   }
   parent.signal.throwIfAborted();
   return status() === "waiting" ? undefined : { output: answerIn(child, agent.outputSchema !== undefined) };

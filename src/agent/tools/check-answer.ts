@@ -14,8 +14,9 @@ import { isRequestedBy, requestOf } from "../record/message-record.ts";
 import type { Turn } from "./find-tool.ts";
 import { findTool } from "./find-tool.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
-import { toolGone, toolUnavailable, validateValue } from "./resolve-tools.ts";
+import { toolGone, toolUnavailable } from "./resolve-tools.ts";
 import { parseStoredInput } from "./tool-input.ts";
+import { validateValue } from "./validate-value.ts";
 
 /** What an answer adds to the reply. With `failure`, the run cannot go on after it. */
 export interface CheckedAnswer {

@@ -3,7 +3,7 @@ import type { FlexibleSchema } from "ai";
 import { type $ZodType, type $ZodTypes, toJSONSchema } from "zod/v4/core";
 import { isRecord } from "../../protocol/is-record.ts";
 import { misconfigured } from "../define/check-options.ts";
-import { schemaOf } from "./resolve-tools.ts";
+import { schemaOf } from "./validate-value.ts";
 
 const coercedFromText: Record<string, JSONSchema7> = {
   date: { type: "string", format: "date-time" },

@@ -1,9 +1,7 @@
 import type { JSONObject, LanguageModelV4CallOptions } from "@ai-sdk/provider";
-import { asSchema, jsonSchema, safeValidateTypes, validateTypes } from "@ai-sdk/provider-utils";
-import type { FlexibleSchema } from "ai";
+import { jsonSchema, validateTypes } from "@ai-sdk/provider-utils";
 import type { ClientTools } from "../../protocol/commands.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import { isRecord } from "../../protocol/is-record.ts";
 import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { checkName } from "../define/check-options.ts";
 import { type AgentContext, fromContext } from "../define/context.ts";
@@ -64,28 +62,6 @@ export async function resolveTools(
     toolbox.set(name, { description, inputSchema: jsonSchema({ type: "object", properties: {}, ...inputSchema }) });
   }
   return toolbox;
-}
-
-// Turning a zod schema into JSON Schema costs more than the rest of a step's preparation.
-const converted = new WeakMap<object, ReturnType<typeof asSchema>>();
-
-export function schemaOf(schema: FlexibleSchema<unknown>): ReturnType<typeof asSchema> {
-  if (!converted.has(schema)) converted.set(schema, asSchema(schema));
-  return converted.get(schema) as ReturnType<typeof asSchema>;
-}
-
-/** Checks a value against a schema. A failure says what is wrong in words that a model can act on. */
-export async function validateValue(
-  schema: FlexibleSchema<unknown>,
-  value: unknown,
-): Promise<{ value: unknown; problem?: undefined } | { problem: string }> {
-  const result = await safeValidateTypes({ value, schema: schemaOf(schema) });
-  if (result.success) return { value: result.value };
-  const { cause } = result.error;
-  const issues = isRecord(cause) ? cause.issues : cause;
-  if (!Array.isArray(issues)) return { problem: String(cause).slice(0, 1000) };
-  const lines = issues.map(({ path = [], message }) => (path.length ? `${path.join(".")}: ${message}` : message));
-  return { problem: lines.join("; ").slice(0, 1000) };
 }
 
 /** The tools as a model is told of them. */

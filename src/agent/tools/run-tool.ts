@@ -1,5 +1,4 @@
 import { getErrorMessage } from "@ai-sdk/provider";
-import { agentsWithGuardrails } from "../../features/guardrails/options.ts";
 import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { redact } from "../../support/redact.ts";
 import { shorten, toResult } from "../../support/values.ts";
@@ -11,10 +10,11 @@ import { runSubAgent } from "../sub-agents/run-sub-agent.ts";
 import { cacheScopeOf, findCached } from "./cached-result.ts";
 import { unknownEffect } from "./idempotency-key.ts";
 import { computeModelOutput } from "./model-output.ts";
-import { type ResolvedTool, toolFor, toolGone, toolUnavailable, validateValue } from "./resolve-tools.ts";
+import { type ResolvedTool, toolFor, toolGone, toolUnavailable } from "./resolve-tools.ts";
 import { type StateChange, StateDraft } from "./state.ts";
 import { toolContext } from "./tool-context.ts";
 import { parseStoredInput } from "./tool-input.ts";
+import { validateValue } from "./validate-value.ts";
 
 type ToolOutcome = { output?: unknown; errorText?: string; draft?: StateDraft } & Pick<
   InternalEventOf<"result">,
@@ -68,7 +68,7 @@ function isWithheld(run: Run, tool: ResolvedTool | undefined, call: ToolPart): b
   // An action's result is what the page needs in order to carry it out.
   if (call.toolMetadata?.action) return false;
   // What a sub-agent says is a model's text, and has not passed this agent's guardrails.
-  if (tool?.isWithheld || (tool?.subAgent && agentsWithGuardrails(run, "output").length > 0)) return true;
+  if (tool?.isWithheld || (tool?.subAgent && run.hooks.has("checkOutput"))) return true;
   const names = run.agent.withhold?.toolResults ?? false;
   return Array.isArray(names) ? names.includes(toolNameOf(call)) : names;
 }

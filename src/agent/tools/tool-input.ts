@@ -2,7 +2,8 @@ import { isRecord } from "../../protocol/is-record.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
 import { callEventOf, type MessageRecord } from "../record/message-record.ts";
-import { type ResolvedTool, validateValue } from "./resolve-tools.ts";
+import type { ResolvedTool } from "./resolve-tools.ts";
+import { validateValue } from "./validate-value.ts";
 
 /** Reads a call's arguments; undefined if they are not JSON. */
 export function parseArguments(text: string | null | undefined): unknown {

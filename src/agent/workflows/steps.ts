@@ -9,7 +9,8 @@ import type { MaybePromise } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { outcomeOf } from "../record/steps.ts";
-import { type ResolvedTool, validateValue } from "../tools/resolve-tools.ts";
+import type { ResolvedTool } from "../tools/resolve-tools.ts";
+import { validateValue } from "../tools/validate-value.ts";
 import type { WorkflowSteps } from "./define-workflow.ts";
 import { type Replay, StepError } from "./replay.ts";
 

@@ -8,6 +8,7 @@ import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { askSession, callerFor } from "../../session/call-session.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
+import { eraseChat } from "../../session/runtime/erase-chat.ts";
 import { recoverRun } from "../../session/runtime/runner.ts";
 import { haltRun } from "../../session/runtime/turns.ts";
 import { retryDelayMs } from "../../support/deadlines.ts";
@@ -28,7 +29,7 @@ export interface Transfer {
 /** Moves the chat to a user, and gives its id there. Hold the command lock while calling this or `finishTransfer`. */
 export async function transferOwnership(runtime: ChatRuntime, from: Caller, to: User): Promise<{ chatId?: string }> {
   const { chat } = runtime;
-  if (chat.isEmpty) await runtime.erase(from);
+  if (chat.isEmpty) await eraseChat(runtime, from);
   else if (!chat.state.transfer) {
     chat.transact(() => {
       haltRun(chat);
@@ -51,7 +52,7 @@ export async function finishTransfer(runtime: ChatRuntime): Promise<ChatAddress 
     const title = await oldStore.nameOfChat(from.chatId);
     if (title) await newStore.renameChat(chatId, title);
     await oldStore.setForwardingAddress(from.chatId, { owner, chatId });
-    await runtime.erase(from, "moved");
+    await eraseChat(runtime, from, "moved");
     return { owner, chatId };
   } catch (error) {
     // Only this refusal, of a user who has no room for the chat, proves that there is no copy.

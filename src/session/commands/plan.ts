@@ -3,6 +3,7 @@ import { PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
+import { latestRunOf } from "../latest-run.ts";
 import { dequeue } from "../runtime/queue.ts";
 import { eraseFilesOf } from "../store/files.ts";
 import { noMessage } from "../store/journal.ts";
@@ -52,6 +53,6 @@ export function busy(): PerdureError {
 /** Tells readers that the history is not what they have. It is not stored, so earlier cursors get a snapshot. */
 export function announceHistory(chat: Chat): void {
   chat.feed.write();
-  chat.feed.add(noMessage, { type: "session-history", ...newestPage(chat), state: stateOf(chat.latestRun()) }, null);
+  chat.feed.add(noMessage, { type: "session-history", ...newestPage(chat), state: stateOf(latestRunOf(chat)) }, null);
   chat.state.floor = chat.feed.cursor;
 }

@@ -1,4 +1,4 @@
-import { personalResultNotice } from "../../agent/prompt/reply-messages.ts";
+import { personalResultNotice } from "../../agent/prompt/render-context.ts";
 import type { Caller, InternalEvent } from "../../agent/record/internal-event.ts";
 import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";

@@ -7,6 +7,7 @@ import { checkState } from "../../agent/tools/state.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
 import { invalid } from "../../protocol/errors.ts";
 import type { Chat } from "../chat.ts";
+import { latestRunOf } from "../latest-run.ts";
 import type { RunRequest } from "../runtime/turns.ts";
 
 /** Picks the agent for a turn, checks that the caller may use it, and fixes the terms of the run. */
@@ -48,7 +49,7 @@ export function optionsToRepeat(earlier: MessageRecord | undefined, { user }: Ca
 }
 
 function latestAgentOf(chat: Chat): string | undefined {
-  const latest = chat.latestRun();
+  const latest = latestRunOf(chat);
   return latest && requestOf(latest).options.agent;
 }
 

@@ -4,7 +4,6 @@ import type { Ack } from "../../protocol/events.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { Hooks } from "../../support/hooks.ts";
 import { logError } from "../../support/redact.ts";
-import { userStoreOf } from "../../user/client/user-store-of.ts";
 import { Chat } from "../chat.ts";
 import type { ChatConfig } from "../chat-feature.ts";
 import { checkAccess } from "../check-access.ts";
@@ -13,14 +12,12 @@ import { ChatListReceiver } from "../outbox/chat-list-receiver.ts";
 import { Outbox } from "../outbox/outbox.ts";
 import { runEndConsumer } from "../outbox/run-end.ts";
 import type { Subscriber } from "../outbox/server-event.ts";
-import { publishEvent } from "../outbox/server-event.ts";
 import { contentTables } from "../store/schema.ts";
 import type { Socket } from "../transports/socket-registry.ts";
 import { closeCodes } from "../transports/socket-registry.ts";
 import { Sockets } from "../transports/sockets.ts";
 import { Alarm } from "./alarm.ts";
 import { launchRun, recoverRun } from "./runner.ts";
-import { endRun, interrupted, stopped } from "./turns.ts";
 import { nextWaitEnd, settleWaits } from "./waits.ts";
 
 export interface ChatRuntimeOptions extends ChatConfig {
@@ -140,24 +137,6 @@ export class ChatRuntime {
     this.sockets.registry.close(closeCodes.restarted, "The chat has changed; reconnect.");
     this.#opened = undefined;
     return this.chat;
-  }
-
-  /** Hold the command lock while calling this. A chat that has moved takes its run and its outbox along. */
-  async erase({ owner, chatId }: Caller, reason: "deleted" | "moved" = "deleted"): Promise<void> {
-    const { chat } = this;
-    for (const beforeErase of chat.hooks.all("beforeErase")) beforeErase();
-    if (!chat.isEmpty) {
-      chat.transact(() => {
-        chat.state.queue = [];
-        endRun(chat, reason === "moved" ? interrupted : stopped);
-      });
-    }
-    await this.updateChatList();
-    await (await userStoreOf(chat.env, owner)).removeChat(chatId);
-    await this.clearStorage(() => {
-      if (reason === "moved") chat.outbox.clear();
-      else if (!chat.isEmpty) publishEvent(chat, { type: "chat.deleted", data: {} });
-    });
   }
 
   /** Removes all that is stored, apart from what the outbox has yet to deliver. */

@@ -10,6 +10,7 @@ import { resultResponse, resumeResponse, streamResponse } from "../transports/re
 import type { PageQuery } from "../transports/views.ts";
 import { checkpointsOf, pageOf, snapshotOf, tracesOf } from "../transports/views.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
+import { eraseChat } from "./erase-chat.ts";
 
 /** What can be asked of a chat's object, with its parameters. A feature adds its own by module augmentation. */
 export interface Operations {
@@ -69,14 +70,14 @@ const coreOperations: OperationHandlers = {
       throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
     },
   },
-  delete: { action: "manage", isExclusive: true, perform: (runtime, caller) => runtime.erase(caller) },
+  delete: { action: "manage", isExclusive: true, perform: (runtime, caller) => eraseChat(runtime, caller) },
   expire: {
     action: "manage",
     isExclusive: true,
     perform(runtime, caller, { before }) {
       const { status, activeAt = 0 } = runtime.chat.state;
       const lastActiveAt = status === "running" ? Date.now() : activeAt;
-      return lastActiveAt > before ? { activeAt: lastActiveAt } : runtime.erase(caller);
+      return lastActiveAt > before ? { activeAt: lastActiveAt } : eraseChat(runtime, caller);
     },
   },
 };

@@ -9,6 +9,7 @@ import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import { addUsage, type ChatMessage, identityOf, isSameUser, type Status } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
+import { latestRunOf } from "../latest-run.ts";
 import { publishRunEnd } from "../outbox/run-end.ts";
 import { markForIndex } from "../outbox/search-rows.ts";
 import { publishApprovalRequests } from "../outbox/server-event.ts";
@@ -74,7 +75,7 @@ export function beginReply(
   replyId: string = newId("msg"),
   earlier?: { chunks: Chunk[]; internalEvents: InternalEvent[] },
 ): string {
-  const previous = chat.latestRun();
+  const previous = latestRunOf(chat);
   const { start, opening, internalEvents } = startReply(
     findStaticAgent(chat.agents, request.options.agent),
     replyId,

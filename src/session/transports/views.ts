@@ -8,6 +8,7 @@ import { limits } from "../../protocol/limits.ts";
 import { type ChatMessage, isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Chat } from "../chat.ts";
+import { latestRunOf } from "../latest-run.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 
 // An object has little memory, so a page of very large messages is cut short.
@@ -50,7 +51,7 @@ export function snapshotOf(chat: Chat): Snapshot {
     cursor: chat.feed.cursor,
     ...newestPage(chat),
     queue,
-    state: stateOf(chat.latestRun()),
+    state: stateOf(latestRunOf(chat)),
     agent,
     usage,
   };
