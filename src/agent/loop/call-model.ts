@@ -59,7 +59,7 @@ function followsToolCalls(reply: MessageRecord): boolean {
   return before.some(([, part]) => isToolPart(part) && !part.providerExecuted);
 }
 
-/** Gives a function that gets one answer: it tries each model, again after a passing fault, and with plainer prompts. */
+/** Returns a function that gets one answer, with retries of transient faults, plainer prompts and fallback models. */
 function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageModelV4Prompt) => Promise<ModelAnswer> {
   const { host, agent, source } = run;
   const preferred = run.hooks.all("preferredModel").flatMap((preferredModel) => preferredModel() ?? []);

@@ -7,7 +7,7 @@ import type { Run } from "./run.ts";
 export class HeldOutput {
   /** The run as the model call is to see it: what it emits stays here. */
   readonly run: Run;
-  readonly #real: Run;
+  readonly #originalRun: Run;
   readonly #chunks: Chunk[] = [];
 
   constructor(run: Run) {
@@ -20,23 +20,23 @@ export class HeldOutput {
     };
     // Reasoning is text too, and no guardrail reads it.
     const agent = { ...run.agent, withhold: { ...run.agent.withhold, reasoning: true } };
-    this.#real = run;
+    this.#originalRun = run;
     this.run = { ...run, agent, host: { ...run.host, reply: { ...reply, message }, emit } };
   }
 
   /** Sends what has passed, and returns its text; or sends nothing, and returns why. */
   async release(said: string): Promise<{ text: string; block?: string }> {
-    const { value: text, block } = said ? await checkOutput(this.#real, said) : { value: said };
+    const { value: text, block } = said ? await checkOutput(this.#originalRun, said) : { value: said };
     if (block !== undefined) return { text, block };
-    let unsent = text === said ? undefined : text;
+    let unsentRewrite = text === said ? undefined : text;
     for (const chunk of this.#chunks) {
-      if (unsent === undefined || !chunk.type.startsWith("text-")) {
-        this.#real.host.emit(chunk);
+      if (unsentRewrite === undefined || !chunk.type.startsWith("text-")) {
+        this.#originalRun.host.emit(chunk);
       } else if (chunk.type === "text-start" || chunk.type === "text-end") {
-        // What the provider attached to the original, such as citations, goes with it.
-        this.#real.host.emit({ type: chunk.type, id: chunk.id });
-        if (unsent) this.#real.host.emit({ type: "text-delta", id: chunk.id, delta: unsent });
-        unsent = "";
+        // The provider's metadata, such as citations, describes the original text, so it is dropped.
+        this.#originalRun.host.emit({ type: chunk.type, id: chunk.id });
+        if (unsentRewrite) this.#originalRun.host.emit({ type: "text-delta", id: chunk.id, delta: unsentRewrite });
+        unsentRewrite = "";
       }
     }
     return { text };

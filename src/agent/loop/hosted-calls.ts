@@ -48,7 +48,7 @@ export class HostedCalls {
     );
   }
 
-  /** A provider names an approved call once more as it runs it. */
+  /** A provider sends an approved call again when it runs it, and that must not count as a new call. */
   wasApproved(toolCallId: string): boolean {
     return this.#earlier.some((call) => call.toolCallId === toolCallId && call.approval?.approved);
   }

@@ -18,20 +18,20 @@ export async function meteredCall(
   await meter.check();
   options.signal.throwIfAborted();
   const { call } = adapted;
-  let said = "";
-  const estimate = () => estimateTokens(call.prompt) + estimateText(JSON.stringify(call.tools ?? []) + said);
+  let streamedText = "";
+  const estimate = () => estimateTokens(call.prompt) + estimateText(JSON.stringify(call.tools ?? []) + streamedText);
   try {
     const finish = await streamModel(model, adapted, {
       ...options,
       onPart(part) {
-        if ("delta" in part) said += part.delta;
+        if ("delta" in part) streamedText += part.delta;
         return options.onPart(part);
       },
     });
     meter.add(usageOf(finish).totalTokens || estimate());
     return finish;
   } catch (error) {
-    const wasRefused = error instanceof ModelFault && error.code !== "MODEL_TIMEOUT" && said === "";
+    const wasRefused = error instanceof ModelFault && error.code !== "MODEL_TIMEOUT" && streamedText === "";
     if (!wasRefused) meter.add(estimate());
     throw error;
   }

@@ -15,23 +15,23 @@ import type { Run } from "./run.ts";
 import { type ModelAnswer, recordDiscardedAttempt, streamAnswer } from "./stream-answer.ts";
 
 /** Before turns are left out for a refusal that names no cause, the same request is sent again: it may have been an accident. */
-const repeat = "same-request";
+const sameRequest = "same-request";
 
 interface Trial {
-  remedy: RemedyName | typeof repeat;
+  remedy: RemedyName | typeof sameRequest;
   form: PromptForm;
   prepared: PreparedCall;
 }
 
 /**
- * Asks one model for one step's answer. When the provider refuses the prompt, it sends plainer ones until one is taken,
- * and the chat remembers that form. It keeps its place among the remedies across retries of passing faults.
+ * Asks one model for one step's answer. When the provider refuses the prompt, it sends plainer ones until one is
+ * accepted, and the chat remembers that form. A retry after a transient fault goes on from the remedy that was reached.
  */
 export class PromptRecovery {
   readonly #run: Run;
   readonly #model: LanguageModelV4;
   readonly #overrides: PreparedStep;
-  readonly #used: RemedyName[] = [];
+  readonly #usedRemedies: RemedyName[] = [];
   readonly #isProbe: boolean;
   #form: PromptForm;
   #firstRefusal?: ModelFault;
@@ -47,7 +47,7 @@ export class PromptRecovery {
 
   async requestAnswer(tail: LanguageModelV4Prompt): Promise<ModelAnswer> {
     const run = this.#run;
-    let prepared = await this.#prepare(this.#form, tail, this.#used.length > 0);
+    let prepared = await this.#prepare(this.#form, tail, this.#usedRemedies.length > 0);
     for (;;) {
       const attempt = { model: prepared.model, start: Date.now() };
       const result = await streamAnswer(run, prepared).catch((error: unknown) => {
@@ -64,17 +64,20 @@ export class PromptRecovery {
         ? { outcome: result.code }
         : { outcome: "CONTENT_FILTERED", usage: usageOf(result.finish) };
       recordDiscardedAttempt(run, attempt, { ...fields, remedy: trial?.remedy });
-      // Whether a file can be read is our own finding, and says nothing about a later refusal.
+      // An unreadable file does not explain a later refusal, so it is not kept as the error to report.
       if (isFault && refusal && refusal.cause !== "files") this.#firstRefusal ??= result;
       if (!trial) throw this.#toFinalError(result as ModelFault, refusal);
-      if (trial.remedy === repeat) this.#hasRepeated = true;
-      else this.#used.push(trial.remedy);
+      if (trial.remedy === sameRequest) this.#hasRepeated = true;
+      else this.#usedRemedies.push(trial.remedy);
       this.#form = trial.form;
       prepared = trial.prepared;
     }
   }
 
-  /** An error that claims another cause is believed until it has outlasted its retries, and has failed the turn before too. */
+  /**
+   * A suspected refusal looks like another error. It counts as a refusal only once its retries are used up, and only if
+   * the previous turn failed with the same code, or this request tests whether omitted turns can come back.
+   */
   #refusalIn({ refusal, code, isTransient }: ModelFault): Refusal | undefined {
     if (refusal?.cause !== "suspected") return refusal;
     const { agent, host } = this.#run;
@@ -97,27 +100,33 @@ export class PromptRecovery {
 
   /** The next remedy that changes the request. */
   async #findTrial(refusal: Refusal, refused: PreparedCall, tail: LanguageModelV4Prompt): Promise<Trial | undefined> {
-    const identify = ({ model, adapted }: PreparedCall) => fingerprintOf([model.provider, adapted.call.prompt]);
+    const fingerprintRequest = ({ model, adapted }: PreparedCall) =>
+      fingerprintOf([model.provider, adapted.call.prompt]);
     const { prompt, tools = [] } = refused.adapted.call;
     const tokens = estimateTokens(prompt) + estimateText(JSON.stringify(tools));
-    const before = identify(refused);
+    const before = fingerprintRequest(refused);
     const remedies = remainingRemedies(
       { refusal, form: this.#form, turnIds: refused.history.turnIds, tokens },
-      this.#used,
+      this.#usedRemedies,
     );
     for (const { name: remedy, form } of remedies) {
       const prepared = await this.#prepare(form, tail, true);
-      if (identify(prepared) === before) continue;
-      const isRash =
-        refusal.cause === "unknown" && form.startsAt !== undefined && this.#used.length === 0 && !this.#hasRepeated;
-      return isRash ? { remedy: repeat, form: this.#form, prepared: refused } : { remedy, form, prepared };
+      if (fingerprintRequest(prepared) === before) continue;
+      const shouldRepeatFirst =
+        refusal.cause === "unknown" &&
+        form.startsAt !== undefined &&
+        this.#usedRemedies.length === 0 &&
+        !this.#hasRepeated;
+      return shouldRepeatFirst
+        ? { remedy: sameRequest, form: this.#form, prepared: refused }
+        : { remedy, form, prepared };
     }
     return undefined;
   }
 
   #accept(answer: ModelAnswer): ModelAnswer {
     const { host, context } = this.#run;
-    if (this.#used.length === 0 && !this.#isProbe) return answer;
+    if (this.#usedRemedies.length === 0 && !this.#isProbe) return answer;
     learnForm(host.services.promptForms, this.#model, this.#form);
     answer.prepared.history.storeCut?.();
     const refusal = this.#firstRefusal?.message;
@@ -125,9 +134,9 @@ export class PromptRecovery {
       chatId: context.chatId,
       userId: context.user.id,
       model: this.#model.modelId,
-      remedies: this.#used,
+      remedies: this.#usedRemedies,
     };
-    if (refusal && this.#used.length > 0) log({ level: "info", event: "prompt-recovery", ...fields, refusal });
+    if (refusal && this.#usedRemedies.length > 0) log({ level: "info", event: "prompt-recovery", ...fields, refusal });
     return answer;
   }
 

@@ -20,13 +20,13 @@ function countFruitlessSteps(reply: MessageRecord): number {
   for (const step of steps) {
     const parts = step.parts.map(([, part]) => part);
     const calls = parts.filter(isToolPart).filter(isModelsCall);
-    const known = seen.size;
+    const seenBefore = seen.size;
     for (const call of calls) seen.add(fingerprintOf([toolNameOf(call), call.input, outcomeOf(reply, call)]));
     // A changed state is progress, and a person who takes part can stop the reply themselves.
-    const hasOtherNews =
+    const hasOtherProgress =
       parts.some(({ type }) => type === "data-state-patch" || type === "steering-message") ||
       calls.some((call) => call.approval?.approved);
-    count = calls.length === 0 || seen.size > known || hasOtherNews ? 0 : count + 1;
+    count = calls.length === 0 || seen.size > seenBefore || hasOtherProgress ? 0 : count + 1;
   }
   return count;
 }

@@ -89,18 +89,18 @@ function refuse({ host }: Run, message: string): undefined {
 }
 
 async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefined> {
-  const isLastAllowed = stepsSinceHandoff(host.reply) >= (agent.maxSteps ?? 50);
+  const isAtMaxSteps = stepsSinceHandoff(host.reply) >= (agent.maxSteps ?? 50);
   const last = internalEventsOf(host.reply, "step").at(-1);
   if (
     last?.finishReason.unified === "content-filter" ||
     (last && !last.goesOn && lastCallsOf(host.reply).length === 0)
   ) {
-    return host.inbox.isSteered() && !isLastAllowed ? undefined : stopReasonOf(last.finishReason);
+    return host.inbox.isSteered() && !isAtMaxSteps ? undefined : stopReasonOf(last.finishReason);
   }
   for (const condition of [agent.stopWhen ?? []].flat()) {
     if (await condition({ steps: stepsOf(host.reply) })) return "tool_use";
   }
-  return isLastAllowed ? "max_steps" : undefined;
+  return isAtMaxSteps ? "max_steps" : undefined;
 }
 
 async function complete(run: Run, stopReason: StopReason, emitted: Chunk[]): Promise<undefined> {

@@ -31,7 +31,10 @@ export interface RunHost {
   history(): Iterable<MessageRecord>;
   /** Sends a chunk that a crash may lose. */
   emit(chunk: Chunk): void;
-  /** Stores these chunks and all that were emitted before them, then sends them. With no chunk, the write waits for the next. */
+  /**
+   * Stores these chunks and all that were emitted before them, then sends them. Internal events that come with no chunk
+   * are stored only with the next commit that has one, so a crash before then loses them.
+   */
   commit(chunks: Chunk[], internalEvents?: InternalEvent[]): void;
   /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
   withdraw(): boolean;

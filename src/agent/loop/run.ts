@@ -38,7 +38,7 @@ export interface Run {
   route: RouteStop[];
   /** The run that this one works for, if it is a sub-agent's. */
   outer?: Run;
-  /** The loop itself, for sub-agents. It is passed down, as importing it from a tool would make a circle. */
+  /** The loop itself, for sub-agents. It is passed down to avoid a circular import. */
   runAgent(host: RunHost, options: RunOptions): Promise<void>;
   /** Set if the user has a key of their own. The `models` run on it, and so cost the site nothing. */
   ownKey?: { key: string; models: WeakSet<object> };

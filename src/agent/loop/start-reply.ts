@@ -4,8 +4,8 @@ import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts
 import { internalEventsOf, type MessageRecord, stateOf } from "../record/message-record.ts";
 
 /**
- * What a new reply is accepted with. From the reply before it, it takes over the state and the agent in charge. Its
- * first step opens at once, unless something may have to come before.
+ * The chunks and internal events that start a reply. It inherits the state and the agent in charge from the reply
+ * before it. Its first step opens at once, unless a callback, a handoff or the state's defaults may add chunks first.
  */
 export function startReply(
   agent: Agent | undefined,
@@ -21,10 +21,11 @@ export function startReply(
   if (route.length > 0) internalEvents.push({ type: "handoff", route });
   if (value !== null) internalEvents.push({ type: "state", value });
   const messageMetadata = { createdAt: Date.now(), agent: route.at(-1)?.agent ?? name, status: "running" } as const;
-  const isPlain = agent && route.length === 0 && !agent.onRunStart && !agent.messageMetadata && !agent.stateSchema;
+  const canOpenStepNow =
+    agent && route.length === 0 && !agent.onRunStart && !agent.messageMetadata && !agent.stateSchema;
   return {
     start: { type: "start", messageId, messageMetadata },
-    opening: isPlain ? [{ type: "start-step" }] : [],
+    opening: canOpenStepNow ? [{ type: "start-step" }] : [],
     internalEvents,
   };
 }

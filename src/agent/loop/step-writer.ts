@@ -17,7 +17,7 @@ type StepFields = Pick<InternalEventOf<"step">, "reasoning" | "hostedResults" | 
 /** Turns the parts of one model call into chunks as they come, and keeps what has to wait for the commit. */
 export class StepWriter {
   text = "";
-  /** The calls of our own tools. */
+  /** The calls that the provider does not run itself. */
   readonly calls: LanguageModelV4ToolCall[] = [];
   readonly hosted: HostedCalls;
   readonly #run: Run;

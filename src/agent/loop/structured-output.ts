@@ -30,8 +30,8 @@ export function unfence(text: string): string {
 export class OutputReader {
   readonly #host: RunHost;
   readonly #schema: FlexibleSchema<unknown>;
-  #nextLength = 0;
-  #sent = "";
+  #nextUpdateAtLength = 0;
+  #lastSentJson = "";
 
   constructor(host: RunHost, schema: FlexibleSchema<unknown>) {
     this.#host = host;
@@ -39,9 +39,9 @@ export class OutputReader {
   }
 
   async read(text: string): Promise<void> {
-    if (text.length < this.#nextLength) return;
-    // Each update repeats the whole object. Spacing them by its size keeps their sum in proportion to it.
-    this.#nextLength = text.length * 1.05;
+    if (text.length < this.#nextUpdateAtLength) return;
+    // Each update repeats the whole object. Waiting for 5% more text keeps the total that is sent linear in its size.
+    this.#nextUpdateAtLength = text.length * 1.05;
     const json = unfence(text);
     const { value } = /^[{[]/.test(json) ? await parsePartialJson(json) : {};
     if (value !== undefined) this.#send(value);
@@ -64,8 +64,8 @@ export class OutputReader {
 
   #send(data: unknown): void {
     const json = JSON.stringify(data);
-    if (json === this.#sent) return;
-    this.#sent = json;
+    if (json === this.#lastSentJson) return;
+    this.#lastSentJson = json;
     // The id is the step's own, as withdrawing a step could not undo an update to an earlier step's part.
     this.#host.emit({ type: "data-output", id: `output-${countSteps(this.#host.reply.message)}`, data });
   }

@@ -9,13 +9,13 @@ import { joinHistory, type RenderedHistory, renderHistory, withoutLastStep } fro
 import { tokenBudgetOf } from "./token-budget.ts";
 
 // Cutting well below the budget leaves the prompt's beginning unchanged for many turns, so caches hit.
-const shareKept = 0.6;
+const budgetFractionKept = 0.6;
 
-/** Whom a prompt is for. */
+/** The model that a prompt is for, and the form in which that model accepts it. */
 export interface PromptTarget {
   model: LanguageModelV4;
   form: PromptForm;
-  /** The form has yet to prove itself, so the history must not be cut for good. */
+  /** The provider has not accepted this form yet, so no compaction point may be stored for it. */
   isTrial: boolean;
 }
 
@@ -25,7 +25,7 @@ export interface FittedHistory {
   turnIds: string[];
   /** The names of this turn's attachments that the model cannot read. */
   unreadFiles: string[];
-  /** For a trial: makes its cut the one at which later prompts begin. */
+  /** Set for a trial. Call it once the provider has accepted the prompt, to store its compaction point. */
   storeCut?(): void;
 }
 
@@ -47,23 +47,24 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   if ((newestFirst.at(-1)?.tokens ?? 0) + estimateText(whole.summary ?? "") <= budget) return fitted(whole);
 
   const turnStarts = newestFirst.filter(({ record }) => record.message.role === "user");
-  const first = turnStarts.findLast(({ tokens }) => tokens <= budget * shareKept) ?? turnStarts[0];
-  const kept = first ? newestFirst.indexOf(first) + 1 : newestFirst.length;
-  if (!first || kept === newestFirst.length) return fitted(whole);
-  const rest = { ...whole, newestFirst: newestFirst.slice(0, kept) };
+  const oldestKept = turnStarts.findLast(({ tokens }) => tokens <= budget * budgetFractionKept) ?? turnStarts[0];
+  const keptCount = oldestKept ? newestFirst.indexOf(oldestKept) + 1 : newestFirst.length;
+  if (!oldestKept || keptCount === newestFirst.length) return fitted(whole);
+  const rest = { ...whole, newestFirst: newestFirst.slice(0, keptCount) };
 
   let summary: string | undefined;
   const [summarise] = run.hooks.all("summarise");
   if (summarise) {
     // The chat may be shared later, and nothing can be taken out of a summary then.
     const forSummary = { ...createRenderContext(run, target), hidesPersonal: true };
-    const dropped = renderHistory(forSummary, budget).newestFirst.slice(kept);
+    const dropped = renderHistory(forSummary, budget).newestFirst.slice(keptCount);
     summary = await summarise(joinHistory({ newestFirst: dropped }), whole.summary, tokenBudgetOf(run, target.form));
     // With no cut stored, a later turn's summary still covers these turns.
     if (summary === undefined) return fitted({ ...rest, hasGap: true });
   }
   const isForced = (!summary && target.form.maxTokens !== undefined) || undefined;
-  const storeCut = () => run.host.annotate(first.record, { cut: { budget: tokenBudgetOf(run), summary, isForced } });
+  const storeCut = () =>
+    run.host.annotate(oldestKept.record, { cut: { budget: tokenBudgetOf(run), summary, isForced } });
   if (!target.isTrial) storeCut();
   return fitted({ ...rest, summary, hasGap: isForced }, target.isTrial ? storeCut : undefined);
 }

@@ -12,7 +12,7 @@ import { isOwnStep } from "./render-context.ts";
 
 // The calls of tools that the provider ran, as a prompt holds them.
 
-function isCurrent({ run }: RenderContext, reply: MessageRecord): boolean {
+function isCurrentReply({ run }: RenderContext, reply: MessageRecord): boolean {
   return reply.message.id === run.host.reply.message.id;
 }
 
@@ -33,7 +33,10 @@ function toResultPart(reply: MessageRecord, call: ToolPart): LanguageModelV4Tool
   };
 }
 
-/** The call, and its result unless `hostedResultsIn` places that. For another model than its own, both are text. */
+/**
+ * The call, and its result unless `hostedResultsIn` places that. Any model but the one that made the call gets both as
+ * text.
+ */
 export function toHostedParts(
   rendering: RenderContext,
   reply: MessageRecord,
@@ -43,7 +46,7 @@ export function toHostedParts(
   const { toolCallId, input, callProviderMetadata: providerOptions } = call;
   const fields = { toolCallId, toolName: toolNameOf(call), input, providerExecuted: true };
   const callPart = { type: "tool-call" as const, ...fields, ...(providerOptions && { providerOptions }) };
-  if (!isSettled(call)) return isOwn && isCurrent(rendering, reply) ? [callPart] : [];
+  if (!isSettled(call)) return isOwn && isCurrentReply(rendering, reply) ? [callPart] : [];
   if (call.state === "output-denied" && isOwn) return [callPart];
   const result = toResultPart(reply, call);
   if (!isOwn || !fitsInPrompt(call) || call.errorText === hostedCallInterrupted) {
@@ -51,7 +54,7 @@ export function toHostedParts(
   }
   const hasOwnPlace = (event: InternalEventOf<"step">) =>
     isOwnStep(rendering, event) && event.hostedResults?.some((position) => position.toolCallId === toolCallId);
-  return isCurrent(rendering, reply) && internalEventsOf(reply, "step").some(hasOwnPlace)
+  return isCurrentReply(rendering, reply) && internalEventsOf(reply, "step").some(hasOwnPlace)
     ? [callPart]
     : [callPart, result];
 }
@@ -65,7 +68,7 @@ export function hostedResultsIn(
   reply: MessageRecord,
   { hostedResults = [] }: InternalEventOf<"step">,
 ): { before: number; part: LanguageModelV4ToolResultPart }[] {
-  if (!isCurrent(rendering, reply)) return [];
+  if (!isCurrentReply(rendering, reply)) return [];
   const calls = reply.message.parts.filter(isToolPart);
   return hostedResults.flatMap(({ toolCallId, before }) => {
     const call = calls.find((part) => part.toolCallId === toolCallId);
@@ -82,6 +85,6 @@ export function toApprovalResponse(
 ): LanguageModelV4ToolApprovalResponsePart[] {
   if (approval?.approved === undefined) return [];
   const { id: approvalId, approved, reason } = approval;
-  const isNews = isCurrent(rendering, reply) && internalEventsOf(reply, "step").at(-1) === event;
-  return isNews || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
+  const isUnsent = isCurrentReply(rendering, reply) && internalEventsOf(reply, "step").at(-1) === event;
+  return isUnsent || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
 }

@@ -32,7 +32,7 @@ export function createRenderContext(run: Run, { model, form = {} }: Partial<Prom
     (model && originOf(model).profile.cannotRead?.(mediaType, model.modelId));
   return {
     run,
-    // Each field is read for every message, and a model's are getters.
+    // Copied, because a model's fields are getters and these are read for every message.
     model: model && { provider: model.provider, modelId: model.modelId },
     form,
     canRead: (mediaType) => !isUnreadable(mediaType),

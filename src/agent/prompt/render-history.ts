@@ -27,7 +27,7 @@ export interface RenderedHistory {
   hasGap?: boolean;
 }
 
-/** Reads back to the last cut, and in any case no further than a summary could use. */
+/** Renders the history back to the last compaction point, or to about twice the budget: a summary can use no more. */
 export function renderHistory(
   rendering: RenderContext,
   budget: number,
@@ -63,7 +63,7 @@ export function renderHistory(
       if (answer) answer.messages = withoutFilesInToolResults(answer.messages);
     }
     if (id === form.startsAt) return result({ hasGap: record.cut !== undefined || hasMessageBefore(run, record) });
-    // A cut that a refusal forced holds only as long as the shorter form does.
+    // A compaction point that a refusal forced applies only while the prompt form still limits the tokens.
     const isLapsed = record.cut?.isForced && form.maxTokens === undefined;
     if ((record.cut?.budget === agentBudget && !isLapsed) || record.cut?.summary)
       return result({ summary: record.cut.summary, hasGap: record.cut.isForced });
@@ -78,10 +78,10 @@ export function withoutLastStep({ message, internalEvents }: MessageRecord): Mes
 }
 
 function hasMessageBefore({ host }: Run, record: MessageRecord): boolean {
-  let isPassed = false;
+  let hasPassedRecord = false;
   for (const other of host.history()) {
-    if (isPassed) return true;
-    isPassed = other === record;
+    if (hasPassedRecord) return true;
+    hasPassedRecord = other === record;
   }
   return false;
 }

@@ -19,7 +19,7 @@ export function repairPrompt(prompt: LanguageModelV4Prompt): LanguageModelV4Prom
     const message = prompt[index] as LanguageModelV4Message;
     if (message.role === "system") repaired.push(message);
     if (message.role === "user") {
-      const content = message.content.filter(saysSomething);
+      const content = message.content.filter(isNotBlank);
       const last = repaired.at(-1);
       // What was recalled belongs to the message before it.
       const isRecalled = content[0]?.type === "text" && content[0].text.startsWith("<recalled>");
@@ -41,13 +41,13 @@ function beginWithUser(prompt: LanguageModelV4Prompt): void {
   prompt.push({ role: "user", content: [{ type: "text", text: "(The conversation begins.)" }] });
 }
 
-function saysSomething(part: { type: string; text?: string }): boolean {
+function isNotBlank(part: { type: string; text?: string }): boolean {
   return part.type !== "text" || Boolean(part.text?.trim());
 }
 
 /** Most of a long history is such messages, and they need no repair. */
 function isOnlyText({ content }: Assistant): boolean {
-  return content.length > 0 && content.every((part) => part.type === "text" && saysSomething(part));
+  return content.length > 0 && content.every((part) => part.type === "text" && isNotBlank(part));
 }
 
 function resultsAfter(prompt: LanguageModelV4Prompt, index: number): ToolContent {
@@ -56,24 +56,24 @@ function resultsAfter(prompt: LanguageModelV4Prompt, index: number): ToolContent
 }
 
 function repairStep(message: Assistant, after: ToolContent, takenIds: Set<string>): LanguageModelV4Prompt {
-  const given = after.filter((part) => part.type === "tool-result");
+  const unpairedResults = after.filter((part) => part.type === "tool-result");
   const hasHostedCall = message.content.some((part) => part.type === "tool-call" && part.providerExecuted);
   const results: ToolContent = after.filter(({ type }) => type === "tool-approval-response" && hasHostedCall);
-  const pair = (call: LanguageModelV4ToolCallPart): LanguageModelV4ToolCallPart => {
+  const pairWithResult = (call: LanguageModelV4ToolCallPart): LanguageModelV4ToolCallPart => {
     const toolCallId = takeUniqueId(call.toolCallId, takenIds);
     const toolName = call.toolName.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
-    const position = given.findIndex((result) => result.toolCallId === call.toolCallId);
-    const [result] = position < 0 ? [] : given.splice(position, 1);
+    const position = unpairedResults.findIndex((result) => result.toolCallId === call.toolCallId);
+    const [result] = position < 0 ? [] : unpairedResults.splice(position, 1);
     results.push({ type: "tool-result", output: noResult, ...result, toolCallId, toolName });
-    // Only a provider's own kind of tool takes text.
+    // Only a provider-defined tool may have text, rather than an object, as its input.
     const isValid = isRecord(call.input) || (typeof call.input === "string" && call.providerOptions);
     return { ...call, toolCallId, toolName, input: isValid ? call.input : {} };
   };
   // Blank text may carry a signature, or be the space between two others.
-  const hasSubstance = message.content.some((part) => part.type !== "reasoning" && saysSomething(part));
+  const hasSubstance = message.content.some((part) => part.type !== "reasoning" && isNotBlank(part));
   const content = message.content
     .filter((part) => part.type !== "text" || (hasSubstance && (part.text || part.providerOptions)))
-    .map((part) => (part.type === "tool-call" && !part.providerExecuted ? pair(part) : part));
+    .map((part) => (part.type === "tool-call" && !part.providerExecuted ? pairWithResult(part) : part));
   while (content.at(-1)?.type === "reasoning") content.pop();
   if (content.length === 0) return [];
   return [{ ...message, content }, ...(results.length > 0 ? [{ role: "tool" as const, content: results }] : [])];

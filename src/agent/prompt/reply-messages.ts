@@ -43,40 +43,42 @@ function toStepMessages(
   { parts, event }: StoredStep,
 ): LanguageModelV4Prompt {
   const isOwn = isOwnStep(rendering, event);
-  const own = <T>(providerOptions: T | undefined) => (isOwn && providerOptions ? { providerOptions } : {});
+  const optionsIfOwnStep = <T>(providerOptions: T | undefined) => (isOwn && providerOptions ? { providerOptions } : {});
   const inserted = isOwn ? partsKeptInStepEvent(rendering, reply, event) : [];
-  const said: AssistantPart[] = [];
+  const assistantParts: AssistantPart[] = [];
   const results: ToolMessagePart[] = [];
   for (const [index, part] of parts) {
-    while (inserted[0] && inserted[0].before <= index) said.push(inserted.shift()?.part as AssistantPart);
+    while (inserted[0] && inserted[0].before <= index) assistantParts.push(inserted.shift()?.part as AssistantPart);
     if (part.type === "text" || part.type === "reasoning") {
       if (isOwn || (part.type === "text" && part.text.trim()))
-        said.push({ type: part.type, text: part.text, ...own(part.providerMetadata) });
+        assistantParts.push({ type: part.type, text: part.text, ...optionsIfOwnStep(part.providerMetadata) });
     } else if (part.type === "custom" && isOwn) {
-      said.push({ type: "custom", kind: part.kind, ...own(part.providerMetadata) });
+      assistantParts.push({ type: "custom", kind: part.kind, ...optionsIfOwnStep(part.providerMetadata) });
     } else if (part.type === "file" || part.type === "reasoning-file") {
       const isGenerated = isOwn && (part.type === "reasoning-file" || event.files?.includes(index));
       const data = isGenerated ? readGeneratedFile(rendering, part.url) : undefined;
       if (data)
-        said.push({
+        assistantParts.push({
           type: part.type,
           mediaType: part.mediaType,
           data: { type: "data", data },
-          ...own(part.providerMetadata),
+          ...optionsIfOwnStep(part.providerMetadata),
         });
       else if (part.type === "file")
-        said.push({ type: "text", text: `[A file of type ${part.mediaType} was shown to the user here.]` });
+        assistantParts.push({ type: "text", text: `[A file of type ${part.mediaType} was shown to the user here.]` });
     } else if (isToolPart(part) && part.providerExecuted && event) {
-      said.push(...toHostedParts(rendering, reply, part, isOwn));
+      assistantParts.push(...toHostedParts(rendering, reply, part, isOwn));
       if (isOwn) results.push(...toApprovalResponse(rendering, reply, part, event));
     } else if (isToolPart(part) && event && isModelsCall(part)) {
       const toolCallId = isOwn ? part.toolCallId : part.toolCallId.replace(/[^\w-]/g, "_").slice(-40);
       const fields = {
         toolCallId,
         toolName: toolNameOf(part),
-        ...own(part.callProviderMetadata ?? (part.state === "output-error" ? part.resultProviderMetadata : undefined)),
+        ...optionsIfOwnStep(
+          part.callProviderMetadata ?? (part.state === "output-error" ? part.resultProviderMetadata : undefined),
+        ),
       };
-      said.push({
+      assistantParts.push({
         type: "tool-call",
         ...fields,
         input: isOwn || isRecord(part.input) ? part.input : { input: part.input },
@@ -84,9 +86,9 @@ function toStepMessages(
       if (isSettled(part)) results.push({ type: "tool-result", ...fields, output: toOutput(rendering, reply, part) });
     }
   }
-  said.push(...inserted.map(({ part }) => part));
+  assistantParts.push(...inserted.map(({ part }) => part));
   return [
-    { role: "assistant", content: said, ...own(event?.echo) },
+    { role: "assistant", content: assistantParts, ...optionsIfOwnStep(event?.echo) },
     { role: "tool", content: results },
   ].filter((message) => message.content.length > 0) as LanguageModelV4Prompt;
 }

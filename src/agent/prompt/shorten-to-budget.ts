@@ -2,7 +2,7 @@ import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 
 import { estimatePart, estimateTokens, type PromptPart } from "./estimate.ts";
 
-const leastTokens = 100;
+const minTokensPerPart = 100;
 const noticeTokens = 20;
 
 /**
@@ -11,33 +11,33 @@ const noticeTokens = 20;
  */
 export function shortenToBudget(prompt: LanguageModelV4Prompt, budget: number): LanguageModelV4Prompt {
   let excess = estimateTokens(prompt) - budget;
-  let squeezed = prompt;
+  let shortened = prompt;
   const passes = [
     (part: PromptPart) => part.type === "tool-result",
     (part: PromptPart) => part.type === "text" && part.text.startsWith("<attachment"),
     (part: PromptPart) => part.type === "text",
   ];
-  for (const isItsTurn of passes) {
+  for (const isShortenedInPass of passes) {
     if (excess <= 0) break;
-    squeezed = squeezed.map((message) => {
+    shortened = shortened.map((message) => {
       if (message.role !== "tool" && message.role !== "user") return message;
       const content = message.content.map((part) => {
-        const tokens = excess > 0 && isItsTurn(part) ? estimatePart(part) : 0;
-        if (tokens <= leastTokens + noticeTokens) return part;
-        const shorter = shortenPart(part, Math.max(leastTokens, tokens - excess - noticeTokens) / tokens);
+        const tokens = excess > 0 && isShortenedInPass(part) ? estimatePart(part) : 0;
+        if (tokens <= minTokensPerPart + noticeTokens) return part;
+        const shorter = shortenPart(part, Math.max(minTokensPerPart, tokens - excess - noticeTokens) / tokens);
         excess -= tokens - estimatePart(shorter);
         return shorter;
       });
       return { ...message, content } as typeof message;
     });
   }
-  return squeezed;
+  return shortened;
 }
 
-function shortenPart(part: PromptPart, share: number): PromptPart {
+function shortenPart(part: PromptPart, fractionKept: number): PromptPart {
   // The end is kept too: that is where a long message has its question.
   const cut = (text: string) => {
-    const half = Math.floor((text.length * share) / 2);
+    const half = Math.floor((text.length * fractionKept) / 2);
     return `${text.slice(0, half)}\n[Shortened: ${text.length - 2 * half} characters are left out here.]\n${text.slice(text.length - half)}`;
   };
   if (part.type === "text") return { ...part, text: cut(part.text) };

@@ -13,7 +13,7 @@ export interface Caller extends Actor {
   /** Whether the Worker runs on the developer's machine. */
   local: boolean;
 
-  /** Set for a client, and never stored: whose rate it draws on, and when its token expires. */
+  /** Set for a client, and never stored: its key for the rate limit, and when its token expires. */
   client?: { rateKey: string; expiresAt?: number };
 }
 
@@ -62,7 +62,12 @@ export type InternalEvent =
   | { type: "state"; value: unknown }
   | { type: "recall"; lines: string[] }
   | { type: "verdict"; messageId: string; verdict: InputVerdict }
-  | { type: "mark"; toolCallId: string; at: number; settles?: boolean }
+  | {
+      /** When a call was made or, with `settles`, settled. */ type: "mark";
+      toolCallId: string;
+      at: number;
+      settles?: boolean;
+    }
   | { type: "span"; span: Span }
   | {
       type: "call";
@@ -113,11 +118,11 @@ export type InternalEvent =
       toolCallId: string;
       /** When the tool really ran, for the cache. */
       at?: number;
-      /** Whom the cache may answer with it. */
+      /** The cached result is reused only for a call with the same `cacheScopeOf`. */
       cacheScope?: string;
       withheld?: { output?: unknown; errorText?: string };
       modelOutput?: ToolResultOutput;
-      /** What was withheld is the user's own. */
+      /** The withheld result is from a `personal` tool. */
       isPersonal?: boolean;
     };
 

@@ -85,7 +85,7 @@ export function stepsSinceHandoff({ internalEvents }: MessageRecord): number {
     .filter((event) => event.type === "step").length;
 }
 
-/** Whether this person asked for the reply. One that no run wrote is nobody's, and so anybody's. */
+/** Whether this person asked for the reply. True for everyone if no run wrote it, as with an imported one. */
 export function isRequestedBy(reply: MessageRecord | undefined, user: Owner): boolean {
   const requester = reply && internalEventsOf(reply, "request")[0]?.caller.user;
   return !requester || isSameUser(requester, user);

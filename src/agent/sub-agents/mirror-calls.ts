@@ -4,8 +4,8 @@ import { approvalChunk, resultChunk } from "../loop/end-reply.ts";
 import { lastCallsOf, type MessageRecord } from "../record/message-record.ts";
 import { mirroredCallId } from "./sub-agent-reply.ts";
 
-// A sub-agent's calls are repeated in its parent's reply. That is how clients see its work, and how approvals, client
-// tools and actions reach them from any depth with nothing of their own.
+// A sub-agent's calls are mirrored in its parent's reply, so that clients see its work. Approvals, client tools and
+// actions then work at any depth with no special handling.
 
 export interface SubAgentLink {
   parent: MessageRecord;
@@ -22,23 +22,31 @@ export function mirrorCall({ parent, child, callId, position, isShown }: SubAgen
   if (!("toolCallId" in chunk) || chunk.type === "tool-input-start" || chunk.type === "tool-input-delta") return [];
   const call = child.message.parts.filter(isToolPart).findLast((part) => part.toolCallId === chunk.toolCallId);
   if (!call || (call.providerExecuted && !call.approval)) return [];
-  const own = {
+  const mirroredChunk = {
     ...chunk,
     ...(call.providerExecuted && { providerExecuted: undefined }),
     toolCallId: mirroredCallId(position, chunk.toolCallId),
   };
-  if ("toolName" in own) {
-    const inner = own.toolMetadata?.parent;
-    const under = typeof inner === "string" ? mirroredCallId(position, inner) : callId;
+  if ("toolName" in mirroredChunk) {
+    const inner = mirroredChunk.toolMetadata?.parent;
+    const parentCallId = typeof inner === "string" ? mirroredCallId(position, inner) : callId;
     return [
-      { ...own, dynamic: true, providerMetadata: undefined, toolMetadata: { ...own.toolMetadata, parent: under } },
+      {
+        ...mirroredChunk,
+        dynamic: true,
+        providerMetadata: undefined,
+        toolMetadata: { ...mirroredChunk.toolMetadata, parent: parentCallId },
+      },
     ];
   }
-  const isShownHere = lastCallsOf(parent).some((mirrored) => mirrored.toolCallId === own.toolCallId);
-  if (own.type.startsWith("tool-output-") && !isShownHere) return [];
-  if (isShown || actionOf(call)) return [own];
-  if (own.type === "tool-output-available") return own.preliminary ? [] : [{ ...own, output: null }];
-  return [own.type === "tool-output-error" ? { ...own, errorText: "The tool failed." } : own];
+  const isInParentsLastStep = lastCallsOf(parent).some((mirrored) => mirrored.toolCallId === mirroredChunk.toolCallId);
+  if (mirroredChunk.type.startsWith("tool-output-") && !isInParentsLastStep) return [];
+  if (isShown || actionOf(call)) return [mirroredChunk];
+  if (mirroredChunk.type === "tool-output-available")
+    return mirroredChunk.preliminary ? [] : [{ ...mirroredChunk, output: null }];
+  return [
+    mirroredChunk.type === "tool-output-error" ? { ...mirroredChunk, errorText: "The tool failed." } : mirroredChunk,
+  ];
 }
 
 /** The parent's chunk for a source, a file or a data part of the sub-agent's. */

@@ -40,7 +40,7 @@ export async function runSubAgent(
     subAgentQuestionOf(subAgent, call, input),
   );
   const status = () => child.message.metadata?.status;
-  // Only a sub-agent that was at work when the break came can have calls whose outcome is unknown.
+  // Only a sub-agent that was running at the crash or interrupt can have calls whose outcome is unknown.
   const hasInterruptedCalls = wasInterrupted && status() === "running";
   if (status() === undefined) {
     host.commit([{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }]);
@@ -48,7 +48,8 @@ export async function runSubAgent(
     status() !== "completed" &&
     !internalEventsOf(parent.reply, "child").some((event) => event.toolCallId === callId)
   ) {
-    // The first turn of a step that is done again. Nobody is shown its earlier calls any more, so none can be answered.
+    // A retried workflow step takes over the earlier try's reply. Clients cannot answer that try's calls, so close
+    // them.
     host.commit([...closeCalls(child), reopenReply(child)]);
   } else if (status() === "waiting") {
     host.commit([reopenReply(child)]);

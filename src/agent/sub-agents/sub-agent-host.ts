@@ -15,10 +15,10 @@ const progressChars = 300;
 export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question: MessageRecord): RunHost {
   const { child, callId } = link;
   const { message } = child;
-  const over = new AbortController();
-  const signal = AbortSignal.any([parent.signal, over.signal]);
+  const runEnded = new AbortController();
+  const signal = AbortSignal.any([parent.signal, runEnded.signal]);
   let stored = { parts: [...message.parts], metadata: message.metadata };
-  let shownAt = 0;
+  let progressSentAt = 0;
 
   function progress(): Chunk {
     const text = link.isShown
@@ -26,44 +26,45 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
           .slice(-progressChars)
           .toWellFormed()
       : "";
-    shownAt = text ? Date.now() : 0;
+    progressSentAt = text ? Date.now() : 0;
     const data: AgentProgress = { agent: message.metadata?.agent ?? "", steps: countSteps(message), text };
     return { type: "data-agent", id: callId, data };
   }
 
-  function write(chunks: Chunk[], internalEvents: InternalEvent[], relays: boolean): void {
+  function write(chunks: Chunk[], internalEvents: InternalEvent[], mirrorsCalls: boolean): void {
     signal.throwIfAborted();
     const own = [...internalEvents.filter((event) => event.type !== "state"), ...callTimesIn(chunks)];
     child.internalEvents.push(...own);
     for (const chunk of chunks) applyChunk(message, chunk);
     // A commit with no chunk may come in the middle of a model call, whose parts must not be stored yet.
-    const now = chunks.length > 0 ? { parts: [...message.parts], metadata: message.metadata } : stored;
-    const changed = [...now.parts.entries()].filter(([index, part]) => part !== stored.parts[index]);
-    const metadata = now.metadata === stored.metadata ? undefined : now.metadata;
-    const kept: InternalEventOf<"child"> = {
+    const current = chunks.length > 0 ? { parts: [...message.parts], metadata: message.metadata } : stored;
+    const changed = [...current.parts.entries()].filter(([index, part]) => part !== stored.parts[index]);
+    const metadata = current.metadata === stored.metadata ? undefined : current.metadata;
+    const childEvent: InternalEventOf<"child"> = {
       type: "child",
       toolCallId: callId,
       parts: Object.fromEntries(changed),
-      length: now.parts.length,
+      length: current.parts.length,
       metadata,
       notes: own,
     };
-    stored = now;
-    const calls = relays ? chunks.flatMap((chunk) => mirrorCall(link, chunk)) : [];
+    stored = current;
+    const calls = mirrorsCalls ? chunks.flatMap((chunk) => mirrorCall(link, chunk)) : [];
     const shown =
       chunks.length > 0 ? [progress(), ...calls, ...changed.flatMap(([, part]) => mirrorPart(link, part))] : [];
     const usage: InternalEvent[] = own.some((event) => "usage" in event)
       ? [{ type: "usage", usage: usageIn(own) }]
       : [];
-    parent.commit(shown, [kept, ...usage, ...internalEvents.filter((event) => event.type === "state")]);
+    parent.commit(shown, [childEvent, ...usage, ...internalEvents.filter((event) => event.type === "state")]);
   }
 
   function emit(chunk: Chunk): void {
     signal.throwIfAborted();
     applyChunk(message, chunk);
-    if (chunk.type === "text-delta" && link.isShown && Date.now() - shownAt >= progressMs) parent.emit(progress());
+    if (chunk.type === "text-delta" && link.isShown && Date.now() - progressSentAt >= progressMs)
+      parent.emit(progress());
     if (chunk.type === "tool-output-available") for (const own of mirrorCall(link, chunk)) parent.emit(own);
-    // Only what adds no part may be sent before it is stored.
+    // A crash must not leave readers with an extra part, so only updates and transient data are sent before a commit.
     for (const own of isDataChunk(chunk) ? mirrorPart(link, chunk) : []) {
       if (isDataChunk(own) && (own.transient || findDataPart(link.parent.message.parts, own) >= 0)) parent.emit(own);
     }
@@ -98,7 +99,7 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
       if (signal.aborted) return;
       for (const chunk of chunks) applyChunk(message, chunk);
       write(endReply(child, ending), [], true);
-      over.abort(new DOMException("The run has ended.", "AbortError"));
+      runEnded.abort(new DOMException("The run has ended.", "AbortError"));
     },
   };
 }

@@ -9,7 +9,10 @@ import { outcomeOf } from "../record/steps.ts";
 
 type Cached = { output?: unknown } & Pick<InternalEventOf<"result">, "at" | "modelOutput">;
 
-/** Whom a result may answer again. Two agents' tools can share a name, and a tool may say less in a shared chat. */
+/**
+ * A cached result is reused only within this scope: two agents' tools can share a name, and a tool may say less in a
+ * shared chat.
+ */
 export function cacheScopeOf({ agent, context }: Run): string {
   return JSON.stringify([identityOf(context.user), agent.name, context.isShared]);
 }

@@ -49,8 +49,8 @@ export async function checkApproval(answering: Answering, approval: Approval): P
   const isFound = tool !== undefined && !(tool instanceof PerdureError);
   const isOwner = isSameUser(actor.user, actor.owner);
   // With no definition, nobody can tell who may approve. The owner's answer then only ends the wait, as the call fails.
-  const cannotTell = tool === undefined && kindOf(call).type === "approval";
-  const isApprover = isFound && tool.canApprove ? await askCanApprove(answering, tool) : isOwner && !cannotTell;
+  const isApproverUnknown = tool === undefined && kindOf(call).type === "approval";
+  const isApprover = isFound && tool.canApprove ? await askCanApprove(answering, tool) : isOwner && !isApproverUnknown;
   authorize(actor, action, { isApprover }, `You may not approve this call of "${toolNameOf(call)}".`);
 
   if (!approval.approved) return { chunks };
@@ -71,7 +71,7 @@ async function askCanApprove({ turn: { reply }, actor, call }: Answering, tool: 
   return permits("canApprove", () => tool.canApprove?.(actor.user, pending) ?? false);
 }
 
-/** A stock client cannot take a result back to correct it, so for one of those the model is told of an invalid result. */
+/** Checks a client tool's result. A stock client cannot correct an invalid one, so its callers pass "tell-model". */
 export async function checkClientResult(
   answering: Answering,
   result: ClientResult,

@@ -11,7 +11,7 @@ const coercedFromText: Record<string, JSONSchema7> = {
 };
 const notInJson = /^(date|bigint|map|set|symbol|function|nan|void|undefined)$/;
 
-/** The JSON Schema by which a model knows a schema. `owner` names it in the error if there can be none. */
+/** The JSON Schema by which a model knows a schema. `subject` names it in the error if there can be none. */
 export async function jsonSchemaOf(schema: FlexibleSchema<unknown>, subject: string): Promise<JSONSchema7> {
   try {
     return await Promise.resolve()

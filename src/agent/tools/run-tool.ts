@@ -88,7 +88,8 @@ async function findOutcome(
 
   const input = await parseStoredInput(tool, run.host.reply, call);
   if (input.problem !== undefined) return { errorText: `The input is not valid: ${input.problem}` };
-  // The platform holds a tool's requests back until its call is stored, but not code that never yields.
+  // Cloudflare's output gate delays a tool's requests until its call is stored. But a tool that never yields could
+  // crash the object before the write, so wait for it here.
   await run.host.services.durable?.();
   const returned: ToolOutcome | undefined = tool.subAgent
     ? await runSubAgent(run, tool.subAgent, {
@@ -147,9 +148,9 @@ async function executeOnce(
   const draft = new StateDraft(run);
   const context = toolContext(run, tool, toolCallId, abortSignal, draft);
   const { emit } = context;
-  let isOver = false;
+  let hasReturned = false;
   // Work that the tool left behind must not write into a later step.
-  context.emit = (part) => (isOver ? undefined : emit(part));
+  context.emit = (part) => (hasReturned ? undefined : emit(part));
   try {
     const result = await tool.execute?.(input, context);
     if (typeof result !== "object" || result === null || !(Symbol.asyncIterator in result))
@@ -162,6 +163,6 @@ async function executeOnce(
     }
     return { output: latest, draft };
   } finally {
-    isOver = true;
+    hasReturned = true;
   }
 }

@@ -9,7 +9,7 @@ function ownOpenCalls(reply: MessageRecord): ToolPart[] {
   return hasOpenStep(reply) ? [] : lastCallsOf(reply).filter((call) => !isSettled(call) && !isSubAgentsCall(call));
 }
 
-/** The calls that the server may run now. Each starts as soon as it is one of them. */
+/** The open calls that the server may run now: they wait for no approval, client, provider, timer or event. */
 export function runnableCalls(reply: MessageRecord): ToolPart[] {
   return ownOpenCalls(reply).filter(
     (call) =>
@@ -19,7 +19,7 @@ export function runnableCalls(reply: MessageRecord): ToolPart[] {
   );
 }
 
-/** Runs the newest step's calls side by side, also those that an answer sets free meanwhile. */
+/** Runs the newest step's calls concurrently, including those that are approved while others run. */
 export class CallRunner {
   readonly running: Map<string, Promise<unknown>> = new Map();
   readonly #run: Run;
@@ -35,15 +35,15 @@ export class CallRunner {
   /** Starts all that can start. If nothing runs after this, nothing will until an answer comes. */
   start(): void {
     const { host, tools } = this.#run;
-    const answers = host.inbox.takeAnswers();
+    const answerCount = host.inbox.takeAnswers();
     const denied = ownOpenCalls(host.reply).filter((call) => call.approval?.approved === false);
     if (denied.length > 0) host.commit(denied.map(({ toolCallId }) => ({ type: "tool-output-denied", toolCallId })));
     for (const call of runnableCalls(host.reply)) {
       const id = call.toolCallId;
-      const isNotReached = madeBy(call) === "workflow" && !toolFor(tools, call);
-      if (this.running.has(id) || this.#paused.get(id) === answers || isNotReached) continue;
+      const awaitsReplay = madeBy(call) === "workflow" && !toolFor(tools, call);
+      if (this.running.has(id) || this.#paused.get(id) === answerCount || awaitsReplay) continue;
       const ended = runTool(this.#run, call, this.#interruptedCallIds.delete(id)).then(() => {
-        this.#paused.set(id, answers);
+        this.#paused.set(id, answerCount);
         this.running.delete(id);
       });
       ended.catch(() => {});
@@ -52,13 +52,13 @@ export class CallRunner {
   }
 }
 
-/** If some calls still need an answer from outside once the others are done, it pauses the run and returns false. */
+/** Runs the newest step's calls. If some still need an answer from outside, it pauses the run and returns false. */
 export async function settleCalls(run: Run, interruptedCallIds: Set<string>): Promise<boolean> {
   const { host } = run;
   const calls = new CallRunner(run, interruptedCallIds);
   for (calls.start(); calls.running.size > 0; calls.start())
     await Promise.race([...calls.running.values(), host.inbox.answered()]);
-  // No await may come between the last look and the pause, or an answer could slip in unseen.
+  // No await may come between this check and the pause, or an answer that arrives meanwhile would be missed.
   const isAnswered = (call: ToolPart) => isSettled(call) || (call.providerExecuted && call.approval?.approved);
   if (lastCallsOf(host.reply).every(isAnswered)) return true;
   host.end({ status: "waiting", stopReason: "tool_use" });

@@ -43,7 +43,9 @@ function changeTo(value: unknown, patch: PatchOperation[]): StateChange {
   return { chunks: [{ type: "data-state-patch", data: patch }], internalEvents: [{ type: "state", value }] };
 }
 
-/** An agent that is brought in must not cost the chat its state. */
+/**
+ * Throws before a handoff or a sub-agent starts, as `adoptState` would reset a state that does not fit to its defaults.
+ */
 export function checkStateFits({ name, stateSchema }: Agent, state: unknown): void {
   const { problem } = stateSchema && state !== null ? checkState(stateSchema, state) : { problem: undefined };
   if (problem !== undefined) throw new Error(`The chat's state does not fit the stateSchema of "${name}": ${problem}`);
@@ -73,32 +75,34 @@ export function adoptState({ host, agent, context }: Run, initial: unknown): voi
 export class StateDraft {
   readonly #run: Run;
   readonly #recipes: Recipe[] = [];
-  #base: unknown;
-  #own?: { value: unknown; patch: PatchOperation[] };
+  #baseState: unknown;
+  #uncommitted?: { value: unknown; patch: PatchOperation[] };
 
   constructor(run: Run) {
     this.#run = run;
   }
 
   get value(): unknown {
-    return this.#own ? this.#own.value : this.#run.host.services.state();
+    return this.#uncommitted ? this.#uncommitted.value : this.#run.host.services.state();
   }
 
   update(recipe: Recipe): unknown {
-    if (!this.#own) this.#base = this.value;
+    if (!this.#uncommitted) this.#baseState = this.value;
     const { value, patch } = this.#apply(this.value, recipe);
-    this.#own = { value, patch: [...(this.#own?.patch ?? []), ...patch] };
+    this.#uncommitted = { value, patch: [...(this.#uncommitted?.patch ?? []), ...patch] };
     this.#recipes.push(recipe);
     return value;
   }
 
   /** If another tool has changed the state meanwhile, the recipes are applied again on top of that. */
   finish(): StateChange {
-    if (this.#own && this.#base !== this.#run.host.services.state()) {
-      this.#own = undefined;
+    if (this.#uncommitted && this.#baseState !== this.#run.host.services.state()) {
+      this.#uncommitted = undefined;
       for (const recipe of this.#recipes.splice(0)) this.update(recipe);
     }
-    return this.#own?.patch.length ? changeTo(this.#own.value, this.#own.patch) : { chunks: [], internalEvents: [] };
+    return this.#uncommitted?.patch.length
+      ? changeTo(this.#uncommitted.value, this.#uncommitted.patch)
+      : { chunks: [], internalEvents: [] };
   }
 
   #apply(state: unknown, recipe: Recipe): { value: unknown; patch: PatchOperation[] } {

@@ -7,8 +7,8 @@ import { flatten } from "./trace-of.ts";
 
 type Attributes = Record<string, string | number | undefined>;
 
-const [internal, client] = [1, 3];
-const failed = 2;
+const [spanKindInternal, spanKindClient] = [1, 3];
+const statusCodeError = 2;
 
 /** A span's name and attributes by OpenTelemetry's conventions for generative AI, where they have a name for it. */
 function describe({ kind, name, id, provider = "", usage, outcome }: Span): [string, Attributes] {
@@ -18,15 +18,19 @@ function describe({ kind, name, id, provider = "", usage, outcome }: Span): [str
     "gen_ai.usage.cache_read.input_tokens": usage?.cachedInputTokens,
     "gen_ai.usage.cache_creation.input_tokens": usage?.cacheWriteTokens,
   };
-  const as = (operation: string, more: Attributes): [string, Attributes] => [
+  const asOperation = (operation: string, more: Attributes): [string, Attributes] => [
     `${operation} ${name}`,
     { "gen_ai.operation.name": operation, ...more },
   ];
-  if (kind === "agent") return as("invoke_agent", { "gen_ai.agent.name": name, ...tokens });
-  if (kind === "workflow") return as("invoke_workflow", { "gen_ai.workflow.name": name });
+  if (kind === "agent") return asOperation("invoke_agent", { "gen_ai.agent.name": name, ...tokens });
+  if (kind === "workflow") return asOperation("invoke_workflow", { "gen_ai.workflow.name": name });
   if (kind === "model")
-    return as("chat", { "gen_ai.provider.name": provider.split(".")[0], "gen_ai.request.model": name, ...tokens });
-  if (kind === "tool") return as("execute_tool", { "gen_ai.tool.name": name, "gen_ai.tool.call.id": id });
+    return asOperation("chat", {
+      "gen_ai.provider.name": provider.split(".")[0],
+      "gen_ai.request.model": name,
+      ...tokens,
+    });
+  if (kind === "tool") return asOperation("execute_tool", { "gen_ai.tool.name": name, "gen_ai.tool.call.id": id });
   return [`${kind} ${name}`, { "error.type": kind === "retry" ? outcome : undefined }];
 }
 
@@ -62,11 +66,11 @@ export async function exportTrace(trace: Span, chatId: string, env: Settings): P
       spanId: ids.get(span),
       parentSpanId: parent && ids.get(parent),
       name,
-      kind: span.kind === "model" ? client : internal,
+      kind: span.kind === "model" ? spanKindClient : spanKindInternal,
       startTimeUnixNano: `${span.start}000000`,
       endTimeUnixNano: `${span.end ?? trace.end}000000`,
       attributes: toKeyValues(attributes),
-      status: isFailure ? { code: failed } : {},
+      status: isFailure ? { code: statusCodeError } : {},
     };
   });
   const resource = { attributes: toKeyValues({ "service.name": readSetting(env.OTEL_SERVICE_NAME) ?? "perdure" }) };

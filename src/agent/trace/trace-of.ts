@@ -17,17 +17,17 @@ export function traceOf(reply: MessageRecord, isOver = false): Span {
   const steps = internalEventsOf(reply, "step");
   const calls = parts.filter(isToolPart).filter((call) => !isSubAgentsCall(call));
   const marks = Map.groupBy(internalEventsOf(reply, "mark"), (mark) => mark.toolCallId);
-  // Where times are equal, this order stands.
+  // The sort is stable, so spans that start at the same time keep this order.
   const children: Span[] = [
     ...internalEventsOf(reply, "span").map(({ span }) => span),
     ...steps.flatMap(({ modelId: name, provider, start, end, usage, finishReason }) =>
       name ? { kind: "model" as const, name, provider, start, end, usage, outcome: stopReasonOf(finishReason) } : [],
     ),
     ...calls.map((call) => {
-      const own = marks.get(call.toolCallId) ?? [];
+      const callMarks = marks.get(call.toolCallId) ?? [];
       // The provider's own calls have no times apart from their model call's.
-      const end = own.find((mark) => mark.settles)?.at ?? (call.providerExecuted ? createdAt : null);
-      return spanOfCall(reply, call, own[0]?.at ?? createdAt, end);
+      const end = callMarks.find((mark) => mark.settles)?.at ?? (call.providerExecuted ? createdAt : null);
+      return spanOfCall(reply, call, callMarks[0]?.at ?? createdAt, end);
     }),
   ].sort((a, b) => a.start - b.start);
   return {
@@ -58,13 +58,13 @@ function spanOfCall(reply: MessageRecord, call: ToolPart, start: number, end: nu
   };
   const child = kind.type === "sub-agent" ? subAgentReplyOf(reply, call.toolCallId) : undefined;
   if (!child?.message.metadata) return span;
-  // A stop ends a sub-agent's call without a word to the sub-agent.
+  // A stop settles a sub-agent's call but does not end its reply, so its open spans end with the call.
   const inner = traceOf(child, end !== null);
-  return { ...span, usage: inner.usage, children: [end === null ? inner : closed(inner, end)] };
+  return { ...span, usage: inner.usage, children: [end === null ? inner : endOpenSpans(inner, end)] };
 }
 
-function closed(span: Span, end: number): Span {
-  return span.end !== null ? span : { ...span, end, children: span.children?.map((child) => closed(child, end)) };
+function endOpenSpans(span: Span, end: number): Span {
+  return span.end !== null ? span : { ...span, end, children: span.children?.map((child) => endOpenSpans(child, end)) };
 }
 
 export function* flatten(span: Span, parent?: Span): Generator<{ span: Span; parent?: Span }> {

@@ -93,10 +93,10 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
       host.signal,
     );
   }
-  if ("value" in replay.outcome) return answer(run, replay.outcome.value);
+  if ("value" in replay.outcome) return endWithResult(run, replay.outcome.value);
   // Steps that are under way finish first, so that a retry need not guess at their effects.
   await Promise.all(calls.running.values());
-  throw failure(run, replay.outcome.error);
+  throw recordFailure(run, replay.outcome.error);
 }
 
 function stepEvent({ message }: MessageRecord): InternalEventOf<"step"> {
@@ -114,7 +114,7 @@ function stepEvent({ message }: MessageRecord): InternalEventOf<"step"> {
 }
 
 /** Marks what `retry` is to do again: the step that failed, and those that the failure leaves unanswered. */
-function failure({ host, agent, context }: Run, error: unknown): unknown {
+function recordFailure({ host, agent, context }: Run, error: unknown): unknown {
   const fatal = error instanceof StepError ? [error.call] : [];
   const toolCallIds = [...fatal, ...lastCallsOf(host.reply).filter((call) => !isSettled(call))].map(
     (call) => call.toolCallId,
@@ -126,7 +126,7 @@ function failure({ host, agent, context }: Run, error: unknown): unknown {
   return new PerdureError("AGENT_ERROR", `${where}; the log has the cause.`);
 }
 
-async function answer(run: Run, result: unknown): Promise<void> {
+async function endWithResult(run: Run, result: unknown): Promise<void> {
   const isObject = result !== undefined && typeof result !== "string";
   const { value: text, block } = await checkOutput(
     run,
@@ -137,7 +137,8 @@ async function answer(run: Run, result: unknown): Promise<void> {
 }
 
 function end({ host }: Run, text: string, stopReason: StopReason, isOutput = false): void {
-  // Steps that lost a race are closed while theirs is still the newest step of the reply. A timer has not failed by that.
+  // Close the calls that lost a race before a new step opens. A sleep or a wait for an event is closed without an
+  // error.
   const timers = lastCallsOf(host.reply).filter(
     (call) => !isSettled(call) && ["sleep", "event"].includes(kindOf(call).type),
   );

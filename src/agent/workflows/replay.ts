@@ -27,21 +27,21 @@ export class StepError extends Error {
 
 /** Runs a workflow's function against its reply. It starts nothing: it tells which steps the function waits for. */
 export class Replay {
-  /** The steps that have been asked for and not handed back, by call id. */
+  /** The steps that the function has asked for and has no result of yet, by call id. */
   readonly tools: ResolvedTools = new Map();
   outcome?: { value: unknown } | { error: unknown };
   readonly #reply: MessageRecord;
-  readonly #waiting = new Map<string, (call: ToolPart) => void>();
-  readonly #counts = new Map<string, number>();
+  readonly #resolversByCallId = new Map<string, (call: ToolPart) => void>();
+  readonly #requestCountsByName = new Map<string, number>();
   readonly #unannounced: Chunk[] = [];
-  readonly #known: Set<string>;
-  readonly #redone: Set<string>;
+  readonly #storedCallIds: Set<string>;
+  readonly #retriedCallIds: Set<string>;
   #onChange = () => {};
 
   constructor(reply: MessageRecord) {
     this.#reply = reply;
-    this.#known = new Set(reply.message.parts.filter(isToolPart).map((call) => call.toolCallId));
-    this.#redone = new Set(internalEventsOf(reply, "redo").flatMap((event) => event.toolCallIds));
+    this.#storedCallIds = new Set(reply.message.parts.filter(isToolPart).map((call) => call.toolCallId));
+    this.#retriedCallIds = new Set(internalEventsOf(reply, "redo").flatMap((event) => event.toolCallIds));
   }
 
   begin(work: () => Promise<unknown>): void {
@@ -61,12 +61,12 @@ export class Replay {
   request({ name, tool, input, metadata }: StepCall): Promise<ToolPart> {
     if (typeof name !== "string" || !name || name.length > 100)
       throw new TypeError("A step needs a name of 1 to 100 characters.");
-    const count = (this.#counts.get(name) ?? 0) + 1;
+    const count = (this.#requestCountsByName.get(name) ?? 0) + 1;
     let toolCallId = `${name}:${count}`;
-    while (this.#redone.has(toolCallId)) toolCallId += "+";
-    this.#counts.set(name, count);
+    while (this.#retriedCallIds.has(toolCallId)) toolCallId += "+";
+    this.#requestCountsByName.set(name, count);
     this.tools.set(toolCallId, tool);
-    if (!this.#known.has(toolCallId)) {
+    if (!this.#storedCallIds.has(toolCallId)) {
       this.#unannounced.push({
         type: "tool-input-available",
         toolCallId,
@@ -79,7 +79,7 @@ export class Replay {
         this.#unannounced.push({ type: "tool-approval-request", toolCallId, approvalId: newId("apr") });
     }
     this.#onChange();
-    return new Promise((resolve) => this.#waiting.set(toolCallId, resolve));
+    return new Promise((resolve) => this.#resolversByCallId.set(toolCallId, resolve));
   }
 
   takeUnannounced(): Chunk[] {
@@ -96,7 +96,7 @@ export class Replay {
   nextResult(): ToolPart | undefined {
     const { internalEvents, message } = this.#reply;
     const mark = internalEvents.find(
-      (event) => event.type === "mark" && event.settles && this.#waiting.has(event.toolCallId),
+      (event) => event.type === "mark" && event.settles && this.#resolversByCallId.has(event.toolCallId),
     );
     return mark && "toolCallId" in mark
       ? message.parts.filter(isToolPart).find((call) => call.toolCallId === mark.toolCallId)
@@ -109,8 +109,8 @@ export class Replay {
       await sleep(0);
       const call = this.outcome ? undefined : this.nextResult();
       if (!call) return;
-      this.#waiting.get(call.toolCallId)?.(call);
-      this.#waiting.delete(call.toolCallId);
+      this.#resolversByCallId.get(call.toolCallId)?.(call);
+      this.#resolversByCallId.delete(call.toolCallId);
       this.tools.delete(call.toolCallId);
     }
   }

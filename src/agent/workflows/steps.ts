@@ -22,8 +22,8 @@ interface WaitOptions {
   timeoutMs?: number;
 }
 
-// A pause ends the stream that a client is reading, and an object takes longer than this to hibernate anyway.
-const longestNapMs = 5000;
+// A shorter sleep does not pause the run: a pause ends the client's stream, and the object would not hibernate so soon.
+const maxInProcessSleepMs = 5000;
 const inputSchema = jsonSchema({ type: "object" });
 
 /** The `step` of a workflow. Each kind is a tool call, so it is journalled, recovered, shown and traced as one. */
@@ -40,7 +40,7 @@ export function createSteps(replay: Replay, reply: MessageRecord): WorkflowSteps
       if (errorText !== undefined) throw new StepError(call, errorText);
       return read(structuredClone(output), call);
     });
-    // The loser of a race is never awaited.
+    // A step that loses a `Promise.race` is never awaited, and must not become an unhandled rejection.
     result.catch(() => {});
     return result;
   }
@@ -82,7 +82,7 @@ export function createSteps(replay: Replay, reply: MessageRecord): WorkflowSteps
       checkNumbers(`The step "${name}"`, options, { timeoutMs: 1, retries: 0 });
       const execute: ResolvedTool["execute"] = async (_, context) => {
         const result = toJson(await work(context));
-        // A tool's result would be shortened, which code cannot use.
+        // A longer result would be truncated like any tool's, and the workflow's code would get a broken value.
         if (JSON.stringify(result).length <= limits.toolResultChars) return result;
         throw new Error(`A step's result can have ${limits.toolResultChars} characters of JSON at most.`);
       };
@@ -94,7 +94,8 @@ export function createSteps(replay: Replay, reply: MessageRecord): WorkflowSteps
         throw new TypeError(`The step "${name}" needs milliseconds or a Date.`);
       const execute: ResolvedTool["execute"] = (stored, { abortSignal }) =>
         sleep(Date.parse((stored as { until: string }).until) - Date.now(), abortSignal);
-      const metadata = until - Date.now() > longestNapMs ? { step: "sleep", wait: { until } } : { step: "sleep" };
+      const metadata =
+        until - Date.now() > maxInProcessSleepMs ? { step: "sleep", wait: { until } } : { step: "sleep" };
       return step(name, metadata, { execute, idempotent: true }, { until: new Date(until) }, () => {});
     },
   };
