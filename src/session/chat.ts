@@ -64,7 +64,7 @@ export class Chat {
   wasInterrupted = false;
 
   readonly #options: ChatOptions;
-  readonly #recent = new MessageCache<StoredMessage>();
+  readonly #messageCache = new MessageCache<StoredMessage>();
   #head?: StoredMessage;
   #inTransaction = false;
 
@@ -119,14 +119,14 @@ export class Chat {
     if (this.#head?.key !== head) {
       const node = this.tree.get(head);
       this.#head = node && this.#read(node);
-      if (node && this.#head) this.#recent.keep(node, this.#head);
+      if (node && this.#head) this.#messageCache.keep(node, this.#head);
     }
     return this.#head?.message.role === "assistant" ? this.#head : undefined;
   }
 
   /** A message and those before it, newest first, for a prompt. They are kept for the next one. */
   recordsFrom(key: number): Generator<StoredMessage> {
-    return this.#recent.path(this.tree, key, (node) => this.load(node));
+    return this.#messageCache.path(this.tree, key, (node) => this.load(node));
   }
 
   /** Adds a message after the last. Its first event must be the next to be numbered. */
@@ -138,7 +138,7 @@ export class Chat {
     this.state.appended = (this.state.appended ?? 0) + 1;
     this.branch.onAppend(key, this.state.appended);
     this.#head = { key, message, internalEvents: [], size: 0 };
-    this.#recent.keep(node, this.#head);
+    this.#messageCache.keep(node, this.#head);
     return this.#head;
   }
 
@@ -174,7 +174,7 @@ export class Chat {
     return meterOf(this.env, user, this.waitUntil);
   }
 
-  /** Every cursor of one message, stored or not. */
+  /** All events of one message, including those that are not stored yet. */
   logOf(node: TreeNode): JournalEvent[] {
     const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toJournalEvents);
     return [...stored, ...this.feed.pending.filter(({ messageKey }) => messageKey === node.key)];
@@ -212,10 +212,13 @@ export class Chat {
     return this.#options.storage.sync();
   }
 
-  /** What sets a field of the last message does so in memory too. A deletion can change any message. */
+  /**
+   * Drops a changed message from the cache. The last message stays, as its writers update it in memory too. A deletion
+   * can change any message, so it drops all.
+   */
   #forget(key: number | "all"): void {
     if (key === "all") this.#head = undefined;
-    if (key !== this.#head?.key) this.#recent.forget(key);
+    if (key !== this.#head?.key) this.#messageCache.forget(key);
   }
 
   #lastOf({ key, last }: TreeNode): number {

@@ -3,14 +3,14 @@ import type { StoredMessage } from "./store/read-message.ts";
 
 /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
 export function latestRunOf(chat: Chat): StoredMessage | undefined {
-  const isRun = (record?: StoredMessage) => record?.internalEvents[0]?.type === "request";
-  if (isRun(chat.reply)) return chat.reply;
-  // Nearly always it is one of the last two. The search beyond them reads no message that cannot be it.
-  const near = chat.recordsFrom(chat.state.head).take(2).toArray();
-  if (near.length < 2 || near.some(isRun)) return near.find(isRun);
+  const isWrittenByRun = (record?: StoredMessage) => record?.internalEvents[0]?.type === "request";
+  if (isWrittenByRun(chat.reply)) return chat.reply;
+  // It is nearly always one of the last two. Further back, the tree rules most messages out without loading them.
+  const lastTwo = chat.recordsFrom(chat.state.head).take(2).toArray();
+  if (lastTwo.length < 2 || lastTwo.some(isWrittenByRun)) return lastTwo.find(isWrittenByRun);
   for (const node of chat.tree.path(chat.state.head)) {
     const record = node.role === "assistant" && node.last > node.key ? chat.load(node) : undefined;
-    if (isRun(record)) return record;
+    if (isWrittenByRun(record)) return record;
   }
   return undefined;
 }

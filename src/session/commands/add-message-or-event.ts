@@ -19,12 +19,12 @@ export async function addWithoutReply(
 ): Promise<Plan> {
   const request = await createSilentRequest(chat, caller);
   return () => {
-    const waits = isUnfinished(chat.state.status);
-    if (waits) checkRoomInQueue(chat);
-    const store = prepareUserMessage(chat, caller, draft);
+    const mustQueue = isUnfinished(chat.state.status);
+    if (mustQueue) checkRoomInQueue(chat);
+    const storeMessage = prepareUserMessage(chat, caller, draft);
     return () => {
-      const message = { ...store(), role };
-      if (waits) enqueue(chat, message, request, { isSilent: true });
+      const message = { ...storeMessage(), role };
+      if (mustQueue) enqueue(chat, message, request, { isSilent: true });
       else addSilentMessage(chat, message, request);
       return { messageId: message.id };
     };

@@ -81,7 +81,7 @@ export async function answerCall(chat: Chat, caller: Caller, command: CallAnswer
   };
 }
 
-/** A stock client's copy of a reply: takes the answers that are news, and passes over the rest. */
+/** Takes the new answers from a stock client's copy of a reply, and ignores the rest. */
 export async function takeAnswersFromCopy(chat: Chat, caller: Caller, copy: ClientReplyCopy): Promise<Plan> {
   const answers = new Map<CallAnswer, CheckedAnswer>();
   const { reply } = chat;

@@ -21,8 +21,9 @@ const signatures: [mediaType: string, start: RegExp][] = [
 ];
 
 // Windows labels a CSV as Excel and a TypeScript file as video, and many clients give no type at all.
-const vague = /^(|application\/(octet-stream|vnd\.ms-excel)|video\/(mp2t|vnd\.dlna\.mpeg-tts)|image\/svg\+xml)$/;
-const textual =
+const unreliableTypes =
+  /^(|application\/(octet-stream|vnd\.ms-excel)|video\/(mp2t|vnd\.dlna\.mpeg-tts)|image\/svg\+xml)$/;
+const textTypes =
   /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
 
 export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMessage): StoreUserMessage {
@@ -35,7 +36,7 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
     const known = knownId ? chat.blobs.find(knownId) : undefined;
     if (knownId && known) return { ...part, mediaType: known.mediaType, url: fileUrl(chatId, knownId) };
     const { bytes, declared } = readDataUrl(part);
-    const mediaType = identify(bytes, declared, filename);
+    const mediaType = detectMediaType(bytes, declared, filename);
     const id = newId("file");
     const isText = !signatures.some(([type]) => type === mediaType);
     uploads.push(() => chat.blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType));
@@ -89,14 +90,14 @@ function percentDecode(data: string): Uint8Array {
   return bytes.subarray(0, length);
 }
 
-/** Goes by the bytes: a provider refuses a whole prompt over one file that is not what it claims to be. */
-function identify(bytes: Uint8Array, declared: string, filename = ""): string {
-  if (textual.test(declared) && decodeText(bytes)) return declared;
+/** Trusts the bytes over the declared type, as a provider refuses a whole prompt if one file's type is wrong. */
+function detectMediaType(bytes: Uint8Array, declared: string, filename = ""): string {
+  if (textTypes.test(declared) && decodeText(bytes)) return declared;
   const start = String.fromCharCode(...bytes.subarray(0, 32));
-  const signed = signatures.find(([, signature]) => signature.test(start));
-  if (signed) return signed[0];
-  const mayBeText = textual.test(declared) || vague.test(declared);
-  if (vague.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
+  const matchedSignature = signatures.find(([, signature]) => signature.test(start));
+  if (matchedSignature) return matchedSignature[0];
+  const mayBeText = textTypes.test(declared) || unreliableTypes.test(declared);
+  if (unreliableTypes.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
   const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
   const accepted = `Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
   throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOf(filename)} is of a kind that cannot be read. ${accepted}`);

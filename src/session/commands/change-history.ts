@@ -58,7 +58,7 @@ export async function edit(chat: Chat, caller: Caller, command: ParsedCommandOf<
   };
 }
 
-/** Suggestions are not worth a refusal, so they are broken off. */
+/** A run that is only writing suggestions does not count as busy: the command ends it instead. */
 function refuseIfWriting(chat: Chat): void {
   if (chat.state.status === "running" && !isSuggesting(chat)) throw busy();
 }

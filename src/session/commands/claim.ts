@@ -16,12 +16,12 @@ export function claim(chat: Chat, caller: Caller, toolCallId: string): Change {
     const isOpenCall =
       isClientCall(call) && !isSettled(call) && (call.state === "input-available" || call.approval?.approved);
     const isAction = actionOf(call) !== undefined;
-    const name = `${id}:${toolCallId}`;
+    const claimId = `${id}:${toolCallId}`;
     const mayClaim = isAllowed(caller, "continue-run", {
       isOwn: isRequestedBy(chat.load(findMessage(chat, id)), caller.user),
     });
-    if ((isOpenCall || isAction) && mayClaim && !chat.receipts.get("claim", name)) {
-      return () => void chat.receipts.put("claim", name, true);
+    if ((isOpenCall || isAction) && mayClaim && !chat.receipts.get("claim", claimId)) {
+      return () => void chat.receipts.put("claim", claimId, true);
     }
     break;
   }

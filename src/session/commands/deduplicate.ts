@@ -9,7 +9,7 @@ import { findQueued } from "./plan.ts";
 
 // Clients choose their own ids, and people who share a chat may choose the same. So an id is a repeat only for its sender.
 
-/** The owner has no identity here, so that receipts still hold after a guest has signed in. */
+/** The owner is stored as "owner", not by identity, so that receipts still match after a guest has signed in. */
 function senderOf({ user, owner }: Caller): string {
   return isSameUser(user, owner) ? "owner" : identityOf(user);
 }

@@ -10,12 +10,12 @@ type Kind = ParsedCommand["type"] | "voice";
 const startsModel = new Set<Kind>(["send", "edit", "regenerate", "resume", "retry", "voice"]);
 const startsChat = new Set<Kind>(["send", "add-message", "voice"]);
 // A run waits for these or is ended by them, so refusing one would only leave it hanging.
-const isNeverRefused = new Set<Kind>(["stop", "interrupt", "approve", "tool-result", "answers", "claim"]);
+const exemptFromQuotas = new Set<Kind>(["stop", "interrupt", "approve", "tool-result", "answers", "claim"]);
 
 /** Refuses a command that its caller has no rate, budget or room left for. */
 export async function enforceQuotas(chat: Chat, { user, owner, chatId, client }: Caller, kind: Kind): Promise<void> {
   const { env } = chat;
-  if (isNeverRefused.has(kind)) return;
+  if (exemptFromQuotas.has(kind)) return;
   const checkBudget = () =>
     chat
       .meterOf(user)

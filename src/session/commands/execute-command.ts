@@ -18,8 +18,8 @@ import { send } from "./send.ts";
 import { interrupt, stop } from "./stop.ts";
 
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
-export async function executeCommand(chat: Chat, from: Caller, given: ParsedCommand): Promise<Ack> {
-  const { client: _client, ...caller } = from;
+export async function executeCommand(chat: Chat, callerWithClient: Caller, given: ParsedCommand): Promise<Ack> {
+  const { client: _client, ...caller } = callerWithClient;
   const { state, feed } = chat;
   checkAccess(chat, caller, "command");
   const command = withFreeMessageId(chat, caller, resolveReusedMessageId(chat, given));
@@ -29,7 +29,7 @@ export async function executeCommand(chat: Chat, from: Caller, given: ParsedComm
   if (earlier) return { ...earlier, id };
 
   authorizeCommand(chat, caller, command);
-  await enforceQuotas(chat, from, command.type);
+  await enforceQuotas(chat, callerWithClient, command.type);
   const plan = await planCommand(chat, caller, command);
   // Meanwhile the share may have expired, or another person's run begun.
   authorizeCommand(chat, caller, command);

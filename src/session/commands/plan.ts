@@ -36,7 +36,7 @@ export function findQueued(chat: Chat, messageId: string | undefined): QueuedMes
   return chat.state.queue.find((queued) => chat.loadQueued(queued).message.id === messageId);
 }
 
-/** The queued message that was promised this run. */
+/** The queued message whose ack gave this run id. */
 export function findQueuedRun(chat: Chat, runId: string | undefined): QueuedMessage | undefined {
   const run = runId === undefined ? undefined : parseRunId(runId).run;
   return chat.state.queue.find(({ replyId }) => replyId === run?.replyId);
@@ -50,7 +50,7 @@ export function busy(): PerdureError {
   return new PerdureError("CHAT_BUSY", "A reply is being written. Wait for it, or stop it first.");
 }
 
-/** Tells readers that the history is not what they have. It is not stored, so earlier cursors get a snapshot. */
+/** Sends readers the changed history. The event is not stored, so a reader with an earlier cursor gets a snapshot. */
 export function announceHistory(chat: Chat): void {
   chat.feed.write();
   chat.feed.add(noMessage, { type: "session-history", ...newestPage(chat), state: stateOf(latestRunOf(chat)) }, null);

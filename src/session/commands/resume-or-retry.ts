@@ -20,20 +20,20 @@ type ResumeOrRetry = ParsedCommandOf<"resume" | "retry">;
 
 /** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
 export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeOrRetry): Promise<Plan> {
-  const { record: earlier } = findPoint(chat, command);
+  const { record: earlier } = findResumePoint(chat, command);
   const request = await createRunRequest(chat, caller, {
     ...optionsToRepeat(earlier, caller),
     agent: requestOf(earlier).options.agent,
   });
   return () => {
-    const { node, record, step } = findPoint(chat, command);
-    const store = command.message && prepareUserMessage(chat, caller, command.message);
+    const { node, record, step } = findResumePoint(chat, command);
+    const storeMessage = command.message && prepareUserMessage(chat, caller, command.message);
     return () => {
       let run: RunRef = { replyId: node.id, after: chat.feed.cursor };
       if (step === undefined) reopen(chat, true);
       else run = { replyId: fork(chat, node, record, step, request) };
       if (step === 0) steerAgain(chat, record, request);
-      const message = store?.();
+      const message = storeMessage?.();
       if (message)
         enqueue(chat, message, { ...request, options: { ...request.options, context: undefined } }, { steers: true });
       return { run, messageId: message?.id };
@@ -41,7 +41,7 @@ export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeO
   };
 }
 
-function findPoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; record: StoredMessage; step?: number } {
+function findResumePoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; record: StoredMessage; step?: number } {
   const { head, status } = chat.state;
   if (command.type === "resume" && command.checkpointId !== undefined) {
     const [, id = "", step] = /^(.+):(\d{1,6})$/.exec(command.checkpointId) ?? [];
@@ -57,7 +57,7 @@ function findPoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; record
   return { node, record: chat.load(node), step: command.type === "retry" && command.from === "start" ? 0 : undefined };
 }
 
-const framing = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
+const messageLevelChunkTypes = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
 
 /** Starts a version of a reply that shares its first steps. Their calls keep their results and do not run again. */
 function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, request: RunRequest): string {
@@ -65,7 +65,7 @@ function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, r
   let steps = 0;
   for (const { event } of withoutWithdrawn(chat.logOf(node))) {
     if (event.type === "start-step" && steps++ === step) break;
-    if (!framing.has(event.type)) chunks.push(event);
+    if (!messageLevelChunkTypes.has(event.type)) chunks.push(event);
   }
   // Internal events are in the order of their writing, so those of the shared steps end at the next `step` event.
   const end = record.internalEvents.findIndex(
@@ -79,14 +79,17 @@ function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, r
   endRun(chat, stopped);
   chat.state.head = node.parent;
   const replyId = beginReply(chat, request, undefined, { chunks: step === 0 ? [] : chunks, internalEvents });
-  // Nor may the page carry out the shared steps' actions again.
+  // Claim the copied steps' actions, so that the page does not carry them out again.
   for (const call of chat.reply?.message.parts.filter(isToolPart) ?? [])
     if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
   announceHistory(chat);
   return replyId;
 }
 
-/** The new version is another person's, and its prompts would show them what was the first requester's own. */
+/**
+ * For a version that another person asks for, whose prompts must not hold the first requester's memories or personal
+ * results.
+ */
 function withoutPersonalData(internalEvent: InternalEvent): InternalEvent[] {
   if (internalEvent.type === "recall") return [];
   if (internalEvent.type !== "result" || !internalEvent.isPersonal) return [internalEvent];

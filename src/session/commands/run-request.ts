@@ -19,9 +19,9 @@ export async function createRunRequest(
 ): Promise<RunRequest> {
   const context = { ...caller, env: chat.env };
   // An agent that has since been taken out of the Worker gives way to the default.
-  const usual = options.agent === undefined && (preferred ?? latestAgentOf(chat));
-  const kept = usual ? await lookUpAgent(chat.agents, usual, context) : undefined;
-  const agent = await findAgent(kept ? [kept] : chat.agents, options.agent, context);
+  const defaultAgentName = options.agent === undefined && (preferred ?? latestAgentOf(chat));
+  const defaultAgent = defaultAgentName ? await lookUpAgent(chat.agents, defaultAgentName, context) : undefined;
+  const agent = await findAgent(defaultAgent ? [defaultAgent] : chat.agents, options.agent, context);
   if (options.state !== undefined) checkFirstState(agent, options.state);
   return {
     type: "request",

@@ -22,23 +22,23 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
   return () => {
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
-    const givesWay =
+    const runYieldsToMessage =
       isSuggesting(chat) || (command.onWait !== "patient" && (waitsForPerson(chat) || state.status === "interrupted"));
-    const isBusy = isUnfinished(state.status) && !givesWay;
+    const isBusy = isUnfinished(state.status) && !runYieldsToMessage;
     if (isBusy && command.whenBusy === "reject") throw busy();
-    const waits = isBusy ? command.whenBusy !== "interrupt" : state.queue.length > 0;
-    if (waits && isBusy) checkRoomInQueue(chat);
+    const mustQueue = isBusy ? command.whenBusy !== "interrupt" : state.queue.length > 0;
+    if (mustQueue && isBusy) checkRoomInQueue(chat);
     if (chat.isEmpty) checkHistory(command.history);
-    const store = prepareUserMessage(chat, caller, command.message);
+    const storeMessage = prepareUserMessage(chat, caller, command.message);
 
     return () => {
-      const message = store();
+      const message = storeMessage();
       if (chat.isEmpty) importHistory(chat, command.history, message.id, request);
       if (!isBusy || command.whenBusy === "interrupt") {
         addUnpostedAnswers();
         endRun(chat, stopped);
       }
-      if (waits) {
+      if (mustQueue) {
         const replyId = enqueue(chat, message, request, {
           steers: isBusy && command.whenBusy === "steer",
           isImpatient: command.onWait === "impatient",
@@ -56,7 +56,7 @@ export function checkRoomInQueue(chat: Chat): void {
   throw new PerdureError("CHAT_BUSY", `${limits.queuedMessages} messages are waiting already. Send this one later.`);
 }
 
-/** Stock clients send their whole history every time, so it is held to the limits only where it is taken. */
+/** Stock clients send their whole history every time, so the limits apply only when it is imported. */
 function checkHistory(history: SendCommand["history"]): void {
   if (history.length > limits.importedMessages) {
     const text = `The request has ${history.length} earlier messages; the limit is ${limits.importedMessages}.`;
@@ -65,7 +65,9 @@ function checkHistory(history: SendCommand["history"]): void {
   for (const { text } of history) checkLength("An earlier message", text.length, limits.messageChars);
 }
 
-/** An app that moves to Perdure has its conversations only in its clients, so an empty chat takes their word. */
+/**
+ * An app that moves to Perdure has its conversations only in its clients, so an empty chat imports a client's history.
+ */
 function importHistory(chat: Chat, history: SendCommand["history"], newMessageId: string, request: RunRequest): void {
   const withoutContext = { ...request, options: { agent: request.options.agent } };
   const taken = new Set([newMessageId]);

@@ -52,7 +52,7 @@ export class ChatListReceiver implements Receiver {
       turns,
     };
 
-    // Counted beforehand, and cleared if the store takes the report.
+    // Counted as a failure in advance, as the call may throw. Success clears it.
     this.#failed = { version, count: (this.#failed?.count ?? 0) + 1 };
     const { isNamed } = await (await userStoreOf(chat.env, home.owner)).putChat(home.owner, report);
     this.#failed = undefined;

@@ -24,7 +24,7 @@ interface OutboxOptions {
 }
 
 // Long enough for a turn's model call to have gone out.
-const soonMs = 100;
+const deliveryDelayMs = 100;
 
 /**
  * Delivers to each receiver at least once and in order, and to all of them side by side. While any is due, the chat's
@@ -34,7 +34,7 @@ export class Outbox {
   readonly #options: OutboxOptions;
   readonly #queues: Receiver[];
   readonly #deliveries = new WeakMap<Receiver, Promise<void>>();
-  #soon?: ReturnType<typeof setTimeout>;
+  #delayTimer?: ReturnType<typeof setTimeout>;
 
   constructor(options: OutboxOptions) {
     this.#options = options;
@@ -54,14 +54,14 @@ export class Outbox {
   }
 
   deliver(): void {
-    clearTimeout(this.#soon ?? null);
-    this.#soon = undefined;
+    clearTimeout(this.#delayTimer ?? null);
+    this.#delayTimer = undefined;
     this.#options.onChange();
     for (const receiver of this.#receivers()) void this.deliverTo(receiver);
   }
 
   deliverSoon(): void {
-    this.#soon ??= setTimeout(() => this.deliver(), soonMs);
+    this.#delayTimer ??= setTimeout(() => this.deliver(), deliveryDelayMs);
   }
 
   /** Resolves when the receiver has nothing due, or has failed. It never rejects. */
@@ -75,7 +75,7 @@ export class Outbox {
   }
 
   async #drain(receiver: Receiver): Promise<void> {
-    // The commit's readers hear of it first.
+    // Yield, so that the commit's events reach its readers before any delivery starts.
     await undefined;
     try {
       while (receiver.dueAt <= Date.now()) await receiver.deliverNext();

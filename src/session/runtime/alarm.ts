@@ -10,12 +10,12 @@ const graceMs = 1000;
  * Both times follow from the chat, so no job is stored. A job queue would double the rows that this writes.
  */
 export class Alarm {
-  /** Whether the storage has ever had one, as far as this process knows. */
+  /** Whether the storage has ever had an alarm, as far as this process knows. */
   wasSet = false;
   readonly #ctx: DurableObjectState;
   readonly #onWatchdogRenewed: () => void;
-  /** What the storage has. Undefined once that has rung. */
-  #at?: number = never;
+  /** The time of the alarm in storage. Undefined once that alarm has rung. */
+  #storedAlarmAt?: number = never;
   #deadline = never;
   #watchdog?: { at: number; timer: ReturnType<typeof setTimeout>; end(): void };
 
@@ -24,16 +24,19 @@ export class Alarm {
     this.#onWatchdogRenewed = onWatchdogRenewed;
   }
 
-  /** Learns what the last process left, and says whether that was a watchdog. */
+  /**
+   * Takes the alarm that the previous process left. Returns whether it was a watchdog, which means that work was cut
+   * short.
+   */
   restore(at: number | null, deadline: number): boolean {
-    this.#at = at ?? never;
+    this.#storedAlarmAt = at ?? never;
     this.wasSet = at !== null;
     return at !== null && at !== deadline && at <= Date.now() + renewalMs + graceMs;
   }
 
   /** Call it as the alarm rings. */
   markRung(): void {
-    this.#at = undefined;
+    this.#storedAlarmAt = undefined;
     this.wasSet = true;
   }
 
@@ -52,7 +55,7 @@ export class Alarm {
   }
 
   #renewWatchdog(): void {
-    // One waitUntil holds an object for 15 minutes at most, so each beat takes a new one.
+    // One waitUntil keeps an object alive for 15 minutes at most, so each renewal starts a new one.
     const { promise, resolve: end } = Promise.withResolvers<void>();
     this.#ctx.waitUntil(promise);
     this.#endWatchdog();
@@ -72,8 +75,8 @@ export class Alarm {
 
   #store(): void {
     const at = Math.min(this.#deadline, this.#watchdog?.at ?? never);
-    if (at === this.#at) return;
-    this.#at = at;
+    if (at === this.#storedAlarmAt) return;
+    this.#storedAlarmAt = at;
     this.wasSet = true;
     // Like any write, these hold back the object's answers until they are durable.
     if (at === never) this.#ctx.storage.deleteAlarm();

@@ -40,7 +40,7 @@ export class ChatRuntime {
   readonly #subscribers: Subscriber[];
   readonly #outbox: Outbox;
   #opened?: OpenChat;
-  #commands: Promise<unknown> = Promise.resolve();
+  #commandLock: Promise<unknown> = Promise.resolve();
 
   constructor(options: ChatRuntimeOptions) {
     const { ctx, env, features } = options;
@@ -80,8 +80,8 @@ export class ChatRuntime {
 
   /** Commands take effect in the order of their arrival, even though some have to wait for a check. */
   withCommandLock<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#commands.then(work);
-    this.#commands = result.catch(() => {});
+    const result = this.#commandLock.then(work);
+    this.#commandLock = result.catch(() => {});
     return result;
   }
 
@@ -112,7 +112,7 @@ export class ChatRuntime {
   }
 
   async onAlarm(): Promise<void> {
-    // With no deadline due it may be the watchdog, and a crash may have lost a report.
+    // With no deadline due, this may be the watchdog after a crash, which may have lost a report to the chat list.
     if (this.#deadline() > Date.now()) this.#open().chatList.markStale();
     this.sockets.registry.closeExpired();
     await this.withCommandLock(async () => {

@@ -36,7 +36,7 @@ export class BaseChatSession extends DurableObject<Env> {
 
   async onStart(): Promise<void> {
     this.ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair("ping", "pong"));
-    // Each request tries again, and is answered with the cause.
+    // A failure is only logged here. Each request tries to open the chat again, and gets the error as its response.
     await this.#runtime.start().catch((error) => logError("A chat could not be opened", error, this.#logScope));
   }
 
@@ -57,7 +57,8 @@ export class BaseChatSession extends DurableObject<Env> {
       await this.#lifecycle.start();
       await this.#runtime.onAlarm();
     } catch (error) {
-      // The platform gives up after six tries. A chat of a newer format goes on once the right release is back.
+      // Cloudflare retries a failed alarm only six times. Setting a new one lets a chat of a newer format go on once a
+      // release that can read it is deployed.
       logError("A chat's alarm failed", error, this.#logScope);
       await this.ctx.storage.setAlarm(Date.now() + retryMs);
     }

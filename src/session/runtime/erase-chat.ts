@@ -4,7 +4,7 @@ import { publishEvent } from "../outbox/server-event.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
 import { endRun, interrupted, stopped } from "./turns.ts";
 
-/** Hold the command lock while calling runtime. A chat that has moved takes its run and its outbox along. */
+/** Hold the command lock while calling this. For a chat that has moved, the new copy has the run and the outbox. */
 export async function eraseChat(
   runtime: ChatRuntime,
   { owner, chatId }: Caller,

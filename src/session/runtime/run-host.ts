@@ -43,8 +43,8 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
     return chat.transact(work);
   };
 
-  const earlier: StoredMessage[] = [];
-  const unread = chat.recordsFrom(reply.key).drop(1);
+  const loadedHistory: StoredMessage[] = [];
+  const unloadedHistory = chat.recordsFrom(reply.key).drop(1);
 
   return {
     reply,
@@ -79,9 +79,9 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
       }),
     *history() {
       for (let index = 0; ; index++) {
-        const record = earlier[index] ?? unread.next().value;
+        const record = loadedHistory[index] ?? unloadedHistory.next().value;
         if (!record) return;
-        earlier[index] = record;
+        loadedHistory[index] = record;
         yield record;
       }
     },
@@ -102,12 +102,12 @@ function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () =>
   const request = requestOf(reply);
   const { user, chatId } = request.caller;
   chat.state.promptForms ??= {};
-  const ofFeatures: FeatureServices = Object.assign(
+  const featureServices: FeatureServices = Object.assign(
     {},
     ...chat.hooks.all("servicesFor").map((hook) => hook(request, transact)),
   );
   return {
-    ...ofFeatures,
+    ...featureServices,
     features: chat.loopFeatures,
     promptForms: chat.state.promptForms,
     meter: chat.meterOf(user),
@@ -126,13 +126,14 @@ function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () =>
 }
 
 function annotate(chat: Chat, record: StoredMessage, fields: Parameters<RunHost["annotate"]>[1]): void {
-  const listed = () => JSON.stringify(listablePartsOf(record));
-  const before = listed();
+  const listableText = () => JSON.stringify(listablePartsOf(record));
+  const before = listableText();
   Object.assign(record, fields);
   for (const [name, value] of Object.entries(fields))
     chat.tree.set(record.key, name as keyof typeof fields, JSON.stringify(value));
-  if (listed() === before) return;
-  // A new question's row is sent when its run ends. Only the first one's title cannot wait for that.
+  if (listableText() === before) return;
+  // The search row of a new user's message is sent when its run ends. Only a chat's first is reported now, for the
+  // title.
   const isNewQuestion = before === "[]" && chat.tree.get(chat.state.head)?.parent === record.key;
   if (isNewQuestion && chat.state.revision !== undefined) return;
   markForIndex(chat, isNewQuestion ? [] : rowsHolding(chat, record.key));

@@ -19,7 +19,7 @@ export async function launchRun(chat: Chat): Promise<void> {
   const { reply, env, wasInterrupted } = chat;
   if (chat.state.status !== "running" || chat.run || !reply || chat.isSuspended) return;
   const host = hostFor(chat, reply);
-  // The transaction that started the run tells its readers first.
+  // Yield, so that the transaction that started the run publishes its events first.
   await undefined;
   const { caller, options } = requestOf(reply);
   try {
@@ -37,7 +37,8 @@ export function recoverRun(chat: Chat): void {
   const reply = state.status === "running" ? chat.reply : undefined;
   if (!reply || chat.isSuspended) return;
   chat.transact(() => {
-    // Readers may have seen up to a block of events that were never stored: skip them, and undo what they did.
+    // Readers may have seen events that were never stored. Skip every cursor that those could have used, and then undo
+    // their effect: reset the open step, and send the stored data parts again.
     for (let count = 0; count < maxUnstoredCursors; count++) feed.add(reply.key, null);
     if (hasOpenStep(reply)) addToReply(chat, [{ type: "reset-step" }]);
     const updatable = (reply.message.parts as Chunk[]).filter((part) => isDataChunk(part) && part.id !== undefined);

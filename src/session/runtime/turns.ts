@@ -83,7 +83,7 @@ export function beginReply(
     previous,
   );
   const { usage } = chat.state;
-  // A reader of the stream alone has the state of the version that this one replaces.
+  // A client that reads only streams still has the replaced version's state, so a new version sends the state again.
   const isVersion =
     stateOf(previous) !== null &&
     chat.tree.childrenOf(chat.tree.get(chat.state.head)?.parent ?? 0).length +

@@ -30,8 +30,8 @@ function timedCalls(chat: Chat): ToolPart[] {
 export function nextWaitEnd(chat: Chat): number {
   const ends = timedCalls(chat).map((call) => {
     const wait = waitOf(call);
-    const hasCome = wait?.type === "event" && chat.state.events?.some(({ name }) => name === wait.name);
-    return hasCome ? 0 : (wait?.until ?? never);
+    const hasArrived = wait?.type === "event" && chat.state.events?.some(({ name }) => name === wait.name);
+    return hasArrived ? 0 : (wait?.until ?? never);
   });
   return Math.min(...ends);
 }
@@ -49,10 +49,11 @@ export function settleWaits(chat: Chat): boolean {
   const chunks = timedCalls(chat).flatMap((call): Chunk[] => {
     const wait = waitOf(call);
     const event = wait?.type === "event" ? wait.name : undefined;
-    // Every open wait gets it: one of them may have lost a race, and be awaited by nobody.
-    const come = events.find(({ name }) => name === event);
-    if (come) taken.add(come);
-    if (come) return [resultChunk(call.toolCallId, { output: come.payload })];
+    // Every call that waits for this event gets it, as the first may have lost a `Promise.race` and be awaited by
+    // nobody.
+    const arrived = events.find(({ name }) => name === event);
+    if (arrived) taken.add(arrived);
+    if (arrived) return [resultChunk(call.toolCallId, { output: arrived.payload })];
     if ((wait?.until ?? never) > Date.now()) return [];
     if (call.approval) return [approvalChunk(call, { approved: false, reason: "Nobody answered in time." })];
     return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];

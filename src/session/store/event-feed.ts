@@ -5,7 +5,7 @@ import { continues, type Delta, isPlainDelta, textIn, withText } from "./pack.ts
 
 /** How many cursors may be given out beyond the journal. Recovery skips this many, so none is used twice. */
 export const maxUnstoredCursors = 1024;
-const windowMs = 16;
+const joinWindowMs = 16;
 
 export type Listener = (batch: JournalEvent[]) => void;
 
@@ -28,8 +28,8 @@ export class EventFeed {
   readonly #options: FeedOptions;
   readonly #internalEvents = new Map<number, InternalEvent[]>();
   #unsent: JournalEvent[] = [];
-  #held?: { messageKey: number; delta: Delta };
-  #window?: ReturnType<typeof setTimeout>;
+  #heldDelta?: { messageKey: number; delta: Delta };
+  #joinWindowTimer?: ReturnType<typeof setTimeout>;
 
   constructor(options: FeedOptions) {
     this.#options = options;
@@ -59,23 +59,23 @@ export class EventFeed {
     if (!isPlainDelta(chunk)) {
       this.numberHeldDelta();
       this.addChunk(messageKey, chunk);
-      // Text begins with its first delta, which shares the frame.
+      // A `text-start` waits for its first delta, so that both go out in one frame.
       if (chunk.type !== "text-start") this.flush();
       return;
     }
-    if (this.#held && continues(this.#held.delta, chunk)) {
-      this.#held.delta = withText(chunk, textIn(this.#held.delta) + textIn(chunk));
+    if (this.#heldDelta && continues(this.#heldDelta.delta, chunk)) {
+      this.#heldDelta.delta = withText(chunk, textIn(this.#heldDelta.delta) + textIn(chunk));
       return;
     }
     this.numberHeldDelta();
-    this.#held = { messageKey, delta: chunk };
-    if (this.#window === undefined) this.#tick();
+    this.#heldDelta = { messageKey, delta: chunk };
+    if (this.#joinWindowTimer === undefined) this.#flushAndRestartWindow();
   }
 
   /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
   numberHeldDelta(): void {
-    if (this.#held) this.addChunk(this.#held.messageKey, this.#held.delta);
-    this.#held = undefined;
+    if (this.#heldDelta) this.addChunk(this.#heldDelta.messageKey, this.#heldDelta.delta);
+    this.#heldDelta = undefined;
   }
 
   /** Brings readers up to date, so that a new one can start from `cursor`. */
@@ -98,8 +98,8 @@ export class EventFeed {
       this.#internalEvents.delete(messageKey);
       start = end;
     }
-    clearTimeout(this.#window ?? null);
-    this.#window = undefined;
+    clearTimeout(this.#joinWindowTimer ?? null);
+    this.#joinWindowTimer = undefined;
   }
 
   publish(): void {
@@ -108,11 +108,11 @@ export class EventFeed {
     if (batch.length > 0) for (const listener of [...this.listeners]) listener(batch);
   }
 
-  #tick(): void {
-    this.#window = undefined;
-    if (!this.#held && this.#unsent.length === 0) return;
+  #flushAndRestartWindow(): void {
+    this.#joinWindowTimer = undefined;
+    if (!this.#heldDelta && this.#unsent.length === 0) return;
     this.flush();
-    this.#window = setTimeout(() => this.#tick(), windowMs);
+    this.#joinWindowTimer = setTimeout(() => this.#flushAndRestartWindow(), joinWindowMs);
   }
 }
 

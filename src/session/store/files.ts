@@ -5,11 +5,11 @@ import { newId } from "../../protocol/ids.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 
-const reference = /\/api\/chat\/[^/]+\/files\/(file_[0-9a-f]+)$/;
-const passive = /^(image\/(png|jpeg|gif|webp)|audio\/[\w.-]+|video\/[\w.-]+|application\/pdf)$/;
+const fileUrlPattern = /\/api\/chat\/[^/]+\/files\/(file_[0-9a-f]+)$/;
+const safeToServeTypes = /^(image\/(png|jpeg|gif|webp)|audio\/[\w.-]+|video\/[\w.-]+|application\/pdf)$/;
 
 export function fileIdOf(url: string): string | undefined {
-  return url.length < 2000 ? reference.exec(url)?.[1] : undefined;
+  return url.length < 2000 ? fileUrlPattern.exec(url)?.[1] : undefined;
 }
 
 export function fileUrl(chatId: string, fileId: string): string {
@@ -27,17 +27,19 @@ export function findFile(chat: Chat, url: string): StoredFile | undefined {
   return id ? chat.blobs.find(id) : undefined;
 }
 
-const inWorkspace = "workspace:";
+const workspacePrefix = "workspace:";
 
 export function workspaceFiles({ blobs }: Chat): Map<string, StoredFile> {
   return new Map(
-    blobs.idsStartingWith(inWorkspace).map((id) => [id.slice(inWorkspace.length), blobs.find(id) as StoredFile]),
+    blobs
+      .idsStartingWith(workspacePrefix)
+      .map((id) => [id.slice(workspacePrefix.length), blobs.find(id) as StoredFile]),
   );
 }
 
 export function putInWorkspace({ blobs }: Chat, name: string, bytes: Uint8Array | null): void {
-  blobs.delete(inWorkspace + name);
-  if (bytes) blobs.put(inWorkspace + name, bytes, "text/plain");
+  blobs.delete(workspacePrefix + name);
+  if (bytes) blobs.put(workspacePrefix + name, bytes, "text/plain");
 }
 
 /** Deletes an erased message's files, unless another version still shows them. */
@@ -54,7 +56,7 @@ export function serveFile(chat: Chat, fileId: string): Response {
   if (!file) throw new PerdureError("NOT_FOUND", "This chat has no such file.");
   const bytes = file.read();
   const charset = file.mediaType.startsWith("text/") && decodeText(bytes)?.charset;
-  const other = passive.test(file.mediaType) ? file.mediaType : "application/octet-stream";
+  const other = safeToServeTypes.test(file.mediaType) ? file.mediaType : "application/octet-stream";
   const type = charset ? `text/plain; charset=${charset}` : other;
   return new Response(bytes, {
     headers: {

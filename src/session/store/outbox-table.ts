@@ -12,7 +12,7 @@ export type OutboxRow = {
 /** What has yet to be delivered, in a queue for each receiver. Add a row in the transaction that it follows from. */
 export class OutboxTable {
   readonly #db: Database;
-  /** Every commit asks for these. */
+  /** Each receiver's first row, cached because every commit reads it. */
   readonly #firstRows = new Map<string, OutboxRow | undefined>();
 
   constructor(db: Database) {

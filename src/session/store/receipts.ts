@@ -9,7 +9,7 @@ interface Answers {
   /** For a command whose id another person had used first. */
   "reused-command": Receipt;
   message: Receipt;
-  /** From the reply that a message was promised to the one that it steered instead. */
+  /** Maps the reply id in a steering message's ack to the id of the reply that the message joined. */
   steered: string;
   claim: true;
   /** The transfer by which the chat came here. */

@@ -11,7 +11,7 @@ export interface QueuedMessage {
   steers?: boolean;
   /** It gets no reply. */
   isSilent?: boolean;
-  /** It ends a run that comes to wait for a person. */
+  /** If the current run pauses for a person, it is stopped so that this message gets its turn. */
   isImpatient?: boolean;
 }
 
@@ -23,7 +23,7 @@ export interface ChatState {
   agent: string;
   usage: Usage;
   queue: QueuedMessage[];
-  /** For a workflow that has yet to wait for them. */
+  /** Payloads of `event` commands that came before the workflow's `waitFor`. */
   events?: { name: string; payload: unknown }[];
   /** Whose chat it is. An object's own name is only a hash. */
   home?: ChatAddress;

@@ -56,11 +56,11 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
   };
 
   const begin = () => {
-    const waits = isQueued(chat, run);
-    if (waits && chat.state.status === "running") {
+    const isInQueue = isQueued(chat, run);
+    if (isInQueue && chat.state.status === "running") {
       return listen((batch) => batch.some(({ event }) => event && !isChunk(event)) && begin());
     }
-    const node = waits ? undefined : findReply(chat, run);
+    const node = isInQueue ? undefined : findReply(chat, run);
     if (!node) return finish({ chunks: [] }, { type: "finish", finishReason: "other" });
 
     const { chunks, total } = replayFrom(chat, node, run, position);
@@ -73,15 +73,15 @@ export function followReply(chat: Chat, run: RunRef, position: Position, sink: S
     }
     if (chunks.length > 0) sink.write(replayed);
     let toSkip = typeof position === "object" && "index" in position ? position.index - total : 0;
-    const known = feed.cursor;
+    const replayedUpTo = feed.cursor;
     listen((batch) => {
-      const news: StreamedChunk[] = [];
+      const newChunks: StreamedChunk[] = [];
       for (const { cursor, messageKey, event } of batch) {
-        if (cursor <= known || messageKey !== node.key || !event || !isChunk(event)) continue;
-        if (event.type === "finish") return finish({ chunks: [...news, { cursor, event }] }, event);
-        if (toSkip-- <= 0) news.push({ cursor, event });
+        if (cursor <= replayedUpTo || messageKey !== node.key || !event || !isChunk(event)) continue;
+        if (event.type === "finish") return finish({ chunks: [...newChunks, { cursor, event }] }, event);
+        if (toSkip-- <= 0) newChunks.push({ cursor, event });
       }
-      if (news.length > 0) sink.write({ chunks: news });
+      if (newChunks.length > 0) sink.write({ chunks: newChunks });
     });
   };
 

@@ -29,7 +29,7 @@ function isAboutMessage({ type }: Chunk): boolean {
   return type === "start" || type === "finish" || type === "error" || type === "message-metadata";
 }
 
-/** Whether a cursor holds the end of a pause or a failure that the reply has since got over. */
+/** Returns a test for the `finish` and `error` chunks of a pause or a failure after which the reply went on. */
 function supersededEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>) => boolean {
   const lastStart = log.findLast(({ event }) => event?.type === "start")?.cursor ?? 0;
   return ({ cursor, event }) => cursor < lastStart && (event.type === "finish" || event.type === "error");
@@ -37,16 +37,19 @@ function supersededEndings(log: JournalEvent[]): (sent: Required<StreamedChunk>)
 
 /** The reply from its start, as if it had been written in one go. */
 export function replayWhole(log: JournalEvent[]): StreamedChunk[] {
-  const isPassed = supersededEndings(log);
-  return withoutWithdrawn(log).filter((chunk) => !isPassed(chunk));
+  const isSuperseded = supersededEndings(log);
+  return withoutWithdrawn(log).filter((chunk) => !isSuperseded(chunk));
 }
 
-/** The reply after a cursor, as it was sent. If the reader counts, each chunk that is gone has a filler. */
+/**
+ * The reply after a cursor, as it was sent. For a reader that resumes by chunk count, a filler replaces each lost
+ * chunk.
+ */
 export function replayAfter(log: JournalEvent[], after: number, isCounted: boolean): StreamedChunk[] {
-  const isPassed = supersededEndings(log);
+  const isSuperseded = supersededEndings(log);
   return log.flatMap(({ cursor, event }) => {
     if (cursor <= after || (event && !isChunk(event))) return [];
-    if (event && !isPassed({ cursor, event })) return { cursor, event };
+    if (event && !isSuperseded({ cursor, event })) return { cursor, event };
     return isCounted ? { cursor, event: filler } : [];
   });
 }

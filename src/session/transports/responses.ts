@@ -103,27 +103,27 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
 
 /** `GET /api/chat/:id/stream`. */
 export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, protocol?: string): Response {
-  // One listener is the sockets'.
+  // All sockets share one listener, and each other listener is a stream.
   if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
   const { lastEventId: after, startIndex } = query;
-  const nothing = new Response(null, { status: 204 });
+  const noContent = new Response(null, { status: 204 });
   chat.feed.flush();
   if (after && (after < chat.state.base || after > chat.feed.cursor)) {
     throw invalid("Last-Event-ID is not a cursor of this chat.");
   }
   const run = query.run ?? (after ? firstReplyAfter(chat, after) : { replyId: chat.reply?.message.id ?? "" });
   const node = run && findReply(chat, run);
-  const waits = run && isQueued(chat, run);
-  if (query.run && !node && !waits) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
-  if (!run) return nothing;
-  // A client that counts takes a 204 for an error, so it gets a `finish` even from an empty chat.
+  const isInQueue = run && isQueued(chat, run);
+  if (query.run && !node && !isInQueue) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
+  if (!run) return noContent;
+  // A client that resumes by `startIndex` takes a 204 for an error, so it gets a `finish` even from an empty chat.
   if (startIndex !== undefined && after === undefined)
     return streamResponse(chat, caller, run, { index: startIndex }, protocol);
 
-  const isLive = waits || isRunning(chat, node);
-  const hasNews = () =>
+  const isLive = isInQueue || isRunning(chat, node);
+  const hasNewChunks = () =>
     node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
-  if (!isLive && (after === undefined || !hasNews())) return nothing;
+  if (!isLive && (after === undefined || !hasNewChunks())) return noContent;
   return streamResponse(chat, caller, run, after ? { after } : "whole", protocol);
 }
 

@@ -38,7 +38,7 @@ export class SocketRegistry {
     return this.#nextExpiry;
   }
 
-  /** The holders of shares cannot take the owner's places. */
+  /** Throws if the chat has too many sockets. Those of share holders do not count against the owner. */
   checkRoom({ share }: Caller): void {
     if (this.size < limits.socketsPerChat) return;
     const own = [...this.#open.values()].filter(({ caller }) => !caller.share);

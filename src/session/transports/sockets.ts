@@ -109,7 +109,7 @@ export class Sockets {
   }
 }
 
-/** Answers a frame with an error, in the words of whichever client sent it. */
+/** Answers a frame with an error: an `error` frame for a stock client, and a `nack` for any other. */
 export function refuse(socket: Socket, frame: unknown, error: PerdureError): void {
   const { requestId, command } = isRecord(frame) ? frame : {};
   const id = isRecord(command) && typeof command.id === "string" ? command.id : undefined;

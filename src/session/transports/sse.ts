@@ -15,48 +15,48 @@ export interface SseStream {
 export function openSse(onGone: () => void): SseStream {
   let controller: ReadableStreamDefaultController<Uint8Array>;
   let backlog = "";
-  let allowed: number | undefined;
-  let isWanted = false;
+  let backlogLimit: number | undefined;
+  let isReaderWaiting = false;
   let state: "open" | "ending" | "gone" = "open";
 
-  const leave = () => {
+  const cleanUp = () => {
     state = "gone";
     backlog = "";
     clearInterval(timer);
     onGone();
   };
-  const drop = () => {
-    leave();
+  const dropSlowReader = () => {
+    cleanUp();
     controller.error(new Error("The reader fell too far behind."));
   };
   const send = (text: string) => {
     if (state === "gone") return;
-    // What the reader asked for at the start does not count against it.
-    allowed ??= maxBacklog + text.length;
-    if (backlog.length > allowed) return drop();
+    // The first write may be a long replay, so it does not count towards the limit.
+    backlogLimit ??= maxBacklog + text.length;
+    if (backlog.length > backlogLimit) return dropSlowReader();
     backlog += text;
-    if (!isWanted || !backlog) return;
+    if (!isReaderWaiting || !backlog) return;
     const bytes = encoder.encode(backlog);
     backlog = "";
-    isWanted = false;
+    isReaderWaiting = false;
     controller.enqueue(bytes);
     if (state !== "ending") return;
-    leave();
+    cleanUp();
     controller.close();
   };
   // A comment keeps proxies from closing a quiet stream. A reader that takes nothing must not keep the object awake.
-  const timer = setInterval(() => (state === "ending" ? drop() : send(keepAlive)), keepAliveMs);
+  const timer = setInterval(() => (state === "ending" ? dropSlowReader() : send(keepAlive)), keepAliveMs);
 
   const body = new ReadableStream<Uint8Array>(
     {
-      start(own) {
-        controller = own;
+      start(streamController) {
+        controller = streamController;
       },
       pull() {
-        isWanted = true;
+        isReaderWaiting = true;
         if (backlog) send("");
       },
-      cancel: leave,
+      cancel: cleanUp,
     },
     { highWaterMark: 1 },
   );

@@ -21,7 +21,7 @@ export interface PageQuery {
 }
 
 /** Loads messages in the order given until the page is full. */
-function fill(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirst = true): MessagePage {
+function loadPage(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirst = true): MessagePage {
   const taken: { node: TreeNode; message: ChatMessage }[] = [];
   let size = 0;
   let hasMore = false;
@@ -38,7 +38,7 @@ function fill(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirs
 }
 
 export function newestPage(chat: Chat): MessagePage {
-  return fill(chat, chat.tree.path(chat.state.head), limits.snapshotMessages);
+  return loadPage(chat, chat.tree.path(chat.state.head), limits.snapshotMessages);
 }
 
 export function snapshotOf(chat: Chat): Snapshot {
@@ -67,11 +67,11 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
     // One more than the page tells whether there are more.
     const count = Math.max(0, Math.min(limit + 1, total - offset));
     const newestFirst = Iterator.from(tree.path(outline.keyAt(offset + count - 1))).take(count);
-    return { ...fill(chat, [...newestFirst].reverse(), limit, false), total };
+    return { ...loadPage(chat, [...newestFirst].reverse(), limit, false), total };
   }
   const end = before === undefined ? total : outline.positionOf(before);
   if (end === undefined) throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
-  return { ...fill(chat, tree.path(outline.keyAt(end - 1)), limit), total };
+  return { ...loadPage(chat, tree.path(outline.keyAt(end - 1)), limit), total };
 }
 
 /** The trace of one reply, or those of the newest, oldest first. */

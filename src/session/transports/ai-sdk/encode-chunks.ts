@@ -27,7 +27,7 @@ function settledCallIds({ message, isWhole }: NonNullable<ChunkBatch["replay"]>)
 
 /** A client fires `onToolCall` for each input that becomes available, unless the provider runs the call. */
 function adaptChunk(chunk: Chunk, quietCallIds?: Set<string>): Chunk {
-  // Every answer takes back the marks that this file sets, as an earlier stream may have set them.
+  // Results and approval responses reset `providerExecuted`, which this stream or an earlier one may have set.
   if (
     chunk.type === "tool-output-available" ||
     chunk.type === "tool-output-error" ||
@@ -35,9 +35,9 @@ function adaptChunk(chunk: Chunk, quietCallIds?: Set<string>): Chunk {
   )
     return { ...chunk, providerExecuted: chunk.providerExecuted ?? false };
   if (chunk.type !== "tool-input-available") return chunk;
-  // So a settled call claims to be the provider's, until its result says otherwise.
+  // A settled call is marked as the provider's until its result arrives, so that `onToolCall` does not fire.
   const marked = quietCallIds?.has(chunk.toolCallId) ? { ...chunk, providerExecuted: true } : chunk;
-  // And a call that awaits approval gets its input by an error. The request for approval follows at once.
+  // A call that awaits approval is sent as an input error for the same reason. Its approval request follows at once.
   return chunk.toolMetadata?.unapproved ? { ...marked, type: "tool-input-error", errorText: "" } : marked;
 }
 

@@ -35,7 +35,7 @@ export class AiSdkSocketRequests {
     if (frame.type === "abort") return;
     if (requests.size >= maxRequests) throw invalid(`A socket can have ${maxRequests} open requests at most.`);
 
-    // Its place is held while the command is carried out, so that an abort meanwhile is noticed.
+    // The request is registered before its command runs, so that an abort meanwhile is noticed.
     let isWanted = true;
     requests.set(requestId, () => {
       isWanted = false;
