@@ -20,11 +20,11 @@ async function post(c: RouteContext): Promise<Response> {
   const { chatId, request } = parseChatRequest(await readBody(c));
   const id = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
   const accept = c.req.header("accept") ?? "";
-  const waits = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
+  const wantsJsonResult = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
   const operation = {
     op: "command",
     command: { id, ...request, onWait: "impatient" },
-    answer: waits ? "result" : "stream",
+    answer: wantsJsonResult ? "result" : "stream",
   } as const;
   return forwardToChat(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
 }

@@ -51,8 +51,8 @@ export async function findUser(c: Context, authenticate?: Authenticate): Promise
   const bearer = bearerOf(c);
   if (bearer !== undefined && !/^[!-~]+$/.test(bearer)) throw unauthorized("A token is visible ASCII characters.");
   const { grant, token } = await readBearer(c.env, bearer);
-  const own = authenticate && (await askAuthenticate(c, authenticate, grant && (token ?? ""), bearer));
-  if (own) return { user: own, grant };
+  const authenticated = authenticate && (await askAuthenticate(c, authenticate, grant && (token ?? ""), bearer));
+  if (authenticated) return { user: authenticated, grant };
   if (token !== undefined) return { user: await verifyToken(token, c.env), grant };
   if (!grant && c.req.header("authorization") !== undefined)
     throw unauthorized("The Authorization header must be: Bearer TOKEN.");
@@ -69,12 +69,15 @@ export async function findUser(c: Context, authenticate?: Authenticate): Promise
   return { user: await verifyToken(newGuest ?? cookie, c.env), newGuest };
 }
 
-/** It finds the person's token in `Authorization`, also for a socket or beside a share, and cannot use up the body. */
-async function askAuthenticate(c: Context, authenticate: Authenticate, besideShare?: string, bearer?: string) {
+/**
+ * Calls `authenticate` with a copy of the request that has no body. The person's token is always in `Authorization`
+ * there, even if it came in a socket's handshake or joined to a share token.
+ */
+async function askAuthenticate(c: Context, authenticate: Authenticate, tokenBesideShare?: string, bearer?: string) {
   const headers = new Headers(c.req.raw.headers);
   // A browser attaches cookies for any page of the same site, whatever that page may want with them.
   if (isForeign(c)) headers.delete("cookie");
-  const token = besideShare ?? bearer;
+  const token = tokenBesideShare ?? bearer;
   if (token) headers.set("authorization", `Bearer ${token}`);
   else if (token === "") headers.delete("authorization");
   const request = new Request(c.req.url, { method: c.req.method, headers, cf: c.req.raw.cf });

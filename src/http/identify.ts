@@ -16,7 +16,7 @@ import type { ShareGrant } from "./share-tokens.ts";
 /** The Hono environment of the app. Behind `identify`, `c.var.user` is the caller. */
 export type AppEnv = { Bindings: Env; Variables: { user: User } };
 
-// Not a variable of the context, whose type is public.
+// Kept out of `c.var`, whose type is public.
 const grants = new WeakMap<Context, ShareGrant>();
 
 const answerCors = cors({
@@ -75,15 +75,17 @@ export async function callerOf(c: Context<AppEnv>, chatId: string): Promise<Call
   const { user } = c.var;
   const grant = grants.get(c);
   if (grant && grant.chatId !== chatId) authorize(actorOf(c), "use-account");
-  const ends = [Number(user.claims.exp) * 1000, grant?.share.expiresAt].filter((end): end is number => Number(end) > 0);
-  const end = Math.min(...ends);
+  const expiryTimes = [Number(user.claims.exp) * 1000, grant?.share.expiresAt].filter(
+    (end): end is number => Number(end) > 0,
+  );
+  const end = Math.min(...expiryTimes);
   return {
     ...actorOf(c),
     chatId,
     local: isLocal(new URL(c.req.url)),
-    client: { rateKey: await rateKeyOf(c, user), expiresAt: end < farthestAlarm() ? end : undefined },
+    client: { rateKey: await rateKeyOf(c, user), expiresAt: end < latestAlarmTime() ? end : undefined },
   };
 }
 
-// No socket lasts that long, and an alarm cannot be set for just any time.
-const farthestAlarm = () => Date.now() + 365 * 86_400_000;
+// A later expiry is ignored: no socket lasts a year, and an alarm cannot be set arbitrarily far ahead.
+const latestAlarmTime = () => Date.now() + 365 * 86_400_000;

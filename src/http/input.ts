@@ -44,7 +44,7 @@ export function readInteger(
   throw invalid(`${name} must be a whole number${range}.`);
 }
 
-/** A page's size. Asking for more than the most gives the most, and `hasMore` says so. */
+/** A page's size. A `limit` above the maximum is lowered to it rather than refused. */
 export function readLimit(c: Context): number {
   return Math.min(readInteger("limit", c.req.query("limit"), 1) ?? limits.snapshotMessages, limits.pageMessages);
 }

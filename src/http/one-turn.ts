@@ -46,24 +46,25 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
   const { records, opening, reply } = newTurn(agent, await callerOf(c, newId("turn")), parts, {
     context: turn.context,
   });
-  const gone = new AbortController();
+  const clientGone = new AbortController();
   if (features.some((feature) => feature.checksInput?.(agent))) records[0]?.internalEvents.push({ type: "unchecked" });
   return new Promise((resolve, reject) => {
     let hasBegun = false;
     const stream: ReadableStream<PIECE> = new ReadableStream({
       start(controller) {
         const onChunk = (chunk: Chunk) => {
-          const piece = gone.signal.aborted ? undefined : turn.pieceFor(chunk);
+          const piece = clientGone.signal.aborted ? undefined : turn.pieceFor(chunk);
           if (piece === undefined) return;
           controller.enqueue(piece);
           hasBegun = true;
           resolve(stream);
         };
         const finish = () => {
-          if (gone.signal.aborted) return;
+          if (clientGone.signal.aborted) return;
           const { status, error } = reply.message.metadata ?? {};
-          const waited = status === "waiting" && conflict("The agent has to wait, which it can do only in a chat.");
-          const failure = error ? new PerdureError(error.code, error.error, error.retryAfter) : waited;
+          const cannotWaitError =
+            status === "waiting" && conflict("The agent has to wait, which it can do only in a chat.");
+          const failure = error ? new PerdureError(error.code, error.error, error.retryAfter) : cannotWaitError;
           if (failure && !hasBegun) return reject(failure);
           if (failure && !turn.failure) return controller.error(failure);
           for (const piece of (failure ? turn.failure?.(failure) : turn.ending) ?? []) controller.enqueue(piece);
@@ -77,14 +78,14 @@ async function runTurn<PIECE>(c: Context<AppEnv>, turn: Turn<PIECE>): Promise<Re
           opening,
           services: { features, meter },
           isAwaited: true,
-          signal: gone.signal,
+          signal: clientGone.signal,
           onChunk,
           canWithdraw: () => !hasBegun,
         };
         const report = () => Promise.all([logRun(c.env, reply, () => records[0]), callOnRunEnd([agent], c.env, reply)]);
         c.executionCtx.waitUntil(runInMemory(run).then(finish, reject).then(report));
       },
-      cancel: () => gone.abort(),
+      cancel: () => clientGone.abort(),
     });
   });
 }
@@ -129,17 +130,17 @@ export async function generateObject(c: Context<AppEnv>, { agents, features }: O
   const agent = await findAgent(agents, c.req.query("agent"), { env: c.env, user: c.var.user, chatId: "" });
   if (!agent.outputSchema && !agent.workflow)
     throw invalid(`The agent "${agent.name}" has no outputSchema. Name one that has with ?agent=.`);
-  let said = "";
-  let sent = 0;
+  let stepText = "";
+  let sentLength = 0;
   const pieceFor = (chunk: Chunk) => {
-    if (chunk.type === "start-step" || chunk.type === "reset-step") said = "";
-    if (chunk.type === "text-delta") said += chunk.delta;
-    const json = unfence(said);
+    if (chunk.type === "start-step" || chunk.type === "reset-step") stepText = "";
+    if (chunk.type === "text-delta") stepText += chunk.delta;
+    const json = unfence(stepText);
     // Prose before a tool call is passed over. A bare value is known to be the answer only once it is checked.
     const isAnswer = /^[{[]/.test(json) ? chunk.type === "text-delta" : chunk.type === "data-output";
-    if (!isAnswer || json.length <= sent) return undefined;
-    const piece = json.slice(sent);
-    sent = json.length;
+    if (!isAnswer || json.length <= sentLength) return undefined;
+    const piece = json.slice(sentLength);
+    sentLength = json.length;
     return piece;
   };
   const text = typeof input === "string" ? input : JSON.stringify(input);

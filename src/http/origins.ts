@@ -6,7 +6,9 @@ function isLoopback({ hostname }: URL): boolean {
   return /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }
 
-/** Whether the Worker runs on a developer's machine. Cloudflare serves neither addresses nor these names. */
+/**
+ * Whether the Worker runs on a developer's machine. A deployed Worker is never reached by IP address or by these names.
+ */
 export function isLocal(url: URL): boolean {
   return isLoopback(url) || /^[\d.]+$|^\[|\.local$/.test(url.hostname);
 }

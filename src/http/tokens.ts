@@ -9,7 +9,7 @@ import { logError } from "../support/redact.ts";
 import { readGuestPolicy } from "./access-settings.ts";
 import { isLocal } from "./origins.ts";
 
-// A socket keeps its user's claims in 16 KiB.
+// The user's claims must fit in a socket's attachment, which holds 16 KiB.
 export const longestToken = 8192;
 
 export function isGuestToken(token: string): boolean {
@@ -58,18 +58,18 @@ function isHmac(token: string): boolean {
 }
 
 // Importing a key costs more than checking a signature with it.
-let imported: { secret: string; key: CryptoKey } | undefined;
+let cachedHmacKey: { secret: string; key: CryptoKey } | undefined;
 
 async function verifyBySecret(token: string, { AUTH_SECRET: secret }: Settings): Promise<JWTPayload> {
   if (!secret)
     throw unauthorized("That is not a guest token, and tokens signed with HS256 need AUTH_SECRET to be set.");
   const hmac = { name: "HMAC", hash: "SHA-256" };
   const key =
-    imported?.secret === secret
-      ? imported.key
+    cachedHmacKey?.secret === secret
+      ? cachedHmacKey.key
       : await crypto.subtle.importKey("raw", new TextEncoder().encode(secret), hmac, false, ["verify"]);
-  imported = { secret, key };
-  const refuse = (error: unknown) => explain(error, "it must be a JWT signed with AUTH_SECRET, using HS256");
+  cachedHmacKey = { secret, key };
+  const refuse = (error: unknown) => throwTokenError(error, "it must be a JWT signed with AUTH_SECRET, using HS256");
   return (await jwtVerify(token, key, { algorithms: ["HS256"], requiredClaims }).catch(refuse)).payload;
 }
 
@@ -99,11 +99,11 @@ async function verifyByKeySet(token: string, env: Settings): Promise<JWTPayload>
       logError("The keys at AUTH_JWKS_URL could not be read", error, { env });
       throw new PerdureError("AUTH_UNAVAILABLE", "The token cannot be checked just now. Try again shortly.", 5);
     });
-  const refuse = (error: unknown) => explain(error, "it must be a JWT signed with a key from AUTH_JWKS_URL");
+  const refuse = (error: unknown) => throwTokenError(error, "it must be a JWT signed with a key from AUTH_JWKS_URL");
   return (await jwtVerify(token, findKey, { issuer, audience, requiredClaims }).catch(refuse)).payload;
 }
 
-function explain(error: unknown, remedy: string): never {
+function throwTokenError(error: unknown, remedy: string): never {
   if (error instanceof PerdureError) throw error;
   if (error instanceof errors.JWTExpired) throw unauthorized("The token has expired. Get a new one.");
   throw unauthorized(

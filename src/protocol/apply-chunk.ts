@@ -92,7 +92,8 @@ function applyToolChunk(parts: Part[], chunk: ToolChunk): void {
     if (value === undefined) delete next[key];
     else next[key] = value;
   }
-  // As in a stock client's copy, whose stream says so with each answer.
+  // The AI SDK's adapter adds this to results and approval responses, and the stored message must equal a stock
+  // client's copy.
   if (/^tool-(output-[ae]|approval-res)/.test(chunk.type)) next.providerExecuted ??= false;
   if ("providerMetadata" in chunk && chunk.providerMetadata) {
     const isResult = String(next.state).startsWith("output-");

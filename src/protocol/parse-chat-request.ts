@@ -35,9 +35,9 @@ export interface SendCommand {
   /** Answers that the client holds for the reply before the message. */
   previous?: ClientReplyCopy;
   /**
-   * What the message does about a run that waits for a person. By default it ends a wait that it finds, and keeps its
-   * place in the queue during one that comes later. A stock client cannot answer from there, so its message is
-   * `impatient` and ends that too. A schedule's is `patient`, and ends none.
+   * What the message does to a run that waits for a person. By default it stops a run that is already waiting, but
+   * stays queued if the run pauses later. `impatient` stops the run then too, as a stock client cannot answer while its
+   * message is queued. `patient`, which schedules use, never stops it.
    */
   onWait?: "patient" | "impatient";
 }
@@ -59,9 +59,9 @@ const schema = z.looseObject({
   whenBusy: z.enum(["queue", "steer", "interrupt", "reject"]).nullish(),
 });
 
-const whole = schema.extend(turnOptionsSchema.shape);
-const ownFields = new Set(Object.keys(whole.shape));
-export const chatRequestSchema: z.ZodType = whole;
+const schemaWithTurnOptions = schema.extend(turnOptionsSchema.shape);
+const ownFields = new Set(Object.keys(schemaWithTurnOptions.shape));
+export const chatRequestSchema: z.ZodType = schemaWithTurnOptions;
 
 /** Reads a chat POST in any of the shapes that clients send, and keeps only what may be new. */
 export function parseChatRequest(value: unknown): { chatId?: string; request: ChatRequest } {

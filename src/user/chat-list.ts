@@ -26,9 +26,9 @@ export class ChatList {
     return this.#count;
   }
 
-  reserve(id: string, most: number): boolean {
+  reserve(id: string, maxChats: number): boolean {
     for (const [other, end] of this.#reserved) if (other === id || end <= Date.now()) this.#reserved.delete(other);
-    if (this.count + this.#reserved.size >= most) return false;
+    if (this.count + this.#reserved.size >= maxChats) return false;
     this.#reserved.set(id, Date.now() + reservedMs);
     return true;
   }
@@ -95,7 +95,7 @@ export class ChatList {
       .filter(Boolean)
       .slice(0, 10);
     const select = "SELECT id, title, updatedAt, status FROM chats ORDER BY updatedAt DESC, id";
-    const holders = words.map(
+    const chatIdsByWord = words.map(
       (word) =>
         new Set(
           this.#db
@@ -104,7 +104,7 @@ export class ChatList {
         ),
     );
     const matches = ({ id, title }: Row) =>
-      words.every((word, index) => holders[index]?.has(id) || fold(title).includes(word));
+      words.every((word, index) => chatIdsByWord[index]?.has(id) || fold(title).includes(word));
     const rows =
       words.length > 0
         ? this.#db.read<Row>(select).filter(matches).slice(offset)

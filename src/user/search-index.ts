@@ -2,7 +2,7 @@ import type { Database } from "../support/database.ts";
 import { type Collection, capacity, type Embedding, type Item, type Passage } from "./client/user-store-api.ts";
 import { toMatch, wordsOf } from "./words.ts";
 
-const candidates = 40;
+const maxCandidates = 40;
 // The usual constant of reciprocal rank fusion.
 const rankOffset = 60;
 const columns = "id, title, url, text, at";
@@ -16,7 +16,9 @@ export class SearchIndex {
     this.#db = db;
   }
 
-  /** Replaces the item with that id. A full history forgets its oldest pages; any other collection refuses. */
+  /**
+   * Replaces the item with that id. When full, `viewed` drops its oldest pages, and any other collection returns false.
+   */
   put(collection: Collection, { id, title, url, passages }: Item): boolean {
     const others = "FROM passages WHERE collection = ? AND id != ?";
     const count = () =>
@@ -86,7 +88,7 @@ export class SearchIndex {
   #byWords(collection: Collection, query: string): number[] {
     const match = toMatch(query);
     const sql = `SELECT n FROM passage_words CROSS JOIN passages ON n = passage_words.rowid
-      WHERE passage_words MATCH ? AND collection = ? ORDER BY rank LIMIT ${candidates}`;
+      WHERE passage_words MATCH ? AND collection = ? ORDER BY rank LIMIT ${maxCandidates}`;
     return match ? this.#db.read<{ n: number }>(sql, match, collection).map(({ n }) => n) : [];
   }
 
@@ -110,7 +112,7 @@ export class SearchIndex {
       .filter(({ score }) => score > 0);
     return scored
       .sort((a, b) => b.score - a.score)
-      .slice(0, candidates)
+      .slice(0, maxCandidates)
       .map(({ n }) => n);
   }
 }

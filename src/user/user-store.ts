@@ -23,7 +23,7 @@ import { userMigrations } from "./schema.ts";
 import { SearchIndex } from "./search-index.ts";
 
 interface StoredValues extends UserSettings {
-  /** The store's name is only a hash, and expiring a chat takes its owner. */
+  /** Stored because expiring a chat needs its owner, and the store's name is only a hash. */
   owner: Owner;
   spent: Omit<QuotaUsage, "chats">;
   /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
@@ -33,7 +33,10 @@ interface StoredValues extends UserSettings {
   [forwardingAddress: `moved:${string}`]: ChatAddress;
 }
 
-/** The Durable Object of one user: what they have beyond any one chat. The site has two of its own. */
+/**
+ * The Durable Object of one user: what they have beyond any one chat. Two more hold the site's knowledge and all
+ * guests' usage.
+ */
 export class UserStore extends DurableObject<Env> implements UserStoreApi {
   #parts = this.#open();
 

@@ -1,4 +1,5 @@
-const unspaced = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Script=Thai}ー]+/gu;
+const scriptsWithoutSpaces =
+  /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Script=Thai}ー]+/gu;
 
 // Accents, and the vowel marks of Hebrew and Arabic.
 const optionalMarks = /[\u0300-\u036f]|[\u0591-\u05bd]|[\u064b-\u065f]/g;
@@ -33,7 +34,7 @@ export function fold(text: string): string {
 /** The words of a text. Scripts with no spaces give each character and each pair, so that any word of theirs is found. */
 export function wordsOf(text: string): string[] {
   const spaced = fold(text).replace(
-    unspaced,
+    scriptsWithoutSpaces,
     (run) =>
       ` ${[...run].map((char, index, all) => `${char} ${all[index + 1] ? char + all[index + 1] : ""}`).join(" ")} `,
   );
@@ -43,8 +44,8 @@ export function wordsOf(text: string): string[] {
 /** Only words reach FTS5, each in quotes, so nothing in a query can be its syntax. */
 export function toMatch(query: string): string {
   const all = [...new Set(wordsOf(query.slice(0, 2000)))];
-  const telling = all.filter((word) => !commonWords.has(word));
-  return (telling.length > 0 ? telling : all)
+  const uncommonWords = all.filter((word) => !commonWords.has(word));
+  return (uncommonWords.length > 0 ? uncommonWords : all)
     .slice(0, 64)
     .map((word) => `"${word}"`)
     .join(" OR ");

@@ -14,8 +14,8 @@ import { indexDocument } from "../../user/client/documents.ts";
 import { secretOf } from "../../user/client/secrets.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 
-// A request can reach other objects only so often.
-const atOnce = 20;
+// Cloudflare limits the number of subrequests that one request can make.
+const maxMovesPerRequest = 20;
 
 /** Gives a signed-in user what they had as a guest. Each thing leaves the guest only once it has arrived. */
 export async function adopt(c: Context<AppEnv>): Promise<Response> {
@@ -26,29 +26,32 @@ export async function adopt(c: Context<AppEnv>): Promise<Response> {
   const { guestToken = isForeign(c) ? undefined : getCookie(c, guestCookie) } = await readBodyAs(c, adoptSchema);
   if (guestToken === undefined) throw invalid('The request needs "guestToken", or the guest\'s cookie.');
   const guest = await guestOf(guestToken).catch(({ message }) => Promise.reject(invalid(message)));
-  const { chats, hasMore } = await (await userStoreOf(env, guest)).listChats(atOnce, 0);
+  const { chats, hasMore } = await (await userStoreOf(env, guest)).listChats(maxMovesPerRequest, 0);
   const moved: [string, string][] = [];
   for (const { id } of chats) {
     const caller = callerFor(guest, id, isLocal(new URL(c.req.url)));
     const { chatId } = await askSession<{ chatId?: string }>(env, caller, { op: "transfer", to: user });
     if (chatId) moved.push([id, chatId]);
   }
-  const adoption: Adoption = { chats: Object.fromEntries(moved), hasMore: hasMore || (await moveRest(c, guest, user)) };
+  const adoption: Adoption = {
+    chats: Object.fromEntries(moved),
+    hasMore: hasMore || (await moveMemoriesAndKeys(c, guest, user)),
+  };
   return c.json(adoption);
 }
 
-/** Memories, and the keys that the user lacks. Returns whether more are left. */
-async function moveRest({ env }: Context<AppEnv>, guest: User, user: User): Promise<boolean> {
+/** A key that the user already has is not replaced. Returns whether more memories are left. */
+async function moveMemoriesAndKeys({ env }: Context<AppEnv>, guest: User, user: User): Promise<boolean> {
   const from = await userStoreOf(env, guest);
-  const memories = await from.listItems("memories", atOnce + 1);
-  for (const { id, text } of memories.slice(0, atOnce).reverse()) {
+  const memories = await from.listItems("memories", maxMovesPerRequest + 1);
+  for (const { id, text } of memories.slice(0, maxMovesPerRequest).reverse()) {
     await indexDocument(env, user, "memories", { id, text });
     await from.removeItem("memories", id);
   }
   for (const name of (await from.overview()).secrets) {
-    const [theirs, own] = [secretOf(env, guest, name), secretOf(env, user, name)];
-    if ((await own.get()) === undefined) await own.set(await theirs.get());
-    await theirs.set(undefined);
+    const [guestSecret, userSecret] = [secretOf(env, guest, name), secretOf(env, user, name)];
+    if ((await userSecret.get()) === undefined) await userSecret.set(await guestSecret.get());
+    await guestSecret.set(undefined);
   }
-  return memories.length > atOnce;
+  return memories.length > maxMovesPerRequest;
 }

@@ -36,7 +36,7 @@ export function dumpChat(chat: Chat): Response {
     for (const table of Object.keys(copiedTables) as (keyof typeof copiedTables)[]) {
       for (const row of rowsOf(chat.db, table)) {
         if (table !== "blobs") yield [table, row];
-        // The journal's own rows came whole.
+        // The blobs of oversized journal rows are skipped, as those rows were sent with their bodies.
         else if (!String(row.id).startsWith("row_"))
           yield [table, { ...row, bytes: new Uint8Array(row.bytes as ArrayBuffer).toBase64() }];
       }
@@ -61,7 +61,9 @@ function* rowsOf(db: Database, table: keyof typeof copiedTables): Generator<Row>
   }
 }
 
-/** Fills an empty chat with a copy of another. False if it is another chat already; asked again, it only says that it has the copy. */
+/**
+ * Fills an empty chat with a copy of another. Returns false if a different chat has this id. A repeat changes nothing.
+ */
 export async function importChat(runtime: ChatRuntime, to: Caller, from: Caller, transferId: string): Promise<boolean> {
   const { chat } = runtime;
   if (!chat.isEmpty) return chat.receipts.get("moved", transferId) === true;
@@ -70,7 +72,7 @@ export async function importChat(runtime: ChatRuntime, to: Caller, from: Caller,
   if (!response.ok || !response.body) throw await errorOfResponse(response);
 
   chat.receipts.put("importing", "", true);
-  const undelivered = await writeRows(chat, response.body, renaming(from, to)).catch(async (error) => {
+  const undelivered = await writeRows(chat, response.body, ownershipReviver(from, to)).catch(async (error) => {
     await discardPartialImport(runtime);
     throw error;
   });
@@ -115,8 +117,8 @@ async function writeRows(chat: Chat, body: ReadableStream<Uint8Array>, reviver: 
 
 type Reviver = (key: string, value: unknown) => unknown;
 
-/** Changes whose the chat and its runs are, and where its files are. */
-function renaming(from: Caller, to: Caller): Reviver {
+/** Rewrites the owner of the chat and its runs, and the URLs of its files. */
+function ownershipReviver(from: Caller, to: Caller): Reviver {
   const oldFiles = fileUrl(from.chatId, "");
   const isOld = (owner: unknown) => isRecord(owner) && isSameUser(owner as Owner, from.owner);
   return (key, value) => {

@@ -41,7 +41,7 @@ export const adoption: Plugin = {
         isExclusive: true,
         perform: (_, caller, { from, transferId }) => importChat(runtime, caller, from, transferId),
       },
-      // The transfer holds the lock meanwhile.
+      // Not exclusive: the transfer that asks for the dump already holds the command lock.
       dump: { action: "manage", perform: () => dumpChat(chat) },
     },
     onStart: () => discardPartialImport(runtime),

@@ -73,7 +73,7 @@ async function copyToFreeId(chat: Chat, transfer: Transfer): Promise<Caller> {
     const target = callerFor(to, chatId, from.local);
     if (await askSession<boolean>(chat.env, target, { op: "import", from, transferId: id })) return target;
     transfer.attempt++;
-    // Or a repeat could find the earlier id free, and make a second copy.
+    // Stored, or a retry could find an earlier id free by then, and make a second copy.
     chat.transact(() => storeTransfer(chat, transfer));
   }
 }

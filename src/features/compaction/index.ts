@@ -56,7 +56,8 @@ async function summarise(
     timeoutMs: 60_000,
   });
 
-  // A quarter of the budget at most, or a wordy summary would force another at every turn.
+  // `budget` characters are about a quarter of the budget in tokens. A longer summary would force another at every
+  // turn.
   return summary?.trim() ? shorten(summary.trim(), budget) : undefined;
 }
 

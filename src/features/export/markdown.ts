@@ -1,4 +1,5 @@
-// Text for a Markdown export. None of it can end its turn, pass for another, run code or load an image in a viewer.
+// Escapes text for a Markdown export, so that it cannot forge a message's heading, run code or load an image in a
+// viewer.
 
 /** Text on one line, with no formatting. */
 export function literal(text: string): string {
@@ -34,7 +35,7 @@ export function contained(markdown: string): string {
     const closes = (line: string) => /^(`+|~+)$/.test(line.trim()) && line.trim().startsWith(fence);
     const code: string[] = [];
     for (index++; index < lines.length && !closes(lines[index] as string); index++) code.push(lines[index] as string);
-    // Only at the margin is a fence a fence to every viewer, whatever came before it.
+    // Viewers disagree about indented fences, so the block is moved to the left margin.
     const unindented = code.map((line) => (line.startsWith(indent) ? line.slice(indent.length) : line));
     kept.push(fenced(unindented.join("\n"), /[\w+#-]*/.exec(info.trim())?.[0] ?? ""));
   }
@@ -43,17 +44,18 @@ export function contained(markdown: string): string {
 
 const harmless = [
   /\\\\/,
-  // A code span, unless a table's cell could cut it or an address could swallow its start.
+  // A code span, unless a `|` could split it in a table, or a bare URL before it could absorb its opening backtick.
   /(?<=(?:^| )[("*_]{0,3})`[^`|]+`(?!`)/,
   /`[^`|<[\]\\\s~]+`(?!`)/,
   /\]\((?:https?:\/\/|mailto:)[^\s`<>()[\]\\]*\)/,
 ];
-// These become entities. A backslash would not do: a bare address before it takes it for its own.
+// These become HTML entities. A backslash would not do, as a bare URL before it would absorb the backslash.
 const harmful = /`|~(?=~~)|<(?! )|!(?=\[)|\](?=[(:])/;
 const marks = new RegExp(`(${harmless.map(({ source }) => source).join("|")})|\\\\?(${harmful.source})`, "g");
 
 function containedLine(line: string): string {
-  // The export's own headings have the first two levels. With no blank line before it, a rule makes one of those.
+  // Heading levels 1 and 2 are the export's own. A line of `-` or `=` right under text would make one, so it gets a
+  // blank line.
   if (/^\s*(-+|=+)\s*$/.test(line)) return `\n${line}`;
   return line
     .replace(/^(\s*)#{1,2}(?=\s|$)/, "$1###")

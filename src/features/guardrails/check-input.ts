@@ -9,7 +9,7 @@ import { logError } from "../../support/redact.ts";
 import { agentsWithGuardrails } from "./options.ts";
 import { runGuardrails } from "./run-guardrails.ts";
 
-const atOnce = 8;
+const maxConcurrentChecks = 8;
 
 /** What a client has put into a message: all of a user's or an imported one, and the steering in a reply. */
 function inputsIn(record: MessageRecord): Input[] {
@@ -26,7 +26,7 @@ export async function guardInput(run: Run): Promise<string | undefined> {
   const { host } = run;
   const guardedAgents = agentsWithGuardrails(run, "input");
   const [question] = host.history();
-  const missing = (record: MessageRecord, { id }: Input) => {
+  const agentsYetToJudge = (record: MessageRecord, { id }: Input) => {
     const verdict = verdictOf(record, id);
     return verdict?.block !== undefined || verdict?.trusted
       ? []
@@ -34,7 +34,7 @@ export async function guardInput(run: Run): Promise<string | undefined> {
   };
   const judgeInput = async (record: MessageRecord, message: Input) => {
     const before = verdictOf(record, message.id);
-    const [text, judges] = [textOf(message), missing(record, message)];
+    const [text, judges] = [textOf(message), agentsYetToJudge(record, message)];
     const more = { message: structuredClone(message) };
     const { value, block } = await runGuardrails(run, {
       stage: "input",
@@ -61,11 +61,11 @@ export async function guardInput(run: Run): Promise<string | undefined> {
     const records = recordsInReach(run).filter(
       (record) => record === host.reply || internalEventsOf(record, "request").length === 0,
     );
-    const open = records.flatMap((record) =>
-      inputsIn(record).flatMap((input) => (missing(record, input).length > 0 ? { record, input } : [])),
+    const unjudged = records.flatMap((record) =>
+      inputsIn(record).flatMap((input) => (agentsYetToJudge(record, input).length > 0 ? { record, input } : [])),
     );
-    if (open.length === 0) break;
-    await Promise.all(open.slice(0, atOnce).map(({ record, input }) => judgeInput(record, input)));
+    if (unjudged.length === 0) break;
+    await Promise.all(unjudged.slice(0, maxConcurrentChecks).map(({ record, input }) => judgeInput(record, input)));
   }
 
   const steering = inputsIn(host.reply).at(-1);

@@ -28,7 +28,7 @@ export interface Guardrails {
 
 /** The agents whose guardrails of this kind apply to the run. */
 export function agentsWithGuardrails({ route, outer }: Run, stage: keyof Guardrails): Agent[] {
-  // Or an agent could get round its rules by having another make the call.
+  // A sub-agent inherits `toolCall` guardrails, or its parent could evade them by delegating the call.
   const inherited = outer && stage === "toolCall" ? agentsWithGuardrails(outer, stage) : [];
   const agents = new Map([...inherited, ...route.map((stop) => stop.agent)].map((agent) => [agent.name, agent]));
   return [...agents.values()].filter((agent) => guardrailsOf(agent, stage).length > 0);

@@ -11,13 +11,13 @@ import { agentsWithGuardrails, guardrailsOf } from "./options.ts";
 interface GuardrailCheck<VALUE> {
   stage: keyof Guardrails;
   value: VALUE;
-  /** Joins a function's context. */
+  /** Extra fields for the context of a guardrail that is a function. */
   more?: object;
   /** Default: all that apply. */
   guardedAgents?: Agent[];
 }
 
-const generalBlock = "This was blocked by a content rule.";
+const defaultBlockMessage = "This was blocked by a content rule.";
 
 /** Runs the guardrails of one kind. One that throws or hangs fails the run: nothing passes unchecked. */
 export async function runGuardrails<VALUE>(
@@ -33,9 +33,9 @@ export async function runGuardrails<VALUE>(
     );
     const block =
       verdict === false
-        ? generalBlock
+        ? defaultBlockMessage
         : typeof verdict === "object" && "block" in verdict
-          ? verdict.block || generalBlock
+          ? verdict.block || defaultBlockMessage
           : undefined;
     const rewritten = typeof verdict === "object" && "rewrite" in verdict ? verdict.rewrite : value;
     if (block === undefined && !isVerdict(verdict, value))

@@ -52,7 +52,10 @@ export async function handoffsOf(agent: Agent, context: AgentContext): Promise<H
   return all.filter((_, index) => allowed[index]);
 }
 
-/** Follows a reply's handoffs from its first agent. A new turn goes as far as it still can; a begun one must arrive. */
+/**
+ * Follows a reply's handoffs from its first agent. If one is no longer available, a new reply stays with the agent
+ * before it, and a reply that already has a step fails.
+ */
 export async function followRoute(first: Agent, reply: MessageRecord, context: AgentContext): Promise<RouteStop[]> {
   const route: RouteStop[] = [{ agent: first }];
   const event = internalEventsOf(reply, "handoff").at(-1);
@@ -69,7 +72,7 @@ export async function followRoute(first: Agent, reply: MessageRecord, context: A
   return route;
 }
 
-/** The route without their loops, so that handing back and forth does not make a route grow. */
+/** The route without its cycles, so that handing back and forth does not make a route grow. */
 export function withoutCycles(route: RouteStop[]): RouteStop[] {
   const kept: RouteStop[] = [];
   for (const stop of route) {

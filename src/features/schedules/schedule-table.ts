@@ -2,7 +2,7 @@ import type { Schedule } from "../../features/schedules/schedules.ts";
 import type { RunRequest } from "../../session/runtime/turns.ts";
 import type { Database } from "../../support/database.ts";
 
-/** A schedule, with the request whose caller and agent its turns have. */
+/** A schedule, with the request that gives its turns their caller and agent. */
 export type StoredSchedule = Schedule & {
   key: string;
   request: RunRequest;

@@ -46,6 +46,7 @@ export function nextTime(pattern: string, timeZone: string, after: number = Date
 function firstTime({ at, cron, timeZone = "UTC" }: ScheduleInput): number | undefined {
   if ((at === undefined) === (cron === undefined)) throw new Error('it needs either "at" or "cron"');
   if (cron !== undefined && cron.trim().split(/\s+/).length !== 5) throw new Error("a cron has five fields");
+  // Throws if the time zone is unknown.
   Intl.DateTimeFormat("en", { timeZone });
   if (cron !== undefined) return nextTime(cron, timeZone);
   if (typeof at === "string" && !/^\d{4}-\d\d-\d\dT\d\d:\d\d/.test(at))
@@ -70,7 +71,7 @@ function toSchedule(input: ScheduleInput): Schedule {
 }
 
 export function schedulesFor(store: ScheduleStore, idempotencyKey: string): Schedules {
-  const visible = ({ id, message, at, cron, timeZone }: Schedule) => ({
+  const toPublicSchedule = ({ id, message, at, cron, timeZone }: Schedule) => ({
     id,
     message,
     at,
@@ -83,14 +84,14 @@ export function schedulesFor(store: ScheduleStore, idempotencyKey: string): Sche
       const key = `${idempotencyKey}:${count++}`;
       const all = store.all();
       const earlier = all.find((schedule) => schedule.key === key);
-      if (earlier) return visible(earlier);
+      if (earlier) return toPublicSchedule(earlier);
       if (all.length >= limits.schedules)
         throw invalid(`A chat can have ${limits.schedules} schedules at most. Cancel one first.`);
       const schedule = toSchedule(input);
       store.add({ ...schedule, key });
-      return visible(schedule);
+      return toPublicSchedule(schedule);
     },
-    list: async () => store.all().map(visible),
+    list: async () => store.all().map(toPublicSchedule),
     async cancel(id) {
       const exists = store.all().some((schedule) => schedule.id === id);
       if (exists) store.remove(id);

@@ -21,10 +21,12 @@ import type { VoiceCall } from "./voice.ts";
 
 const bytesPerSecond = 48_000;
 const countEverySeconds = 30;
-// For listening. What the model says is counted as any model call is.
+// What a second of listening costs against the budget. The model's speech is counted like any model call.
 const tokensPerSecond = 10;
 
-/** A chat's one call. What the person says becomes a `send`, and the call's model answers it in the ordinary loop. */
+/**
+ * A chat's one voice call. What the person says becomes a `send`, and the call's model answers it in the ordinary loop.
+ */
 export class VoiceCalls {
   readonly #chat: Chat;
   readonly #execute: Execute;
@@ -44,7 +46,7 @@ export class VoiceCalls {
     if (guardrails?.output)
       throw invalid("Speech cannot be held back, so an agent with output guardrails takes no calls.");
     await enforceQuotas(chat, caller, "voice");
-    const own = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
+    const ownKey = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
     if (this.#active) throw conflict("This chat has a call already.");
 
     // A chat with no message yet is in no list, and erasing its user must still find the call.
@@ -62,25 +64,25 @@ export class VoiceCalls {
         userStoreOf(chat.env, caller.owner).then((store) => store.putChat(caller.owner, { ...report, turns: [] })),
       );
 
-    const tell = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
+    const sendFrame = (type: string, more?: object) => sendText(socket, JSON.stringify({ type, ...more }));
     const command = (parsed: ParsedCommand) =>
       this.#execute(caller, parsed).then(
-        (ack) => tell("voice-turn", ack),
+        (ack) => sendFrame("voice-turn", ack),
         (error) => logError("A call's turn failed", error, { ...caller, env: chat.env }),
       );
     let countedAt = Date.now();
-    const count = () => {
+    const recordUsage = () => {
       const voiceSeconds = Math.max(1, Math.round((Date.now() - countedAt) / 1000));
       countedAt = Date.now();
       chat.waitUntil(userStoreOf(chat.env, caller.owner).then((store) => store.addUsage({ voiceSeconds })));
-      if (own) return;
+      if (ownKey) return;
       const meter = chat.meterOf(caller.user);
       meter.add(voiceSeconds * tokensPerSecond);
       meter.check().catch(() => active.end("budget"));
     };
     // Counted as it goes, so that a crash loses little.
-    const counting = setInterval(count, countEverySeconds * 1000);
-    const limit = setTimeout(() => active.end("time"), voice.maxSeconds * 1000);
+    const usageTimer = setInterval(recordUsage, countEverySeconds * 1000);
+    const timeLimitTimer = setTimeout(() => active.end("time"), voice.maxSeconds * 1000);
     const active = {
       socket,
       user: caller.user,
@@ -89,19 +91,20 @@ export class VoiceCalls {
       end: (reason: string) => {
         if (this.#active !== active) return;
         this.#active = undefined;
-        clearInterval(counting);
-        clearTimeout(limit);
+        clearInterval(usageTimer);
+        clearTimeout(timeLimitTimer);
         if (!active.call) return;
-        if (reason !== "erased") count();
+        if (reason !== "erased") recordUsage();
         active.call.close();
-        tell("voice-ended", { reason });
+        sendFrame("voice-ended", { reason });
       },
     };
     this.#active = active;
-    const connecting = voice.connect(own ? withOwnKey(chat.env, own) : chat.env, {
+    const connecting = voice.connect(ownKey ? withOwnKey(chat.env, ownKey) : chat.env, {
       onSpeechStart() {
-        tell("voice-interrupted");
-        // Only speech is cut off by a noise. A tool goes on until the person has really said something.
+        sendFrame("voice-interrupted");
+        // Any noise stops the model's speech. A running tool is stopped only by a transcript, which shows that the
+        // person spoke.
         const { reply, state } = chat;
         if (state.status === "running" && reply?.message.parts.at(-1)?.type === "text") command({ type: "stop" });
       },
@@ -118,7 +121,7 @@ export class VoiceCalls {
             }),
           );
       },
-      onTranscriptFailed: (error) => tell("voice-error", error.toJSON()),
+      onTranscriptFailed: (error) => sendFrame("voice-error", error.toJSON()),
       onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
       onClose: () => active.end("provider"),
     });
@@ -128,7 +131,7 @@ export class VoiceCalls {
     });
     if (this.#active !== active) return active.call.close();
 
-    tell("voice-started", { maxSeconds: voice.maxSeconds });
+    sendFrame("voice-started", { maxSeconds: voice.maxSeconds });
   }
 
   /** The call's model answers only the person who calls. */

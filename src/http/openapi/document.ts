@@ -6,7 +6,7 @@ import { describeRoutes, parameters, type Route } from "./routes.ts";
 const json = (schema: object) => ({ "application/json": { schema } });
 const named = (name: AnswerName) => json({ $ref: `#/components/schemas/${name}` });
 
-// Read as input, an object may have more fields than its schema names, as a later release's answers will.
+// With `io: "input"` the schema allows extra fields, which a later release's responses may have.
 function toJsonSchema(schema: z.ZodType): object {
   const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, { io: "input" });
   return rest;
@@ -36,11 +36,11 @@ function toOperation(method: string, path: string, route: Route): object {
   };
 }
 
-let made: object | undefined;
+let cachedDocument: object | undefined;
 
 /** Made on the first request for it, so that it costs a Worker's start nothing. */
 export function openApiDocument(): object {
-  if (made) return made;
+  if (cachedDocument) return cachedDocument;
   const paths: Record<string, object> = {};
   for (const [key, route] of Object.entries(describeRoutes())) {
     const [method = "", path = ""] = key.split(" ");
@@ -54,6 +54,11 @@ export function openApiDocument(): object {
     guestCookie: { type: "apiKey", in: "cookie", name: "perdure_guest" },
     admin: { type: "http", scheme: "bearer", description: "ADMIN_TOKEN" },
   };
-  made = { openapi: "3.1.0", info: { title: "Perdure", version }, paths, components: { schemas, securitySchemes } };
-  return made;
+  cachedDocument = {
+    openapi: "3.1.0",
+    info: { title: "Perdure", version },
+    paths,
+    components: { schemas, securitySchemes },
+  };
+  return cachedDocument;
 }

@@ -9,7 +9,7 @@ import { allGuests, type StoreOwner, userStoreOf } from "./user-store-of.ts";
 export const dayMs = 86_400_000;
 export const today = (): number => Math.floor(Date.now() / dayMs);
 
-// So that a first token seldom waits for a store. Each report of spending brings the store's total back.
+// Cached, so that a model call seldom waits for a store. Each report of spending refreshes the total.
 const cachedUsage = new Map<string, QuotaUsage & { at: number }>();
 const cacheMs = 60_000;
 const maxCachedUsers = 10_000;
@@ -19,10 +19,10 @@ function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
   const before = cachedUsage.get(key);
   // What this isolate has counted may still be on its way to the store.
   const tokens = Math.max(usage.tokens, before?.day === usage.day ? before.tokens : 0);
-  const learnt = Object.assign(before ?? {}, usage, { tokens, at: Date.now() });
+  const merged = Object.assign(before ?? {}, usage, { tokens, at: Date.now() });
   if (cachedUsage.size >= maxCachedUsers) cachedUsage.clear();
-  cachedUsage.set(key, learnt);
-  return learnt;
+  cachedUsage.set(key, merged);
+  return merged;
 }
 
 async function fetchUsage(env: object, owner: StoreOwner): Promise<QuotaUsage> {
@@ -34,7 +34,7 @@ function quotaUsageOf(env: object, owner: StoreOwner): QuotaUsage | Promise<Quot
   return usage?.day === today() && Date.now() - usage.at < cacheMs ? usage : fetchUsage(env, owner);
 }
 
-// A count that is trusted misses the chats that others are making. Within this many of the limit, only the store decides.
+// The cached count misses chats that other isolates are creating, so within this many of the limit the store is asked.
 const nearLimit = 1000;
 
 /** Call it once for each new chat, which it counts. */

@@ -35,7 +35,7 @@ export type Passage = { id: string; title: string; url: string | null; text: str
 export const capacity: Record<Collection, number> = { memories: 500, viewed: 2000, knowledge: 10_000 };
 
 export interface UserSettings {
-  /** Counts only together with the user's own key. */
+  /** Used only if the user has a key of their own. */
   model?: string;
   tabs?: { open: string[]; active?: string };
 }
@@ -59,7 +59,7 @@ export interface UserStoreApi {
   setForwardingAddress(id: string, address: ChatAddress): void;
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
-  /** Holds a place for a chat that is about to be reported. False if the user has the most already. */
+  /** Holds a place for a chat that is about to be reported. False if the user is at the limit. */
   reserveChat(id: string, most: number): boolean;
   quotaUsage(): QuotaUsage;
   spend(tokens: number): QuotaUsage;
