@@ -114,21 +114,25 @@ test("every entry for a Worker bundles from the package's own dependencies, in a
 async function bundle(entry) {
   const outdir = join(folder, "bundle");
   const output = await npm(project, ["run", "deploy", "--", entry, "--dry-run", "--outdir", outdir]);
-  const code = readFileSync(join(outdir, basename(entry).replace(".ts", ".js")), "utf8");
-  const packages = ["anthropic", "google", "openai"].filter((name) => code.includes(`node_modules/@ai-sdk/${name}/`));
+  const sources = JSON.parse(
+    readFileSync(join(outdir, basename(entry).replace(".ts", ".js.map")), "utf8"),
+  ).sources.join();
+  const packages = ["anthropic", "google", "openai"].filter((name) =>
+    sources.includes(`node_modules/@ai-sdk/${name}/`),
+  );
   return { packages, size: Number(/gzip: ([\d.]+) KiB/.exec(output)[1]) };
 }
 
-test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 550 KiB", async () => {
+test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 425 KiB", async () => {
   const template = readFileSync(join(project, "src/index.ts"), "utf8");
   writeFiles(project, { "src/minimal.ts": template.replace(/^.*create(Anthropic|Google).*\n/gm, "") });
   const { packages, size } = await bundle("src/minimal.ts");
   expect(packages).toEqual(["openai"]);
-  expect(size).toBeLessThan(550);
+  expect(size).toBeLessThan(425);
 });
 
-test("the template's Worker bundles both, and is under 700 KiB", async () => {
+test("the template's Worker bundles both, and is under 550 KiB", async () => {
   const { packages, size } = await bundle("src/index.ts");
   expect(packages).toEqual(["anthropic", "google", "openai"]);
-  expect(size).toBeLessThan(700);
+  expect(size).toBeLessThan(550);
 });
