@@ -95,6 +95,21 @@ test("an onEvent that throws gets the event again, also after the chat is erased
   await expect.poll(() => chat.sql(tablesQuery)).toEqual([]);
 });
 
+test.each(["stop", "send", "regenerate", "delete-message"])(
+  "a wait for approval that %s ends is told as a stopped run",
+  async (type) => {
+    const events = listen();
+    const chat = chatWith([call("pay"), forever], { tools: { pay: spyTool(undefined, { needsApproval: true }) } });
+    const { id: messageId } = (await chat.ask("Pay")).message;
+    await chat.command({ type, ...(type === "send" ? { message: "No" } : { messageId }) });
+    await expect
+      .poll(() => [...events])
+      .toMatchObject([{ type: "approval.requested" }, { type: "run.stopped", data: { messageId } }]);
+    await chat.json("", { method: "DELETE" });
+    await expect.poll(() => chat.sql(tablesQuery)).toEqual([]);
+  },
+);
+
 test("an event that fails for three days is given up, and the next gets its turn", async () => {
   const events = listen(({ type }) => type === "run.completed" && Promise.reject(new Error("Never")));
   const chat = chatWith(["Hi"]);

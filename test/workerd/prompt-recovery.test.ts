@@ -114,6 +114,13 @@ test("a filtered message says so, and the next is answered at once with the rest
   expect(chat.sent()).toMatch(/Kim.*left out.*Hello/);
 });
 
+test("what was recalled for a filtered turn is recalled again for the next", async () => {
+  const chat = chatAt("azure", ["Hi"], { recall: () => ["Likes tea"] });
+  await chat.ask("FILTERME");
+  await chat.ask("Hello");
+  expect(chat.sent()).toContain("Likes tea");
+});
+
 test("when a tool's result is filtered, the model still learns that the tool ran", async () => {
   const chat = chatAt("azure", [call("refund"), "Hi"], { tools: { refund: spyTool(() => "FILTERME") } });
   expect((await chat.ask("Refund")).code).toBe("CONTENT_FILTERED");

@@ -2,6 +2,7 @@ import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
 import { callWithTimeout } from "../../agent/define/find-agent.ts";
 import type { Run } from "../../agent/loop/run.ts";
 import { recordsInReach } from "../../agent/prompt/fit-history.ts";
+import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf } from "../../agent/record/message-record.ts";
 import { passedTextOf } from "../../agent/record/passed-input.ts";
 import type { Plugin } from "../../http/plugin.ts";
@@ -37,10 +38,12 @@ async function recallFacts(run: Run): Promise<void> {
     logError("Nothing could be recalled", error, context);
     return [];
   });
+  // The prompt may leave out a turn that failed or was filtered, and its facts with it.
+  const isInPrompt = ({ message: { metadata } }: MessageRecord) =>
+    !metadata?.error && metadata?.stopReason !== "content_filter" && metadata?.stopReason !== "refusal";
+  const earlier = found.length > 0 ? recordsInReach(run).filter(isInPrompt) : [];
   const known = new Set(
-    found.length > 0
-      ? recordsInReach(run).flatMap((record) => internalEventsOf(record, "recall").flatMap((event) => event.lines))
-      : [],
+    earlier.flatMap((record) => internalEventsOf(record, "recall").flatMap((event) => event.lines)),
   );
   const lines = found.filter((line) => !known.has(line));
   if (lines.length > 0) host.commit([], [{ type: "recall", lines }]);

@@ -1,4 +1,5 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
+import { usageIn } from "../../agent/record/message-record.ts";
 import { inputOf, isWorkflowReply, storedInputOf } from "../../agent/workflows/workflow-input.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
 import { conflict, invalid, PerdureError } from "../../protocol/errors.ts";
@@ -7,7 +8,7 @@ import type { Chat } from "../chat.ts";
 import { markForIndex, rowsHolding } from "../outbox/search-rows.ts";
 import { publishEvent } from "../outbox/server-event.ts";
 import { steerAgain } from "../runtime/queue.ts";
-import { addMessage, beginReply, endRun, isSuggesting, setStatus, stopped } from "../runtime/turns.ts";
+import { addMessage, beginReply, endRun, isSuggesting, isUnfinished, setStatus, stopped } from "../runtime/turns.ts";
 import { eraseFilesOf } from "../store/files.ts";
 import { noMessage } from "../store/journal.ts";
 import type { TreeNode } from "../store/message-tree.ts";
@@ -92,7 +93,10 @@ export function deleteMessage(chat: Chat, { messageId }: ParsedCommandOf<"delete
     if (isSuggesting(chat)) endRun(chat, stopped);
     chat.feed.write();
     const node = chat.tree.get(key) as TreeNode;
-    const { message } = chat.load(node);
+    const { message, internalEvents } = chat.load(node);
+    // Whoever heard that the reply waits for an approval must hear that it no longer does.
+    if (node.role === "assistant" && isUnfinished(message.metadata?.status ?? "idle"))
+      publishEvent(chat, { type: "run.stopped", data: { messageId: message.id, usage: usageIn(internalEvents) } });
     keepWorkflowInputs(chat, node);
     // A question whose reply goes needs a search row of its own.
     markForIndex(chat, [...rowsHolding(chat, key), ...(node.role === "assistant" ? [node.parent] : [])]);
