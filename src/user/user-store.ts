@@ -2,6 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
+import { isSameUser } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
 import { never } from "../support/deadlines.ts";
 import { ChatList } from "./chat-list.ts";
@@ -30,7 +31,7 @@ interface StoredValues extends UserSettings {
   quietFrom: number;
   /** Set while the store holds nothing but `spent`. */
   isErased: boolean;
-  [forwardingAddress: `moved:${string}`]: ChatAddress;
+  [forwardingAddress: `moved:${string}`]: ChatAddress[];
 }
 
 /**
@@ -66,12 +67,13 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
       values.set("tabs", { open: open.filter((other) => other !== id), active: active === id ? undefined : active });
   }
 
-  forwardingAddressOf(id: string): ChatAddress | undefined {
-    return this.#parts.values.get(`moved:${id}`);
+  forwardingAddressesOf(id: string): ChatAddress[] {
+    return this.#parts.values.get(`moved:${id}`) ?? [];
   }
 
-  setForwardingAddress(id: string, address: ChatAddress): void {
-    this.#beforeWrite().values.set(`moved:${id}`, address);
+  addForwardingAddress(id: string, address: ChatAddress): void {
+    const isOther = ({ owner, chatId }: ChatAddress) => chatId !== address.chatId || !isSameUser(owner, address.owner);
+    this.#beforeWrite().values.set(`moved:${id}`, [address, ...this.forwardingAddressesOf(id).filter(isOther)]);
   }
 
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean } {

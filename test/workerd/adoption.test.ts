@@ -1,5 +1,16 @@
 import { expect, test } from "vitest";
-import { call, chatWith, forever, gate, setLimits, signToken, spyTool, tablesQuery, textOf } from "./support.ts";
+import {
+  call,
+  chatWith,
+  forever,
+  gate,
+  refuse,
+  setLimits,
+  signToken,
+  spyTool,
+  tablesQuery,
+  textOf,
+} from "./support.ts";
 
 const newUser = () => signToken({ sub: crypto.randomUUID() });
 
@@ -73,3 +84,19 @@ test.each([false, true])(
     expect(await guest.texts()).toHaveLength(Number(beginsAnew));
   },
 );
+
+test("an event passes a new chat under the old id that does not wait for it, and is refused once two people have such a chat", async () => {
+  const run = async ({ step }) => `Got ${await step.waitFor("payment", { event: "paid" })}`;
+  const guest = chatWith([], { run });
+  const [ann, ben] = [await newUser(), await newUser()];
+  await guest.ask("Go");
+  await adopt(guest, ann);
+  await chatWith([refuse(401, "No")], {}, { id: guest.id, token: guest.token }).ask("From a tab that stayed open");
+  await guest.fromServer({ type: "event", name: "paid", payload: 7 });
+  expect(textOf(await guest.as(ann).reaches("completed"))).toBe("Got 7");
+
+  await adopt(guest, ben);
+  const sent = guest.fromServer({ type: "add-message", role: "assistant", message: "Ann's address" });
+  await expect(sent).rejects.toMatchObject({ code: "NOT_FOUND" });
+  expect(await guest.as(ben).texts()).not.toContain("Ann's address");
+});

@@ -58,7 +58,53 @@ describe("what runs is what was approved", () => {
   });
 });
 
+describe("a schema that gives another result each time", () => {
+  test.each(["tool", "workflow"])("leaves a %s the input that was approved, with its types", async (kind) => {
+    let price = 5;
+    const inputSchema = z
+      .object({ reference: z.string().default(() => crypto.randomUUID()) })
+      .transform(async (input) => ({ ...input, lines: [{ price }], at: new Date(price) }));
+    const pay = spyTool(undefined, { inputSchema, needsApproval: true });
+    const run = async ({ input, step }) => {
+      await step.waitFor("check", { approval: input });
+      await step.do("pay", () => pay.execute(input));
+    };
+    const chat = chatWith([call("pay"), "Done"], kind === "tool" ? { tools: { pay } } : { inputSchema, run });
+    const [{ input: shown }] = callsOf((await chat.ask("{}")).message);
+    price = 5000;
+    await approve(chat);
+    await chat.reaches("completed");
+    expect(pay.runs).toEqual([{ reference: shown.reference, lines: [{ price: 5 }], at: new Date(5) }]);
+  });
+});
+
+test("a workflow's approval cannot be used again from a checkpoint", async () => {
+  const pay = spyTool(forever);
+  const run = async ({ step }) => {
+    await step.waitFor("check", { approval: {} });
+    await step.do("pay", pay.execute);
+  };
+  const chat = chatWith([], { run });
+  await chat.send("Go");
+  await approve(chat);
+  await expect.poll(() => pay.runs).toHaveLength(1);
+  await chat.command({ type: "stop" });
+  const { id } = await chat.reply();
+  expect((await chat.json("/checkpoints")).checkpoints).toMatchObject([{ id: `${id}:0` }]);
+  expect(await chat.command({ type: "resume", checkpointId: `${id}:1` })).toMatchObject({ http: 404 });
+  await chat.command({ type: "resume", checkpointId: `${id}:0` });
+  expect([callsOf(await chat.reaches("waiting"))[0].state, pay.runs.length]).toEqual(["approval-requested", 1]);
+});
+
 describe("a check that cannot be made refuses", () => {
+  test("a message whose guardrail threw does not reach an agent that has none", async () => {
+    const chat = chatWith([], { guardrails: { input: () => Promise.reject(new Error("Down")) } });
+    await chat.ask("Card 4111");
+    const other = chatWith(["Hi"], {}, { id: chat.id, token: chat.token });
+    await other.ask("Hello");
+    expect(JSON.stringify(other.prompt())).toMatch(/^(?!.*4111).*Hello/);
+  });
+
   const slow = () => new Promise((resolve) => setTimeout(resolve, 30, true));
   const canApprove = ({ id }) => id === "manager";
 
@@ -252,6 +298,24 @@ describe("one person's data stays theirs", () => {
 });
 
 describe("no effect is doubled or lost", () => {
+  test("a client cannot swallow the server's command by using its id first", async () => {
+    const chat = chatWith([], { run: ({ step }) => step.waitFor("payment", { event: "paid" }) });
+    await chat.ask("Go");
+    await chat.command({ type: "interrupt", id: "order-7" });
+    const paid = { type: "event", id: "order-7", name: "paid", payload: "Paid" };
+    const ack = await chat.fromServer(paid);
+    expect([textOf(await chat.reaches("completed")), await chat.fromServer(paid)]).toEqual(["Paid", ack]);
+  });
+
+  test("the server can answer an approval without the claims that the agent asks of its users", async () => {
+    const pay = spyTool(undefined, { needsApproval: true });
+    const options = { tools: { pay }, authorize: ({ claims }) => claims.plan === "pro" };
+    const chat = chatWith([call("pay"), "Done"], options, { token: await signToken({ sub: "payer", plan: "pro" }) });
+    await chat.send("Pay");
+    await approve(chat, { command: chat.fromServer });
+    expect([textOf(await chat.reaches("completed")), pay.runs.length]).toEqual(["Done", 1]);
+  });
+
   test.each([
     ["timed out", [forever], 0, 1],
     ["timed out and then failed", [forever, () => Promise.reject(new Error("Down"))], 1, 1],

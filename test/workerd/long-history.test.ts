@@ -58,6 +58,13 @@ test.each(["", "&before=m30", "&offset=20", "&before=msg_none"])(
   },
 );
 
+test("feedback on an early reply does not walk the history", async () => {
+  const chat = await longChat(1000);
+  expect(
+    (await chat.costOf(() => chat.command({ type: "feedback", messageId: "m5", rating: "up" }))).read,
+  ).toBeLessThan(700);
+});
+
 test("pages agree with the export, whatever was edited, deleted or selected", () => {
   const change = fc.tuple(fc.constantFrom("edit", "delete-message", "select-branch", "regenerate"), fc.nat(199));
   const property = fc.asyncProperty(fc.array(change, { minLength: 2, maxLength: 6 }), async (changes) => {

@@ -9,7 +9,7 @@ import { estimateTokens } from "./estimate.ts";
 import type { RenderContext } from "./render-context.ts";
 import { toReplyMessages } from "./reply-messages.ts";
 import { tokenBudgetOf } from "./token-budget.ts";
-import { toUserMessage } from "./user-message.ts";
+import { toUserMessage, withheldMessageNotice } from "./user-message.ts";
 
 const gapNotice = "<notice>Earlier messages of this conversation are left out here.</notice>";
 
@@ -54,6 +54,8 @@ export function renderHistory(
       add(record, isRefusedTurn ? [describeRefusedReply(record)] : toReplyMessages(rendering, record));
     else if (wasRefusedTurn)
       add(record, [textMessage("user", "<notice>A message that the provider refused is left out here.</notice>")]);
+    else if (isCheckBrokenOff(record, newestFirst.length > 1 ? newestFirst.at(-1)?.record : undefined))
+      add(record, [textMessage("user", withheldMessageNotice)]);
     else add(record, [toUserMessage(rendering, record, record.message)]);
     unreadFiles ??= [...rendering.unreadFiles];
 
@@ -70,6 +72,12 @@ export function renderHistory(
     if (role === "user" && ++turns > 1 && tokens > 2 * budget) break;
   }
   return result();
+}
+
+/** A turn that ended before its input checks did stays out of prompts, also those of an agent that has no checks. */
+function isCheckBrokenOff(question: MessageRecord, reply: MessageRecord | undefined): boolean {
+  if (!reply || question.verdict || internalEventsOf(question, "unchecked").length === 0) return false;
+  return internalEventsOf(reply, "request")[0]?.checksInput === true && internalEventsOf(reply, "step").length === 0;
 }
 
 export function withoutLastStep({ message, internalEvents }: MessageRecord): MessageRecord {

@@ -1,10 +1,13 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
+import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
 import type { RenderContext } from "./render-context.ts";
+
+export const withheldMessageNotice = "[A message was withheld here.]";
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
 export function toUserMessage(
@@ -15,7 +18,7 @@ export function toUserMessage(
   const content = passedParts(record, { id, parts }, rendering.isGuarded)
     ?.filter((part) => part.type === "file" || part.type === "text")
     .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
-  if (!content) return { role: "user", content: [{ type: "text", text: "[A message was withheld here.]" }] };
+  if (!content) return textMessage("user", withheldMessageNotice);
   const name = id === record.message.id && record.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
   const context = internalEventsOf(record, "context").find((event) => event.messageId === id)?.context;

@@ -57,6 +57,7 @@ export type InternalEvent =
   | { /** Who wrote a message, if not the chat's owner. */ type: "sender"; identity: string }
   | { /** The message was accepted before its input checks had run. */ type: "unchecked" }
   | { /** The text that a workflow began with. */ type: "input"; text: string }
+  | { /** What the workflow's `inputSchema` first made of that text, as JSON. */ type: "parsed-input"; value: unknown }
   | { type: "context"; messageId: string; context: Record<string, unknown> }
   | { type: "usage"; usage: Usage }
   | { type: "state"; value: unknown }
@@ -74,6 +75,8 @@ export type InternalEvent =
       toolCallId: string;
       /** The model's own input, where the tool's cannot be parsed from the one that is shown. */
       rawInput?: unknown;
+      /** The input that is shown is what the tool's schema gave, and so what the tool must get. */
+      showsParsedInput?: boolean;
       /** The model may see the client's result only through `toModelOutput`. */
       needsModelOutput?: boolean;
     }

@@ -1,6 +1,7 @@
-import { isToolPart, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { ChatMessage } from "../../protocol/messages.ts";
+import { countSteps, isToolPart, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Step } from "../define/define-agent.ts";
-import { isModelsCall } from "./call-kind.ts";
+import { isModelsCall, madeBy } from "./call-kind.ts";
 import type { InternalEventOf } from "./internal-event.ts";
 import { internalEventsOf, type MessageRecord, resultEventOf } from "./message-record.ts";
 
@@ -50,4 +51,13 @@ export function stepsOf(reply: MessageRecord): Step[] {
       usage: event.usage,
     } as unknown as Step;
   });
+}
+
+/**
+ * From how many points a reply can be done again: one before each model call. A workflow has only its start, since a
+ * copy of its steps would hold their approvals, and each copy could then have the approved effect.
+ */
+export function countCheckpoints(message: ChatMessage): number {
+  const isWorkflow = message.parts.some((part) => isToolPart(part) && madeBy(part) === "workflow");
+  return isWorkflow ? 1 : countSteps(message);
 }

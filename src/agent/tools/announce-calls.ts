@@ -3,6 +3,7 @@ import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { logError } from "../../support/redact.ts";
+import { toJson } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
 import { runChecks } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
@@ -90,17 +91,23 @@ async function announceCall(
   const available = { type: "tool-input-available", ...fields, input: parsed.shown } as const;
   const needsModelOutput = (fields.toolMetadata?.client && tool.toModelOutput && true) || undefined;
   const { rawInput } = parsed;
-  const internalEvents: InternalEvent[] =
-    rawInput !== undefined || needsModelOutput ? [{ type: "call", toolCallId, rawInput, needsModelOutput }] : [];
+  const callEvent = {
+    type: "call",
+    toolCallId,
+    rawInput,
+    needsModelOutput,
+    showsParsedInput: isRecord(toJson(parsed.value)),
+  } as const;
   try {
-    if (!(await needsApproval(run, tool, toolCallId, parsed.value))) return { chunks: [available], internalEvents };
+    if (!(await needsApproval(run, tool, toolCallId, parsed.value)))
+      return { chunks: [available], internalEvents: rawInput !== undefined || needsModelOutput ? [callEvent] : [] };
   } catch (error) {
     return refuse(`The tool did not run: ${describeFailure(error, run.context.env)}`);
   }
   // No client may run a call before it is approved, so it is announced again then, without this mark.
   const marked = fields.toolMetadata?.client ? { toolMetadata: { ...fields.toolMetadata, unapproved: true } } : {};
   const request: Chunk = { type: "tool-approval-request", approvalId: newId("apr"), toolCallId };
-  return { chunks: [{ ...available, ...marked }, request], internalEvents };
+  return { chunks: [{ ...available, ...marked }, request], internalEvents: [callEvent] };
 }
 
 async function needsApproval(run: Run, tool: ResolvedTool, toolCallId: string, input: unknown): Promise<boolean> {

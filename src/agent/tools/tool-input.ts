@@ -2,6 +2,7 @@ import { isRecord } from "../../protocol/is-record.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
 import { callEventOf, type MessageRecord } from "../record/message-record.ts";
+import { withCommittedValues } from "./committed-input.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
 import { validateValue } from "./validate-value.ts";
 
@@ -51,10 +52,12 @@ export async function parseToolInput({ inputSchema }: ResolvedTool, given: unkno
 }
 
 /** A stored call's input as its tool gets it. */
-export function parseStoredInput(
+export async function parseStoredInput(
   { inputSchema }: ResolvedTool,
   reply: MessageRecord,
   call: ToolPart,
 ): ReturnType<typeof validateValue> {
-  return validateValue(inputSchema, structuredClone(callEventOf(reply, call.toolCallId)?.rawInput ?? call.input));
+  const { rawInput, showsParsedInput } = callEventOf(reply, call.toolCallId) ?? {};
+  const parsed = await validateValue(inputSchema, structuredClone(rawInput ?? call.input));
+  return showsParsedInput && parsed.problem === undefined ? withCommittedValues(parsed.value, call.input) : parsed;
 }

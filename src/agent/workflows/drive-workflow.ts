@@ -1,4 +1,4 @@
-import { invalid, PerdureError } from "../../protocol/errors.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, isSettled, noUsage, type StopReason, toolNameOf } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
@@ -8,17 +8,16 @@ import type { AgentContext } from "../define/context.ts";
 import { closeCalls, resultChunk, textChunks } from "../loop/end-reply.ts";
 import { checkOutput } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
+import type { RunHost } from "../loop/run-host.ts";
 import { kindOf } from "../record/call-kind.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { hasOpenStep, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
 import type { ResolvedTool } from "../tools/resolve-tools.ts";
 import { CallRunner } from "../tools/settle-calls.ts";
-import { findRoundedInteger, parseArguments } from "../tools/tool-input.ts";
-import { validateValue } from "../tools/validate-value.ts";
 import type { WorkflowOptions } from "./define-workflow.ts";
 import { Replay, StepError } from "./replay.ts";
 import { createSteps } from "./steps.ts";
-import { inputOf, storedInputOf } from "./workflow-input.ts";
+import { inputOf, parseWorkflowInput, storedInputOf } from "./workflow-input.ts";
 
 type WorkflowCode = Pick<WorkflowOptions<unknown>, "inputSchema" | "run">;
 
@@ -30,16 +29,12 @@ function beginReplay(
   reply: MessageRecord,
   text: string,
   { state: _state, ...context }: AgentContext,
+  host?: RunHost,
 ): Replay {
   const replay = new Replay(reply);
-
   replay.begin(async () => {
-    const input = inputSchema ? await validateValue(inputSchema, parseArguments(text)) : { value: text };
-    const rounding = inputSchema && input.problem === undefined && findRoundedInteger(text);
-    if (rounding) throw invalid(`The workflow did not run: ${rounding}`);
-    if (input.problem !== undefined)
-      throw invalid(`The message must be JSON that fits the workflow's input: ${input.problem}`);
-    return run({ ...context, input: input.value, step: createSteps(replay, reply) });
+    const input = inputSchema ? await parseWorkflowInput(inputSchema, text, reply, host) : text;
+    return run({ ...context, input, step: createSteps(replay, reply) });
   });
   return replay;
 }
@@ -69,7 +64,7 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
   const text = inputOf(reply, question);
   if (storedInputOf(reply) === undefined) host.commit([], [{ type: "input", text }]);
   if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepEvent(reply)]);
-  const replay = beginReplay(code, reply, text, context);
+  const replay = beginReplay(code, reply, text, context, host);
   const calls = new CallRunner({ ...run, tools: replay.tools }, interruptedCallIds);
 
   for (await replay.catchUp(); !replay.outcome; await replay.catchUp()) {

@@ -5,8 +5,9 @@ import type { User } from "../../protocol/messages.ts";
 import { never } from "../../support/deadlines.ts";
 import { adopt } from "./adopt-route.ts";
 import { discardPartialImport, dumpChat, importChat } from "./copy-chat.ts";
+import { executeOrForward } from "./forward-command.ts";
 import type { Transfer } from "./transfer.ts";
-import { executeOrForward, finishTransfer, transferOwnership } from "./transfer.ts";
+import { finishTransfer, transferOwnership } from "./transfer.ts";
 
 // An object's name holds its owner, so a chat changes hands by being copied. The copy is what a crash would have left,
 // and a run that was under way goes on there as it does after one.

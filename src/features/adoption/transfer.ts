@@ -1,10 +1,8 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import type { Ack } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import type { User } from "../../protocol/messages.ts";
 import { isSameUser } from "../../protocol/messages.ts";
-import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { askSession, callerFor } from "../../session/call-session.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
@@ -14,6 +12,7 @@ import { haltRun } from "../../session/runtime/turns.ts";
 import { retryDelayMs } from "../../support/deadlines.ts";
 import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
+import { forwardingAddressesOf } from "./forward-command.ts";
 
 /** A move that has begun. While the state has one, nothing runs here, as the copy may be running already. */
 export interface Transfer {
@@ -36,7 +35,7 @@ export async function transferOwnership(runtime: ChatRuntime, from: Caller, to: 
       storeTransfer(chat, { id: newId("mov"), from, to, attempt: 1, failures: 0, dueAt: 0 });
     });
   }
-  const address = (await finishTransfer(runtime)) ?? (await findForwardingAddress(chat, from));
+  const address = (await finishTransfer(runtime)) ?? (await forwardingAddressesOf(chat, from))[0];
   return { chatId: address && isSameUser(address.owner, to) ? address.chatId : undefined };
 }
 
@@ -51,7 +50,7 @@ export async function finishTransfer(runtime: ChatRuntime): Promise<ChatAddress 
     const [oldStore, newStore] = await Promise.all([userStoreOf(chat.env, from.owner), userStoreOf(chat.env, to)]);
     const title = await oldStore.nameOfChat(from.chatId);
     if (title) await newStore.renameChat(chatId, title);
-    await oldStore.setForwardingAddress(from.chatId, { owner, chatId });
+    await oldStore.addForwardingAddress(from.chatId, { owner, chatId });
     await eraseChat(runtime, from, "moved");
     return { owner, chatId };
   } catch (error) {
@@ -81,31 +80,4 @@ async function copyToFreeId(chat: Chat, transfer: Transfer): Promise<Caller> {
 function storeTransfer(chat: Chat, transfer: Transfer | undefined): void {
   chat.state.transfer = transfer;
   chat.storeState();
-}
-
-async function findForwardingAddress({ env }: Chat, { owner, chatId }: Caller): Promise<ChatAddress | undefined> {
-  return (await userStoreOf(env, owner)).forwardingAddressOf(chatId);
-}
-
-/** The server may still know a chat by the guest who had it. Such a command follows the chat. */
-export async function executeOrForward(
-  chat: Chat,
-  caller: Caller,
-  command: ParsedCommand,
-  execute: () => Promise<Ack>,
-): Promise<Ack> {
-  const forward = async () => {
-    const address = await findForwardingAddress(chat, caller);
-    if (!address) return undefined;
-    const user = isSameUser(caller.user, caller.owner) ? { ...address.owner, claims: {} } : caller.user;
-    const moved = { ...caller, owner: address.owner, chatId: address.chatId, user };
-    return askSession<Ack>(chat.env, moved, { op: "command", command, answer: "ack" });
-  };
-  if (chat.isEmpty) return (await forward()) ?? execute();
-  // A tab that stayed open may have begun a new chat under the old id, which has nothing for the command to answer.
-  return execute().catch(async (error) => {
-    const ack = error instanceof PerdureError && error.code === "CONFLICT" && (await forward());
-    if (ack) return ack;
-    throw error;
-  });
 }

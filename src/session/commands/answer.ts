@@ -1,3 +1,4 @@
+import { roleOf } from "../../access/policy.ts";
 import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
 import { contextOf } from "../../agent/loop/prepare-run.ts";
 import { failedWith } from "../../agent/loop/run-host.ts";
@@ -10,7 +11,6 @@ import type { PerdureError } from "../../protocol/errors.ts";
 import { conflict, invalid } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
-import { isSameUser } from "../../protocol/messages.ts";
 import type { CallAnswer, ClientReplyCopy } from "../../protocol/parse-chat-request.ts";
 import type { Chat } from "../chat.ts";
 import { addToReply, endRun } from "../runtime/turns.ts";
@@ -39,9 +39,8 @@ async function checkAnswer(
   const request = requestOf(reply);
   const context = contextOf(request, chat.env, { state: () => stateOf(reply), isShared: () => chat.isShared });
   const agent = await lookUpAgent(chat.agents, request.options.agent, context);
-  // An owner who has since lost the use of the agent cannot take its run further.
-  if (agent && isSameUser(caller.user, caller.owner))
-    await findAgent([agent], undefined, { ...context, user: caller.user });
+  // An owner who has since lost the use of the agent cannot take its run further. The server has none of their claims.
+  if (agent && roleOf(caller) === "owner") await findAgent([agent], undefined, { ...context, user: caller.user });
 
   const turn = { agent, reply, question: chat.parentOf(reply), context, features: chat.loopFeatures };
   const answering = { turn, actor: caller, call };
@@ -94,7 +93,7 @@ export async function takeAnswersFromCopy(chat: Chat, caller: Caller, copy: Clie
   }
   return () => {
     const { tree, state } = chat;
-    const node = copy.messageId ? tree.find(copy.messageId, state.head) : tree.get(state.head);
+    const node = copy.messageId ? chat.branch.find(copy.messageId, state.head) : tree.get(state.head);
     if (node?.role !== "assistant") {
       throw invalid("The last message must be the user's, or a reply of this chat with answers to its calls.");
     }

@@ -9,9 +9,13 @@ import { findQueued } from "./plan.ts";
 
 // Clients choose their own ids, and people who share a chat may choose the same. So an id is a repeat only for its sender.
 
-/** The owner is stored as "owner", not by identity, so that receipts still match after a guest has signed in. */
-function senderOf({ user, owner }: Caller): string {
-  return isSameUser(user, owner) ? "owner" : identityOf(user);
+/**
+ * The server is a sender of its own, or a client could swallow its command by guessing the id. The owner is not stored
+ * by identity, so that receipts still match after a guest has signed in.
+ */
+function senderOf({ user, owner, isServer }: Caller): string {
+  const person = isSameUser(user, owner) ? "owner" : identityOf(user);
+  return isServer ? `server as ${person}` : person;
 }
 
 /** Format 1 did not record the sender. */

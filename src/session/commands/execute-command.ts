@@ -52,7 +52,7 @@ export async function executeCommand(chat: Chat, callerWithClient: Caller, given
 function resolveReusedMessageId(chat: Chat, command: ParsedCommand): ParsedCommand {
   if (command.type !== "send" || !command.reuse || command.message.id === undefined) return command;
   const { id, message, options } = command;
-  const node = chat.tree.find(command.message.id, chat.state.head);
+  const node = chat.branch.find(command.message.id, chat.state.head);
   if (node?.role !== "user") return command;
   const messageId = node.id;
   return command.reuse === "edit"

@@ -27,7 +27,7 @@ export type Change = () => CommandOutcome | undefined;
 export type Plan = () => Change;
 
 export function findMessage(chat: Chat, id: string): TreeNode {
-  const node = chat.tree.find(id, chat.state.head);
+  const node = chat.branch.find(id, chat.state.head);
   if (!node) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
   return node;
 }

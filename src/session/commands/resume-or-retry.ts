@@ -1,10 +1,11 @@
 import { personalResultNotice } from "../../agent/prompt/render-context.ts";
 import type { Caller, InternalEvent } from "../../agent/record/internal-event.ts";
 import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
+import { countCheckpoints } from "../../agent/record/steps.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
-import { actionOf, countSteps, isToolPart } from "../../protocol/messages.ts";
+import { actionOf, isToolPart } from "../../protocol/messages.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { enqueue, steerAgain } from "../runtime/queue.ts";
@@ -45,9 +46,9 @@ function findResumePoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; 
   const { head, status } = chat.state;
   if (command.type === "resume" && command.checkpointId !== undefined) {
     const [, id = "", step] = /^(.+):(\d{1,6})$/.exec(command.checkpointId) ?? [];
-    const node = chat.tree.find(id, head);
+    const node = chat.branch.find(id, head);
     const record = node && chat.load(node);
-    if (node && record && Number(step) < countSteps(record.message)) return { node, record, step: Number(step) };
+    if (node && record && Number(step) < countCheckpoints(record.message)) return { node, record, step: Number(step) };
     throw new PerdureError("NOT_FOUND", "This chat has no such checkpoint.");
   }
   const needed = command.type === "resume" ? "interrupted" : "failed";

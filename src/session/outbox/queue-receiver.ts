@@ -36,11 +36,14 @@ export class QueueReceiver<ITEM> implements Receiver {
     // Removed beforehand, so that even an item that crashes the object is given up.
     const isLastTry = Date.now() - row.addedAt > retryPeriodMs;
     if (isLastTry) outbox.remove(row);
+    const item = JSON.parse(row.body);
     try {
       const deadline = { ms: deliveryTimeoutMs, reason: () => new Error("It took too long.") };
-      await withDeadline(deadline, (signal) => this.#consumer.deliver(JSON.parse(row.body), signal));
+      await withDeadline(deadline, (signal) => this.#consumer.deliver(item, signal));
     } catch (error) {
-      logError(`Delivery to ${name} failed, and ${isLastTry ? "is given up" : "will be tried again"}`, error, logScope);
+      // A chat that has been erased no longer knows whose it was, but its events do.
+      const scope = logScope.chatId ? logScope : { ...logScope, chatId: item.chatId, user: item.owner };
+      logError(`Delivery to ${name} failed, and ${isLastTry ? "is given up" : "will be tried again"}`, error, scope);
       return this.#chat().outbox.postpone(row, Date.now() + retryDelayMs(row.failures));
     }
     this.#chat().outbox.remove(row);

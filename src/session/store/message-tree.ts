@@ -71,9 +71,8 @@ export class MessageTree {
     }
   }
 
-  /** Versions of an edited message may share its id, so the one that leads to `head` is preferred. */
-  find(id: string, head: number): TreeNode | undefined {
-    for (const node of this.path(head)) if (node.id === id) return node;
+  /** The newest with this id. It reads the table from its end, as an index would cost two rows a turn. */
+  findInAnyBranch(id: string): TreeNode | undefined {
     return this.#db.read<TreeNode>("SELECT * FROM messages WHERE id = ? ORDER BY key DESC LIMIT 1", id)[0];
   }
 

@@ -1,5 +1,5 @@
 import type { Database } from "../../support/database.ts";
-import type { MessageTree } from "./message-tree.ts";
+import type { MessageTree, TreeNode } from "./message-tree.ts";
 
 const segmentLength = 64;
 
@@ -45,6 +45,18 @@ export class SelectedBranch {
   /** After a message was deleted, the positions from there on are wrong. */
   forgetFrom(key: number): void {
     this.#db.write("DELETE FROM branch_segments WHERE last >= ?", key);
+  }
+
+  /** Versions of an edited message may share its id, so the one that leads to `head` is preferred. */
+  find(id: string, head: number): TreeNode | undefined {
+    // Nearly always it is one of the newest.
+    const recent = Iterator.from(this.#tree.path(head))
+      .take(8)
+      .find((node) => node.id === id);
+    if (recent) return recent;
+    const outline = this.outlineOf(head);
+    const position = outline.positionOf(id);
+    return position === undefined ? this.#tree.findInAnyBranch(id) : this.#tree.get(outline.keyAt(position));
   }
 
   outlineOf(head: number): BranchOutline {

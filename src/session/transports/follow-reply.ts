@@ -27,7 +27,7 @@ export function isQueued(chat: Chat, { replyId }: RunRef): boolean {
 
 export function findReply(chat: Chat, { replyId }: RunRef): TreeNode | undefined {
   if (chat.reply?.message.id === replyId) return chat.tree.get(chat.state.head);
-  const node = chat.tree.find(chat.receipts.get("steered", replyId) ?? replyId, chat.state.head);
+  const node = chat.branch.find(chat.receipts.get("steered", replyId) ?? replyId, chat.state.head);
   return node?.role === "assistant" ? node : undefined;
 }
 

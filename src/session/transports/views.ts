@@ -1,6 +1,6 @@
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
 import { stateOf } from "../../agent/record/message-record.ts";
-import { splitSteps } from "../../agent/record/steps.ts";
+import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Checkpoint, MessagePage, Snapshot } from "../../protocol/events.ts";
@@ -76,7 +76,7 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
 
 /** The trace of one reply, or those of the newest, oldest first. */
 export function tracesOf(chat: Chat, messageId?: string): Span[] {
-  const named = messageId === undefined ? undefined : chat.tree.find(messageId, chat.state.head);
+  const named = messageId === undefined ? undefined : chat.branch.find(messageId, chat.state.head);
   if (messageId !== undefined && !named) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
   const nodes = Iterator.from(named ? [named] : chat.tree.path(chat.state.head))
     .take(limits.snapshotMessages)
@@ -96,7 +96,7 @@ export function checkpointsOf(chat: Chat): Checkpoint[] {
   );
   return replies.flatMap((message) =>
     splitSteps({ message, internalEvents: [] })
-      .slice(0, -1)
+      .slice(0, countCheckpoints(message))
       .map(({ parts }, step) => {
         const tools = parts.flatMap(([, part]) => (isToolPart(part) ? toolNameOf(part) : []));
         return { id: `${message.id}:${step}`, messageId: message.id, step, tools };

@@ -54,9 +54,9 @@ export interface UserStoreApi {
   /** The title, if a person or a model gave it. */
   nameOfChat(id: string): string | undefined;
   removeChat(id: string): void;
-  /** Where a chat went when its guest signed in. */
-  forwardingAddressOf(id: string): ChatAddress | undefined;
-  setForwardingAddress(id: string, address: ChatAddress): void;
+  /** Where the chats with this id went when their guest signed in, the latest first. A guest can use an id again. */
+  forwardingAddressesOf(id: string): ChatAddress[];
+  addForwardingAddress(id: string, address: ChatAddress): void;
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
   /** Holds a place for a chat that is about to be reported. False if the user is at the limit. */
