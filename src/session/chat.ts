@@ -143,7 +143,7 @@ export class Chat {
   }
 
   nextKey(): number {
-    if (this.feed.cursor === 0) {
+    if (this.isEmpty) {
       // Starting from the time means that a chat made again after deletion repeats none of its cursors.
       this.feed.cursor = Date.now() * 100;
       Object.assign(this.state, { base: this.feed.cursor, floor: this.feed.cursor });

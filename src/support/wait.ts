@@ -21,7 +21,11 @@ export function unlessAborted<T>(work: PromiseLike<T>, signal: AbortSignal): Pro
 
 /** Runs `work` with a signal that aborts after `ms`, with `reason`, or when `parent` does. */
 export async function withDeadline<T>(
-  { ms, reason, parent }: { ms: number; reason: () => Error; parent?: AbortSignal },
+  {
+    ms,
+    reason = () => new Error("It took too long."),
+    parent,
+  }: { ms: number; reason?: () => Error; parent?: AbortSignal },
   work: (signal: AbortSignal) => PromiseLike<T>,
 ): Promise<T> {
   // Unlike AbortSignal.timeout, this timer is cleared: a pending timer keeps a Durable Object awake.

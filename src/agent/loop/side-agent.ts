@@ -77,7 +77,7 @@ export async function askFastModel(
   try {
     const agent = fastAgent("fast-model", instructions, run.model, run.source);
     if (!agent) return undefined;
-    const deadline = { ms: timeoutMs, reason: () => new Error("It took too long."), parent: host.signal };
+    const deadline = { ms: timeoutMs, parent: host.signal };
     const { error } = await withDeadline(deadline, (signal) =>
       askSideAgent(run, { agent, text, signal, onChunk }, ownKey && { key: ownKey.key }),
     );

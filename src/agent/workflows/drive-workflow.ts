@@ -48,7 +48,7 @@ export async function findStep(
   toolCallId: string,
 ): Promise<ResolvedTool | undefined> {
   const replay = beginReplay(code, reply, text, context);
-  await withDeadline({ ms: maxSearchMs, reason: () => new Error("The step was not reached.") }, async (signal) => {
+  await withDeadline({ ms: maxSearchMs }, async (signal) => {
     for (await replay.catchUp(); !replay.outcome && !replay.tools.has(toolCallId); await replay.catchUp()) {
       if (!replay.nextResult()) await unlessAborted(replay.changed(), signal);
     }

@@ -1,6 +1,7 @@
 import { never, retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
 import { logError } from "../../support/redact.ts";
 import { withDeadline } from "../../support/wait.ts";
+import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import type { Chat } from "../chat.ts";
 import type { Receiver } from "./outbox.ts";
 
@@ -12,7 +13,7 @@ export interface Consumer<ITEM> {
   deliver(item: ITEM, signal: AbortSignal): Promise<void>;
 }
 
-const deliveryTimeoutMs = 30_000;
+export const deliveryTimeoutMs = 30_000;
 
 /** Delivers one consumer's rows in the order of their commits. */
 export class QueueReceiver<ITEM> implements Receiver {
@@ -36,10 +37,9 @@ export class QueueReceiver<ITEM> implements Receiver {
     // Removed beforehand, so that even an item that crashes the object is given up.
     const isLastTry = Date.now() - row.addedAt > retryPeriodMs;
     if (isLastTry) outbox.remove(row);
-    const item = JSON.parse(row.body);
+    const item: ITEM & Partial<ChatAddress> = JSON.parse(row.body);
     try {
-      const deadline = { ms: deliveryTimeoutMs, reason: () => new Error("It took too long.") };
-      await withDeadline(deadline, (signal) => this.#consumer.deliver(item, signal));
+      await withDeadline({ ms: deliveryTimeoutMs }, (signal) => this.#consumer.deliver(item, signal));
     } catch (error) {
       // A chat that has been erased no longer knows whose it was, but its events do.
       const scope = logScope.chatId ? logScope : { ...logScope, chatId: item.chatId, user: item.owner };

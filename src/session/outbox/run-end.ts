@@ -6,6 +6,7 @@ import type { Chat } from "../chat.ts";
 import type { StoredMessage } from "../store/read-message.ts";
 import { readMessage } from "../store/read-message.ts";
 import type { Consumer } from "./queue-receiver.ts";
+import { deliveryTimeoutMs } from "./queue-receiver.ts";
 import { publishEvent } from "./server-event.ts";
 
 const name = "onRunEnd";
@@ -47,7 +48,8 @@ export function runEndConsumer(getChat: () => Chat): Consumer<RunEnd> {
       if (!node) return;
       const call = callOnRunEnd(chat.agents, chat.env, readMessage(node, chat.journal.rowsOf(key, last)));
       chat.waitUntil(call);
-      await withDeadline({ ms: 25_000, reason: () => new Error("It took too long.") }, () => call).catch(() => {});
+      // Stop waiting before the queue does, since it would take a slow hook for a failed delivery and repeat it.
+      await withDeadline({ ms: deliveryTimeoutMs - 5000 }, () => call).catch(() => {});
     },
   };
 }
