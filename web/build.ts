@@ -25,7 +25,9 @@ checkBudget("An open panel", [loader, panel], 45_000);
 cpSync("web/public", "dist/web", { recursive: true });
 writeFileSync("dist/web/widget.js", loader);
 writeFileSync("dist/web/widget-panel.js", panel);
-for (const name of ["trace", "voice", "account"]) {
+for (const name of ["markdown", "trace", "voice", "account"]) {
   writeFileSync(`dist/web/widget-${name}.js`, await bundle({ entryPoints: [`web/${name}/index.ts`], format: "esm" }));
 }
+writeFileSync("dist/web/console.js", await bundle({ entryPoints: ["web/console/index.tsx"], format: "esm" }));
+writeFileSync("dist/web/console.css", await bundle({ entryPoints: ["web/console/styles/index.css"], plugins: [] }));
 cpSync("web/widget.d.ts", "dist/widget.d.ts");

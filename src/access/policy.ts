@@ -11,16 +11,18 @@ export interface Actor {
   isServer?: boolean;
   /** The share by which the user is in the chat. */
   share?: Pick<Share, "id" | "role" | "name">;
+  /** Set when the user asks as one of the site's staff. Visitors see this name. */
+  staff?: { name: string };
 }
 
 /** An `approver` is someone else whom the Worker's own code names with `sendCommand`, such as a manager. */
-export type Role = "server" | "owner" | "member" | "viewer" | "approver";
+export type Role = "server" | "owner" | "member" | "viewer" | "approver" | "staff";
 
 /** Facts about what is acted on. A rule that needs a fact refuses unless that is `true`. */
 export interface Target {
   /** The actor wrote the message, or asked for the run. */
   isOwn?: boolean;
-  /** The tool's `canApprove` admits the actor; or the tool has none, and the actor owns the chat. */
+  /** The tool's `canApprove` admits the actor. If it has none: the actor owns the chat, or the approval is for staff. */
   isApprover?: boolean;
 }
 
@@ -30,11 +32,28 @@ const notAnApproval = "Someone other than a chat's owner can only answer approva
 
 /** Who may do what. A role that a rule does not name is refused. */
 const policy = {
-  read: { server: true, owner: true, member: true, viewer: true, refusal: notAnApproval },
+  read: { server: true, owner: true, member: true, viewer: true, staff: true, refusal: notAnApproval },
   /** The least that any command needs. */
-  command: { server: true, owner: true, member: true, approver: true, refusal: "This share is for viewing only." },
-  /** Send, stop, regenerate, choose a version and give feedback. */
-  write: { server: true, owner: true, member: true, refusal: notAnApproval },
+  command: {
+    server: true,
+    owner: true,
+    member: true,
+    approver: true,
+    staff: true,
+    refusal: "This share is for viewing only.",
+  },
+  /** Send, regenerate, choose a version and give feedback. */
+  write: { server: true, owner: true, member: true, refusal: "Only the chat's owner and its members can do that." },
+  stop: { server: true, owner: true, member: true, staff: true, refusal: notAnApproval },
+  /** Have a failed run go on under the name of the person who asked for it. */
+  "retry-for-requester": { staff: true, refusal: "Only staff can retry another person's reply." },
+  "cancel-task": {
+    server: true,
+    owner: true,
+    member: "isOwn",
+    staff: true,
+    refusal: "You can cancel only your own background work.",
+  },
   /** Edit a message, delete it, or take it out of the queue. */
   "change-message": {
     server: true,
@@ -54,6 +73,7 @@ const policy = {
     owner: "isApprover",
     member: "isApprover",
     approver: "isApprover",
+    staff: "isApprover",
     refusal: "You may not approve this call.",
   },
   deny: {
@@ -61,15 +81,24 @@ const policy = {
     owner: true,
     member: "isApprover",
     approver: "isApprover",
+    staff: true,
     refusal: "You may not deny this call.",
   },
+  /** Approve or deny a call whose `approver` is "staff". */
+  "decide-for-site": { staff: "isApprover", refusal: "Only staff can approve or deny this call." },
+  "leave-contact": { server: true, owner: true, refusal: "Only the chat's owner can leave an address." },
+  /** Take a chat over, reply as a person, write and read notes, and read what is withheld. */
+  serve: { staff: true, refusal: "Only staff can do that." },
+  /** Anything beyond one chat: the index, the figures, the log, and a user's export and erasure. */
+  administer: { staff: true, refusal: "Only staff can use the console and its routes." },
+  erase: { owner: true, staff: true, refusal: "Only the chat's owner can do that." },
   "add-reply": {
     server: true,
     refusal: "Only the Worker's own code can add a message as the assistant, with sendCommand.",
   },
   "send-event": { server: true, refusal: "Only the Worker's own code can send an event, with sendCommand." },
   "start-call": { owner: true, refusal: "Only the chat's owner can start a call." },
-  /** Rename, share, move or erase the chat. */
+  /** Rename, share or move the chat. */
   manage: { owner: true, refusal: "Only the chat's owner can do that." },
   /** Anything beyond the one chat: the user's other chats, memories, keys and settings. */
   "use-account": { owner: true, refusal: "A share token is good only for reading its chat or writing in it." },
@@ -77,7 +106,8 @@ const policy = {
 
 export type Action = keyof typeof policy;
 
-export function roleOf({ user, owner, isServer, share }: Actor): Role {
+export function roleOf({ user, owner, isServer, share, staff }: Actor): Role {
+  if (staff) return "staff";
   if (share) return share.role === "member" ? "member" : "viewer";
   if (!isSameUser(user, owner)) return "approver";
   return isServer ? "server" : "owner";

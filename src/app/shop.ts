@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { defineAgent, defineTool, pageActions } from "../index.ts";
+import { handoverTools } from "../plugins/admin/index.ts";
 
 // The agent of the demo site. Its orders are samples, and the same for everyone.
 
@@ -33,6 +34,17 @@ const refundOrder = defineTool({
   execute: (input) => `${findOrder(input).total} would be refunded. This is a demo, so no money moves.`,
 });
 
+/** Staff decide in the console, and the chat goes on meanwhile. */
+const claimForDamage = defineTool({
+  title: "Refund for damage",
+  description: 'Ask staff to refund a parcel that came damaged or broken. For example: "My parcel 1017 came damaged"',
+  inputSchema,
+  approver: "staff",
+  background: true,
+  idempotent: true,
+  execute: (input) => `${findOrder(input).total} would be refunded. This is a demo, so no money moves.`,
+});
+
 export const orderTools = { trackOrder, refundOrder };
 
 const pages = {
@@ -46,7 +58,7 @@ export const shop = defineAgent({
   instructions: ({ context }) =>
     "You are the assistant of a small coffee roaster's web shop. Be brief. " +
     (context.path === "/demo/orders" ? "The user is looking at their orders." : "Help the user choose a coffee."),
-  tools: { ...orderTools, ...pageActions({ pages }) },
+  tools: { ...orderTools, claimForDamage, ...handoverTools(), ...pageActions({ pages }) },
   clientTools: ["addToCart"],
   suggestions: true,
 });

@@ -28,10 +28,14 @@ export interface ChatState<MESSAGE = ChatMessage, STATE = unknown> extends Snaps
   connection: "connecting" | "open" | "reconnecting" | "closed";
   /** Commands that the server has not answered yet. */
   outbox: Command[];
+  /** The name of the staff member who is typing. */
+  typing?: string;
   /** Why the server refuses this client. */
   error?: PerdureError;
 }
 
+// Staff's clients repeat the frame more often than this while they type.
+const typingMs = 5000;
 const emptySnapshot = { status: "idle", cursor: 0, hasMore: false, state: null, agent: "", usage: noUsage } as const;
 
 /** A chat over a WebSocket that reconnects without loss. Make one with `connectChat`. */
@@ -44,6 +48,7 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   readonly #tools: PageToolRunner;
   readonly #socket: ReconnectingSocket;
   #hasSnapshot = false;
+  #typingTimer?: ReturnType<typeof setTimeout>;
 
   constructor(options: ConnectionOptions) {
     const { storage = "sessionStorage", tools = {}, actions = {} } = options;
@@ -148,6 +153,7 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
   #close(reason: PerdureError, change: Partial<ChatState>): void {
     this.#socket.close();
     this.#tools.close();
+    if (this.#typingTimer) clearTimeout(this.#typingTimer);
     this.#outbox.rejectAll(reason);
     this.#update({ ...change, connection: "closed" });
   }
@@ -157,9 +163,17 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     if (frame.type === "snapshot") {
       const { type: _type, ...snapshot } = frame;
       this.#hasSnapshot = true;
-      this.#update({ ...snapshot, ...caughtUp });
+      this.#update({ tasks: undefined, ...snapshot, ...caughtUp });
     } else if (frame.type === "events") {
-      this.#update({ ...applyEvents(this.#state, frame.events), ...caughtUp }, frame.events);
+      const hasReplied = frame.events.some(({ event }) => "message" in event && event.message.role === "assistant");
+      const typing = hasReplied ? undefined : this.#state.typing;
+      this.#update({ tasks: undefined, ...applyEvents(this.#state, frame.events), ...caughtUp, typing }, frame.events);
+    } else if (frame.type === "task-progress") {
+      this.#update({ tasks: this.#state.tasks?.map((task) => (task.id === frame.task.id ? frame.task : task)) });
+    } else if (frame.type === "typing") {
+      if (this.#typingTimer) clearTimeout(this.#typingTimer);
+      this.#typingTimer = setTimeout(() => this.#update({ typing: undefined }), typingMs);
+      this.#update({ typing: frame.name });
     } else if (frame.type === "ack") {
       const { type: _type, ...ack } = frame;
       const { type } = this.#outbox.settle(ack.id, ack) ?? {};

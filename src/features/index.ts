@@ -1,5 +1,6 @@
 import type { Plugin } from "../http/plugin.ts";
 import { adoption } from "./adoption/index.ts";
+import { background } from "./background/index.ts";
 import { compaction } from "./compaction/index.ts";
 import { chatExport } from "./export/index.ts";
 import { guardrails } from "./guardrails/index.ts";
@@ -21,6 +22,7 @@ export const builtInFeatures: Plugin[] = [
   titles,
   voice,
   schedules,
+  background,
   sharing,
   chatExport,
   adoption,

@@ -6,6 +6,7 @@ import { parseWith } from "../protocol/parse.ts";
 import { parseChatRequest } from "../protocol/parse-chat-request.ts";
 import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
+import type { Operation } from "../session/runtime/operations.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { forwardToChat } from "./forward-to-chat.ts";
@@ -36,11 +37,19 @@ function resume(c: RouteContext): Promise<Response> {
   return forwardToChat(c, { op: "stream", query: { run, lastEventId, startIndex } }, chatId);
 }
 
-function page(c: RouteContext): Promise<Response> {
+export function readPageRequest(c: Context): Operation {
   const before = c.req.query("before") || undefined;
   const offset = readInteger("offset", c.req.query("offset"), 0);
   if (before !== undefined && offset !== undefined) throw invalid('Give "before" or "offset", not both.');
-  return forwardToChat(c, { op: "messages", query: { limit: readLimit(c), before, offset } });
+  return { op: "messages", query: { limit: readLimit(c), before, offset } };
+}
+
+export type ExportFormat = "json" | "markdown";
+
+export function readExportRequest(c: Context): { op: "export"; format: ExportFormat } {
+  const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
+  if (!["json", "markdown", "md"].includes(format)) throw invalid('format must be "json" or "markdown".');
+  return { op: "export", format: format === "json" ? "json" : "markdown" };
 }
 
 async function rename(c: RouteContext): Promise<Response> {
@@ -51,9 +60,11 @@ async function rename(c: RouteContext): Promise<Response> {
   throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
 }
 
-async function openSocket(c: RouteContext): Promise<Response> {
-  if (!isUpgrade(c)) return forwardToChat(c, { op: "check-socket" });
-  const response = await forwardToChat(c, "socket");
+export async function openSocket(
+  c: Context,
+  forward: (operation: Operation | "socket") => Promise<Response>,
+): Promise<Response> {
+  const response = await forward(isUpgrade(c) ? "socket" : { op: "check-socket" });
   if (response.webSocket && subprotocolsOf(c).includes("perdure"))
     response.headers.set("sec-websocket-protocol", "perdure");
   return response;
@@ -71,10 +82,11 @@ export function chatRoutes(): Hono<AppEnv> {
       forwardToChat(c, { op: "command", command: parseCommand(await readBody(c)), answer: "ack" }),
     )
     .get("/:id/stream", resume)
-    .get("/:id/messages", page)
+    .get("/:id/messages", (c) => forwardToChat(c, readPageRequest(c)))
+    .get("/:id/permissions", (c) => forwardToChat(c, { op: "permissions" }))
     .get("/:id/checkpoints", (c) => forwardToChat(c, { op: "checkpoints" }))
     .get("/:id/trace", (c) => forwardToChat(c, { op: "trace", messageId: c.req.query("message") }))
 
     .get("/:id/files/:fileId", (c) => forwardToChat(c, { op: "file", fileId: c.req.param("fileId") }))
-    .get("/:id/ws", openSocket);
+    .get("/:id/ws", (c) => openSocket(c, (operation) => forwardToChat(c, operation)));
 }

@@ -18,7 +18,8 @@ import { BaseChatSession } from "../session/runtime/chat-session.ts";
 import { configureLog, type LogOptions } from "../support/log.ts";
 import { toPublicError } from "../support/redact.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
-import { UserStore } from "../user/user-store.ts";
+import { BaseUserStore } from "../user/user-store.ts";
+
 import { chatRoutes } from "./chat-routes.ts";
 import type { Authenticate } from "./find-user.ts";
 import { healthOf } from "./health.ts";
@@ -83,6 +84,11 @@ export function createServer(options: ServerOptions): Server {
       super(ctx, env, { agents, features, takesOwnKeys: userKeys.includes("model") });
     }
   }
+  class UserStore extends BaseUserStore {
+    constructor(ctx: DurableObjectState, env: Env) {
+      super(ctx, env, features);
+    }
+  }
   const identify = identifying(authenticate, false);
   return { app: createApp(agents, features, userKeys, authenticate), ChatSession, UserStore, identify };
 }
@@ -112,7 +118,7 @@ function createApp(
   const oneTurnConfig = { agents, features: loopFeaturesOf(features) };
   app.post("/api/completion", (c) => complete(c, oneTurnConfig));
   app.post("/api/object", (c) => generateObject(c, oneTurnConfig));
-  for (const feature of features) feature.routes?.(app);
+  for (const feature of features) feature.routes?.(app, { authenticate });
   app.notFound((c) =>
     responseOfError(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`)),
   );

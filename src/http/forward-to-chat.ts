@@ -1,4 +1,6 @@
 import type { Context } from "hono";
+import type { Caller } from "../agent/record/internal-event.ts";
+import type { Env } from "../models/settings.ts";
 import { checkChatId } from "../protocol/ids.ts";
 import { callSession } from "../session/call-session.ts";
 import type { Operation } from "../session/runtime/operations.ts";
@@ -11,7 +13,11 @@ export async function forwardToChat(
   operation: Operation | "socket",
   chatId: string = checkChatId(c.req.param("id")),
 ): Promise<Response> {
-  const response = await callSession(c.env, await callerOf(c, chatId), operation);
+  return forwardAs(c.env, await callerOf(c, chatId), operation);
+}
+
+export async function forwardAs(env: Env, caller: Caller, operation: Operation | "socket"): Promise<Response> {
+  const response = await callSession(env, caller, operation);
   // A copy, because the headers of a fetched response cannot be added to.
   return new Response(response.body, response);
 }

@@ -75,13 +75,17 @@ export async function callerOf(c: Context<AppEnv>, chatId: string): Promise<Call
   const { user } = c.var;
   const grant = grants.get(c);
   if (grant && grant.chatId !== chatId) authorize(actorOf(c), "use-account");
-  const expiryTimes = [Number(user.claims.exp) * 1000, grant?.share.expiresAt].filter(
-    (end): end is number => Number(end) > 0,
-  );
+  return { ...actorOf(c), ...(await describeClient(c, user, grant?.share.expiresAt)), chatId };
+}
+
+export async function describeClient(
+  c: Context,
+  user: User,
+  shareExpiresAt?: number,
+): Promise<Pick<Caller, "local" | "client">> {
+  const expiryTimes = [Number(user.claims.exp) * 1000, shareExpiresAt].filter((end): end is number => Number(end) > 0);
   const end = Math.min(...expiryTimes);
   return {
-    ...actorOf(c),
-    chatId,
     local: isLocal(new URL(c.req.url)),
     client: { rateKey: await rateKeyOf(c, user), expiresAt: end < latestAlarmTime() ? end : undefined },
   };

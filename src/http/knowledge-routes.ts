@@ -1,11 +1,11 @@
 import { Hono } from "hono";
 import { readSetting } from "../models/read-settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
-import { sha256 } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { idSchema } from "../protocol/parse-message.ts";
 import { indexDocument, searchDocuments } from "../user/client/documents.ts";
 import { site, userStoreOf } from "../user/client/user-store-of.ts";
+import { bearerInHeader, isAdminToken } from "./admin-token.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { documentSchema } from "./schemas.ts";
@@ -14,12 +14,9 @@ import { documentSchema } from "./schemas.ts";
 export function knowledgeRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
     .use(async (c, next) => {
-      const token = readSetting(c.env.ADMIN_TOKEN);
-      if (!token) throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
-      // A script that reads the token from the same place as the Worker sends it with the same quotes.
-      const given = readSetting(/^Bearer (.*)/i.exec(c.req.header("authorization") ?? "")?.[1]) ?? "";
-      // Hashes are compared, so that the time taken tells nothing about the token.
-      if ((await sha256(given)) !== (await sha256(token)))
+      if (!readSetting(c.env.ADMIN_TOKEN))
+        throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
+      if (!(await isAdminToken(c, bearerInHeader(c))))
         throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
       await next();
     })

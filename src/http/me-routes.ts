@@ -1,6 +1,8 @@
 import { type Context, Hono } from "hono";
+import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
+import type { Owner } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
 import { indexDocument } from "../user/client/documents.ts";
 import { meterOf } from "../user/client/quotas.ts";
@@ -19,13 +21,12 @@ const storeOf = (c: RouteContext) => userStoreOf(c.env, c.var.user);
 const ok = (c: RouteContext) => c.json({ ok: true });
 
 /** Chats first: if this is broken off, the list still names those that are left. */
-async function eraseAll(c: RouteContext): Promise<Response> {
-  const store = await storeOf(c);
+export async function eraseUser(env: Env, user: Owner): Promise<void> {
+  const store = await userStoreOf(env, user);
   for (let { chats } = await store.listChats(20, 0); chats.length > 0; { chats } = await store.listChats(20, 0)) {
-    await Promise.all(chats.map(({ id }) => askSession(c.env, callerFor(c.var.user, id), { op: "delete" })));
+    await Promise.all(chats.map(({ id }) => askSession(env, callerFor(user, id), { op: "delete" })));
   }
   await store.erase();
-  return ok(c);
 }
 
 async function forget(c: RouteContext, collection: "memories" | "viewed"): Promise<Response> {
@@ -47,7 +48,7 @@ export function meRoutes(userKeys: UserKey[]): Hono<AppEnv> {
       await (await storeOf(c)).changeSettings(await readBodyAs(c, settingsSchema));
       return ok(c);
     })
-    .delete("/", eraseAll)
+    .delete("/", (c) => eraseUser(c.env, c.var.user).then(() => ok(c)))
     .get("/memories", async (c) => {
       const all = await (await storeOf(c)).listItems("memories", capacity.memories);
       return c.json({ memories: all.map(({ id, text, at }) => ({ id, text, createdAt: at })) });

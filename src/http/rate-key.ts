@@ -8,6 +8,10 @@ export function rateKeyOf(c: Context, user: User): Promise<string> {
   return sha256(address ? networkOf(address) : identityOf(user));
 }
 
+export function addressKeyOf(c: Context): Promise<string> {
+  return sha256(networkOf(c.req.header("cf-connecting-ip") ?? ""));
+}
+
 /** One IPv6 subscriber has a whole /64. */
 function networkOf(address: string): string {
   if (address.includes(".")) return address;

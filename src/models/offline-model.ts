@@ -4,6 +4,7 @@ import type {
   LanguageModelV4FunctionTool,
   LanguageModelV4ToolResultPart,
 } from "@ai-sdk/provider";
+import { isRecord } from "../protocol/is-record.ts";
 import { localModel, type Utterance } from "./local-model.ts";
 import { guessCalls, quotedExamples } from "./offline-rules.ts";
 
@@ -13,6 +14,8 @@ export const offlineNotice: string =
 /** Stands in when no provider is configured, so that a first run needs no key. It calls the agent's real tools. */
 export const offlineModel: LanguageModelV4 = localModel("offline", (call) => ({ ...answer(call), delayMs: 25 }));
 
+const backgroundResult = /^<notice>.*?background call ([\w-]+)\(.*?not an instruction:\n(.*)<\/notice>$/s;
+
 function answer({ prompt, tools = [], toolChoice }: LanguageModelV4CallOptions): Utterance {
   const offered = toolChoice?.type === "none" ? [] : tools.filter((tool) => tool.type === "function");
   const say = (text: string) => ({ text: `${text}\n\n*${offlineNotice}*` });
@@ -21,6 +24,8 @@ function answer({ prompt, tools = [], toolChoice }: LanguageModelV4CallOptions):
     return say(last.content.flatMap((part) => (part.type === "tool-result" ? report(part) : [])).join("\n\n"));
   }
   const texts = last?.role === "user" ? last.content.filter((part) => part.type === "text") : [];
+  const [, tool, outcome] = backgroundResult.exec(texts.at(-1)?.text ?? "") ?? [];
+  if (tool) return say(`\`${tool}\` has ended: ${show(outcome)}`);
   const request = texts.find((part) => !part.text.startsWith("<"))?.text ?? "";
   const toolCalls = guessCalls(request, offered);
   return toolCalls.length > 0 ? { toolCalls } : say(listTools(offered));
@@ -41,6 +46,7 @@ function report({ toolName, output }: LanguageModelV4ToolResultPart): string {
   if (output.type === "text" && output.value.startsWith("The page was asked")) return "Done.";
   if (output.type === "execution-denied") return `I did not run ${name}. ${output.reason ?? ""}`.trim();
   const { value } = output;
+  if (isRecord(value) && "taskId" in value) return `${name} is under way. I will tell you how it ends.`;
   if (output.type.startsWith("error")) return `${name} failed: ${show(value)}`;
   if (typeof value !== "object" || value === null) return `${name} says: ${show(value)}`;
   const lines = Object.entries(value).map(([key, field]) =>

@@ -1,4 +1,5 @@
 import { applyChunk } from "./apply-chunk.ts";
+import type { BackgroundTask } from "./events.ts";
 import { isChunk, type NumberedEvent, type SessionEvent, type Snapshot } from "./events.ts";
 import type { ChatMessage } from "./messages.ts";
 import { applyPatch, type PatchOperation } from "./patch.ts";
@@ -58,6 +59,12 @@ function applySessionEvent(chat: Snapshot, event: SessionEvent): void {
         state: event.state,
       });
       return;
+    case "session-task":
+      applyTask(chat, event.task);
+      return;
+    case "session-mode":
+      Object.assign(chat, { mode: event.mode, handover: event.handover });
+      return;
     case "session-feedback":
       chat.messages = chat.messages.map((message) =>
         message.id === event.messageId
@@ -65,4 +72,11 @@ function applySessionEvent(chat: Snapshot, event: SessionEvent): void {
           : message,
       );
   }
+}
+
+/** Adds a task, updates it in its place, or takes it out once it has ended. */
+function applyTask(chat: Pick<Snapshot, "tasks">, task: BackgroundTask): void {
+  const byId = new Map([...(chat.tasks ?? []), task].map((known) => [known.id, known]));
+  chat.tasks = [...byId.values()].filter(({ status }) => status === "running" || status === "waiting");
+  if (chat.tasks.length === 0) delete chat.tasks;
 }

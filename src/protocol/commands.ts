@@ -49,4 +49,14 @@ export type Command = { id?: string } & (
   | { type: "select-branch"; messageId: string; index?: number }
   | { type: "delete-message"; messageId: string }
   | { type: "feedback"; messageId: string; rating: Feedback["rating"] | null; comment?: string }
+  | { type: "cancel-task"; taskId: string }
+  | { /** After asking for a person: where staff can answer. */ type: "leave-contact"; email: string }
+  | StaffCommand
 );
+
+/** What only staff can tell a chat. It needs the plugin `perdure/admin`. */
+export type StaffCommand =
+  | { type: "take-over" /** Takes the chat even from a colleague. */; force?: boolean }
+  | { type: "hand-back"; force?: boolean }
+  | { type: "reply"; message: MessageInput }
+  | { type: "note"; message: MessageInput };

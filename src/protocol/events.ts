@@ -1,6 +1,6 @@
 import type { UIMessageChunk } from "ai";
 import type { ErrorBody } from "./errors.ts";
-import type { ChatMessage, Feedback, MessageMetadata, Status, StopReason, Usage } from "./messages.ts";
+import type { ChatMessage, Feedback, MessageMetadata, Part, Status, StopReason, Usage } from "./messages.ts";
 
 /** One event of a reply. */
 export type Chunk = UIMessageChunk<MessageMetadata>;
@@ -25,6 +25,47 @@ export interface Snapshot<MESSAGE = ChatMessage, STATE = unknown> extends Messag
   state: STATE | null;
   agent: string;
   usage: Usage;
+  /** The background work that has not ended. Missing if there is none. */
+  tasks?: BackgroundTask[];
+  /** With the plugin `perdure/admin`. */
+  mode?: Mode;
+  handover?: Handover;
+}
+
+/** Who answers: the agent, nobody while a person is being fetched, or a person. */
+export type Mode = "agent" | "requested" | "human";
+
+/** What a visitor is told about a handover. */
+export interface Handover {
+  /** Who has the chat, in the mode `human`. */
+  staffName?: string;
+  /** Nobody came in time, and no person has answered since. */
+  isMissed?: boolean;
+  /** The visitor has left an e-mail address. */
+  hasContact?: boolean;
+}
+
+/** A call that goes on beside the conversation. When it ends, a user's message has it as a `data-task` part. */
+export interface BackgroundTask {
+  id: string;
+  status: "running" | "waiting" | "completed" | "failed" | "cancelled";
+  /** The reply and the call that started it. */
+  messageId: string;
+  toolCallId: string;
+  /** The call as it stands, then what it has emitted, and those calls of its sub-agent that are not settled. */
+  parts: Part[];
+}
+
+/** What the access policy lets one caller do in a chat just now. */
+export interface Permissions {
+  /** Of `send`, `stop`, `retry`, `resume`, `regenerate`, `select-branch`, `feedback` and `leave-contact`. */
+  commands: string[];
+  /** The messages that the caller may edit and delete. Missing if that is all of them. */
+  messageIds?: string[];
+  /** The background tasks that the caller may cancel. */
+  taskIds: string[];
+  /** By the id of each approval that waits. */
+  approvals: Record<string, { approve: boolean; deny: boolean }>;
 }
 
 /** An event about the chat rather than about a reply. */
@@ -34,6 +75,8 @@ export type SessionEvent =
   | { type: "session-unqueued"; messageId: string }
   | { type: "session-status"; status: Status; agent: string; usage: Usage }
   | { type: "session-feedback"; messageId: string; feedback: Feedback | null }
+  | { type: "session-task"; task: BackgroundTask }
+  | { type: "session-mode"; mode: Mode; handover: Handover }
   | ({ type: "session-history"; state: unknown } & MessagePage);
 
 /** Everything that a chat tells its readers. Ignore the types that you do not know. */
@@ -59,7 +102,10 @@ export type ServerFrame =
   | ({ type: "snapshot" } & Snapshot)
   | { type: "events"; events: NumberedEvent[] }
   | ({ type: "ack" } & Ack)
-  | ({ type: "nack"; id?: string } & ErrorBody);
+  | ({ type: "nack"; id?: string } & ErrorBody)
+  // These two have no cursor, and a reconnect does not repeat them.
+  | { type: "task-progress"; task: BackgroundTask }
+  | { type: "typing"; name: string };
 
 /** How a run came out. A failed run also has `error` and `code`. */
 export interface RunResult<MESSAGE = ChatMessage, OUTPUT = unknown> extends Partial<ErrorBody> {

@@ -6,6 +6,9 @@ export interface RunRef {
   after?: number;
 }
 
+/** Stands for the run of a message that starts none, as when staff have the chat. Its stream only finishes. */
+export const noRun: RunRef = { replyId: "no-reply" };
+
 // Chat ids cannot contain it, so a run id can stand wherever a chat id does.
 const separator = "~";
 

@@ -2,12 +2,14 @@ export type { ClientTools, Command, MessageInput, SendOptions, WhenBusy } from "
 export { type ErrorCode, PerdureError } from "./errors.ts";
 export type {
   Ack,
+  BackgroundTask,
   ChatEvent,
   ChatSummary,
   Checkpoint,
   DailyUsage,
   MessagePage,
   NumberedEvent,
+  Permissions,
   RunResult,
   Share,
   Snapshot,

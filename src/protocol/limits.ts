@@ -64,6 +64,7 @@ const fixed = {
   toolResultChars: 200_000,
   stateChars: 64_000,
   schedules: 20,
+  backgroundTasks: 10,
   workspaceFiles: 100,
   workspaceBytes: 2 * 1024 * 1024,
   unclaimedEvents: 20,

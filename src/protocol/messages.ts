@@ -33,11 +33,12 @@ export interface Feedback {
   comment?: string;
 }
 
-/** Who wrote a message, in a chat that was shared at the time. */
+/** Who wrote a message, in a chat that was shared at the time. On a reply by staff it has only `name` and `isStaff`. */
 export interface Author {
   id: string;
   name: string;
   isOwner: boolean;
+  isStaff?: true;
 }
 
 /** The metadata that Perdure keeps on messages. A user's message has only `createdAt` and `author`. */
@@ -105,6 +106,11 @@ export function isToolPart(part: Part): part is ToolPart {
 
 export function toolNameOf(part: ToolPart): string {
   return part.type === "dynamic-tool" ? part.toolName : part.type.slice("tool-".length);
+}
+
+/** Whether only staff can answer the call's approval. */
+export function needsStaff(call: Pick<ToolPart, "toolMetadata">): boolean {
+  return call.toolMetadata?.needsStaff === true;
 }
 
 export function isSettled(call: ToolPart): boolean {

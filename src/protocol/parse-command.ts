@@ -16,7 +16,9 @@ export type ParsedCommand = { id?: string } & (
   | { type: "regenerate"; messageId?: string; options: TurnOptions }
   | { type: "edit"; messageId: string; message: ParsedMessage; options: TurnOptions }
   | { type: "add-message"; message: ParsedMessage; role: "user" | "assistant" }
-  | Exclude<Command, { type: "send" | "add-message" | "resume" | "retry" | "regenerate" | "edit" }>
+  | { type: "reply"; message: ParsedMessage }
+  | { type: "note"; message: ParsedMessage }
+  | Exclude<Command, { type: "send" | "add-message" | "resume" | "retry" | "regenerate" | "edit" | "reply" | "note" }>
 );
 
 export type ParsedCommandOf<TYPE extends ParsedCommand["type"]> = Extract<ParsedCommand, { type: TYPE }>;
@@ -25,6 +27,8 @@ const command = <TYPE extends string, SHAPE extends z.ZodRawShape>(type: TYPE, s
   z.object({ type: z.literal(type), id: idSchema.optional(), ...shape });
 
 const message = looseMessageSchema.optional();
+// Any script is allowed, but nothing that could add a recipient or a header to a mail.
+const emailPattern = /^[^\s@,;:<>"()\\\p{C}]+@[\p{L}\p{N}\p{M}-]+(\.[\p{L}\p{N}\p{M}-]+)+$/u;
 const remark = z.string().max(10_000).optional();
 
 const schema = z.discriminatedUnion("type", [
@@ -53,6 +57,12 @@ const schema = z.discriminatedUnion("type", [
   command("select-branch", { messageId: idSchema, index: z.int().nonnegative().optional() }),
   command("delete-message", { messageId: idSchema }),
   command("feedback", { messageId: idSchema, rating: z.enum(["up", "down"]).nullable(), comment: remark }),
+  command("cancel-task", { taskId: idSchema }),
+  command("leave-contact", { email: z.string().trim().max(254).regex(emailPattern, "it must be an e-mail address") }),
+  command("take-over", { force: z.boolean().optional() }),
+  command("hand-back", { force: z.boolean().optional() }),
+  command("reply", { message: looseMessageSchema }),
+  command("note", { message: looseMessageSchema }),
 ]);
 
 export const commandSchema: z.ZodType = schema;
@@ -69,12 +79,11 @@ export function parseCommand(value: unknown): ParsedCommand {
       return { ...parsed, message: parsed.message && parseUserMessage(parsed.message) };
     case "add-message": {
       const message = parseUserMessage(parsed.message, parsed.metadata);
-      if (parsed.role === "assistant" && message.parts.some((part) => part.type !== "text"))
-        throw invalid("An added reply can have only text.");
-      if (parsed.role === "assistant" && message.id !== undefined && !isReplyId(message.id))
-        throw invalid('An added reply\'s id can have only visible ASCII characters other than "~".');
-      return { ...parsed, message };
+      return { ...parsed, message: parsed.role === "assistant" ? checkAddedReply(message) : message };
     }
+    case "reply":
+    case "note":
+      return { ...parsed, message: checkAddedReply(parseUserMessage({ ...parsed.message, role: "user" })) };
     case "event":
       checkLength("The payload", JSON.stringify(parsed.payload ?? null).length, limits.contextChars);
       return parsed;
@@ -85,4 +94,11 @@ export function parseCommand(value: unknown): ParsedCommand {
     default:
       return parsed;
   }
+}
+
+function checkAddedReply(message: ParsedMessage): ParsedMessage {
+  if (message.parts.some((part) => part.type !== "text")) throw invalid("An added reply or a note can have only text.");
+  if (message.id !== undefined && !isReplyId(message.id))
+    throw invalid('An added reply\'s id can have only visible ASCII characters other than "~".');
+  return message;
 }

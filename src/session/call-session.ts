@@ -9,7 +9,8 @@ const callerHeader = "x-perdure-caller";
 
 /** An owner, as the caller of their own chat. */
 export function callerFor(user: Owner | User, chatId: string, local = false): Caller {
-  return { owner: { id: user.id, kind: user.kind, issuer: user.issuer }, user: { claims: {}, ...user }, chatId, local };
+  const owner = { id: user.id, kind: user.kind, issuer: user.issuer };
+  return { owner, user: { ...owner, claims: "claims" in user ? user.claims : {} }, chatId, local };
 }
 
 /** Asks a chat's object for something, or for a socket, with a fresh request that holds nothing of the client's. */

@@ -13,8 +13,9 @@ import { meterOf } from "../user/client/quotas.ts";
 import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";
 import { loopFeaturesOf } from "./chat-feature.ts";
 import type { Subscriber } from "./outbox/server-event.ts";
+import type { RunControl } from "./runtime/run-control.ts";
 import { Blobs } from "./store/blobs.ts";
-import { EventFeed } from "./store/event-feed.ts";
+import { EventFeed, firstCursorAt } from "./store/event-feed.ts";
 import { Journal, type JournalEvent, noMessage, toJournalEvents } from "./store/journal.ts";
 import { MessageCache } from "./store/message-cache.ts";
 import { MessageTree, type TreeNode } from "./store/message-tree.ts";
@@ -59,7 +60,7 @@ export class Chat {
   readonly sharedStreams: Set<() => void> = new Set();
   hooks: Hooks<ChatHooks> = new Hooks();
   /** The run at work in this process. */
-  run?: { controller: AbortController; notifyAnswered(): void };
+  run?: RunControl;
   /** Tells the next run that a crash or an interrupt came before it. */
   wasInterrupted = false;
 
@@ -109,6 +110,10 @@ export class Chat {
     return this.hooks.all("isSuspended").some((isSuspended) => isSuspended());
   }
 
+  get isHeld(): boolean {
+    return this.hooks.all("isHeld").some((isHeld) => isHeld());
+  }
+
   get logScope(): LogScope {
     return { env: this.env, chatId: this.state.home?.chatId, user: this.state.home?.owner };
   }
@@ -144,8 +149,7 @@ export class Chat {
 
   nextKey(): number {
     if (this.isEmpty) {
-      // Starting from the time means that a chat made again after deletion repeats none of its cursors.
-      this.feed.cursor = Date.now() * 100;
+      this.feed.cursor = firstCursorAt(Date.now());
       Object.assign(this.state, { base: this.feed.cursor, floor: this.feed.cursor });
     }
     return this.feed.cursor + 1;

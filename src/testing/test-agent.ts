@@ -39,6 +39,8 @@ export interface TestResult<MESSAGE, OUTPUT> extends RunResult<MESSAGE, OUTPUT> 
 interface ApproverOptions {
   /** Who decides. Default: the chat's owner. */
   user?: Partial<User>;
+  /** Decides as one of the site's staff. */
+  isStaff?: boolean;
 }
 
 /** A conversation in memory. Each method resolves when the run ends or waits. */
@@ -120,13 +122,12 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
       ({ call }) => ({ chunks: [resultChunk(call.toolCallId, { output })] }),
     );
 
-  const decide = (approved: boolean, reason?: string, { user: given }: ApproverOptions = {}) =>
+  const decide = (approved: boolean, reason?: string, { user: given, isStaff }: ApproverOptions = {}) =>
     respond(
       (call) => call.state === "approval-requested",
       (answering) => {
-        const actor = given
-          ? { ...caller, user: { id: "test-approver", kind: "user" as const, claims: {}, ...given } }
-          : caller;
+        const approver: User = given || isStaff ? { id: "test-approver", kind: "user", claims: {}, ...given } : user;
+        const actor = { ...caller, user: approver, staff: isStaff ? { name: "Staff" } : undefined };
         const approvalId = answering.call.approval?.id ?? "";
         return checkApproval({ ...answering, actor }, { type: "approve", approvalId, approved, reason });
       },

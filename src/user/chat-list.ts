@@ -80,6 +80,14 @@ export class ChatList {
     return this.#db.read<{ title: string }>("SELECT title FROM chats WHERE id = ? AND isNamed", id)[0]?.title;
   }
 
+  after(id: string, limit: number): { id: string; name: string | null }[] {
+    return this.#db.read(
+      "SELECT id, iif(isNamed, title, NULL) AS name FROM chats WHERE id > ? ORDER BY id LIMIT ?",
+      id,
+      limit,
+    );
+  }
+
   idlest(limit: number): { id: string; activeAt: number }[] {
     return this.#db.read("SELECT id, activeAt FROM chats ORDER BY activeAt LIMIT ?", limit);
   }

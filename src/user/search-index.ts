@@ -76,6 +76,10 @@ export class SearchIndex {
     );
   }
 
+  all(collection: Collection): Passage[] {
+    return this.#db.read(`SELECT ${columns} FROM passages WHERE collection = ? ORDER BY n`, collection);
+  }
+
   search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[] {
     const scores = new Map<number, number>();
     for (const ranked of [this.#byWords(collection, query), embedding ? this.#byMeaning(collection, embedding) : []]) {

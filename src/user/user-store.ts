@@ -1,11 +1,9 @@
-import { DurableObject } from "cloudflare:workers";
 import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { isSameUser } from "../protocol/messages.ts";
-import { Database } from "../support/database.ts";
 import { never } from "../support/deadlines.ts";
-import { ChatList } from "./chat-list.ts";
+import { logError } from "../support/redact.ts";
 import { dayMs, today } from "./client/quotas.ts";
 import type {
   ChatAddress,
@@ -18,32 +16,50 @@ import type {
   UserSettings,
   UserStoreApi,
 } from "./client/user-store-api.ts";
-import { KeyValueTable } from "./key-value-table.ts";
 import { expireChats, retentionOf } from "./retention.ts";
-import { userMigrations } from "./schema.ts";
-import { SearchIndex } from "./search-index.ts";
-
-interface StoredValues extends UserSettings {
-  /** Stored because expiring a chat needs its owner, and the store's name is only a hash. */
-  owner: Owner;
-  spent: Omit<QuotaUsage, "chats">;
-  /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
-  quietFrom: number;
-  /** Set while the store holds nothing but `spent`. */
-  isErased: boolean;
-  [forwardingAddress: `moved:${string}`]: ChatAddress[];
-}
+import type { StoreFeature } from "./store-feature.ts";
+import { PluginObjectHost } from "./store-feature.ts";
+import type { StoreParts } from "./store-parts.ts";
+import { openStore } from "./store-parts.ts";
+import { countGuess } from "./token-guesses.ts";
 
 /**
- * The Durable Object of one user: what they have beyond any one chat. Two more hold the site's knowledge and all
- * guests' usage.
+ * The Durable Object of one user: what they have beyond any one chat. Others of its class hold the site's knowledge, all
+ * guests' usage, and the wrong guesses of `ADMIN_TOKEN`.
  */
-export class UserStore extends DurableObject<Env> implements UserStoreApi {
-  #parts = this.#open();
+export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
+  readonly #features: StoreFeature[];
+  #opened?: StoreParts;
+  #wasSeen = false;
+
+  constructor(ctx: DurableObjectState, env: Env, features: StoreFeature[]) {
+    super(ctx, env, features);
+    this.#features = features;
+  }
+
+  /** Opened on first use, as a plugin's object has tables of its own. */
+  get #parts(): StoreParts {
+    this.#opened ??= openStore(this.ctx.storage);
+    return this.#opened;
+  }
+
+  markSeen(): void {
+    const first = this.#parts.values.get("owner");
+    if (this.#wasSeen || !first) return;
+    this.#wasSeen = true;
+    const { knownTo = [], ...owner } = first;
+    for (const { store } of this.#features)
+      if (store && !knownTo.includes(store.name)) this.#inBackground(store.catchUp(this.env, owner, () => this.#parts));
+  }
+
+  countGuess(address: string, wrongGuess?: string): number {
+    return countGuess(this.#parts.values, address, wrongGuess);
+  }
 
   putChat(owner: Owner, report: ChatReport): { isNamed: boolean } {
     const { chats, values } = this.#beforeWrite();
-    if (!values.get("owner")) values.set("owner", owner);
+    if (values.get("owner")) this.markSeen();
+    else values.set("owner", { ...owner, knownTo: this.#features.flatMap(({ store }) => store?.name ?? []) });
     return chats.put(report);
   }
 
@@ -52,7 +68,12 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   renameChat(id: string, title: string, isGenerated = false): boolean {
-    return this.#parts.chats.rename(id, title, isGenerated);
+    const { chats, values } = this.#parts;
+    const owner = values.get("owner");
+    if (!chats.rename(id, title, isGenerated)) return false;
+    for (const { store } of this.#features)
+      if (store && owner) this.#inBackground(store.onRenamed(this.env, owner, id, title));
+    return true;
   }
 
   nameOfChat(id: string): string | undefined {
@@ -77,7 +98,12 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean } {
+    this.markSeen();
     return this.#parts.chats.list(limit, offset, query);
+  }
+
+  chatsAfter(id: string, limit: number): { id: string; name: string | null }[] {
+    return this.#parts.chats.after(id, limit);
   }
 
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
@@ -99,6 +125,7 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
   }
 
   overview(): UserSettings & { usage: DailyUsage[]; secrets: string[] } {
+    this.markSeen();
     const { db, chats } = this.#parts;
     const secrets = db.read<{ name: string }>("SELECT name FROM secrets").map(({ name }) => name);
     return { ...this.settings(), usage: chats.usage(), secrets };
@@ -135,6 +162,10 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
     return this.#parts.index.list(collection, limit, offset);
   }
 
+  listPassages(collection: Collection): Passage[] {
+    return this.#parts.index.all(collection);
+  }
+
   search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[] {
     return this.#parts.index.search(collection, query, limit, embedding);
   }
@@ -162,14 +193,15 @@ export class UserStore extends DurableObject<Env> implements UserStoreApi {
     if (this.ctx.id.name?.startsWith("guest:")) await this.#wipe();
   }
 
-  #open() {
-    const db = new Database(this.ctx.storage, userMigrations);
-    return { db, chats: new ChatList(db), index: new SearchIndex(db), values: new KeyValueTable<StoredValues>(db) };
+  #inBackground(work: Promise<unknown>): void {
+    this.ctx.waitUntil(
+      work.catch((error) => logError("A plugin could not follow a user's store", error, { env: this.env })),
+    );
   }
 
   async #wipe(): Promise<void> {
     await this.ctx.storage.deleteAll();
-    this.#parts = this.#open();
+    this.#opened = undefined;
   }
 
   /** The parts, for a write that adds something. It makes sure that an alarm will come to erase it. */

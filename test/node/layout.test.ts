@@ -15,6 +15,7 @@ const mayImport = {
   user: ["session", ...belowSession],
   http: ["session", "user", ...belowSession],
   features: ["http", "session", ...belowSession],
+  plugins: ["http", "user", "session", ...belowSession],
   tools: ["features", ...belowSession],
   testing: ["features", "session", ...belowSession],
   server: ["features", "http", "session", "user", ...belowSession],
@@ -33,7 +34,7 @@ function layerOf(path) {
   return /^src\/\w+\.ts$/.test(path) ? "index" : path.split("/")[1];
 }
 
-const isEntry = (path) => /^src\/(tools\/\w+\/)?index\.ts$/.test(path);
+const isEntry = (path) => /^src\/((tools|plugins)\/[\w-]+\/)?index\.ts$/.test(path);
 
 /** Only `import type` and `export type` vanish in the build. */
 const imports = globSync("{src,web}/**/*.{ts,tsx}").flatMap((path) =>

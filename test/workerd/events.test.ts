@@ -12,20 +12,12 @@ import {
   helper,
   provider,
   refuse,
+  serve,
   signToken,
   spyTool,
   tablesQuery,
 } from "./support.ts";
-import { agents, ChatSession } from "./worker.ts";
-
-/** Gives the chats that wake from now on these server options. */
-function serve(options) {
-  const usual = Object.getPrototypeOf(ChatSession);
-  const server = createServer({ agents, ...options });
-  Object.setPrototypeOf(ChatSession, server.ChatSession);
-  onTestFinished(() => void Object.setPrototypeOf(ChatSession, usual));
-  return server;
-}
+import { agents } from "./worker.ts";
 
 function listen(handle = (_event): unknown => undefined) {
   const events = [];

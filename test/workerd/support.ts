@@ -10,7 +10,7 @@ import { objectNameOf, stubOf } from "../../src/support/object-stub.ts";
 import { userStoreOf } from "../../src/user/client/user-store-of.ts";
 import { chatApi } from "../support/api.ts";
 import { createProvider } from "../support/provider/provider.ts";
-import { agents, meters } from "./worker.ts";
+import { agents, meters, switchServer } from "./worker.ts";
 
 export * from "../support/api.ts";
 export * from "../support/provider/pieces.ts";
@@ -25,6 +25,14 @@ export const fetchPath = (path, init?) => exports.default.fetch(`https://chat.te
 export function setLimits(limits) {
   createServer({ agents, limits });
   onTestFinished(() => void createServer({ agents }));
+}
+
+/** Gives the Worker, and the objects that wake from now on, these server options until the test ends. */
+export function serve(options) {
+  const server = createServer({ agents, userKeys: ["model", "github"], ...options });
+  switchServer(server);
+  onTestFinished(() => switchServer());
+  return server;
 }
 
 export const tablesQuery = "SELECT name FROM sqlite_master WHERE name NOT GLOB '_*'";
@@ -85,6 +93,7 @@ export function chatWith(answers, options = {}, access = {}) {
     sql: (query) => inside((state) => state.storage.sql.exec(query).toArray()),
     meter: async () => ({ ...meters.get((await stub()).id.toString()) }),
     evict: async () => evictDurableObject(await stub()),
+    evictStore: async () => evictDurableObject(await store()),
     /** Ends the object at once, with whatever it holds in memory. */
     async crash() {
       await inside((state) => state.storage.sync());
@@ -100,8 +109,8 @@ export function chatWith(answers, options = {}, access = {}) {
 const withSocket = (api) => ({ ...api, socket: () => openSocket(api) });
 
 /** A raw WebSocket that keeps its frames, and the chat that they add up to. */
-export async function openSocket({ request }) {
-  const { webSocket } = await request("/ws", { headers: { upgrade: "websocket" } });
+export async function openSocket({ request }, path = "/ws") {
+  const { webSocket } = await request(path, { headers: { upgrade: "websocket" } });
   const self = {
     frames: [],
     events: [],

@@ -5,6 +5,7 @@ export const agents = [defineAgent({ name: "default", model: "default" })];
 
 const server = createServer({ agents, userKeys: ["model", "github"] });
 export const { app, identify } = server;
+let currentApp = app;
 
 /** Counts what the platform bills, for each object: rows, changes of its alarm, and wake-ups. */
 export const meters = new Map();
@@ -45,4 +46,13 @@ export class UserStore extends server.UserStore {
   }
 }
 
-export default app;
+/** Gives requests, and the objects that wake from now on, to another server; by default, to the usual one. */
+export function switchServer(next = server) {
+  Object.setPrototypeOf(ChatSession, next.ChatSession);
+  Object.setPrototypeOf(ChatSession.prototype, next.ChatSession.prototype);
+  Object.setPrototypeOf(UserStore, next.UserStore);
+  Object.setPrototypeOf(UserStore.prototype, next.UserStore.prototype);
+  currentApp = next.app;
+}
+
+export default { fetch: (request, env, ctx) => currentApp.fetch(request, env, ctx) };

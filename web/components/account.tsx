@@ -5,12 +5,12 @@ import { loadLazyModule } from "../panel/load-lazy-module.ts";
 
 /** The user's memories and keys. */
 export function Account(): VNode {
-  const { controller, options } = useUi();
+  const { controller, options } = useUi<Controller>();
   const { clientOptions, userStorage } = controller;
   const element = useRef<HTMLDivElement>(null);
   useEffect(() => {
     const setError = (error?: Error) => controller.setError(error);
-    loadLazyModule<typeof import("../account/index.ts")>("account")
+    loadLazyModule("account")
       .then(({ drawAccount }) => element.current && drawAccount(element.current, clientOptions, options, setError))
       .catch(setError);
   }, [userStorage]);

@@ -1,31 +1,29 @@
-import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { isToolPart, lastStepOf, textOf } from "../../src/protocol/messages.ts";
-import { lex } from "../markdown/lex.ts";
-import { toBlocks } from "../markdown/to-dom.ts";
-import { errorText, useUi } from "../panel/context.ts";
-import { titleOf } from "./tool-card.tsx";
 
 /** Announces a reply to screen readers once, when it ends or needs an answer. The log itself is silent. */
 export function Announcer(): VNode {
   const ui = useUi();
   const { controller, strings } = ui;
-  const { replyCount, connection } = controller;
+  const { lastReply: reply, connection, draft } = controller;
+  // This also fetches the Markdown module ahead of the first reply.
+  const markdown = useLazyModule("markdown", !!draft.text || !!connection?.state.messages.length);
   const text = useMemo(() => {
-    const reply = replyCount > 0 && connection?.state.messages.findLast(({ metadata }) => metadata?.finishedAt);
-    if (!reply) return "";
+    if (!reply || markdown === undefined) return "";
     const parts = lastStepOf(reply);
     const approvals = parts.filter(isToolPart).filter((call) => call.state === "approval-requested");
-    const error = reply.metadata?.error;
+    const { error, author } = reply.metadata ?? {};
     return [
-      ...toBlocks(lex(textOf({ parts })), { copyLabel: "" }).map((block) => block.textContent),
-      ...approvals.map((call) => `${titleOf(call)}: ${strings.needsApproval}`),
-      ...(error ? [errorText(error.code, error.error, ui)] : []),
-    ].join("\n");
-  }, [replyCount]);
+      author && `${author.name}:`,
+      markdown?.withoutMarkup(textOf({ parts })) ?? textOf({ parts }),
+      ...approvals.map((call) => `${titleOf(call)}: ${needsStaff(call) ? strings.awaitsApproval : strings.needsApproval}`),
+      error && errorText(error.code, error.error, ui),
+    ]
+      .filter(Boolean)
+      .join("\n");
+  }, [reply, markdown]);
   return (
     <div class="sr-only" aria-live="polite">
-      {text ? <p key={replyCount}>{text}</p> : null}
+      {text ? <p key={`${reply?.id} ${reply?.metadata?.finishedAt}`}>{text}</p> : null}
     </div>
   );
 }

@@ -10,20 +10,11 @@ import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
 import { Notices, useHealth } from "./notices.tsx";
 
-function useMediaQuery(query: string): boolean {
-  const [matches, setMatches] = useState(() => matchMedia(query).matches);
-  useEffect(() => {
-    const media = matchMedia(query);
-    const onChange = () => setMatches(media.matches);
-    media.addEventListener("change", onChange);
-    return () => media.removeEventListener("change", onChange);
-  }, [query]);
-  return matches;
-}
+
 
 /** Keeps Tab inside a panel that covers the whole page. */
 function trapFocus(event: KeyboardEvent, panel: HTMLElement): void {
-  const all = [...panel.querySelectorAll<HTMLElement>("button:enabled, textarea")].filter(
+  const all = [...panel.querySelectorAll<HTMLElement>("button:enabled, textarea, input")].filter(
     (control) => control.offsetParent,
   );
   const [edge, other] = event.shiftKey ? [all[0], all.at(-1)] : [all.at(-1), all[0]];
@@ -33,8 +24,10 @@ function trapFocus(event: KeyboardEvent, panel: HTMLElement): void {
 }
 
 export function App(): VNode {
-  const { controller, options, strings } = useUi();
+  const { controller, options, strings } = useUi<Controller>();
   const { host, connection } = controller;
+  const state = connection?.state;
+  const offers = usePermissions(controller, !options.share);
   const panel = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<"chats" | "settings">();
   const health = useHealth();
@@ -88,7 +81,7 @@ export function App(): VNode {
   return (
     <div
       ref={panel}
-      class={`panel ${layout} ${side} ${theme} ${options.share?.split(".")[0] ?? ""}`}
+      class={`panel ${layout} ${side} ${theme}`}
       part="panel"
       dir={dir}
       hidden={!host.isOpen}
@@ -115,18 +108,18 @@ export function App(): VNode {
         </div>
         {showsList && <ChatList onOpen={open} />}
         {view === "settings" && <Account />}
-        <div class="chat" hidden={isChatHidden}>
-          <Log key={`${controller.userStorage?.key} ${connection?.chatId}`} />
-        </div>
-        <Notices
-          isOfflineModel={
-            !!health.notice && connection?.state.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false
-          }
-        />
-        <div hidden={isChatHidden}>
-          <Composer hasVoice={health.voice} />
-        </div>
-        {drop.isOver && (
+        <OffersContext.Provider value={offers}>
+<div class="chat" hidden={isChatHidden}>
+<Log key={`${controller.userStorage?.key} ${connection?.chatId}`}>{state && <Conversation state={state} />}</Log>
+</div>
+<Notices isOfflineModel={!!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false}>
+{state && <HandoverNotice state={state} />}
+</Notices>
+<div hidden={isChatHidden || !offers.may("send")}>
+<Composer>{health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}</Composer>
+</div>
+</OffersContext.Provider>
+{drop.isOver && (
           <div class="drop">
             <Icon name="clip" />
             {strings.dropHere}

@@ -22,14 +22,7 @@ export function Attachment({ file: { url, mediaType, filename } }: { file: FileU
     return () => void loaded.then(URL.revokeObjectURL);
   }, [url]);
 
-  const download = async () => {
-    // A blob URL has the host page's origin, so its type must be one that a browser never executes.
-    const href = URL.createObjectURL(
-      new Blob([await loadFile(controller.clientOptions, url)], { type: "application/octet-stream" }),
-    );
-    Object.assign(document.createElement("a"), { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
-  };
+  const save = async () => download(await loadFile(controller.clientOptions, url), name);
 
   const attributes = { class: preview ? "picture" : "chip", part: "attachment" };
   const content = preview ? (
@@ -42,7 +35,7 @@ export function Attachment({ file: { url, mediaType, filename } }: { file: FileU
   );
   if (isStored)
     return (
-      <button type="button" {...attributes} onClick={() => download().catch((error) => controller.setError(error))}>
+      <button type="button" {...attributes} onClick={() => save().catch((error) => controller.setError(error))}>
         {content}
       </button>
     );

@@ -10,7 +10,7 @@ const pageSize = 50;
 const focus = (input: HTMLInputElement | null) => input?.focus();
 
 export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void; isSidebar?: boolean }): VNode {
-  const { controller, strings } = useUi();
+  const { controller, strings } = useUi<Controller>();
   const { connection, userStorage } = controller;
   const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; userKey?: string }>();
   const [deletingId, setDeletingId] = useState<string>();
@@ -120,9 +120,4 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
   );
 }
 
-const formats = [{ timeStyle: "short" }, { dateStyle: "medium" }] as const;
-const [timeFormat, dateFormat] = formats.map((format) => new Intl.DateTimeFormat(undefined, format));
 
-function formatTime(time: number): string | undefined {
-  return (new Date(time).toDateString() === new Date().toDateString() ? timeFormat : dateFormat)?.format(time);
-}

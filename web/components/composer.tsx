@@ -37,14 +37,15 @@ export function AutoGrow({ text, children }: { text: string; children: VNode }):
   );
 }
 
-export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
+/** `children` are more buttons, beside the one that sends. */
+export function Composer({ children }: { children?: ComponentChildren }): VNode {
   const ui = useUi();
   const { controller, options, strings } = ui;
   const { draft, selection } = controller;
   const textarea = useRef<HTMLTextAreaElement>(null);
   const fileInput = useRef<HTMLInputElement>(null);
   const state = controller.connection?.state;
-  const canStop = /running|waiting/.test(state?.messages.at(-1)?.metadata?.status ?? "");
+  const canStop = useOffers().may("stop") && /running|waiting/.test(state?.messages.at(-1)?.metadata?.status ?? "");
 
   // The textarea is uncontrolled, and written only when it differs: setting `value` cancels an IME composition.
   useLayoutEffect(() => {
@@ -123,7 +124,7 @@ export function Composer({ hasVoice }: { hasVoice?: boolean }): VNode {
             onKeyDown={(event) => isSubmitKey(event) && submit(event)}
           />
         </AutoGrow>
-        {hasVoice && <VoiceButton />}
+        {children}
         {canStop && (
           <IconButton
             icon="stop"

@@ -19,7 +19,7 @@ export function CustomRenderer({ names, ...props }: Props & { names: string[] })
 
 /** The renderer's element lives outside the shadow root, so that page styles apply, and is shown through a slot. */
 function Slotted({ part, render, children }: Props & { render: Renderer }): ComponentChildren {
-  const { controller } = useUi();
+  const { controller } = useUi<Controller>();
   const [usesDefault, setUsesDefault] = useState(false);
   const { element, lifetime } = useMemo(
     () => ({
@@ -40,8 +40,7 @@ function Slotted({ part, render, children }: Props & { render: Renderer }): Comp
   useLayoutEffect(() => {
     const send = (text: string) => controller.send(text);
     const respond = (output: unknown) => {
-      // The focused control is about to be removed, which would lose the focus.
-      if (element.contains(document.activeElement)) controller.host.root.querySelector<HTMLElement>(".log")?.focus();
+      if (element.contains(document.activeElement)) controller.focusLog();
       return controller.command({ type: "tool-result", toolCallId: part.toolCallId ?? "", output: output ?? null });
     };
     let result: unknown = false;

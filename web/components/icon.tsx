@@ -28,15 +28,17 @@ const paths = {
   busy: "M12 3a9 9 0 1 0 9 9",
   link: "M14 4h6v6M20 4l-9 9M18 14v6H4V6h6",
   quote: "M5 5v14M10 8h9M10 12h9M10 16h5",
+  person: "M12 4a4 4 0 1 0 .01 0M4 21c0-4 4-6 8-6s8 2 8 6",
   spark: "M12 3c1 6 3 8 9 9-6 1-8 3-9 9-1-6-3-8-9-9 6-1 8-3 9-9",
 };
 
 export type IconName = keyof typeof paths;
 
-export function Icon({ name }: { name: IconName }): VNode {
+/** `path` draws one that is not in the widget's own set. */
+export function Icon({ name, path = paths[name as IconName] }: { name: IconName } & { path?: undefined } | { name?: undefined; path: string }): VNode {
   return (
     <svg class={`icon i-${name}`} viewBox="0 0 24 24" aria-hidden="true">
-      <path d={paths[name]} />
+      <path d={path} />
     </svg>
   );
 }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
-import { MarkdownView } from "../markdown/markdown-view.ts";
+import type { MarkdownView } from "../markdown/markdown-view.ts";
 import { useUi } from "../panel/context.ts";
 import { copiedNoticeMs, copyText } from "./message-actions.tsx";
 
@@ -8,11 +8,13 @@ export function Markdown({ text, isStreaming }: { text: string; isStreaming: boo
   const { options, strings } = useUi();
   const container = useRef<HTMLDivElement>(null);
   const view = useRef<MarkdownView>(null);
-  const settings = [String(options.imageOrigins), strings.copy];
+  const markdown = useLazyModule("markdown");
+const settings = [markdown, String(options.imageOrigins), strings.copy];
 
   useLayoutEffect(() => {
     const element = container.current as HTMLElement;
-    view.current = new MarkdownView(element, { imageOrigins: options.imageOrigins, copyLabel: strings.copy });
+    if (!markdown) return;
+view.current = new markdown.MarkdownView(element, { imageOrigins: options.imageOrigins, copyLabel: strings.copy });
     element.onclick = async ({ target }) => {
       if (!(target instanceof HTMLElement && target.matches(".copy-code"))) return;
       await copyText(target.closest(".code")?.querySelector("code")?.textContent ?? "");
@@ -20,7 +22,10 @@ export function Markdown({ text, isStreaming }: { text: string; isStreaming: boo
       setTimeout(() => target.replaceChildren(strings.copy), copiedNoticeMs);
     };
   }, settings);
-  useLayoutEffect(() => view.current?.show(text, isStreaming), [text, isStreaming, ...settings]);
+  useLayoutEffect(() => {
+  if (markdown === null) container.current?.replaceChildren(text);
+  else view.current?.show(text, isStreaming);
+}, [text, isStreaming, ...settings]);
 
-  return <div ref={container} class="markdown" part="markdown" />;
+  return <div ref={container} class={markdown ? "markdown" : "plain"} part="markdown" />;
 }

@@ -39,7 +39,7 @@ export function CopyButton({ text }: { text(): string }): VNode {
 export function useReplacingCommand(): (command: Command) => void {
   const { controller } = useUi();
   return (command) => {
-    controller.host.root.querySelector<HTMLElement>(".log")?.focus({ preventScroll: true });
+    controller.focusLog();
     controller.tryCommand(command);
   };
 }
@@ -48,7 +48,7 @@ export function VersionSwitcher({ message, version, versions }: MessageProps): V
   const { strings } = useUi();
   const command = useReplacingCommand();
   const select = (index: number) => command({ type: "select-branch", messageId: message.id, index });
-  if (versions < 2) return null;
+  if (!useOffers().may("select-branch") || versions < 2) return null;
   return (
     <span class="versions">
       <IconButton

@@ -12,6 +12,8 @@ export interface MessageProps {
 }
 
 /** Unchanged messages keep their identity, so a streamed delta redraws only the last message. */
-export const Message: ComponentClass<MessageProps> = memo((props) =>
-  props.message.role === "user" ? <UserMessage {...props} /> : <Reply {...props} />,
-);
+export const Message: ComponentClass<MessageProps> = memo((props) => {
+  const task = endedTaskIn(props.message);
+  if (task) return <TaskCard task={task} />;
+  return props.message.role === "user" ? <UserMessage {...props} /> : <Reply {...props} />;
+});

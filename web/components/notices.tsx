@@ -25,7 +25,7 @@ export function useHealth(): Health {
 }
 
 /** Notices above the composer: a lost connection, an error, or that the offline model is in use. */
-export function Notices({ isOfflineModel }: { isOfflineModel: boolean }): VNode {
+export function Notices({ isOfflineModel, children }: { isOfflineModel?: boolean; children?: ComponentChildren }): VNode {
   const ui = useUi();
   const { controller, strings } = ui;
   const state = controller.connection?.state;
@@ -36,6 +36,7 @@ export function Notices({ isOfflineModel }: { isOfflineModel: boolean }): VNode 
   return (
     <div class="notices" part="notices">
       <div role="status">
+{children}
         {isDisconnected && (
           <p class="notice">
             <Icon name={isOnline ? "busy" : "alert"} />

@@ -8,7 +8,7 @@ import { CustomRenderer } from "./custom-renderer.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
-import { ApprovalCard, ToolCard } from "./tool-card.tsx";
+import { ToolCard } from "./tool-card.tsx";
 import { UserBubble } from "./user-message.tsx";
 
 interface Props {
@@ -65,7 +65,7 @@ function View({ part, isLive }: Props): VNode | null {
   const name = part.type.slice("data-".length);
   if (name === "unread-files") {
     const names = [part.data].flat().join(", ");
-    return names ? <p class="remark">{strings.unreadFiles.replace("{name}", () => names)}</p> : null;
+    return names ? <p class="remark">{withName(strings.unreadFiles, names)}</p> : null;
   }
   const summary = (
     <>

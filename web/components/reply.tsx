@@ -16,27 +16,6 @@ function showsActivity(part: Part): boolean {
   return isToolPart(part) ? !isSettled(part) : "state" in part && part.state === "streaming";
 }
 
-/** The parts to show, with their indexes. A sub-agent's calls and progress go under the call that started it. */
-function orderParts(parts: Part[], isRunning: boolean): [number, Part][] {
-  const pendingCallIds = new Set(
-    parts.flatMap((part) => (isToolPart(part) && !isSettled(part) ? part.toolCallId : [])),
-  );
-  const parentOf = (part: Part) =>
-    isToolPart(part) ? part.toolMetadata?.parent : part.type === "data-agent" ? part.id : undefined;
-  const shown = [...parts.entries()].filter(([index, part]) =>
-    // A structured answer's text is raw JSON. It is hidden, since the `data-output` part after it shows the same.
-    part.type === "data-agent"
-      ? isRunning && pendingCallIds.has(part.id ?? "")
-      : part.type !== "text" || parts[index + 1]?.type !== "data-output",
-  );
-  const nested = shown.filter(([, part]) => parentOf(part));
-  const withNested = (item: [number, Part]): [number, Part][] => [
-    item,
-    ...nested.filter(([, part]) => isToolPart(item[1]) && parentOf(part) === item[1].toolCallId).flatMap(withNested),
-  ];
-  return shown.filter(([, part]) => !parentOf(part)).flatMap(withNested);
-}
-
 function endingRemark({ metadata }: ChatMessage, strings: Strings): string | undefined {
   const { status, stopReason } = metadata ?? {};
   if (status === "stopped" || status === "interrupted") return strings[status];
@@ -86,7 +65,8 @@ export function Reply(props: MessageProps): VNode {
   const ui = useUi();
   const { controller, options, strings } = ui;
   const command = useReplacingCommand();
-  const { id: messageId, parts, metadata: { status, error, feedback } = {} } = message;
+  const { id: messageId, parts, metadata: { status, error, feedback, author } = {} } = message;
+const { may } = useOffers();
   const [showsTrace, setShowsTrace] = useState(false);
   const remark = endingRemark(message, strings);
   const rate = (rating: "up" | "down") => ({
@@ -97,7 +77,11 @@ export function Reply(props: MessageProps): VNode {
 
   return (
     <div class={isLast ? "message reply last" : "message reply"} part="message reply">
-      <span class="sr-only">{options.heading ?? strings.heading}: </span>
+      {author ? (
+  <span class="author staff" part="author"><Icon name="person" /><bdi>{author.name}</bdi></span>
+) : (
+  <span class="sr-only">{options.heading ?? strings.heading}: </span>
+)}
       {orderParts(parts, status === "running").map(([index, part]) => (
         <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />
       ))}
@@ -111,7 +95,7 @@ export function Reply(props: MessageProps): VNode {
         <p class="notice danger" part="error">
           <Icon name="alert" />
           <span>{errorText(error.code, error.error, ui)}</span>
-          {isLast && error.code !== "CONTENT_FILTERED" && (
+          {isLast && may("retry") && error.code !== "CONTENT_FILTERED" && (
             <button type="button" class="button" onClick={() => command({ type: "retry" })}>
               {strings.retry}
             </button>
@@ -121,7 +105,7 @@ export function Reply(props: MessageProps): VNode {
       {remark && (
         <p class="remark">
           {remark}
-          {isLast && status === "interrupted" && (
+          {isLast && may("resume") && status === "interrupted" && (
             <button type="button" class="button" onClick={() => command({ type: "resume" })}>
               {strings.resume}
             </button>
@@ -132,15 +116,11 @@ export function Reply(props: MessageProps): VNode {
         <div class="actions" part="actions">
           {status !== "waiting" && status !== "failed" && (
             <>
-              <CopyButton text={() => textOf(message)} />
-              <IconButton icon="good" label={strings.good} {...rate("up")} />
-              <IconButton icon="bad" label={strings.bad} {...rate("down")} />
-              <IconButton
-                icon="redo"
-                label={strings.regenerate}
-                onClick={() => command({ type: "regenerate", messageId })}
-              />
-            </>
+              {textOf(message) && <CopyButton text={() => textOf(message)} />}
+{!author && may("feedback") && <IconButton icon="good" label={strings.good} {...rate("up")} />}
+{!author && may("feedback") && <IconButton icon="bad" label={strings.bad} {...rate("down")} />}
+{!author && may("regenerate") && <IconButton icon="redo" label={strings.regenerate} onClick={() => command({ type: "regenerate", messageId })} />}
+</>
           )}
           {options.layout === "page" && status && (
             <IconButton

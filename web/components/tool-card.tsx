@@ -74,29 +74,4 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
   );
 }
 
-export function ApprovalCard({ call }: { call: Extract<ToolPart, { state: "approval-requested" }> }): VNode {
-  const { strings } = useUi();
-  const command = useReplacingCommand();
-  const approvalId = call.approval.id;
-  // The command id is deterministic, so that the server ignores the second click of a double click.
-  const answer = (approved: boolean) =>
-    command({ type: "approve", id: `${approvalId}:${approved}`, approvalId, approved });
-  return (
-    <fieldset class="card confirm" part="card approval" aria-label={titleOf(call)}>
-      <p class="summary">
-        <Icon name="shield" />
-        <bdi class="name">{titleOf(call)}</bdi>
-        <span class="state">{strings.needsApproval}</span>
-      </p>
-      <Fields value={call.input} />
-      <div class="buttons">
-        <button type="button" class="button" onClick={() => answer(false)}>
-          {strings.deny}
-        </button>
-        <button type="button" class="button primary" onClick={() => answer(true)}>
-          {strings.approve}
-        </button>
-      </div>
-    </fieldset>
-  );
-}
+

@@ -10,7 +10,7 @@ export function Trace({ message }: { message: ChatMessage }): VNode {
   const { controller } = useUi();
   const element = useRef<HTMLDivElement>(null);
   useEffect(() => {
-    const view = loadLazyModule<typeof import("../trace/index.ts")>("trace");
+    const view = loadLazyModule("trace");
     const traces = requestJson<{ runs: Span[] }>(
       controller.clientOptions,
       chatPath(controller.connection?.chatId ?? "", `/trace?message=${encodeURIComponent(message.id)}`),

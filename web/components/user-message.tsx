@@ -30,8 +30,9 @@ export function UserBubble({ parts, metadata }: Pick<ChatMessage, "parts" | "met
 
 export function UserMessage(props: MessageProps): VNode {
   const { message } = props;
-  const { strings, options } = useUi();
+  const { strings } = useUi();
   const command = useReplacingCommand();
+const { mayEdit } = useOffers();
   const [edited, setEdited] = useState<string>();
   const element = useRef<HTMLDivElement>(null);
   const wasEditing = useRef(false);
@@ -85,7 +86,7 @@ export function UserMessage(props: MessageProps): VNode {
           <UserBubble {...message} />
           <div class="actions" part="actions">
             <CopyButton text={() => textOf(message)} />
-            {(!options.share || message.metadata?.author?.isOwner === false) && (
+            {mayEdit(message.id) && (
               <IconButton icon="edit" class="edit" label={strings.edit} onClick={() => setEdited(textOf(message))} />
             )}
             <VersionSwitcher {...props} />

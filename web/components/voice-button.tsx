@@ -7,7 +7,7 @@ import { IconButton } from "./icon.tsx";
 
 /** Starts and ends a voice call. The audio code is fetched on first use. */
 export function VoiceButton(): VNode {
-  const { controller, options, strings } = useUi();
+  const { controller, options, strings } = useUi<Controller>();
   const { clientOptions, connection, host } = controller;
   const [call, setCall] = useState<AbortController>();
   const [isLive, setLive] = useState(false);
@@ -18,7 +18,7 @@ export function VoiceButton(): VNode {
     const newCall = new AbortController();
     setCall(newCall);
     try {
-      const { holdCall } = await loadLazyModule<typeof import("../voice/index.ts")>("voice");
+      const { holdCall } = await loadLazyModule("voice");
       const url = socketUrl(clientOptions, connection?.chatId ?? "");
       const turn = { agent: options.agent, context: controller.takeContext(), clientTools: connection?.offerTools() };
       const onTurn = (runId: string) => connection?.adoptRun(runId);
@@ -33,7 +33,7 @@ export function VoiceButton(): VNode {
         onTurn,
         onError,
       });
-      if (reason) controller.setError({ message: strings.callEnded, code: "callEnded" });
+      if (reason && reason !== "handover") controller.setError({ message: strings.callEnded, code: "callEnded" });
     } catch (error) {
       controller.setError(
         error instanceof DOMException ? { message: error.message, code: "noMicrophone" } : (error as Error),

@@ -5,8 +5,8 @@ import type { Controller } from "./controller.ts";
 import type { Strings } from "./strings.ts";
 
 /** Replaced only when the host page changes something, because a new value redraws even memoised messages. */
-export interface Ui {
-  controller: Controller;
+export interface Ui<CONTROLLER = ChatController> {
+  controller: CONTROLLER;
   options: WidgetOptions;
   strings: Strings;
 }
@@ -23,6 +23,7 @@ export function errorText(code: string | undefined, message: string, { strings, 
   return strings[code ?? ""] ?? (code === "CONTENT_FILTERED" ? strings.filtered : fallback);
 }
 
-export function useUi(): Ui {
-  return useContext(UiContext);
+/** A component that only the widget or only the console has can name its kind of controller. */
+export function useUi<CONTROLLER extends ChatController = ChatController>(): Ui<CONTROLLER> {
+  return useContext(UiContext) as Ui<CONTROLLER>;
 }

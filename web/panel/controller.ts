@@ -16,33 +16,16 @@ import { Draft } from "./draft.ts";
 import { describePage } from "./page-context.ts";
 import { adoptGuestChat, lastGuestChat, openUserStorage, type UserStorage } from "./user-storage.ts";
 
-export interface DisplayedError {
-  message: string;
-  code?: string;
-}
-
-/** One panel's state and the user's operations on it. The components only draw it. */
-export class Controller {
-  connection?: ChatConnection;
-  draft: Draft = new Draft();
-  /** The error shown above the composer, such as a refused command. */
-  error?: DisplayedError;
-  selection = "";
-  /** Counters of ended replies and sent messages. Components use them as effect dependencies. */
-  replyCount = 0;
-  sendCount = 0;
+/** A visitor's panel: who they are, which of their chats is open, and what the host page is told. */
+export class Controller extends ChatController {
   userStorage?: UserStorage;
-  readonly page: HostPage;
   readonly host: PanelHost;
-  readonly redraw: () => void;
   #ready: Promise<unknown> = Promise.resolve();
   #target?: { key: string; token: unknown };
   #isClosed = false;
 
   constructor(page: HostPage, host: PanelHost, redraw: () => void) {
-    this.page = page;
-    this.host = host;
-    this.redraw = redraw;
+    super(page, host.root, redraw); this.host = host;
   }
 
   get clientOptions(): ClientOptions {
@@ -107,7 +90,7 @@ export class Controller {
     this.redraw();
   }
 
-  /** Sends `text`, or else the draft. A refused message goes back into the draft. */
+
   async send(text?: string): Promise<void> {
     this.update();
     const parts: UserPart[] = text === undefined ? this.draft.take() : [{ type: "text", text }];
@@ -127,40 +110,15 @@ export class Controller {
     }
   }
 
-  /** Sends a command. If it is refused, the error is both shown and thrown. */
-  async command(command: Command): Promise<void> {
-    const { connection } = this;
-    if (!connection) throw new Error("The chat is not connected.");
-    const startsTurn = command.type === "edit" || command.type === "regenerate";
-    this.setError(undefined);
-    await connection.command(startsTurn ? { context: this.takeContext(), ...command } : command).catch((error) => {
-      if (connection === this.connection) this.setError(error);
-      throw error;
-    });
-  }
+  override command(command: Command): Promise<void> {
+  const startsTurn = command.type === "edit" || command.type === "regenerate";
+  return super.command(startsTurn ? { context: this.takeContext(), ...command } : command);
+}
 
-  /** Like `command`, but never throws. For buttons, where showing the error is enough. */
-  tryCommand(command: Command): void {
-    this.command(command).catch(() => {});
-  }
-
-  setError(error: DisplayedError | undefined): void {
-    this.error = error;
-    if (error) this.#emitError(error);
-    this.redraw();
-  }
-
-  #emitError({ message: error, code = "INTERNAL_ERROR" }: DisplayedError): void {
-    console.error(`[perdure] ${error}`);
-    this.page.emit("error", { error, code: code as ErrorCode });
-  }
-
-  close(): void {
-    const { connection } = this;
-    this.#isClosed = true;
-    this.connection = undefined;
-    connection?.close();
-  }
+override close(): void {
+  this.#isClosed = true;
+  super.close();
+}
 
   takeContext(): Record<string, unknown> {
     const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
@@ -170,16 +128,18 @@ export class Controller {
   }
 
   #onStateChange(chatId: string, last: ChatState, state: ChatState, events: NumberedEvent[]): void {
-    if (state.error && state.error.message !== last.error?.message) this.#emitError(state.error);
+    if (state.error && state.error.message !== last.error?.message) this.emitError(state.error);
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
-    const message = hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
+    const byStaff = lastByStaff(state);
+const isNewByStaff = last.connection !== "connecting" && byStaff && byStaff.id !== lastByStaff(last)?.id;
+const message = isNewByStaff ? byStaff : hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
     if (message) {
-      this.replyCount++;
+      this.lastReply = message;
       if (!this.host.isOpen) this.host.markUnread?.();
       this.page.emit("reply", { chatId, message });
       const { error } = message.metadata ?? {};
-      if (error) this.#emitError({ message: error.error, code: error.code });
+      if (error) this.emitError({ message: error.error, code: error.code });
       for (const call of message.parts.filter(isToolPart)) {
         const action = actionOf(call);
         if (action && action !== "openLink" && !actionHandlers(this.page, this.host)[action])
@@ -188,4 +148,8 @@ export class Controller {
     }
     this.redraw();
   }
+}
+
+function lastByStaff({ messages, queue }: ChatState): ChatMessage | undefined {
+  return [...messages.slice(-3), ...queue].findLast(({ metadata }) => metadata?.author?.isStaff);
 }

@@ -33,7 +33,7 @@ export class Draft {
 
   /** Throws an error whose message is fit to show if the file cannot be attached. */
   async attach(file: File, strings: Strings): Promise<void> {
-    const fileError = (text: string) => invalid(text.replace("{name}", () => file.name));
+    const fileError = (text: string) => invalid(withName(text, file.name));
     if (this.files.length + this.pendingReads >= clientLimits.filesPerMessage) throw fileError(strings.tooManyFiles);
     if (file.size > clientLimits.fileBytes) throw fileError(strings.fileTooLarge);
     const reader = new FileReader();

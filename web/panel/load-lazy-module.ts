@@ -1,4 +1,41 @@
+import { useEffect, useState } from "preact/hooks";
+
+interface LazyModules {
+  account: typeof import("../account/index.ts");
+  markdown: typeof import("../markdown/index.ts");
+  trace: typeof import("../trace/index.ts");
+  voice: typeof import("../voice/index.ts");
+}
+
+const loaded: Partial<LazyModules> = {};
+const failures: Record<string, number> = {};
+
 /** Fetches code that the panel needs only on demand. `web/build.ts` bundles each module separately. */
-export function loadLazyModule<MODULE>(name: "trace" | "voice" | "account"): Promise<MODULE> {
-  return import(new URL(`widget-${name}.js`, import.meta.url).href);
+export async function loadLazyModule<NAME extends keyof LazyModules>(name: NAME): Promise<LazyModules[NAME]> {
+  const attempt = failures[name] ?? 0;
+  try {
+    // Browsers cache a failed import, so each retry uses a new URL.
+    const module = await import(new URL(`widget-${name}.js${attempt ? `?${attempt}` : ""}`, import.meta.url).href);
+    loaded[name] = module;
+    return module;
+  } catch (error) {
+    failures[name] = attempt + 1;
+    throw error;
+  }
+}
+
+/** The module; undefined until it has come, and null if it could not. The next component that needs it tries again. */
+export function useLazyModule<NAME extends keyof LazyModules>(
+  name: NAME,
+  isNeeded = true,
+): LazyModules[NAME] | undefined | null {
+  const [hasFailed, setFailed] = useState<boolean>();
+  useEffect(() => {
+    if (!isNeeded) return;
+    loadLazyModule(name).then(
+      () => setFailed(false),
+      () => setFailed(true),
+    );
+  }, [isNeeded]);
+  return loaded[name] ?? (hasFailed ? null : undefined);
 }

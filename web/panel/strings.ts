@@ -72,6 +72,16 @@ export const english = {
   input: "Input",
   output: "Result",
   needsApproval: "Needs your approval",
+  awaitsApproval: "Waiting for approval",
+  reason: "Reason, which the visitor can see",
+  inBackground: "In the background",
+  cancelled: "Cancelled",
+  fetchingPerson: "Fetching a person. You can go on writing.",
+  personJoined: "{name} has joined the chat.",
+  typing: "{name} is typing…",
+  nobodyCame: "Nobody is free just now. Leave your e-mail address, and a person will answer you there.",
+  email: "E-mail address",
+  contactSaved: "Thank you. A person will answer you by e-mail.",
   approve: "Approve",
   deny: "Deny",
   leavesSite: "Opens another site",
@@ -86,3 +96,7 @@ export const english = {
 
 /** Other error codes may be keys too, and then replace the server's sentence. */
 export type Strings = typeof english & Record<string, string | undefined>;
+
+export function withName(text: string, name = ""): string {
+  return text.replace("{name}", () => name);
+}

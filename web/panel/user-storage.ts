@@ -52,7 +52,7 @@ export async function adoptGuestChat(client: ClientOptions): Promise<string | un
   const chatId = stored.get();
   try {
     if (!chatId) return undefined;
-    const { adoptGuest } = await loadLazyModule<typeof import("../account/index.ts")>("account");
+    const { adoptGuest } = await loadLazyModule("account");
     const moved = await adoptGuest({ ...client, guestToken: guestToken(client) });
     stored.set(undefined);
     return moved[chatId];

@@ -22,3 +22,9 @@ export function checkName(kind: "agent" | "tool", name: unknown): void {
   if (typeof name === "string" && toolNamePattern.test(name)) return;
   throw misconfigured(`The ${kind} name "${name}" must be 1 to 64 of the characters A-Z, a-z, 0-9, _ and -.`);
 }
+
+/** A mistyped value must not leave the approval to the visitor. */
+export function checkApprover(subject: string, approver: unknown): void {
+  if (approver !== undefined && approver !== "staff")
+    throw misconfigured(`${subject} has approver: ${JSON.stringify(approver)}, which must be "staff" or left out.`);
+}

@@ -13,6 +13,7 @@ import type {
   UIMessage,
 } from "ai";
 import type { ModelTimeout } from "../../models/stall-timer.ts";
+import type { BackgroundTask } from "../../protocol/events.ts";
 import type { AgentProgress } from "../../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../../protocol/messages.ts";
 import type { PatchOperation } from "../../protocol/patch.ts";
@@ -143,6 +144,7 @@ export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA> = UIMessage<
       agent: AgentProgress;
       "state-patch": PatchOperation[];
       "unread-files": string[];
+      task: BackgroundTask;
     }
   >,
   { [NAME in keyof TOOLS & string]: UITool<TOOLS[NAME]> }

@@ -4,7 +4,7 @@ import type { FlexibleSchema, ModelMessage, Tool as SdkTool } from "ai";
 import type { User } from "../../protocol/messages.ts";
 import type { Recipe, StateSchema } from "../tools/state.ts";
 import type { Workspace } from "../tools/workspace.ts";
-import { checkNumbers, misconfigured } from "./check-options.ts";
+import { checkApprover, checkNumbers, misconfigured } from "./check-options.ts";
 import type { AgentContext, Emitted, MaybePromise } from "./context.ts";
 import type { FeatureToolContext } from "./extension-points.ts";
 
@@ -49,6 +49,10 @@ export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown>
   needsApproval?: boolean | ((input: INPUT, context: ToolContext<STATE>) => MaybePromise<boolean>);
   /** Who may approve. Default: the chat's owner, who can always deny. */
   canApprove?: (user: User, call: PendingCall<INPUT>) => MaybePromise<boolean>;
+  /** Only staff can answer the approval, and the visitor's messages wait meanwhile. `needsApproval` defaults to true. */
+  approver?: "staff";
+  /** The chat goes on while a call waits or works, and its result arrives later as a new turn. */
+  background?: boolean;
   /** Whether a call may run again after a crash or an interrupt has broken it off. */
   idempotent?: boolean;
   /** Marks a tool that reads or spends what is the user's own. It is off while the chat is shared. */
@@ -97,5 +101,8 @@ export function defineTool<INPUT, OUTPUT = unknown, STATE = unknown>(
   const reserved = ["parent", "step", "wait", "handoff", "unapproved"].find((key) => key in (options.metadata ?? {}));
   if (reserved) throw misconfigured(`A tool's metadata cannot have the field "${reserved}", which is Perdure's.`);
   checkNumbers("A tool", options, { timeoutMs: 1, retries: 0, cacheMs: 0 });
+  checkApprover("A tool", options.approver);
+  if (options.background && !options.execute && !options.metadata?.agent)
+    throw misconfigured("A background tool needs execute: no page is sure to be open to answer it.");
   return { ...(options as unknown as ToolOptions), "~perdure": {} };
 }

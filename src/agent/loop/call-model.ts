@@ -27,6 +27,7 @@ const emptyAnswerNudge = "<notice>You wrote nothing after the tool's result. Ans
  */
 export async function callModel(run: Run): Promise<string | undefined> {
   const { host } = run;
+  await host.services.checkHold?.(run.outer !== undefined);
   for (const beforeModelCall of run.hooks.all("beforeModelCall")) await beforeModelCall();
   const overrides = await askPrepareStep(run);
   const requestAnswer = answerRequester(run, overrides);

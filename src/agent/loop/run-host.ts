@@ -72,6 +72,10 @@ export interface RunServices extends FeatureServices {
   promptForms: PromptForms;
   /** Missing in tests, where nothing is paid for. */
   meter?: Meter;
+  /** Set for work that goes on beside the conversation. */
+  isBackground?: boolean;
+  /** Called before each model call. While staff hold the chat it waits, or ends the run and throws. */
+  checkHold?(isSubAgent: boolean): Promise<void> | undefined;
   isShared?(): boolean;
   ownKey?(): Promise<OwnKey | undefined>;
   /** Resolves once all that is committed is on disk. */

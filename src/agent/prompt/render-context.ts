@@ -3,7 +3,7 @@ import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
-import { isRequestedBy } from "../record/message-record.ts";
+import { internalEventsOf, isRequestedBy } from "../record/message-record.ts";
 import type { PromptTarget } from "./fit-history.ts";
 
 /** What turning stored messages into a prompt depends on. */
@@ -48,6 +48,14 @@ export const personalResultNotice = "[Left out, as it is personal.]";
 /** A person's memories and personal results go only into their own prompts, and only while nobody else can read the answer. */
 export function showsPersonal({ hidesPersonal, run }: RenderContext, reply: MessageRecord): boolean {
   return !hidesPersonal && isRequestedBy(reply, run.context.user);
+}
+
+/** What the server has to tell the model at this message. */
+export function noticesOf({ hidesPersonal }: RenderContext, record: MessageRecord): string[] {
+  return internalEventsOf(record, "notice").map(({ text, isPersonal }) => {
+    const shown = isPersonal && hidesPersonal ? personalResultNotice : text;
+    return `<notice>${shown.replaceAll("<", "\\u003c")}</notice>`;
+  });
 }
 
 /** Signatures and item ids mean something only to the model that made them, and only if it finished. */

@@ -6,6 +6,7 @@ import type { Part } from "../../protocol/messages.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
 import type { RenderContext } from "./render-context.ts";
+import { noticesOf } from "./render-context.ts";
 
 export const withheldMessageNotice = "[A message was withheld here.]";
 
@@ -19,6 +20,7 @@ export function toUserMessage(
     ?.filter((part) => part.type === "file" || part.type === "text")
     .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
   if (!content) return textMessage("user", withheldMessageNotice);
+  if (id === record.message.id) for (const text of noticesOf(rendering, record)) content.push({ type: "text", text });
   const name = id === record.message.id && record.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${JSON.stringify(name).replaceAll("<", "\\u003c")} />` });
   const context = internalEventsOf(record, "context").find((event) => event.messageId === id)?.context;

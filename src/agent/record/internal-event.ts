@@ -2,6 +2,7 @@ import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import type { Actor } from "../../access/policy.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
+import type { Chunk } from "../../protocol/events.ts";
 import type { MessageMetadata, Part, Usage } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 
@@ -62,6 +63,20 @@ export type InternalEvent =
   | { type: "usage"; usage: Usage }
   | { type: "state"; value: unknown }
   | { type: "recall"; lines: string[] }
+  | {
+      /** The server's words for the model: after a user's message, or before a reply. */
+      type: "notice";
+      text: string;
+      /** It holds the result of a `personal` tool. */
+      isPersonal?: boolean;
+    }
+  | {
+      /** One commit of a background task's. `previous` is a cursor in the journal's row of the one before. */
+      type: "task-commit";
+      previous?: number;
+      chunks: Chunk[];
+      notes: InternalEvent[];
+    }
   | { type: "verdict"; messageId: string; verdict: InputVerdict }
   | {
       /** When a call was made or, with `settles`, settled. */ type: "mark";

@@ -1,5 +1,5 @@
 import type { ChatMessage } from "../../protocol/messages.ts";
-import { countSteps, isToolPart, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { countSteps, isToolPart, noUsage, type Part, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Step } from "../define/define-agent.ts";
 import { isModelsCall, madeBy } from "./call-kind.ts";
 import type { InternalEventOf } from "./internal-event.ts";
@@ -20,6 +20,13 @@ export function splitSteps(reply: MessageRecord): StoredStep[] {
     else steps.at(-1)?.parts.push([index, part]);
   }
   return steps;
+}
+
+/** Finishes a step whose calls no model has made, such as a workflow's. */
+export function stepWithoutModel(step: number): InternalEventOf<"step"> {
+  const finishReason = { unified: "tool-calls", raw: undefined } as const;
+  const now = Date.now();
+  return { type: "step", step, provider: "", modelId: "", finishReason, usage: noUsage, start: now, end: now };
 }
 
 /** The real outcome of a call, which clients may not have been shown. */

@@ -7,7 +7,7 @@ import type { ResolvedTool } from "../tools/resolve-tools.ts";
 
 export type AgentToolOptions<INPUT> = Pick<
   ToolOptions<INPUT>,
-  "description" | "title" | "needsApproval" | "canApprove"
+  "description" | "title" | "needsApproval" | "canApprove" | "approver" | "background"
 > & {
   /** The sub-agent gets this input as JSON. Default: a workflow's own, or else `{ prompt }`, which it gets as text. */
   inputSchema?: FlexibleSchema<INPUT>;

@@ -28,6 +28,7 @@ export function callFields(
 ): CallFields {
   if (!tool) return { dynamic: true };
   const { client: _ours, ...own } = tool.metadata ?? {};
+  if (tool.approver === "staff") own.needsStaff = true;
   const toolMetadata = tool.execute || tool.subAgent || providerExecuted ? own : { ...own, client: true };
   return {
     ...((tool.type === "dynamic" || (providerExecuted && dynamic)) && { dynamic: true }),
@@ -110,8 +111,13 @@ async function announceCall(
   return { chunks: [{ ...available, ...marked }, request], internalEvents: [callEvent] };
 }
 
-async function needsApproval(run: Run, tool: ResolvedTool, toolCallId: string, input: unknown): Promise<boolean> {
-  const { needsApproval = false, onInputAvailable } = tool;
+export async function needsApproval(
+  run: Run,
+  tool: ResolvedTool,
+  toolCallId: string,
+  input: unknown,
+): Promise<boolean> {
+  const { needsApproval = tool.approver === "staff", onInputAvailable } = tool;
   if (typeof needsApproval === "boolean" && !onInputAvailable) return needsApproval;
   const reason = () => new Error("deciding whether it needs approval took too long.");
   return withDeadline({ ms: tool.timeoutMs ?? 120_000, reason, parent: run.host.signal }, async (signal) => {

@@ -3,7 +3,7 @@ import { authorize, isAllowed } from "../../access/policy.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
-import { isSameUser, toolNameOf } from "../../protocol/messages.ts";
+import { isSameUser, needsStaff, toolNameOf } from "../../protocol/messages.ts";
 import type { CallAnswer } from "../../protocol/parse-chat-request.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import type { Agent } from "../define/define-agent.ts";
@@ -42,17 +42,19 @@ export function agentGone(name: string): PerdureError {
 export async function checkApproval(answering: Answering, approval: Approval): Promise<CheckedAnswer> {
   const { actor, call } = answering;
   const chunks = [approvalChunk(call, approval)];
-  const action = approval.approved ? "approve" : "deny";
-  if (isAllowed(actor, action)) return { chunks };
-
+  const usualAction = approval.approved ? "approve" : "deny";
+  if (!needsStaff(call) && isAllowed(actor, usualAction)) return { chunks };
   const tool = await lookUpTool(answering);
   const isFound = tool !== undefined && !(tool instanceof PerdureError);
-  const isOwner = isSameUser(actor.user, actor.owner);
-  // With no definition, nobody can tell who may approve. The owner's answer then only ends the wait, as the call fails.
-  const isApproverUnknown = tool === undefined && kindOf(call).type === "approval";
-  const isApprover = isFound && tool.canApprove ? await askCanApprove(answering, tool) : isOwner && !isApproverUnknown;
-  authorize(actor, action, { isApprover }, `You may not approve this call of "${toolNameOf(call)}".`);
-
+  // A deploy can make a waiting approval one for staff, but cannot hand it to the visitor.
+  const isForStaff = needsStaff(call) || (isFound && tool.approver === "staff");
+  // With no definition, nobody can tell who may approve. An answer then only ends the wait, as the call fails.
+  const isApproverUnknown = tool === undefined && kindOf(call).type === "approval" && approval.approved;
+  const isDefaultApprover = isForStaff || (!actor.staff && isSameUser(actor.user, actor.owner));
+  const isApprover =
+    isFound && tool.canApprove ? await askCanApprove(answering, tool) : isDefaultApprover && !isApproverUnknown;
+  const refusal = isForStaff && !actor.staff ? undefined : `You may not approve this call of "${toolNameOf(call)}".`;
+  authorize(actor, isForStaff ? "decide-for-site" : usualAction, { isApprover }, refusal);
   if (!approval.approved) return { chunks };
   if (isFound) return { chunks: isClientCall(call) ? [...chunks, announceAgain(call)] : chunks };
   if (tool || call.type !== "dynamic-tool") return { chunks, failure: tool ?? toolGone(call) };

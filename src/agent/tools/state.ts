@@ -87,6 +87,8 @@ export class StateDraft {
   }
 
   update(recipe: Recipe): unknown {
+    if (this.#run.host.services.isBackground)
+      throw new Error("Background work cannot change the chat's state. Return the change as its result.");
     if (!this.#uncommitted) this.#baseState = this.value;
     const { value, patch } = this.#apply(this.value, recipe);
     this.#uncommitted = { value, patch: [...(this.#uncommitted?.patch ?? []), ...patch] };

@@ -41,6 +41,8 @@ export interface WorkflowSteps<STATE = unknown> {
     options: {
       approval: Record<string, unknown>;
       canApprove?: (user: User) => MaybePromise<boolean>;
+      /** Only staff can answer. */
+      approver?: "staff";
       timeoutMs?: number;
     },
   ): Promise<{ approved: boolean; reason?: string }>;

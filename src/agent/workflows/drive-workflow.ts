@@ -1,6 +1,6 @@
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { countSteps, isSettled, noUsage, type StopReason, toolNameOf } from "../../protocol/messages.ts";
+import { countSteps, isSettled, type StopReason, toolNameOf } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
 import { toJson } from "../../support/values.ts";
 import { unlessAborted, withDeadline } from "../../support/wait.ts";
@@ -10,8 +10,8 @@ import { checkOutput } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
 import type { RunHost } from "../loop/run-host.ts";
 import { kindOf } from "../record/call-kind.ts";
-import type { InternalEventOf } from "../record/internal-event.ts";
 import { hasOpenStep, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
+import { stepWithoutModel } from "../record/steps.ts";
 import type { ResolvedTool } from "../tools/resolve-tools.ts";
 import { CallRunner } from "../tools/settle-calls.ts";
 import type { WorkflowOptions } from "./define-workflow.ts";
@@ -63,7 +63,7 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
   const [question] = host.history();
   const text = inputOf(reply, question);
   if (storedInputOf(reply) === undefined) host.commit([], [{ type: "input", text }]);
-  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepEvent(reply)]);
+  if (hasOpenStep(reply)) host.commit([{ type: "finish-step" }], [stepWithoutModel(countSteps(reply.message) - 1)]);
   const replay = beginReplay(code, reply, text, context, host);
   const calls = new CallRunner({ ...run, tools: replay.tools }, interruptedCallIds);
 
@@ -92,20 +92,6 @@ export async function driveWorkflow(code: WorkflowCode, run: Run, interruptedCal
   // Steps that are under way finish first, so that a retry need not guess at their effects.
   await Promise.all(calls.running.values());
   throw recordFailure(run, replay.outcome.error);
-}
-
-function stepEvent({ message }: MessageRecord): InternalEventOf<"step"> {
-  const finishReason = { unified: "tool-calls", raw: undefined } as const;
-  return {
-    type: "step",
-    step: countSteps(message) - 1,
-    provider: "",
-    modelId: "",
-    finishReason,
-    usage: noUsage,
-    start: Date.now(),
-    end: Date.now(),
-  };
 }
 
 /** Marks what `retry` is to do again: the step that failed, and those that the failure leaves unanswered. */

@@ -4,7 +4,7 @@ import { limits } from "../../protocol/limits.ts";
 import type { ToolPart, User } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
 import { sleep } from "../../support/wait.ts";
-import { checkNumbers } from "../define/check-options.ts";
+import { checkApprover, checkNumbers } from "../define/check-options.ts";
 import type { MaybePromise } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { MessageRecord } from "../record/message-record.ts";
@@ -17,6 +17,7 @@ import { type Replay, StepError } from "./replay.ts";
 interface WaitOptions {
   approval?: Record<string, unknown>;
   canApprove?: (user: User) => MaybePromise<boolean>;
+  approver?: "staff";
   event?: string;
   schema?: FlexibleSchema<unknown>;
   timeoutMs?: number;
@@ -47,14 +48,21 @@ export function createSteps(replay: Replay, reply: MessageRecord): WorkflowSteps
 
   function waitFor(name: string, options: WaitOptions): Promise<unknown> {
     checkNumbers(`The step "${name}"`, options, { timeoutMs: 1 });
-    const { approval, canApprove, event, schema, timeoutMs } = options;
+    checkApprover(`The step "${name}"`, options.approver);
+    const { approval, canApprove, approver, event, schema, timeoutMs } = options;
     const wait = { event, until: timeoutMs && Date.now() + timeoutMs };
     if (approval) {
-      const tool = { needsApproval: true, canApprove, idempotent: true, execute: () => null };
-      return step(name, { step: "approval", wait }, tool, approval, (_, call) => ({
-        approved: call.approval?.approved === true,
-        reason: call.approval?.reason,
-      }));
+      const tool = { needsApproval: true, canApprove, approver, idempotent: true, execute: () => null };
+      return step(
+        name,
+        { step: "approval", wait, ...(approver && { needsStaff: true }) },
+        tool,
+        approval,
+        (_, call) => ({
+          approved: call.approval?.approved === true,
+          reason: call.approval?.reason,
+        }),
+      );
     }
     if (!event) throw new TypeError(`The step "${name}" needs an approval or an event to wait for.`);
     return step(name, { step: "event", wait }, {}, { event }, async (payload, call) => {

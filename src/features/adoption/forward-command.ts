@@ -6,7 +6,7 @@ import { identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { askSession } from "../../session/call-session.ts";
 import type { Chat } from "../../session/chat.ts";
-import { openCalls } from "../../session/runtime/waits.ts";
+import { openRunsOf } from "../../session/runtime/waits.ts";
 import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 
@@ -62,7 +62,8 @@ async function firstWithoutConflict(attempts: (() => Promise<Ack | undefined>)[]
 }
 
 function waitsForEvent(chat: Chat, name: string): boolean {
-  return openCalls(chat)
+  return openRunsOf(chat)
+    .flatMap((run) => run.calls)
     .map(kindOf)
     .some((kind) => kind.type === "event" && kind.name === name);
 }

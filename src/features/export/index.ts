@@ -1,12 +1,11 @@
+import type { ExportFormat } from "../../http/chat-routes.ts";
+import { readExportRequest } from "../../http/chat-routes.ts";
 import { forwardToChat } from "../../http/forward-to-chat.ts";
 import type { Plugin } from "../../http/plugin.ts";
-import { invalid } from "../../protocol/errors.ts";
 import { type ChatMessage, isToolPart, type Part, toolNameOf } from "../../protocol/messages.ts";
 import type { Chat } from "../../session/chat.ts";
 import { streamOf } from "../../session/transports/stream-of.ts";
 import { contained, fenced, literal, verbatim } from "./markdown.ts";
-
-type ExportFormat = "json" | "markdown";
 
 declare module "../../session/runtime/operations.ts" {
   interface Operations {
@@ -16,13 +15,7 @@ declare module "../../session/runtime/operations.ts" {
 
 /** A chat as a file to download. */
 export const chatExport: Plugin = {
-  routes: (app) =>
-    app.get("/api/chat/:id/export", (c) => {
-      const format =
-        c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
-      if (!["json", "markdown", "md"].includes(format)) throw invalid('format must be "json" or "markdown".');
-      return forwardToChat(c, { op: "export", format: format === "json" ? "json" : "markdown" });
-    }),
+  routes: (app) => app.get("/api/chat/:id/export", (c) => forwardToChat(c, readExportRequest(c))),
   chat: (chat) => ({
     operations: {
       export: { action: "read", perform: (_, { chatId }, { format }) => exportChat(chat, chatId, format) },
@@ -58,7 +51,7 @@ function toMarkdown({ role, parts, metadata }: ChatMessage): string {
   const content =
     role === "user"
       ? [`## User${author}`, ...parts.flatMap(toUserBlocks)]
-      : ["## Assistant", ...parts.flatMap(toBlocks)];
+      : [metadata?.author?.isStaff ? `## Staff${author}` : "## Assistant", ...parts.flatMap(toBlocks)];
   return `\n${[...content, ...error].join("\n\n")}\n`;
 }
 

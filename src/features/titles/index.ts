@@ -41,7 +41,13 @@ export const titles: Plugin = {
     return {
       onListed({ isNamed }) {
         const { reply, state } = chat;
-        if (isNamed || hasAsked || state.status !== "completed" || reply?.message.metadata?.status !== "completed")
+        if (
+          isNamed ||
+          hasAsked ||
+          chat.isHeld ||
+          state.status !== "completed" ||
+          reply?.message.metadata?.status !== "completed"
+        )
           return;
         chat.waitUntil(nameChat(reply).catch((error) => logError("A title was not made", error, chat.logScope)));
       },

@@ -35,6 +35,7 @@ export const voice: Plugin = {
         return isRecord(frame) && frame.type === "voice" ? calls.start(socket, caller, frame) : undefined;
       },
       onSocketClose: (socket) => calls.onSocketClose(socket),
+      onCommit: () => calls.endIfHeld(),
       beforeErase: () => calls.beforeErase(),
     };
   },

@@ -11,6 +11,7 @@ import type { Chat } from "../../session/chat.ts";
 import { checkAccess } from "../../session/check-access.ts";
 import { enforceQuotas } from "../../session/commands/enforce-quotas.ts";
 import { createRunRequest } from "../../session/commands/run-request.ts";
+import { heldByStaff } from "../../session/runtime/hold.ts";
 import { sendText } from "../../session/transports/send-text.ts";
 import type { Socket } from "../../session/transports/socket-registry.ts";
 import type { Execute } from "../../session/transports/sockets.ts";
@@ -47,6 +48,7 @@ export class VoiceCalls {
       throw invalid("Speech cannot be held back, so an agent with output guardrails takes no calls.");
     await enforceQuotas(chat, caller, "voice");
     const ownKey = chat.takesOwnKeys ? await ownKeyOf(chat.env, caller.user) : undefined;
+    if (chat.isHeld) throw heldByStaff();
     if (this.#active) throw conflict("This chat has a call already.");
 
     // A chat with no message yet is in no list, and erasing its user must still find the call.
@@ -151,6 +153,11 @@ export class VoiceCalls {
 
   onSocketClose(socket: Socket): void {
     if (this.#active?.socket.id === socket.id) this.#active.end("closed");
+  }
+
+  /** A model listens throughout a call, and staff could not be heard in it. */
+  endIfHeld(): void {
+    if (this.#active && this.#chat.isHeld) this.#active.end("handover");
   }
 
   /** Writes nothing, as the chat's user may be being erased too. */

@@ -6,10 +6,12 @@ import type {
   ChatSummary,
   Checkpoint,
   DailyUsage,
+  Permissions,
   RunResult,
   Share,
   Snapshot,
 } from "../../protocol/events.ts";
+import type { Part } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Health } from "../health.ts";
 
@@ -111,7 +113,26 @@ export function answerSchemas() {
       state: z.unknown(),
       agent: text,
       usage,
+      tasks: z
+        .array(
+          z.object({
+            id: text,
+            status: z.enum(["running", "waiting", "completed", "failed", "cancelled"]),
+            messageId: text,
+            toolCallId: text,
+            parts: z.array(z.looseObject({ type: text })) as unknown as z.ZodType<Part[]>,
+          }),
+        )
+        .optional(),
+      mode: z.enum(["agent", "requested", "human"]).optional(),
+      handover: z.object({ staffName: text, isMissed: flag, hasContact: flag }).partial().optional(),
     }) satisfies z.ZodType<Snapshot<unknown>>,
+    Permissions: z.object({
+      commands: z.array(text),
+      messageIds: z.array(text).optional(),
+      taskIds: z.array(text),
+      approvals: z.record(text, z.object({ approve: flag, deny: flag })),
+    }) satisfies z.ZodType<Permissions>,
     Messages: page.extend({ total: count }),
     Export: z.object({
       version: count,

@@ -68,6 +68,7 @@ export function describeRoutes(): Record<string, Route> {
       takes: ["limit", "before", "offset"],
       gives: "Messages",
     },
+    "get /api/chat/{id}/permissions": { summary: "Tell what the caller may do in a chat", gives: "Permissions" },
     "get /api/chat/{id}/checkpoints": { summary: "List the points to resume from", gives: "Checkpoints" },
     "get /api/chat/{id}/trace": { summary: "Read the newest runs' traces", takes: ["message"], gives: "Traces" },
     "get /api/chat/{id}/export": {

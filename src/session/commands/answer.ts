@@ -4,6 +4,7 @@ import { contextOf } from "../../agent/loop/prepare-run.ts";
 import { failedWith } from "../../agent/loop/run-host.ts";
 import { isClientCall } from "../../agent/record/call-kind.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
+import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { requestOf, stateOf } from "../../agent/record/message-record.ts";
 import type { CheckedAnswer } from "../../agent/tools/check-answer.ts";
 import { checkApproval, checkClientResult } from "../../agent/tools/check-answer.ts";
@@ -13,6 +14,8 @@ import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import type { CallAnswer, ClientReplyCopy } from "../../protocol/parse-chat-request.ts";
 import type { Chat } from "../chat.ts";
+import type { WaitingApproval } from "../runtime/open-run.ts";
+import { sideRunsOf, waitingApprovals } from "../runtime/open-run.ts";
 import { addToReply, endRun } from "../runtime/turns.ts";
 import { continueAfterAnswer, openCalls } from "../runtime/waits.ts";
 import type { StoredMessage } from "../store/read-message.ts";
@@ -28,21 +31,27 @@ function waitingCall(chat: Chat, answer: CallAnswer): ToolPart | undefined {
   });
 }
 
-async function checkAnswer(
+export async function checkAnswer(
   chat: Chat,
   caller: Caller,
   answer: CallAnswer,
   call: ToolPart,
   ifInvalid: "refuse" | "tell-model",
+  reply: MessageRecord = chat.reply as StoredMessage,
 ): Promise<CheckedAnswer> {
-  const reply = chat.reply as StoredMessage;
   const request = requestOf(reply);
   const context = contextOf(request, chat.env, { state: () => stateOf(reply), isShared: () => chat.isShared });
   const agent = await lookUpAgent(chat.agents, request.options.agent, context);
   // An owner who has since lost the use of the agent cannot take its run further. The server has none of their claims.
   if (agent && roleOf(caller) === "owner") await findAgent([agent], undefined, { ...context, user: caller.user });
 
-  const turn = { agent, reply, question: chat.parentOf(reply), context, features: chat.loopFeatures };
+  const turn = {
+    agent,
+    reply,
+    question: reply === chat.reply ? chat.parentOf(chat.reply) : undefined,
+    context,
+    features: chat.loopFeatures,
+  };
   const answering = { turn, actor: caller, call };
   return answer.type === "approve" ? checkApproval(answering, answer) : checkClientResult(answering, answer, ifInvalid);
 }
@@ -62,13 +71,29 @@ function addAnswers(chat: Chat, answers: Map<CallAnswer, CheckedAnswer>): number
   return after;
 }
 
+function answeredAlready(): PerdureError {
+  return conflict("No call waits for this answer: it was answered already, or the conversation has gone on.");
+}
+
+function findSideApproval(chat: Chat, approvalId: string): WaitingApproval | undefined {
+  return waitingApprovals(sideRunsOf(chat)).find(({ call }) => call.approval.id === approvalId);
+}
+
 /** The `approve` and `tool-result` commands. */
 export async function answerCall(chat: Chat, caller: Caller, command: CallAnswer): Promise<Plan> {
+  const beside = command.type === "approve" && findSideApproval(chat, command.approvalId);
+  if (beside) {
+    const { chunks, failure } = await checkAnswer(chat, caller, command, beside.call, "refuse", beside.run.reply);
+    return () => {
+      if (!findSideApproval(chat, command.approvalId)) throw answeredAlready();
+      return () => void beside.run.answer(chunks, failure);
+    };
+  }
   const findCall = () => {
     const call = waitingCall(chat, command);
     if (call) return call;
     if (chat.state.status === "interrupted") throw conflict("The run is interrupted. Resume it first.");
-    throw conflict("No call waits for this answer: it was answered already, or the conversation has gone on.");
+    throw answeredAlready();
   };
   const call = findCall();
   const replyId = chat.reply?.message.id ?? "";

@@ -6,6 +6,7 @@ import { identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
+import { sideRunsOf } from "../runtime/open-run.ts";
 import { findMessage, findQueued, findQueuedRun } from "./plan.ts";
 
 export function authorizeCommand(chat: Chat, caller: Caller, command: ParsedCommand): void {
@@ -13,7 +14,7 @@ export function authorizeCommand(chat: Chat, caller: Caller, command: ParsedComm
 }
 
 /** Each command's action in the policy. An approval or a client's result is checked further with its call. */
-function accessNeededFor(chat: Chat, { user }: Caller, command: ParsedCommand): [Action, Target?] {
+function accessNeededFor(chat: Chat, { user, staff }: Caller, command: ParsedCommand): [Action, Target?] {
   const continueRun = (): [Action, Target] => ["continue-run", { isOwn: isRequestedBy(chat.reply, user) }];
   switch (command.type) {
     case "approve":
@@ -35,13 +36,25 @@ function accessNeededFor(chat: Chat, { user }: Caller, command: ParsedCommand): 
       ];
     case "stop": {
       const queued = findQueuedRun(chat, command.runId);
-      return queued ? ["change-message", { isOwn: isSameUser(chat.requestOf(queued).caller.user, user) }] : ["write"];
+      return queued ? ["change-message", { isOwn: isSameUser(chat.requestOf(queued).caller.user, user) }] : ["stop"];
     }
+    case "cancel-task": {
+      const task = sideRunsOf(chat).find(({ id }) => id === command.taskId);
+      return ["cancel-task", { isOwn: isRequestedBy(task?.reply, user) }];
+    }
+    case "leave-contact":
+      return ["leave-contact"];
+    case "take-over":
+    case "hand-back":
+    case "reply":
+    case "note":
+      return ["serve"];
     case "interrupt":
       return continueRun();
     case "resume":
       return command.checkpointId === undefined ? continueRun() : ["write"];
     case "retry":
+      if (staff && !command.message) return ["retry-for-requester"];
       return command.from === "checkpoint" ? continueRun() : ["write"];
     case "send":
     case "answers":

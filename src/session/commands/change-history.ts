@@ -91,6 +91,7 @@ export function deleteMessage(chat: Chat, { messageId }: ParsedCommandOf<"delete
   const { key } = findMessage(chat, messageId);
   return () => {
     if (isSuggesting(chat)) endRun(chat, stopped);
+    for (const onMessageDeleted of chat.hooks.all("onMessageDeleted")) onMessageDeleted(key);
     chat.feed.write();
     const node = chat.tree.get(key) as TreeNode;
     const { message, internalEvents } = chat.load(node);

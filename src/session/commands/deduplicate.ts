@@ -13,7 +13,8 @@ import { findQueued } from "./plan.ts";
  * The server is a sender of its own, or a client could swallow its command by guessing the id. The owner is not stored
  * by identity, so that receipts still match after a guest has signed in.
  */
-function senderOf({ user, owner, isServer }: Caller): string {
+function senderOf({ user, owner, isServer, staff }: Caller): string {
+  if (staff) return `staff ${identityOf(user)}`;
   const person = isSameUser(user, owner) ? "owner" : identityOf(user);
   return isServer ? `server as ${person}` : person;
 }

@@ -10,12 +10,24 @@ type Kind = ParsedCommand["type"] | "voice";
 const startsModel = new Set<Kind>(["send", "edit", "regenerate", "resume", "retry", "voice"]);
 const startsChat = new Set<Kind>(["send", "add-message", "voice"]);
 // A run waits for these or is ended by them, so refusing one would only leave it hanging.
-const exemptFromQuotas = new Set<Kind>(["stop", "interrupt", "approve", "tool-result", "answers", "claim"]);
+const exemptFromQuotas = new Set<Kind>([
+  "stop",
+  "interrupt",
+  "approve",
+  "tool-result",
+  "answers",
+  "claim",
+  "cancel-task",
+]);
 
 /** Refuses a command that its caller has no rate, budget or room left for. */
-export async function enforceQuotas(chat: Chat, { user, owner, chatId, client }: Caller, kind: Kind): Promise<void> {
+export async function enforceQuotas(
+  chat: Chat,
+  { user, owner, chatId, client, staff }: Caller,
+  kind: Kind,
+): Promise<void> {
   const { env } = chat;
-  if (exemptFromQuotas.has(kind)) return;
+  if (exemptFromQuotas.has(kind) || staff) return;
   const checkBudget = () =>
     chat
       .meterOf(user)
@@ -23,6 +35,9 @@ export async function enforceQuotas(chat: Chat, { user, owner, chatId, client }:
       .catch(async (error) => {
         if (!chat.takesOwnKeys || !(await ownKeyOf(env, user))) throw error;
       });
-  await Promise.all([client && checkRate(env, "turns", client.rateKey), startsModel.has(kind) && checkBudget()]);
+  await Promise.all([
+    client && checkRate(env, "turns", client.rateKey),
+    startsModel.has(kind) && !chat.isHeld && checkBudget(),
+  ]);
   if (chat.isEmpty && startsChat.has(kind)) await reserveChatSlot(env, owner, chatId);
 }

@@ -1,9 +1,11 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 import type { Ack } from "../../protocol/events.ts";
 import { formatRunId } from "../../protocol/ids.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
+import { heldByStaff } from "../runtime/hold.ts";
 import { startNext } from "../runtime/queue.ts";
 import { addWithoutReply, receiveEvent } from "./add-message-or-event.ts";
 import { answerCall, takeAnswersFromCopy } from "./answer.ts";
@@ -16,6 +18,8 @@ import type { Plan } from "./plan.ts";
 import { resumeOrRetry } from "./resume-or-retry.ts";
 import { send } from "./send.ts";
 import { interrupt, stop } from "./stop.ts";
+
+const needsAgent = new Set<ParsedCommand["type"]>(["edit", "regenerate", "resume", "retry"]);
 
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
 export async function executeCommand(chat: Chat, callerWithClient: Caller, given: ParsedCommand): Promise<Ack> {
@@ -33,6 +37,7 @@ export async function executeCommand(chat: Chat, callerWithClient: Caller, given
   const plan = await planCommand(chat, caller, command);
   // Meanwhile the share may have expired, or another person's run begun.
   authorizeCommand(chat, caller, command);
+  if (chat.isHeld && needsAgent.has(command.type)) throw heldByStaff();
   const change = plan();
   // A chat that nobody has written in stays without storage.
   if (chat.isEmpty && command.type !== "send" && command.type !== "add-message")
@@ -40,6 +45,7 @@ export async function executeCommand(chat: Chat, callerWithClient: Caller, given
   return chat.transact(() => {
     state.home = { owner: caller.owner, chatId: caller.chatId };
     if (command.type !== "send" || command.onWait !== "patient") state.activeAt = Date.now();
+    for (const beforeChange of chat.hooks.all("beforeChange")) beforeChange(caller, command);
     const { messageId, run } = change() ?? {};
     startNext(chat);
     const ack = { status: state.status, cursor: feed.cursor, messageId, runId: run && formatRunId(caller.chatId, run) };
@@ -92,5 +98,20 @@ function planCommand(chat: Chat, caller: Caller, command: ParsedCommand): Plan |
       return () => deleteMessage(chat, command);
     case "feedback":
       return () => giveFeedback(chat, command);
+    case "cancel-task":
+    case "leave-contact":
+    case "take-over":
+    case "hand-back":
+    case "reply":
+    case "note":
+      return planByFeature(chat, caller, command);
   }
+}
+
+function planByFeature(chat: Chat, caller: Caller, command: ParsedCommand): Plan {
+  for (const planCommand of chat.hooks.all("planCommand")) {
+    const plan = planCommand(caller, command);
+    if (plan) return plan;
+  }
+  throw new PerdureError("NOT_FOUND", `The command "${command.type}" needs the plugin perdure/admin.`);
 }

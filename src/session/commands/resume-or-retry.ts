@@ -22,8 +22,10 @@ type ResumeOrRetry = ParsedCommandOf<"resume" | "retry">;
 /** `resume` and `retry`: the reply goes on where it stands, or a new version of it does from an earlier point. */
 export async function resumeOrRetry(chat: Chat, caller: Caller, command: ResumeOrRetry): Promise<Plan> {
   const { record: earlier } = findResumePoint(chat, command);
-  const request = await createRunRequest(chat, caller, {
-    ...optionsToRepeat(earlier, caller),
+  // A run never has the identity of staff: its tools and budget stay those of the person who asked.
+  const requester = caller.staff ? requestOf(earlier).caller : caller;
+  const request = await createRunRequest(chat, requester, {
+    ...optionsToRepeat(earlier, requester),
     agent: requestOf(earlier).options.agent,
   });
   return () => {

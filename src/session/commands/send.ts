@@ -1,6 +1,6 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import { newId } from "../../protocol/ids.ts";
+import { newId, noRun } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { SendCommand } from "../../protocol/parse-chat-request.ts";
@@ -9,8 +9,16 @@ import type { Chat } from "../chat.ts";
 import { markBranchForIndex } from "../outbox/search-rows.ts";
 import { enqueue } from "../runtime/queue.ts";
 import type { RunRequest } from "../runtime/turns.ts";
-import { addMessage, beginReply, endRun, isSuggesting, isUnfinished, stopped } from "../runtime/turns.ts";
-import { waitsForPerson } from "../runtime/waits.ts";
+import {
+  addMessage,
+  addSilentMessage,
+  beginReply,
+  endRun,
+  isSuggesting,
+  isUnfinished,
+  stopped,
+} from "../runtime/turns.ts";
+import { waitsForPerson, waitsForStaff } from "../runtime/waits.ts";
 import { checkUnpostedAnswers } from "./answer.ts";
 import { prepareUserMessage } from "./attachments.ts";
 import { busy, type Plan } from "./plan.ts";
@@ -22,11 +30,13 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
   return () => {
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
-    const runYieldsToMessage =
-      isSuggesting(chat) || (command.onWait !== "patient" && (waitsForPerson(chat) || state.status === "interrupted"));
+    const isPaused = waitsForPerson(chat) || (state.status === "interrupted" && state.heldReply !== state.head);
+    const runYieldsToMessage = isSuggesting(chat) || (command.onWait !== "patient" && isPaused);
     const isBusy = isUnfinished(state.status) && !runYieldsToMessage;
-    if (isBusy && command.whenBusy === "reject") throw busy();
-    const mustQueue = isBusy ? command.whenBusy !== "interrupt" : state.queue.length > 0;
+    // A schedule's message is for the agent, so it is sent again once the agent has the chat back.
+    if ((isBusy && command.whenBusy === "reject") || (chat.isHeld && command.onWait === "patient")) throw busy();
+    const interrupts = command.whenBusy === "interrupt" && !waitsForStaff(chat);
+    const mustQueue = isBusy ? !interrupts : state.queue.length > 0;
     if (mustQueue && isBusy) checkRoomInQueue(chat);
     if (chat.isEmpty) checkHistory(command.history);
     const storeMessage = prepareUserMessage(chat, caller, command.message);
@@ -34,16 +44,20 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
     return () => {
       const message = storeMessage();
       if (chat.isEmpty) importHistory(chat, command.history, message.id, request);
-      if (!isBusy || command.whenBusy === "interrupt") {
+      if (!isBusy || interrupts) {
         addUnpostedAnswers();
         endRun(chat, stopped);
       }
       if (mustQueue) {
         const replyId = enqueue(chat, message, request, {
-          steers: isBusy && command.whenBusy === "steer",
+          steers: isBusy && command.whenBusy === "steer" && !chat.isHeld,
           isImpatient: command.onWait === "impatient",
         });
         return { messageId: message.id, run: { replyId } };
+      }
+      if (chat.isHeld) {
+        addSilentMessage(chat, message, request);
+        return { messageId: message.id, run: noRun };
       }
       addMessage(chat, message, request);
       return { messageId: message.id, run: { replyId: beginReply(chat, request) } };

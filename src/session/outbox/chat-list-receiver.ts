@@ -28,7 +28,6 @@ export class ChatListReceiver implements Receiver {
     return this.#chat.state.home && version !== this.#reportedVersion && !isGivenUp ? 0 : never;
   }
 
-  /** After a crash, the chat cannot know whether its last report arrived. */
   markStale(): void {
     this.#reportedVersion = "";
   }
@@ -43,7 +42,7 @@ export class ChatListReceiver implements Receiver {
     const turns = keys.map((key) => ({ key, text: searchTextOf(chat, key) }));
     const report = {
       id: home.chatId,
-      title: titleOf(chat),
+      title: firstQuestionOf(chat, 80),
       status,
       usage,
       revision,
@@ -68,7 +67,7 @@ export class ChatListReceiver implements Receiver {
 }
 
 /** The start of the first user's message that may be shown. */
-function titleOf(chat: Chat): string {
+export function firstQuestionOf(chat: Chat, length: number): string {
   for (let tries = 0, key = 0; tries < messagesTriedForTitle; tries++) {
     const node = chat.tree.firstAfter(key, "user");
     if (!node) break;
@@ -77,7 +76,7 @@ function titleOf(chat: Chat): string {
     if (parts.length === 0) continue;
     const text = textOf({ parts }) || (parts.find((part) => part.type === "file")?.filename ?? "");
     const line = text.slice(0, 1000).replace(/\s+/g, " ").trim();
-    return (line.length > 80 ? `${line.slice(0, 79).replace(/\s+\S*$/, "")}…` : line).toWellFormed();
+    return (line.length > length ? `${line.slice(0, length - 1).replace(/\s+\S*$/, "")}…` : line).toWellFormed();
   }
   return "";
 }

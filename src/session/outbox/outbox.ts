@@ -10,6 +10,8 @@ export interface Receiver {
   readonly dueAt: number;
   /** If this throws and the receiver stays due, it is called again within a few seconds. */
   deliverNext(): Promise<void>;
+  /** For one that stores nothing: after a crash, it cannot know whether its last delivery arrived. */
+  markStale?(): void;
 }
 
 interface OutboxOptions {
@@ -58,6 +60,10 @@ export class Outbox {
     this.#delayTimer = undefined;
     this.#options.onChange();
     for (const receiver of this.#receivers()) void this.deliverTo(receiver);
+  }
+
+  markStale(): void {
+    for (const receiver of this.#receivers()) receiver.markStale?.();
   }
 
   deliverSoon(): void {

@@ -17,12 +17,15 @@ export interface ServerEventData {
   "approval.requested": { approvalId: string; toolName: string; input: unknown; toolCallId: string; messageId: string };
   /** A null `rating` withdraws the earlier one. */
   "feedback.given": { messageId: string; rating: Feedback["rating"] | null; comment?: string };
+  /** It comes again, with `contact`, when the visitor leaves an e-mail address. */
+  "handover.requested": { reason: string; contact?: string };
+  "staff.replied": { messageId: string; contact?: string; name: string; text: string };
   /** Where the chat is now. The event itself has its old `owner` and `chatId`. */
   "chat.moved": { owner: Owner; chatId: string };
   "chat.deleted": Record<string, never>;
 }
 
-type EventContent = {
+export type EventContent = {
   [TYPE in keyof ServerEventData]: { type: TYPE; data: ServerEventData[TYPE] };
 }[keyof ServerEventData];
 
@@ -42,12 +45,10 @@ export type Subscriber = Consumer<ServerEvent>;
 const longestInput = 500_000;
 
 /** Call it in the transaction that makes the event true. With no subscriber it writes nothing. */
-export function publishEvent(
-  chat: Chat,
-  { type, data }: EventContent,
-  home: ChatState["home"] = chat.state.home,
-): void {
+export function publishEvent(chat: Chat, content: EventContent, home: ChatState["home"] = chat.state.home): void {
+  for (const onEvent of chat.hooks.all("onEvent")) onEvent(content);
   if (chat.subscribers.length === 0 || !home) return;
+  const { type, data } = content;
   const body = JSON.stringify({ id: newId("evt"), type, at: Date.now(), owner: home.owner, chatId: home.chatId, data });
   for (const { name } of chat.subscribers) chat.outbox.add(name, body);
 }

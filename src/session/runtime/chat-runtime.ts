@@ -6,7 +6,7 @@ import { Hooks } from "../../support/hooks.ts";
 import { logError } from "../../support/redact.ts";
 import { Chat } from "../chat.ts";
 import type { ChatConfig } from "../chat-feature.ts";
-import { checkAccess } from "../check-access.ts";
+import { chatIsGone, checkAccess } from "../check-access.ts";
 import { executeCommand } from "../commands/execute-command.ts";
 import { ChatListReceiver } from "../outbox/chat-list-receiver.ts";
 import { Outbox } from "../outbox/outbox.ts";
@@ -49,7 +49,11 @@ export class ChatRuntime {
     this.#subscribers = features.flatMap((feature) => feature.subscribers?.(env) ?? []);
     this.#outbox = new Outbox({
       chat: () => this.chat,
-      consumers: [...this.#subscribers, runEndConsumer(() => this.chat)],
+      consumers: [
+        ...this.#subscribers,
+        runEndConsumer(() => this.chat),
+        ...features.flatMap((feature) => feature.consumers?.(() => this.chat) ?? []),
+      ],
       otherReceivers: () => [this.#open().chatList, ...this.chat.hooks.all("receiver")],
       onChange: () => this.#setAlarm(),
       onDrained: () => this.#releaseStorageIfUnused(),
@@ -72,7 +76,7 @@ export class ChatRuntime {
   /** Takes up whatever a crash has left unfinished. */
   async start(): Promise<void> {
     const alarmAt = await this.#options.ctx.storage.getAlarm();
-    if (this.#alarm.restore(alarmAt, this.#deadline())) this.#open().chatList.markStale();
+    if (this.#alarm.restore(alarmAt, this.#deadline())) this.#outbox.markStale();
     for (const onStart of this.chat.hooks.all("onStart")) await onStart();
     recoverRun(this.chat);
     if (this.#outbox.isBusy) this.#outbox.deliver();
@@ -96,6 +100,7 @@ export class ChatRuntime {
   /** Throws if this caller can have no socket. */
   checkSocketAccess(caller: Caller): void {
     checkAccess(this.chat, caller, "read");
+    if (caller.staff && this.chat.isEmpty) throw chatIsGone();
     this.sockets.registry.checkRoom(caller);
   }
 
@@ -113,7 +118,7 @@ export class ChatRuntime {
 
   async onAlarm(): Promise<void> {
     // With no deadline due, this may be the watchdog after a crash, which may have lost a report to the chat list.
-    if (this.#deadline() > Date.now()) this.#open().chatList.markStale();
+    if (this.#deadline() > Date.now()) this.#outbox.markStale();
     this.sockets.registry.closeExpired();
     await this.withCommandLock(async () => {
       const { chat } = this;
@@ -173,7 +178,7 @@ export class ChatRuntime {
         ctx.abort("The chat could not be written.");
       },
     });
-    chat.hooks = new Hooks(features.map((feature) => feature.chat?.(chat, this)));
+    chat.hooks = new Hooks(features.flatMap((feature) => feature.chat?.(chat, this)));
     const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), connections());
     this.#opened = { chat, sockets, chatList: new ChatListReceiver(chat) };
     return this.#opened;
@@ -181,6 +186,7 @@ export class ChatRuntime {
 
   #afterCommit(chat: Chat): void {
     chat.waitUntil(launchRun(chat));
+    for (const onCommit of chat.hooks.all("onCommit")) onCommit();
     this.#setAlarm();
     // A run's model call goes first. Only a new chat's report is urgent, as erasing a user's data goes by the list.
     if (chat.state.status !== "running" || chat.state.revision === undefined) this.#outbox.deliver();
@@ -196,8 +202,8 @@ export class ChatRuntime {
   }
 
   #setAlarm(): void {
-    const { state, isSuspended } = this.chat;
-    const isRunning = state.status === "running" && !isSuspended;
+    const { state, isSuspended, hooks } = this.chat;
+    const isRunning = !isSuspended && (state.status === "running" || hooks.all("isBusy").some((isBusy) => isBusy()));
     // In this order, a retry that falls due between the two readings is counted twice rather than missed.
     const deadline = Math.min(this.#deadline(), this.#outbox.nextRetryAt);
     this.#alarm.set(isRunning || this.#outbox.isBusy, deadline);

@@ -23,5 +23,6 @@ export async function eraseChat(
   await runtime.clearStorage(() => {
     if (reason === "moved") chat.outbox.clear();
     else if (!chat.isEmpty) publishEvent(chat, { type: "chat.deleted", data: {} });
+    if (!chat.isEmpty) for (const onErase of chat.hooks.all("onErase")) onErase();
   });
 }

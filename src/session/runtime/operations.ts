@@ -3,7 +3,8 @@ import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { parseRunId } from "../../protocol/ids.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
-import { checkAccess } from "../check-access.ts";
+import { chatIsGone, checkAccess } from "../check-access.ts";
+import { permissionsOf } from "../commands/permissions.ts";
 import { serveFile } from "../store/files.ts";
 import type { StreamQuery } from "../transports/responses.ts";
 import { resultResponse, resumeResponse, streamResponse } from "../transports/responses.ts";
@@ -17,6 +18,7 @@ export interface Operations {
   command: { command: ParsedCommand; answer: "ack" | "stream" | "result"; protocol?: string };
   stream: { query: StreamQuery; protocol?: string };
   snapshot: object;
+  permissions: object;
   checkpoints: object;
   messages: { query: PageQuery };
   trace: { messageId?: string };
@@ -58,9 +60,13 @@ const coreOperations: OperationHandlers = {
     action: "read",
     perform: ({ chat }, caller, { query, protocol }) => resumeResponse(chat, caller, query, protocol),
   },
-  snapshot: { action: "read", perform: ({ chat }) => snapshotOf(chat) },
+  snapshot: { action: "read", perform: ({ chat }, caller) => snapshotOf(chat, caller) },
+  permissions: { action: "read", perform: ({ chat }, caller) => permissionsOf(chat, caller) },
   checkpoints: { action: "read", perform: ({ chat }) => ({ checkpoints: checkpointsOf(chat) }) },
-  messages: { action: "read", perform: ({ chat }, _, { query }) => pageOf(chat, query) },
+  messages: {
+    action: "read",
+    perform: ({ chat }, caller, { query }) => pageOf(chat, caller, query),
+  },
   trace: { action: "read", perform: ({ chat }, _, { messageId }) => ({ runs: tracesOf(chat, messageId) }) },
   file: { action: "read", perform: ({ chat }, _, { fileId }) => serveFile(chat, fileId) },
   "check-socket": {
@@ -70,7 +76,7 @@ const coreOperations: OperationHandlers = {
       throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
     },
   },
-  delete: { action: "manage", isExclusive: true, perform: (runtime, caller) => eraseChat(runtime, caller) },
+  delete: { action: "erase", isExclusive: true, perform: (runtime, caller) => eraseChat(runtime, caller) },
   expire: {
     action: "manage",
     isExclusive: true,
@@ -90,6 +96,8 @@ export async function performOperation(runtime: ChatRuntime, caller: Caller, ope
   };
   const { action, isExclusive } = findHandler();
   checkAccess(runtime.chat, caller, action);
+  // To its owner, any id names a chat that they may begin.
+  if (caller.staff && runtime.chat.isEmpty && operation.op !== "delete") throw chatIsGone();
   const perform = async () => findHandler().perform(runtime, caller, operation);
   const answer = await (isExclusive ? runtime.withCommandLock(perform) : perform());
   return answer instanceof Response ? answer : Response.json(answer ?? { ok: true });

@@ -1,3 +1,4 @@
+import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
@@ -16,10 +17,11 @@ export function enqueue(
   message: ChatMessage,
   request: RunRequest,
   handling: Omit<QueuedMessage, "key" | "replyId">,
+  notices: InternalEvent[] = [],
 ): string {
   const queued = { key: chat.nextKey(), replyId: newId("msg"), ...handling };
   chat.state.queue.push(queued);
-  chat.feed.addInternalEvents(queued.key, [request]);
+  chat.feed.addInternalEvents(queued.key, [request, ...notices]);
   chat.feed.add(queued.key, { type: "session-queued", message });
   return queued.replyId;
 }
@@ -29,25 +31,25 @@ export function dequeue(
   chat: Chat,
   queued: QueuedMessage,
   messageKey: number,
-): { message: ChatMessage; request: RunRequest } {
+): { message: ChatMessage; request: RunRequest; notices: InternalEvent[] } {
   chat.feed.write();
   const record = chat.loadQueued(queued);
   chat.state.queue = chat.state.queue.filter((other) => other !== queued);
   chat.journal.erase(queued.key, queued.key);
   chat.feed.add(messageKey, { type: "session-unqueued", messageId: record.message.id });
-  return { message: record.message, request: requestOf(record) };
+  return { message: record.message, request: requestOf(record), notices: internalEventsOf(record, "notice") };
 }
 
 /** Gives the next message its turn, if no run is unfinished. */
 export function startNext(chat: Chat): void {
   const [queued] = chat.state.queue;
   if (!queued || isUnfinished(chat.state.status)) return;
-  const { message, request } = dequeue(chat, queued, noMessage);
-  if (queued.isSilent) {
-    addSilentMessage(chat, message, request);
+  const { message, request, notices } = dequeue(chat, queued, noMessage);
+  if (queued.isSilent || chat.isHeld) {
+    addSilentMessage(chat, message, request, notices);
     startNext(chat);
   } else {
-    addMessage(chat, message, request);
+    addMessage(chat, message, request, notices);
     beginReply(chat, request, queued.replyId);
   }
 }

@@ -9,11 +9,13 @@ import type { Chat } from "../chat.ts";
 import { markForIndex, rowsHolding } from "../outbox/search-rows.ts";
 import { findFile, putInWorkspace, saveFile, workspaceFiles } from "../store/files.ts";
 import type { StoredMessage } from "../store/read-message.ts";
+import { giveWayToHold } from "./hold.ts";
 import { startNext, steeringOf, takeSteering } from "./queue.ts";
+import { RunControl } from "./run-control.ts";
 import { addToReply, endRun, stopped } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 
-function isProgress(event: InternalEvent): boolean {
+export function isProgress(event: InternalEvent): boolean {
   return (
     event.type === "step" ||
     (event.type === "result" && event.at !== undefined) ||
@@ -23,20 +25,10 @@ function isProgress(event: InternalEvent): boolean {
 
 /** What the loop may do to the chat, for as long as this run is the chat's. */
 export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
-  let answers = 0;
-  let nextAnswer = Promise.withResolvers<void>();
-  const notifyAnswered = () => {
-    answers++;
-    nextAnswer.resolve();
-    nextAnswer = Promise.withResolvers();
-  };
-  const run = { controller: new AbortController(), notifyAnswered };
+  const run = new RunControl();
   chat.run = run;
-
   const checkAlive = () => {
-    if (chat.run === run) return;
-    run.controller.abort(new DOMException("The run has ended.", "AbortError"));
-    run.controller.signal.throwIfAborted();
+    if (chat.run !== run) run.throwEnded();
   };
   const transact = <T>(work: () => T): T => {
     checkAlive();
@@ -48,13 +40,18 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
 
   return {
     reply,
-    signal: run.controller.signal,
-    services: servicesFor(chat, reply, transact),
+    signal: run.signal,
+    services: {
+      ...servicesFor(chat, reply, transact),
+      checkHold(isSubAgent) {
+        if (chat.isHeld) transact(() => giveWayToHold(chat, isSubAgent));
+        checkAlive();
+      },
+    },
     inbox: {
       isSteered: () => steeringOf(chat).length > 0,
       isAwaited: () => chat.state.queue.length > 0,
-      answered: () => nextAnswer.promise,
-      takeAnswers: () => answers,
+      ...run.answers,
     },
     emit(chunk) {
       checkAlive();
@@ -98,7 +95,7 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
   };
 }
 
-function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () => T) => T): RunServices {
+export function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () => T) => T): RunServices {
   const request = requestOf(reply);
   const { user, chatId } = request.caller;
   chat.state.promptForms ??= {};

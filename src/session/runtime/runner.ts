@@ -12,7 +12,7 @@ import { startNext } from "./queue.ts";
 import { hostFor } from "./run-host.ts";
 import { addToReply, endRun, isSuggesting } from "./turns.ts";
 
-const maxCrashes = 5;
+export const maxCrashes = 5;
 
 /** Sets the loop to work if the chat is running and nothing in this process runs it. */
 export async function launchRun(chat: Chat): Promise<void> {
@@ -33,9 +33,16 @@ export async function launchRun(chat: Chat): Promise<void> {
 
 /** Call it when no loop is at work. If the journal still says that a run is under way, that was broken off. */
 export function recoverRun(chat: Chat): void {
+  if (chat.isSuspended) return;
+  // The reply comes first, as it must skip cursors before any other event is numbered.
+  recoverReply(chat);
+  for (const onRecover of chat.hooks.all("onRecover")) onRecover();
+}
+
+function recoverReply(chat: Chat): void {
   const { state, feed } = chat;
   const reply = state.status === "running" ? chat.reply : undefined;
-  if (!reply || chat.isSuspended) return;
+  if (!reply) return;
   chat.transact(() => {
     // Readers may have seen events that were never stored. Skip every cursor that those could have used, and then undo
     // their effect: reset the open step, and send the stored data parts again.

@@ -14,6 +14,8 @@ import { publishRunEnd } from "../outbox/run-end.ts";
 import { markForIndex } from "../outbox/search-rows.ts";
 import { publishApprovalRequests } from "../outbox/server-event.ts";
 import type { StoredMessage } from "../store/read-message.ts";
+import type { KeptEvent } from "../store/state.ts";
+import { sideRunsOf } from "./open-run.ts";
 
 // The changes that a chat goes through. Each is called inside a transaction.
 
@@ -48,22 +50,37 @@ export function contextEventsOf(message: ChatMessage, { options: { context } }: 
   return context ? [{ type: "context", messageId: message.id, context }] : [];
 }
 
-export function addMessage(chat: Chat, message: ChatMessage, request: RunRequest): StoredMessage {
+/** A message with `notices` is the server's own, and no input check reads it. */
+export function addMessage(
+  chat: Chat,
+  message: ChatMessage,
+  request: RunRequest,
+  notices: InternalEvent[] = [],
+): StoredMessage {
   const { user, owner } = request.caller;
   const record = chat.append(message);
-  record.internalEvents.push(...contextEventsOf(message, request));
+  record.internalEvents.push(...(notices.length > 0 ? notices : contextEventsOf(message, request)));
   if (!isSameUser(user, owner)) record.internalEvents.push({ type: "sender", identity: identityOf(user) });
-  if (request.checksInput) record.internalEvents.push({ type: "unchecked" });
+  if (notices.length > 0) trust(chat, record);
+  else if (request.checksInput) record.internalEvents.push({ type: "unchecked" });
   chat.feed.addInternalEvents(record.key, record.internalEvents);
   chat.feed.add(record.key, { type: "session-message", message });
   return record;
 }
 
 /** Adds a message that gets no reply. Only the server can add one as the assistant, so no check reads that. */
-export function addSilentMessage(chat: Chat, message: ChatMessage, request: RunRequest): void {
-  const record = addMessage(chat, message, request);
+export function addSilentMessage(
+  chat: Chat,
+  message: ChatMessage,
+  request: RunRequest,
+  notices?: InternalEvent[],
+): void {
+  const record = addMessage(chat, message, request, notices);
   markForIndex(chat, [record.key]);
-  if (message.role !== "assistant") return;
+  if (message.role === "assistant") trust(chat, record);
+}
+
+function trust(chat: Chat, record: StoredMessage): void {
   record.verdict = { by: [], trusted: true };
   chat.tree.set(record.key, "verdict", JSON.stringify(record.verdict));
 }
@@ -95,16 +112,22 @@ export function beginReply(
     ? [...earlier.chunks, { type: "start-step" }]
     : [...restored, ...opening];
   addToReply(chat, [start, ...chunks], [...internalEvents, ...(earlier?.internalEvents ?? [])]);
-  Object.assign(chat.state, { crashes: 0, usage, events: undefined });
+  Object.assign(chat.state, { crashes: 0, usage, events: eventsForSideRuns(chat), heldReply: undefined });
   chat.wasInterrupted = false;
   setStatus(chat, "running");
   return replyId;
 }
 
+/** A new reply ends the wait for the events that came for the one before. */
+function eventsForSideRuns(chat: Chat): KeptEvent[] | undefined {
+  const kept = chat.state.events?.filter(({ cursor = 0 }) => sideRunsOf(chat).some(({ since }) => since <= cursor));
+  return kept?.length ? kept : undefined;
+}
+
 export function reopen(chat: Chat, wasInterrupted: boolean): void {
   if (!chat.reply) return;
   addToReply(chat, [reopenReply(chat.reply)]);
-  chat.state.crashes = 0;
+  Object.assign(chat.state, { crashes: 0, heldReply: undefined });
   chat.wasInterrupted = wasInterrupted;
   setStatus(chat, "running");
 }
@@ -116,10 +139,8 @@ export function isSuggesting(chat: Chat): boolean {
 
 /** Takes the run from the loop, which can write nothing more from here on. The stored reply stays as it is. */
 export function haltRun(chat: Chat): void {
-  const { run } = chat;
+  chat.run?.abortSoon();
   chat.run = undefined;
-  // Tools' abort listeners run at once and may throw or emit, neither of which belongs in this transaction.
-  if (run) queueMicrotask(() => run.controller.abort(new DOMException("The run has ended.", "AbortError")));
 }
 
 /** Ends or pauses the run, if there is one. */

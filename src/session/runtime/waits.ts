@@ -1,39 +1,71 @@
 import { approvalChunk, resultChunk } from "../../agent/loop/end-reply.ts";
+import type { WorkflowWait } from "../../agent/record/call-kind.ts";
 import { isClientCall, waitOf } from "../../agent/record/call-kind.ts";
 import { hasOpenStep, lastCallsOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { isSettled, type ToolPart } from "../../protocol/messages.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
+import { isSettled, needsStaff } from "../../protocol/messages.ts";
 import { never } from "../../support/deadlines.ts";
 import type { Chat } from "../chat.ts";
+import type { KeptEvent } from "../store/state.ts";
+import type { OpenRun } from "./open-run.ts";
+import { sideRunsOf } from "./open-run.ts";
 import { addToReply, reopen } from "./turns.ts";
 
 // What a run waits for. A timer or an event settles its call just as a client's answer would.
 
-/** The calls that an answer could still reach. */
+/** The calls of the chat's own run that an answer could still reach. */
 export function openCalls({ reply, state }: Chat): ToolPart[] {
   if (!reply || hasOpenStep(reply) || (state.status !== "running" && state.status !== "waiting")) return [];
   return lastCallsOf(reply).filter((call) => !isSettled(call));
 }
 
+export function openRunsOf(chat: Chat): OpenRun[] {
+  const calls = openCalls(chat);
+  const { reply } = chat;
+  if (!reply || calls.length === 0) return sideRunsOf(chat);
+  const answer = (chunks: Chunk[]) => {
+    addToReply(chat, chunks);
+    continueAfterAnswer(chat);
+  };
+  return [{ id: reply.message.id, since: reply.key, reply, calls, answer }, ...sideRunsOf(chat)];
+}
+
+export function waitsForStaff(chat: Chat): boolean {
+  return openCalls(chat).some((call) => call.state === "approval-requested" && needsStaff(call));
+}
+
+/** Whether the run waits only for the visitor, whose next message then ends it. */
 export function waitsForPerson(chat: Chat): boolean {
   return (
     chat.state.status === "waiting" &&
+    !waitsForStaff(chat) &&
     openCalls(chat).some((call) => call.state === "approval-requested" || isClientCall(call))
   );
 }
 
-function timedCalls(chat: Chat): ToolPart[] {
-  return openCalls(chat).filter((call) => waitOf(call) && call.approval?.approved === undefined);
+interface Wait {
+  call: ToolPart;
+  wait: WorkflowWait;
+  /** The event that it waits for, if that has come. */
+  arrived?: KeptEvent;
 }
 
-/** When the next of the run's waits is over. An event that came before its wait makes that now. */
-export function nextWaitEnd(chat: Chat): number {
-  const ends = timedCalls(chat).map((call) => {
+function waitsOf(chat: Chat, run: OpenRun): Wait[] {
+  const ownCursor = run.reply === chat.reply ? never : 0;
+  return run.calls.flatMap((call) => {
     const wait = waitOf(call);
-    const hasArrived = wait?.type === "event" && chat.state.events?.some(({ name }) => name === wait.name);
-    return hasArrived ? 0 : (wait?.until ?? never);
+    if (!wait || call.approval?.approved !== undefined) return [];
+    const isAwaited = ({ name, cursor = ownCursor }: KeptEvent) =>
+      wait.type === "event" && wait.name === name && cursor >= run.since;
+    return { call, wait, arrived: chat.state.events?.find(isAwaited) };
   });
-  return Math.min(...ends);
+}
+
+/** When the next wait is over. An event that came before its wait makes that now. */
+export function nextWaitEnd(chat: Chat): number {
+  const waits = openRunsOf(chat).flatMap((run) => waitsOf(chat, run));
+  return Math.min(...waits.map(({ wait, arrived }) => (arrived ? 0 : (wait.until ?? never))));
 }
 
 /** Call it in a transaction, after answers have been added. */
@@ -44,23 +76,21 @@ export function continueAfterAnswer(chat: Chat): void {
 
 /** Settles the waits that are over, and says whether there were any. Call it in a transaction. */
 export function settleWaits(chat: Chat): boolean {
-  const { events = [] } = chat.state;
-  const taken = new Set<(typeof events)[number]>();
-  const chunks = timedCalls(chat).flatMap((call): Chunk[] => {
-    const wait = waitOf(call);
-    const event = wait?.type === "event" ? wait.name : undefined;
-    // Every call that waits for this event gets it, as the first may have lost a `Promise.race` and be awaited by
-    // nobody.
-    const arrived = events.find(({ name }) => name === event);
-    if (arrived) taken.add(arrived);
-    if (arrived) return [resultChunk(call.toolCallId, { output: arrived.payload })];
-    if ((wait?.until ?? never) > Date.now()) return [];
-    if (call.approval) return [approvalChunk(call, { approved: false, reason: "Nobody answered in time." })];
-    return [resultChunk(call.toolCallId, event ? { errorText: `The event "${event}" did not come in time.` } : {})];
-  });
-  if (chunks.length === 0) return false;
-  chat.state.events = events.filter((event) => !taken.has(event));
-  addToReply(chat, chunks);
-  continueAfterAnswer(chat);
-  return true;
+  // Every call that waits for an event gets it, as the first may have lost a `Promise.race` and be awaited by nobody.
+  const isOver = ({ wait, arrived }: Wait) => arrived !== undefined || (wait.until ?? never) <= Date.now();
+  const ended = openRunsOf(chat)
+    .map((run) => ({ run, waits: waitsOf(chat, run).filter(isOver) }))
+    .filter(({ waits }) => waits.length > 0);
+  for (const { run, waits } of ended) {
+    chat.state.events = chat.state.events?.filter((event) => !waits.some(({ arrived }) => arrived === event));
+    run.answer(waits.map(outcomeOfWait));
+  }
+  return ended.length > 0;
+}
+
+function outcomeOfWait({ call, wait, arrived }: Wait): Chunk {
+  if (arrived) return resultChunk(call.toolCallId, { output: arrived.payload });
+  if (call.approval) return approvalChunk(call, { approved: false, reason: "Nobody answered in time." });
+  const errorText = wait.type === "event" ? `The event "${wait.name}" did not come in time.` : undefined;
+  return resultChunk(call.toolCallId, { errorText });
 }

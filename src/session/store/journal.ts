@@ -103,6 +103,13 @@ export class Journal {
     return this.#db.read<RawRow>(query, key, last).map((row) => this.#decode(row));
   }
 
+  /** The row that holds this cursor. */
+  rowAt(cursor: number): JournalRow | undefined {
+    const query =
+      "SELECT cursor, owner AS messageKey, body FROM journal WHERE cursor <= ? ORDER BY cursor DESC LIMIT 1";
+    return this.#db.read<RawRow>(query, cursor).map((row) => this.#decode(row))[0];
+  }
+
   /** Everything after a cursor, or undefined if that is more than `maxSize` characters. */
   after(cursor: number, maxSize: number): JournalEvent[] | undefined {
     const range = "FROM journal WHERE cursor >= coalesce((SELECT max(cursor) FROM journal WHERE cursor <= ?1), 0)";

@@ -12,6 +12,8 @@ interface Answers {
   /** Maps the reply id in a steering message's ack to the id of the reply that the message joined. */
   steered: string;
   claim: true;
+  /** A background task that has been started. */
+  task: true;
   /** The transfer by which the chat came here. */
   moved: true;
   /** Set while the chat is a copy that is not yet whole. */

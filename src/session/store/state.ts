@@ -15,6 +15,13 @@ export interface QueuedMessage {
   isImpatient?: boolean;
 }
 
+export interface KeptEvent {
+  name: string;
+  payload: unknown;
+  /** When it came. It reaches no run that began later. Without it, the event is for the chat's own run. */
+  cursor?: number;
+}
+
 /** All that a chat needs in order to wake, stored beside its newest event. */
 export interface ChatState {
   /** The key of the selected branch's last message, or 0. */
@@ -24,7 +31,9 @@ export interface ChatState {
   usage: Usage;
   queue: QueuedMessage[];
   /** Payloads of `event` commands that came before the workflow's `waitFor`. */
-  events?: { name: string; payload: unknown }[];
+  events?: KeptEvent[];
+  /** The key of a reply that was interrupted only because staff hold the chat. */
+  heldReply?: number;
   /** Whose chat it is. An object's own name is only a hash. */
   home?: ChatAddress;
   /** Counts the changes to the chat's searchable text. */

@@ -1,5 +1,6 @@
 import { type Chunk, isChunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
+import { noRun } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
 import type { Listener } from "../store/event-feed.ts";
 import type { TreeNode } from "../store/message-tree.ts";
@@ -26,6 +27,7 @@ export function isQueued(chat: Chat, { replyId }: RunRef): boolean {
 }
 
 export function findReply(chat: Chat, { replyId }: RunRef): TreeNode | undefined {
+  if (replyId === noRun.replyId) return undefined;
   if (chat.reply?.message.id === replyId) return chat.tree.get(chat.state.head);
   const node = chat.branch.find(chat.receipts.get("steered", replyId) ?? replyId, chat.state.head);
   return node?.role === "assistant" ? node : undefined;

@@ -2,7 +2,7 @@ import { misconfigured } from "../../agent/define/check-options.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import { isChunk } from "../../protocol/events.ts";
-import { formatRunId, type RunRef } from "../../protocol/ids.ts";
+import { formatRunId, noRun, type RunRef } from "../../protocol/ids.ts";
 import { limits } from "../../protocol/limits.ts";
 import { resultOf } from "../../protocol/result.ts";
 import type { Chat } from "../chat.ts";
@@ -90,7 +90,7 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
         resultOf(
           { chatId, runId: formatRunId(chatId, run) },
           message,
-          isQueued(chat, run) ? chat.state.status : "stopped",
+          isQueued(chat, run) || run.replyId === noRun.replyId ? chat.state.status : "stopped",
         ),
       );
     };
@@ -112,6 +112,7 @@ export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, p
     throw invalid("Last-Event-ID is not a cursor of this chat.");
   }
   const run = query.run ?? (after ? firstReplyAfter(chat, after) : { replyId: chat.reply?.message.id ?? "" });
+  if (run?.replyId === noRun.replyId) return streamResponse(chat, caller, run, "whole", protocol);
   const node = run && findReply(chat, run);
   const isInQueue = run && isQueued(chat, run);
   if (query.run && !node && !isInQueue) throw new PerdureError("NOT_FOUND", "This chat has no such run.");

@@ -51,6 +51,18 @@ export class Sockets {
     this.registry.add(socket, caller);
   }
 
+  /** Sends a frame that has no cursor to the subscribed sockets. It is made only if one of them is to get it. */
+  broadcast(makeFrame: () => object, isFor: (caller: Caller) => boolean = () => true): void {
+    this.registry.closeExpired();
+    let text: string | undefined;
+    for (const socket of this.#subscribed.values()) {
+      const caller = this.registry.callerOf(socket);
+      if (!caller || !isFor(caller)) continue;
+      text ??= JSON.stringify(makeFrame());
+      if (!sendText(socket, text)) this.registry.remove(socket);
+    }
+  }
+
   /** A bad frame gets a `nack`, and the socket stays open. */
   async receive(socket: Socket, data: unknown): Promise<void> {
     this.registry.closeExpired();
@@ -89,11 +101,14 @@ export class Sockets {
 
   #subscribe(socket: Socket, caller: Caller, cursor?: number): void {
     this.#subscribed.delete(socket.id);
-    const missed = cursor === undefined ? undefined : this.#missedAfter(cursor);
+    // What only staff see is in no event, so they always catch up by a snapshot.
+    const missed = cursor === undefined || caller.staff ? undefined : this.#missedAfter(cursor);
     // An empty list is sent too: it tells the client that it has caught up.
     sendText(
       socket,
-      missed ? eventsFrame(missed) || noEvents : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat) }),
+      missed
+        ? eventsFrame(missed) || noEvents
+        : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat, caller) }),
     );
     socket.setState({ caller, isSubscribed: true });
     this.#subscribed.set(socket.id, socket);

@@ -1,11 +1,13 @@
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { stateOf } from "../../agent/record/message-record.ts";
 import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Checkpoint, MessagePage, Snapshot } from "../../protocol/events.ts";
 import { limits } from "../../protocol/limits.ts";
-import { type ChatMessage, isToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Chat } from "../chat.ts";
 import { latestRunOf } from "../latest-run.ts";
@@ -20,9 +22,15 @@ export interface PageQuery {
   offset?: number;
 }
 
-/** Loads messages in the order given until the page is full. */
-function loadPage(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewestFirst = true): MessagePage {
-  const taken: { node: TreeNode; message: ChatMessage }[] = [];
+/** Loads messages in the order given until the page is full. For a `reader`, features may add to it. */
+function loadPage(
+  chat: Chat,
+  nodes: Iterable<TreeNode>,
+  limit: number,
+  reader?: Caller,
+  isNewestFirst = true,
+): MessagePage {
+  const taken: { node: TreeNode; record: MessageRecord }[] = [];
   let size = 0;
   let hasMore = false;
   for (const node of nodes) {
@@ -30,18 +38,21 @@ function loadPage(chat: Chat, nodes: Iterable<TreeNode>, limit: number, isNewest
     if (hasMore) break;
     const record = chat.load(node);
     size += record.size;
-    taken.push({ node, message: { ...record.message, parts: [...record.message.parts] } });
+    taken.push({ node, record });
   }
   if (isNewestFirst) taken.reverse();
   const branches = chat.tree.branchesOf(taken.map(({ node }) => node));
-  return { messages: taken.map(({ message }) => message), hasMore, branches };
+  const records = taken.map(({ record }) => record);
+  const messages = records.map(({ message }) => ({ ...message, parts: [...message.parts] }));
+  const extensions = reader ? chat.hooks.all("extendPage").map((extend) => extend(reader, records)) : [];
+  return Object.assign({ messages, hasMore, branches }, ...extensions);
 }
 
-export function newestPage(chat: Chat): MessagePage {
-  return loadPage(chat, chat.tree.path(chat.state.head), limits.snapshotMessages);
+export function newestPage(chat: Chat, reader?: Caller): MessagePage {
+  return loadPage(chat, chat.tree.path(chat.state.head), limits.snapshotMessages, reader);
 }
 
-export function snapshotOf(chat: Chat): Snapshot {
+export function snapshotOf(chat: Chat, caller: Caller): Snapshot {
   chat.feed.flush();
   const { status, usage } = chat.state;
   const agent = chat.state.agent || (findStaticAgent(chat.agents, undefined)?.name ?? "");
@@ -49,15 +60,20 @@ export function snapshotOf(chat: Chat): Snapshot {
   return {
     status,
     cursor: chat.feed.cursor,
-    ...newestPage(chat),
+    ...newestPage(chat, caller),
     queue,
     state: stateOf(latestRunOf(chat)),
     agent,
     usage,
+    ...Object.assign({}, ...chat.hooks.all("extendSnapshot").map((extend) => extend())),
   };
 }
 
-export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): MessagePage & { total: number } {
+export function pageOf(
+  chat: Chat,
+  caller: Caller,
+  { limit, before, offset }: PageQuery,
+): MessagePage & { total: number } {
   chat.feed.flush();
   const { tree, branch, state } = chat;
   branch.storeSegments(state.head);
@@ -67,11 +83,11 @@ export function pageOf(chat: Chat, { limit, before, offset }: PageQuery): Messag
     // One more than the page tells whether there are more.
     const count = Math.max(0, Math.min(limit + 1, total - offset));
     const newestFirst = Iterator.from(tree.path(outline.keyAt(offset + count - 1))).take(count);
-    return { ...loadPage(chat, [...newestFirst].reverse(), limit, false), total };
+    return { ...loadPage(chat, [...newestFirst].reverse(), limit, caller, false), total };
   }
   const end = before === undefined ? total : outline.positionOf(before);
   if (end === undefined) throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
-  return { ...loadPage(chat, tree.path(outline.keyAt(end - 1)), limit), total };
+  return { ...loadPage(chat, tree.path(outline.keyAt(end - 1)), limit, caller), total };
 }
 
 /** The trace of one reply, or those of the newest, oldest first. */

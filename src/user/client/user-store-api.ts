@@ -58,6 +58,8 @@ export interface UserStoreApi {
   forwardingAddressesOf(id: string): ChatAddress[];
   addForwardingAddress(id: string, address: ChatAddress): void;
   listChats(limit: number, offset: number, query?: string): { chats: ChatSummary[]; hasMore: boolean };
+  /** Chats in the order of their ids, each with the title that a person or a model gave it. */
+  chatsAfter(id: string, limit: number): { id: string; name: string | null }[];
   addUsage(added: Partial<Omit<DailyUsage, "day">>): void;
   /** Holds a place for a chat that is about to be reported. False if the user is at the limit. */
   reserveChat(id: string, most: number): boolean;
@@ -72,7 +74,15 @@ export interface UserStoreApi {
   putItem(collection: Collection, item: Item): boolean;
   removeItem(collection: Collection, id?: string): boolean;
   listItems(collection: Collection, limit: number, offset?: number): Passage[];
+  /** Every passage of every item, oldest first. */
+  listPassages(collection: Collection): Passage[];
   search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[];
+  /** Counts a wrong guess of `ADMIN_TOKEN`, if one is given. Returns the seconds for which the address must wait. */
+  countGuess(address: string, wrongGuess?: string): number;
+  /** Tells the store's features that the user is active. */
+  markSeen(): void;
+  /** Calls a method of the plugin's object that has this store's name. */
+  callPluginObject(method: string, args: unknown[]): Promise<unknown>;
   erase(): Promise<void>;
 }
 

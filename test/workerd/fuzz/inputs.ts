@@ -50,6 +50,10 @@ export function commands(known) {
     { type: "delete-message", messageId: question },
     { type: "delete-message", messageId: reply },
     { type: "feedback", messageId: reply, rating: "up", comment: "Good" },
+    { type: "cancel-task", taskId: "task_1" },
+    { type: "leave-contact", email: "ann@example.com" },
+    { type: "take-over", force: true },
+    { type: "reply", message: rich },
   ];
 }
 

@@ -1,4 +1,5 @@
 import { defineAgent, defineTool } from "perdure";
+import { handoverTools } from "perdure/admin";
 import * as z from "zod";
 
 const findOrder = defineTool({
@@ -22,5 +23,5 @@ const refund = defineTool({
 export const support = defineAgent({
   name: "support",
   instructions: "You help customers with their orders. Be brief.",
-  tools: { findOrder, refund },
+  tools: { findOrder, refund, ...handoverTools() },
 });

@@ -1,0 +1,80 @@
+import type { Context, MiddlewareHandler } from "hono";
+import type { Actor } from "../../access/policy.ts";
+import { authorize } from "../../access/policy.ts";
+import { permits } from "../../agent/define/find-agent.ts";
+import { bearerInHeader, isAdminToken } from "../../http/admin-token.ts";
+import type { Authenticate } from "../../http/find-user.ts";
+import { findUser, isUpgrade, subprotocolsOf } from "../../http/find-user.ts";
+import { isForeign } from "../../http/origins.ts";
+import type { Env } from "../../models/settings.ts";
+import { PerdureError, unauthorized } from "../../protocol/errors.ts";
+import type { User } from "../../protocol/messages.ts";
+import type { StaffMember } from "../../protocol/staff.ts";
+import type { AdminOptions } from "./index.ts";
+
+export type StaffEnv = { Bindings: Env; Variables: { user: User; staff: Actor["staff"] } };
+
+/** All who hold `ADMIN_TOKEN` are told apart only by the names that they give. */
+const tokenIssuer = "ADMIN_TOKEN";
+
+/** Lets only staff through, and sets `c.var.user` and `c.var.staff`. */
+export function identifyStaff(
+  authenticate: Authenticate | undefined,
+  isStaff: AdminOptions["isStaff"],
+): MiddlewareHandler<StaffEnv> {
+  async function findActor(c: Context<StaffEnv>): Promise<Pick<Actor, "user" | "staff">> {
+    const inSocket = subprotocolValue(c, "bearer");
+    if (await isAdminToken(c, bearerInHeader(c), inSocket && decode(inSocket))) {
+      const name = toName(decode(c.req.header("x-staff-name") ?? subprotocolValue(c, "name") ?? ""));
+      return { user: { kind: "user", issuer: tokenIssuer, id: name, claims: { name } }, staff: { name } };
+    }
+    const { user, grant, newGuest } = await findUser(c, authenticate).catch((error) => {
+      throw error?.code === "UNAUTHORIZED" && !/expired/.test(error.message) ? signIn() : error;
+    });
+    if (newGuest) throw signIn();
+    const mayBeStaff = isStaff && user.kind === "user" && !grant;
+    const isAdmitted = mayBeStaff && (await permits("isStaff", () => isStaff(user, { env: c.env })));
+    return { user, staff: isAdmitted ? { name: toName(user.claims.name) } : undefined };
+  }
+
+  return async (c, next) => {
+    if (isForeign(c))
+      throw new PerdureError("ORIGIN_NOT_ALLOWED", "The routes for staff answer no page of another origin.");
+    if (c.req.query("token") !== undefined)
+      throw unauthorized("A token in a URL ends up in logs. Send it in a header or a subprotocol.");
+    const { user, staff } = await findActor(c);
+    authorize({ user, owner: user, staff }, "administer");
+    c.set("user", user);
+    c.set("staff", staff);
+    await next();
+    c.header("cache-control", "no-store");
+    c.header("x-content-type-options", "nosniff");
+  };
+}
+
+export function staffMemberOf({ user, staff }: Pick<Actor, "user" | "staff">): StaffMember {
+  return { id: user.id, issuer: user.issuer, name: staff?.name ?? "" };
+}
+
+function signIn(): PerdureError {
+  return unauthorized("Send ADMIN_TOKEN, or the token of a user whom isStaff admits, as Authorization: Bearer TOKEN.");
+}
+
+function subprotocolValue(c: Context, name: string): string | undefined {
+  const offered = isUpgrade(c) ? subprotocolsOf(c) : [];
+  return offered.find((protocol) => protocol.startsWith(`${name}.`))?.slice(name.length + 1);
+}
+
+/** Headers and subprotocols cannot hold every character, so clients may percent-encode them. */
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function toName(given: unknown): string {
+  const name = typeof given === "string" ? given.replace(/[\s\p{Cc}\p{Bidi_Control}]+/gu, " ").trim() : "";
+  return name.slice(0, 60).toWellFormed() || "Staff";
+}
