@@ -76,6 +76,8 @@ export interface Withheld {
 
 /** Joins a snapshot or a page of messages for staff. Their sockets also get it as the frame `staff-view`. */
 export interface StaffView {
+  /** The chat's line in the index, as it is now. A chat that holds nothing has none. */
+  summary?: IndexedChat;
   notes: StaffNote[];
   /** By the id of a message or a task. A frame has only those that may have changed. */
   withheld: Record<string, Withheld>;

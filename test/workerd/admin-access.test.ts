@@ -76,7 +76,10 @@ test("after ten wrong guesses an address must wait, even with the right token, o
 test("staff see the page's context and what is withheld, and never a user's keys", async () => {
   serveAdmin();
   const tools = { look: spyTool(() => "The margin is 40%") };
-  const chat = chatWith([[think("A quiet thought"), call("look")], "Done"], { tools, withhold: { reasoning: true, toolResults: true } });
+  const chat = chatWith([[think("A quiet thought"), call("look")], "Done"], {
+    tools,
+    withhold: { reasoning: true, toolResults: true },
+  });
   await chat.json("/api/me/secrets/github", { method: "PUT", body: { value: "ghp_secret_of_the_user" } });
   await chat.ask("Hi", { context: { path: "/orders" } });
   expect(JSON.stringify(await chat.snapshot())).not.toMatch(/quiet thought|margin|orders/);

@@ -7,9 +7,10 @@ import { meters } from "./worker.ts";
 
 const idsOf = async (query) => (await ann.json(`/chats?${query}`)).chats.map(({ chatId }) => chatId);
 const shardTotal = (field) =>
-  Array.from({ length: 8 }, (_, n) => meters.get(pluginObjectStub(env, "chat-index", n).id.toString())?.[field] ?? 0).reduce(
-    (a, b) => a + b,
-  );
+  Array.from(
+    { length: 8 },
+    (_, n) => meters.get(pluginObjectStub(env, "chat-index", n).id.toString())?.[field] ?? 0,
+  ).reduce((a, b) => a + b);
 
 test("chats are listed newest first, and found by each filter, by title, question and user, a page at a time", async () => {
   serveAdmin();
@@ -66,10 +67,10 @@ test("a turn adds 2 rows to the index and none to the chat, and reaches no shard
   serveAdmin();
   let readAtModelCall = 0;
   const answer = () => {
-  readAtModelCall = shardTotal("rowsRead");
-  return words(20);
-};
-const chat = chatWith(answer, { titles: false });
+    readAtModelCall = shardTotal("rowsRead");
+    return words(20);
+  };
+  const chat = chatWith(answer, { titles: false });
   await rowsOfTurn(chat);
   const [rows, rowsRead] = [shardTotal("rows"), shardTotal("rowsRead")];
   expect(await rowsOfTurn(chat)).toBeLessThanOrEqual(withoutPlugin);

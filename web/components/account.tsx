@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
+import type { Controller } from "../panel/controller.ts";
 import { loadLazyModule } from "../panel/load-lazy-module.ts";
 
 /** The user's memories and keys. */

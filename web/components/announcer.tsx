@@ -1,4 +1,9 @@
+import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
+import { isToolPart, lastStepOf, needsStaff, textOf } from "../../src/protocol/messages.ts";
+import { errorText, useUi } from "../panel/context.ts";
+import { useLazyModule } from "../panel/load-lazy-module.ts";
+import { titleOf } from "./tool-card.tsx";
 
 /** Announces a reply to screen readers once, when it ends or needs an answer. The log itself is silent. */
 export function Announcer(): VNode {
@@ -15,7 +20,9 @@ export function Announcer(): VNode {
     return [
       author && `${author.name}:`,
       markdown?.withoutMarkup(textOf({ parts })) ?? textOf({ parts }),
-      ...approvals.map((call) => `${titleOf(call)}: ${needsStaff(call) ? strings.awaitsApproval : strings.needsApproval}`),
+      ...approvals.map(
+        (call) => `${titleOf(call)}: ${needsStaff(call) ? strings.awaitsApproval : strings.needsApproval}`,
+      ),
       error && errorText(error.code, error.error, ui),
     ]
       .filter(Boolean)

@@ -1,16 +1,20 @@
 import type { VNode } from "preact";
-import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
+import type { Controller } from "../panel/controller.ts";
 import { reserveSpace } from "../panel/fit-page.ts";
+import { OffersContext, usePermissions } from "../panel/permissions.ts";
 import { Account } from "./account.tsx";
 import { Announcer } from "./announcer.tsx";
 import { ChatList } from "./chat-list.tsx";
 import { Composer, useFileDrop } from "./composer.tsx";
+import { Conversation } from "./conversation.tsx";
+import { HandoverNotice } from "./handover.tsx";
 import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
 import { Notices, useHealth } from "./notices.tsx";
-
-
+import { useMediaQuery } from "./use-media-query.ts";
+import { VoiceButton } from "./voice-button.tsx";
 
 /** Keeps Tab inside a panel that covers the whole page. */
 function trapFocus(event: KeyboardEvent, panel: HTMLElement): void {
@@ -109,17 +113,23 @@ export function App(): VNode {
         {showsList && <ChatList onOpen={open} />}
         {view === "settings" && <Account />}
         <OffersContext.Provider value={offers}>
-<div class="chat" hidden={isChatHidden}>
-<Log key={`${controller.userStorage?.key} ${connection?.chatId}`}>{state && <Conversation state={state} />}</Log>
-</div>
-<Notices isOfflineModel={!!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false}>
-{state && <HandoverNotice state={state} />}
-</Notices>
-<div hidden={isChatHidden || !offers.may("send")}>
-<Composer>{health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}</Composer>
-</div>
-</OffersContext.Provider>
-{drop.isOver && (
+          <div class="chat" hidden={isChatHidden}>
+            <Log key={`${controller.userStorage?.key} ${connection?.chatId}`}>
+              {state && <Conversation state={state} />}
+            </Log>
+          </div>
+          <Notices
+            isOfflineModel={!!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false}
+          >
+            {state && <HandoverNotice state={state} />}
+          </Notices>
+          <div hidden={isChatHidden || !offers.may("send")}>
+            <Composer>
+              {health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}
+            </Composer>
+          </div>
+        </OffersContext.Provider>
+        {drop.isOver && (
           <div class="drop">
             <Icon name="clip" />
             {strings.dropHere}

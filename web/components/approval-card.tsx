@@ -1,4 +1,13 @@
+import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { ToolPart } from "../../src/protocol/messages.ts";
+import { needsStaff } from "../../src/protocol/messages.ts";
+import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
+import { Fields } from "./collapsible.tsx";
+import { Icon } from "./icon.tsx";
+import { useReplacingCommand } from "./message-actions.tsx";
+import { titleOf } from "./tool-card.tsx";
 
 /** It has buttons only for the answers that the policy lets this person give. */
 export function ApprovalCard({ call }: { call: Extract<ToolPart, { state: "approval-requested" }> }): VNode {

@@ -5,6 +5,7 @@ import { useEffect, useState } from "preact/hooks";
 import { isStoredFile } from "../../src/client/api.ts";
 import { isAllowedImage, safeLinkProps } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
+import { download } from "./download.ts";
 import { Icon } from "./icon.tsx";
 
 /** A file in a message. A stored one needs the caller's token, so it is fetched rather than linked. */

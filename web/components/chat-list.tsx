@@ -3,7 +3,9 @@ import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { chatPath, requestJson } from "../../src/client/api.ts";
 import { useUi } from "../panel/context.ts";
+import type { Controller } from "../panel/controller.ts";
 import { isSubmitKey } from "./composer.tsx";
+import { formatTime } from "./format-time.ts";
 import { Icon, IconButton } from "./icon.tsx";
 
 const pageSize = 50;
@@ -119,5 +121,3 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
     </nav>
   );
 }
-
-

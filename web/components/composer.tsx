@@ -1,8 +1,8 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { type Ui, useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import { Icon, IconButton } from "./icon.tsx";
-import { VoiceButton } from "./voice-button.tsx";
 
 function attachAll({ controller, strings }: Ui, files: Iterable<File>): void {
   controller.setError(undefined);

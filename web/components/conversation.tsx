@@ -1,3 +1,11 @@
+import type { VNode } from "preact";
+import type { ChatState } from "../../src/session/store/state.ts";
+import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
+import { Icon } from "./icon.tsx";
+import { LogEnd, unconfirmedMessages } from "./log-end.tsx";
+import { Message } from "./message.tsx";
+
 function suggestionsOf({ messages, queue, outbox, mode = "agent" }: ChatState): string[] {
   const isAgentsTurn = queue.length + outbox.length === 0 && mode === "agent";
   const part = isAgentsTurn && messages.at(-1)?.parts.findLast(({ type }) => type === "data-suggestions");

@@ -2,6 +2,7 @@ import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useMemo, useState } from "preact/hooks";
 import { newId } from "../../src/protocol/ids.ts";
 import { useUi } from "../panel/context.ts";
+import type { Controller } from "../panel/controller.ts";
 import type { RenderedPart, Renderer } from "../widget.js";
 
 interface Props {

@@ -1,3 +1,10 @@
+import type { VNode } from "preact";
+import type { ChatState } from "../../src/session/store/state.ts";
+import { useUi } from "../panel/context.ts";
+import { withName } from "../panel/strings.ts";
+import { Icon } from "./icon.tsx";
+import { useReplacingCommand } from "./message-actions.tsx";
+
 /** Who has the chat, above the composer. */
 export function HandoverNotice({ state: { mode, handover = {} } }: { state: ChatState }): VNode | null {
   const { strings } = useUi();

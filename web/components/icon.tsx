@@ -35,7 +35,10 @@ const paths = {
 export type IconName = keyof typeof paths;
 
 /** `path` draws one that is not in the widget's own set. */
-export function Icon({ name, path = paths[name as IconName] }: { name: IconName } & { path?: undefined } | { name?: undefined; path: string }): VNode {
+export function Icon({
+  name,
+  path = paths[name as IconName],
+}: ({ name: IconName } & { path?: undefined }) | { name?: undefined; path: string }): VNode {
   return (
     <svg class={`icon i-${name}`} viewBox="0 0 24 24" aria-hidden="true">
       <path d={path} />

@@ -1,3 +1,15 @@
+import type { ChatMessage } from "perdure/client";
+import type { VNode } from "preact";
+import type { ChatState } from "../../src/session/store/state.ts";
+import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
+import { withName } from "../panel/strings.ts";
+import { ContactForm } from "./handover.tsx";
+import { IconButton } from "./icon.tsx";
+import { Message } from "./message.tsx";
+import { endedTaskIn, TaskCard } from "./task-card.tsx";
+import { UserBubble } from "./user-message.tsx";
+
 /** Messages that were sent but that the server has not confirmed. */
 export function unconfirmedMessages({ outbox, messages, queue }: ChatState): ChatMessage[] {
   return outbox.flatMap((command) => {
@@ -21,7 +33,11 @@ export function LogEnd({ state }: { state: ChatState }): VNode {
     if (index <= answered || endedTaskIn(message))
       return <Message key={message.id} message={message} isLast={false} version={0} versions={1} />;
     return (
-      <div key={message.id} class={`message user waiting ${isQueued ? "queued" : "sending"}`} part="message user-message">
+      <div
+        key={message.id}
+        class={`message user waiting ${isQueued ? "queued" : "sending"}`}
+        part="message user-message"
+      >
         <UserBubble {...message} />
         <div class="actions">
           <span>{isQueued ? strings.queued : navigator.onLine ? strings.sending : strings.unsent}</span>
@@ -45,7 +61,9 @@ export function LogEnd({ state }: { state: ChatState }): VNode {
           {withName(strings.typing, typing)}
         </p>
       )}
-      {tasks?.map((task) => <TaskCard key={task.id} task={task} />)}
+      {tasks?.map((task) => (
+        <TaskCard key={task.id} task={task} />
+      ))}
       {handover?.isMissed && !handover.hasContact && may("leave-contact") && <ContactForm />}
     </>
   );

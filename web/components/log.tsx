@@ -1,5 +1,8 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { useUi } from "../panel/context.ts";
+import { IconButton } from "./icon.tsx";
+import { useAutoScroll } from "./use-auto-scroll.ts";
 
 /** The scrolling frame of a conversation. It follows the newest message, and loads earlier ones. */
 export function Log({ children }: { children: ComponentChildren }): VNode {

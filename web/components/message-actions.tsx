@@ -2,6 +2,7 @@ import type { Command } from "perdure/client";
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import { IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 

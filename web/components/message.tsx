@@ -2,6 +2,7 @@ import type { ChatMessage } from "perdure/client";
 import type { ComponentClass } from "preact";
 import { memo } from "./memo.ts";
 import { Reply } from "./reply.tsx";
+import { endedTaskIn, TaskCard } from "./task-card.tsx";
 import { UserMessage } from "./user-message.tsx";
 
 export interface MessageProps {

@@ -1,4 +1,4 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { baseUrl } from "../../src/client/api.ts";
 import { errorText, useUi } from "../panel/context.ts";
@@ -25,7 +25,13 @@ export function useHealth(): Health {
 }
 
 /** Notices above the composer: a lost connection, an error, or that the offline model is in use. */
-export function Notices({ isOfflineModel, children }: { isOfflineModel?: boolean; children?: ComponentChildren }): VNode {
+export function Notices({
+  isOfflineModel,
+  children,
+}: {
+  isOfflineModel?: boolean;
+  children?: ComponentChildren;
+}): VNode {
   const ui = useUi();
   const { controller, strings } = ui;
   const state = controller.connection?.state;
@@ -36,7 +42,7 @@ export function Notices({ isOfflineModel, children }: { isOfflineModel?: boolean
   return (
     <div class="notices" part="notices">
       <div role="status">
-{children}
+        {children}
         {isDisconnected && (
           <p class="notice">
             <Icon name={isOnline ? "busy" : "alert"} />

@@ -1,3 +1,6 @@
+import type { Part } from "../../src/protocol/messages.ts";
+import { isSettled, isToolPart } from "../../src/protocol/messages.ts";
+
 /** The parts to show, with their indexes. A sub-agent's calls and progress go under the call that started it. */
 export function orderParts(parts: Part[], isRunning: boolean): [number, Part][] {
   const pendingCallIds = new Set(

@@ -2,6 +2,8 @@ import type { AgentProgress } from "perdure/client";
 import type { ComponentClass, VNode } from "preact";
 import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
+import { withName } from "../panel/strings.ts";
+import { ApprovalCard } from "./approval-card.tsx";
 import { Attachment } from "./attachment.tsx";
 import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { CustomRenderer } from "./custom-renderer.tsx";

@@ -4,10 +4,12 @@ import { useState } from "preact/hooks";
 import { isSettled, isToolPart, type Part, textOf } from "../../src/protocol/messages.ts";
 import { safeLinkProps } from "../markdown/urls.ts";
 import { errorText, useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import type { Strings } from "../panel/strings.ts";
 import { Icon, IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 import { CopyButton, useReplacingCommand, VersionSwitcher } from "./message-actions.tsx";
+import { orderParts } from "./order-parts.ts";
 import { PartView } from "./part.tsx";
 import { Trace } from "./trace.tsx";
 
@@ -66,7 +68,7 @@ export function Reply(props: MessageProps): VNode {
   const { controller, options, strings } = ui;
   const command = useReplacingCommand();
   const { id: messageId, parts, metadata: { status, error, feedback, author } = {} } = message;
-const { may } = useOffers();
+  const { may } = useOffers();
   const [showsTrace, setShowsTrace] = useState(false);
   const remark = endingRemark(message, strings);
   const rate = (rating: "up" | "down") => ({
@@ -78,10 +80,13 @@ const { may } = useOffers();
   return (
     <div class={isLast ? "message reply last" : "message reply"} part="message reply">
       {author ? (
-  <span class="author staff" part="author"><Icon name="person" /><bdi>{author.name}</bdi></span>
-) : (
-  <span class="sr-only">{options.heading ?? strings.heading}: </span>
-)}
+        <span class="author staff" part="author">
+          <Icon name="person" />
+          <bdi>{author.name}</bdi>
+        </span>
+      ) : (
+        <span class="sr-only">{options.heading ?? strings.heading}: </span>
+      )}
       {orderParts(parts, status === "running").map(([index, part]) => (
         <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />
       ))}
@@ -117,10 +122,16 @@ const { may } = useOffers();
           {status !== "waiting" && status !== "failed" && (
             <>
               {textOf(message) && <CopyButton text={() => textOf(message)} />}
-{!author && may("feedback") && <IconButton icon="good" label={strings.good} {...rate("up")} />}
-{!author && may("feedback") && <IconButton icon="bad" label={strings.bad} {...rate("down")} />}
-{!author && may("regenerate") && <IconButton icon="redo" label={strings.regenerate} onClick={() => command({ type: "regenerate", messageId })} />}
-</>
+              {!author && may("feedback") && <IconButton icon="good" label={strings.good} {...rate("up")} />}
+              {!author && may("feedback") && <IconButton icon="bad" label={strings.bad} {...rate("down")} />}
+              {!author && may("regenerate") && (
+                <IconButton
+                  icon="redo"
+                  label={strings.regenerate}
+                  onClick={() => command({ type: "regenerate", messageId })}
+                />
+              )}
+            </>
           )}
           {options.layout === "page" && status && (
             <IconButton

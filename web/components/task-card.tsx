@@ -1,3 +1,15 @@
+import type { ChatMessage } from "perdure/client";
+import type { VNode } from "preact";
+import type { BackgroundTask } from "../../src/protocol/events.ts";
+import type { ToolPart } from "../../src/protocol/messages.ts";
+import { isToolPart } from "../../src/protocol/messages.ts";
+import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
+import { useReplacingCommand } from "./message-actions.tsx";
+import { orderParts } from "./order-parts.ts";
+import { PartView } from "./part.tsx";
+import { titleOf } from "./tool-card.tsx";
+
 /** The task whose end a message reports. */
 export function endedTaskIn({ parts }: Pick<ChatMessage, "parts">): BackgroundTask | undefined {
   const part = parts.find(({ type }) => type === "data-task");

@@ -7,7 +7,6 @@ import { useUi } from "../panel/context.ts";
 import type { Strings } from "../panel/strings.ts";
 import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { Icon, type IconName } from "./icon.tsx";
-import { useReplacingCommand } from "./message-actions.tsx";
 
 export function titleOf(call: ToolPart): string {
   return call.title ?? humanize(toolNameOf(call));
@@ -73,5 +72,3 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
     </Collapsible>
   );
 }
-
-

@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { type ChatMessage, textOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import { Attachment } from "./attachment.tsx";
 import { AutoGrow, isSubmitKey } from "./composer.tsx";
 import { IconButton } from "./icon.tsx";
@@ -32,7 +33,7 @@ export function UserMessage(props: MessageProps): VNode {
   const { message } = props;
   const { strings } = useUi();
   const command = useReplacingCommand();
-const { mayEdit } = useOffers();
+  const { mayEdit } = useOffers();
   const [edited, setEdited] = useState<string>();
   const element = useRef<HTMLDivElement>(null);
   const wasEditing = useRef(false);

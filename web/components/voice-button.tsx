@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { resolveToken, socketUrl } from "../../src/client/api.ts";
 import { useUi } from "../panel/context.ts";
+import type { Controller } from "../panel/controller.ts";
 import { loadLazyModule } from "../panel/load-lazy-module.ts";
 import { IconButton } from "./icon.tsx";
 

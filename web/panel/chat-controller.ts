@@ -1,3 +1,6 @@
+import type { ChatMessage, ClientOptions, Command, ErrorCode } from "perdure/client";
+import type { ChatConnection } from "../../src/client/connection.ts";
+import type { HostPage } from "../loader/contract.ts";
 import { Draft } from "./draft.ts";
 
 export interface DisplayedError {

@@ -1,7 +1,7 @@
 import { type Context, createContext } from "preact";
 import { useContext } from "preact/hooks";
 import type { WidgetOptions } from "../widget.js";
-import type { Controller } from "./controller.ts";
+import type { ChatController } from "./chat-controller.ts";
 import type { Strings } from "./strings.ts";
 
 /** Replaced only when the host page changes something, because a new value redraws even memoised messages. */

@@ -1,17 +1,11 @@
-import {
-  type ChatConnection,
-  type ChatState,
-  type ClientOptions,
-  type Command,
-  connectChat,
-  type ErrorCode,
-  type NumberedEvent,
-} from "perdure/client";
+import type { ChatMessage } from "perdure/client";
+import { type ChatState, type ClientOptions, type Command, connectChat, type NumberedEvent } from "perdure/client";
 import { newId } from "../../src/protocol/ids.ts";
 import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/messages.ts";
 import type { HostPage, PanelHost } from "../loader/contract.ts";
 import { actionHandlers } from "./actions.ts";
 import { fetchActiveChat, saveActiveChat } from "./active-chat.ts";
+import { ChatController } from "./chat-controller.ts";
 import { Draft } from "./draft.ts";
 import { describePage } from "./page-context.ts";
 import { adoptGuestChat, lastGuestChat, openUserStorage, type UserStorage } from "./user-storage.ts";
@@ -25,7 +19,8 @@ export class Controller extends ChatController {
   #isClosed = false;
 
   constructor(page: HostPage, host: PanelHost, redraw: () => void) {
-    super(page, host.root, redraw); this.host = host;
+    super(page, host.root, redraw);
+    this.host = host;
   }
 
   get clientOptions(): ClientOptions {
@@ -90,7 +85,6 @@ export class Controller extends ChatController {
     this.redraw();
   }
 
-
   async send(text?: string): Promise<void> {
     this.update();
     const parts: UserPart[] = text === undefined ? this.draft.take() : [{ type: "text", text }];
@@ -111,14 +105,14 @@ export class Controller extends ChatController {
   }
 
   override command(command: Command): Promise<void> {
-  const startsTurn = command.type === "edit" || command.type === "regenerate";
-  return super.command(startsTurn ? { context: this.takeContext(), ...command } : command);
-}
+    const startsTurn = command.type === "edit" || command.type === "regenerate";
+    return super.command(startsTurn ? { context: this.takeContext(), ...command } : command);
+  }
 
-override close(): void {
-  this.#isClosed = true;
-  super.close();
-}
+  override close(): void {
+    this.#isClosed = true;
+    super.close();
+  }
 
   takeContext(): Record<string, unknown> {
     const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
@@ -132,8 +126,10 @@ override close(): void {
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
     const byStaff = lastByStaff(state);
-const isNewByStaff = last.connection !== "connecting" && byStaff && byStaff.id !== lastByStaff(last)?.id;
-const message = isNewByStaff ? byStaff : hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
+    const isNewByStaff = last.connection !== "connecting" && byStaff && byStaff.id !== lastByStaff(last)?.id;
+    const message = isNewByStaff
+      ? byStaff
+      : hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
     if (message) {
       this.lastReply = message;
       if (!this.host.isOpen) this.host.markUnread?.();

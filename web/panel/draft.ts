@@ -4,6 +4,7 @@ import { clientLimits } from "../../src/protocol/client-limits.ts";
 import { invalid } from "../../src/protocol/errors.ts";
 import type { UserPart } from "../../src/protocol/messages.ts";
 import type { Strings } from "./strings.ts";
+import { withName } from "./strings.ts";
 
 /** The message that is being written in one chat. Its text outlives a reload. */
 export class Draft {

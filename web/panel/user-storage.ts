@@ -24,11 +24,17 @@ export async function openUserStorage(client: ClientOptions, agent = ""): Promis
     tabChat: perTab("chat"),
     lastChat: storedValue("localStorage", `${key} chat`),
     draft: (chatId) => perTab(`draft ${chatId}`),
-    storage: {
-      getItem: (name) => perTab(name).get() ?? null,
-      setItem: (name, value) => perTab(name).set(value),
-      removeItem: (name) => perTab(name).set(undefined),
-    },
+    storage: tabStorage(key),
+  };
+}
+
+/** The tab's storage, under a prefix. */
+export function tabStorage(scope: string): KeyValueStore {
+  const item = (name: string) => storedValue<string>("sessionStorage", `${scope} ${name}`);
+  return {
+    getItem: (name) => item(name).get() ?? null,
+    setItem: (name, value) => item(name).set(value),
+    removeItem: (name) => item(name).set(undefined),
   };
 }
 

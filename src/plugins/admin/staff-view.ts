@@ -13,6 +13,8 @@ import type { ChatHooks } from "../../session/chat-feature.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
 import { sideRunsOf, waitingApprovals } from "../../session/runtime/open-run.ts";
 import { openRunsOf } from "../../session/runtime/waits.ts";
+import { reportOf } from "./chat-index/report-of.ts";
+import { withName } from "./chat-index/summary.ts";
 import { Notes } from "./notes.ts";
 
 /** What staff see of a chat beyond its visitors: notes, decisions, and all that is withheld. */
@@ -32,7 +34,13 @@ export function staffViewHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatHo
       .map(([id, record]) => [id, withheldIn(record)] as const)
       .filter(([, found]) => Object.keys(found).length > 0);
     const { reason, contact, staff, isOpen = false } = chat.state.handover ?? {};
-    return { notes: notes.all(), withheld: Object.fromEntries(withheld), request: { reason, contact, staff, isOpen } };
+    const summary = chat.isEmpty || !chat.state.home ? undefined : withName(reportOf(chat)).chat;
+    return {
+      summary,
+      notes: notes.all(),
+      withheld: Object.fromEntries(withheld),
+      request: { reason, contact, staff, isOpen },
+    };
   }
 
   function changedRecords(): MessageRecord[] {

@@ -5,7 +5,7 @@ import { Database } from "../../../support/database.ts";
 import { logError } from "../../../support/redact.ts";
 import { deskOf } from "../desk.ts";
 import type { ChatFilter, Counts, IndexReport } from "./summary.ts";
-import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf } from "./summary.ts";
+import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf, withName } from "./summary.ts";
 import { Timeline } from "./timeline.ts";
 
 const migrations: Migration[] = [
@@ -152,11 +152,6 @@ export class IndexShard {
       .announceInboxChange()
       .catch((error) => logError("Consoles were not told of the inbox", error, { env: this.#env }));
   }
-}
-
-function withName(report: IndexReport, earlier?: IndexReport): IndexReport {
-  const name = report.name ?? (earlier?.generation === report.generation ? earlier.name : undefined);
-  return { ...report, name, chat: { ...report.chat, title: name ?? report.chat.title } };
 }
 
 function dropExpired(entries: Map<string, { until: number }>): void {

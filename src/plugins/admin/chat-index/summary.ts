@@ -17,6 +17,12 @@ export interface IndexReport {
   revision: number;
 }
 
+/** Gives the summary the chat's name as its title, if this report or an earlier one has one. */
+export function withName(report: IndexReport, earlier?: IndexReport): IndexReport {
+  const name = report.name ?? (earlier?.generation === report.generation ? earlier.name : undefined);
+  return { ...report, name, chat: { ...report.chat, title: name ?? report.chat.title } };
+}
+
 export interface ChatFilter {
   needs?: Need | "any";
   status?: Status;

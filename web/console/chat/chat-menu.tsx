@@ -1,0 +1,73 @@
+import type { VNode } from "preact";
+import { useRef, useState } from "preact/hooks";
+import type { IndexedChat } from "../../../src/protocol/staff.ts";
+import { Icon } from "../../components/icon.tsx";
+import { useUi } from "../../panel/context.ts";
+import { Confirmation } from "../confirmation.tsx";
+import { nameOfVisitor } from "../describe-chat.tsx";
+import { useSession } from "../session.ts";
+
+interface Props {
+  chat: IndexedChat;
+  listLink: string;
+  onErased(): void;
+}
+
+/** Export and erasure, of the chat or of all that its user has stored. */
+export function ChatMenu({ chat, listLink, onErased }: Props): VNode {
+  const { api } = useSession();
+  const { controller } = useUi();
+  const [erasing, setErasing] = useState<"chat" | "user">();
+  const menu = useRef<HTMLDivElement>(null);
+  const { kind, id, issuer } = chat.owner;
+  const userPath = (rest = "") =>
+    `/users/${kind}/${encodeURIComponent(id)}${rest}${issuer ? `?issuer=${encodeURIComponent(issuer)}` : ""}`;
+
+  const save = (path: string, filename: string) =>
+    api.save(path, filename).catch((error) => controller.setError(error));
+  const erase = async () => {
+    await api.json(erasing === "user" ? userPath() : `/chats/${chat.key}`, { method: "DELETE" });
+    onErased();
+    location.hash = listLink;
+  };
+  const item = (label: string, act: () => void, tone = "") => (
+    <button
+      type="button"
+      class={tone}
+      onClick={() => {
+        menu.current?.hidePopover();
+        act();
+      }}
+    >
+      {label}
+    </button>
+  );
+
+  return (
+    <>
+      <button type="button" class="icon-button" aria-label="More" title="More" popovertarget="chat-menu">
+        <Icon path="M5 11a1 1 0 1 0 .01 0M12 11a1 1 0 1 0 .01 0M19 11a1 1 0 1 0 .01 0" />
+      </button>
+      <div ref={menu} id="chat-menu" class="menu" popover="auto">
+        {item("Export this chat", () => save(`/chats/${chat.key}/export?format=markdown`, `${chat.chatId}.md`))}
+        {item("Export all of this user's data", () => save(userPath("/export"), `${kind}-${id}.json`))}
+        {item("Erase this chat…", () => setErasing("chat"), "danger")}
+        {item("Erase this user…", () => setErasing("user"), "danger")}
+      </div>
+      {erasing && (
+        <Confirmation
+          heading={erasing === "user" ? `Erase ${nameOfVisitor(chat)}?` : "Erase this chat?"}
+          action="Erase for good"
+          isDestructive
+          onConfirm={erase}
+          onClose={() => setErasing(undefined)}
+        >
+          {erasing === "user"
+            ? "All of their chats, files, memories and keys go."
+            : "Its messages, files and notes go."}{" "}
+          This cannot be undone.
+        </Confirmation>
+      )}
+    </>
+  );
+}
