@@ -52,6 +52,7 @@ function nextSteps({ worker_name: name, targets = [] }: Deployment, secrets: str
     "  To embed it, list your site in ALLOWED_ORIGINS, under [vars] in wrangler.toml, deploy again, and add:",
     `    <script src="${url ?? "https://YOUR-WORKER"}/widget.js" async></script>`,
     ...(providerKeys.some((key) => secrets.includes(key)) ? [] : chooseProvider),
+    ...put("ADMIN_TOKEN", "To sign in to the console at /admin/, or to add knowledge"),
     ...put("AUTH_SECRET", "To admit your own signed-in users"),
     `  Unless GUESTS is "off", anyone can chat as a guest. See ${relative(".", join(packageRoot, "docs/deploy.md"))}.`,
   ].join("\n");

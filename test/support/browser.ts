@@ -77,7 +77,7 @@ export function useSite() {
   ) {
     const calls = [chat && JSON.stringify(["identify", chat.token]), setup].filter(Boolean);
     files.set(`${path}.js`, { type: "text/javascript", body: `window.Perdure = [${calls}];` });
-    const tag = `<script src="${site.stage.worker.url}/widget.js" ${attributes} ${chat ? `data-agent="in-page" data-chat-id="${chat.id}"` : ""} async></script>`;
+    const tag = `<script src="${site.stage.worker.url}/widget.js" ${attributes} ${chat ? `data-agent="${chat.agent}" data-chat-id="${chat.id}"` : ""} async></script>`;
     const viewport = '<meta name="viewport" content="width=device-width, initial-scale=1">';
     const content = `<main><h1>Host</h1><p id="words">Some words of the page</p>${body}</main>`;
     files.set(path, {
@@ -95,7 +95,7 @@ export function useSite() {
 
   /** A new chat with these answers, in a widget that is open. */
   async function chatIn(answers, options = {}) {
-    const chat = site.stage.chat(answers, { agent: "in-page" });
+    const chat = site.stage.chat(answers, { agent: options.agent ?? "in-page" });
     await options.before?.(chat);
     const page = await visit({ chat, ...options });
     await page.press("Open chat");

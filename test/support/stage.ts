@@ -7,6 +7,7 @@ import { startFixture } from "./worker-process.ts";
 export * from "./api.ts";
 export * from "./provider/pieces.ts";
 
+export const adminToken = "the-token-of-the-staff";
 export const authSecret = "a-secret-of-at-least-thirty-two-characters";
 
 /** The fixture Worker and its provider, for the tests of one file. */
@@ -20,6 +21,7 @@ export function useStage(moreVars = () => ({})) {
       const model = stage.provider.script(api.id, answers);
       return {
         ...api,
+        agent: access.agent ?? "in-page",
         model,
         url: stage.worker.url,
         prompt: (index = -1) => model.requests.at(index).messages,
@@ -35,6 +37,7 @@ export function useStage(moreVars = () => ({})) {
       OPENAI_API_KEY: apiKey,
       AUTH_SECRET: authSecret,
       ENCRYPTION_KEY: "k".repeat(32),
+      ADMIN_TOKEN: adminToken,
       MODEL: "shared",
       FAST_MODEL: "fast",
     };

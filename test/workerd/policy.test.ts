@@ -3,11 +3,14 @@ import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { defineTool, sendCommand } from "../../src/index.ts";
 import { commandSchema } from "../../src/protocol/parse-command.ts";
+import { ann as staff, useAdmin } from "./staff.ts";
 import { call, callsOf, chatWith, forever, refuse, signToken, spyTool, userMessage } from "./support.ts";
 import { app } from "./worker.ts";
 
 // Each row names the actors who may. All others must get a 403, and change nothing.
-const actors = ["owner", "server", "member", "other member", "viewer", "manager"];
+const actors = ["owner", "server", "member", "other member", "viewer", "manager", "staff"];
+
+useAdmin();
 const writers = ["owner", "server", "member", "other member"];
 
 const answers = {
@@ -17,6 +20,8 @@ const answers = {
   Pay: call("pay"),
   Refund: call("refund"),
   Locate: call("locate"),
+  Claim: call("claim"),
+  Export: call("export"),
 };
 
 /** A shared chat whose last turn `requester` has begun with this text. */
@@ -25,9 +30,12 @@ async function sceneOf(requester = "member", text = "Hello", status = "completed
     pay: spyTool(undefined, { needsApproval: true }),
     refund: spyTool(undefined, { needsApproval: true, canApprove: ({ id }) => id === "manager" || id === "bob" }),
     locate: defineTool({ inputSchema: z.object({}) }),
+    claim: spyTool(undefined, { approver: "staff" }),
+    export: spyTool(() => new Promise(() => {}), { background: true }),
   };
   const answer = ({ messages }) =>
-    answers[/Hello|Run|Fail|Pay|Refund|Locate|$/.exec(JSON.stringify(messages.at(-1).content))[0]] ?? "Done";
+    answers[/Hello|Run|Fail|Pay|Refund|Locate|Claim|Export|$/.exec(JSON.stringify(messages.at(-1).content))[0]] ??
+    "Done";
   const chat = chatWith(answer, { tools }, { token: await signToken({ sub: crypto.randomUUID() }) });
   await chat.ask(userMessage("owners", "Hello"));
   const [members, viewers] = [await chat.share({ role: "member" }), await chat.share({ role: "viewer" })];
@@ -45,6 +53,7 @@ async function sceneOf(requester = "member", text = "Hello", status = "completed
     sendCommand(env, { owner, chatId: chat.id, command, user }).catch(({ status }) => ({ http: status }));
   const give = (actor, command) => {
     if (actor === "server") return fromServer(command);
+    if (actor === "staff") return staff.command(chat, command);
     return actor === "manager"
       ? fromServer(command, { id: "manager", kind: "user", claims: {} })
       : clients[actor].command(command);
@@ -99,7 +108,7 @@ const commands = [
     queued(({ runId }) => ({ type: "stop", runId })),
     ["owner", "server", "member"],
   ],
-  ["stop a member's run", running, () => ({ type: "stop" }), writers],
+  ["stop a member's run", running, () => ({ type: "stop" }), [...writers, "staff"]],
   ["interrupt a member's run", running, () => ({ type: "interrupt" }), ["server", "member"]],
   ["interrupt the owner's run", ["owner", "Run", "running"], () => ({ type: "interrupt" }), ["owner", "server"]],
   [
@@ -109,12 +118,35 @@ const commands = [
     ["server", "member"],
   ],
   ["resume from a checkpoint", [], ({ reply }) => ({ type: "resume", checkpointId: `${reply.id}:0` }), writers],
-  ["retry a member's run", failed, () => ({ type: "retry" }), ["server", "member"]],
+  ["retry a member's run", failed, () => ({ type: "retry" }), ["server", "member", "staff"]],
   ["retry from the start", failed, () => ({ type: "retry", from: "start" }), writers],
   ["approve", waitsFor("Pay"), approval(true), ["owner", "server"]],
-  ["deny", waitsFor("Pay"), approval(false), ["owner", "server"]],
+  ["deny", waitsFor("Pay"), approval(false), ["owner", "server", "staff"]],
+  ["approve for the site", waitsFor("Claim"), approval(true), ["staff"]],
+  ["deny for the site", waitsFor("Claim"), approval(false), ["staff"]],
+  [
+    "cancel a member's background work",
+    ["member", "Export"],
+    async ({ chat }) => ({ type: "cancel-task", taskId: (await chat.snapshot()).tasks[0].id }),
+    ["owner", "server", "member", "staff"],
+  ],
+  ["take over", [], () => ({ type: "take-over" }), ["staff"]],
+  ["hand back", [], () => ({ type: "hand-back" }), ["staff"]],
+  ["reply as a person", [], () => ({ type: "reply", message: "Hi" }), ["staff"]],
+  ["write a note", [], () => ({ type: "note", message: "Hm" }), ["staff"]],
+  [
+    "leave an address",
+    [],
+    ({ give }) => give("staff", { type: "take-over" }).then(() => ({ type: "leave-contact", email: "a@example.com" })),
+    ["owner", "server"],
+  ],
   ["approve under canApprove", waitsFor("Refund"), approval(true), ["other member", "manager"]],
-  ["deny under canApprove", waitsFor("Refund"), approval(false), ["owner", "server", "other member", "manager"]],
+  [
+    "deny under canApprove",
+    waitsFor("Refund"),
+    approval(false),
+    ["owner", "server", "other member", "manager", "staff"],
+  ],
   ["answer a member's client tool", waitsFor("Locate"), result, ["server", "member"]],
   ["answer the owner's client tool", waitsFor("Locate", "owner"), result, ["owner", "server"]],
   [
@@ -164,10 +196,9 @@ const routes = {
   "POST /api/chat/:id": members,
   "POST /api/chat/:id/commands": members,
   ...Object.fromEntries(
-    ["", "/stream", "/messages", "/checkpoints", "/trace", "/export", "/files/:fileId", "/ws"].map((path) => [
-      `GET /api/chat/:id${path}`,
-      readers,
-    ]),
+    ["", "/stream", "/messages", "/checkpoints", "/permissions", "/trace", "/export", "/files/:fileId", "/ws"].map(
+      (path) => [`GET /api/chat/:id${path}`, readers],
+    ),
   ),
 };
 const knowledge = /^\/api\/knowledge/;

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { ChatState } from "../../src/session/store/state.ts";
+import type { ChatState } from "../../src/client/connection.ts";
 import { useUi } from "../panel/context.ts";
 import { withName } from "../panel/strings.ts";
 import { Icon } from "./icon.tsx";

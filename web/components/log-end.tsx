@@ -1,6 +1,6 @@
 import type { ChatMessage } from "perdure/client";
 import type { VNode } from "preact";
-import type { ChatState } from "../../src/session/store/state.ts";
+import type { ChatState } from "../../src/client/connection.ts";
 import { useUi } from "../panel/context.ts";
 import { useOffers } from "../panel/permissions.ts";
 import { withName } from "../panel/strings.ts";

@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { openSocket } from "../../src/http/chat-routes.ts";
+import { openSocket } from "../../src/client/socket.ts";
 import type { IndexedChat, Need } from "../../src/protocol/staff.ts";
 import { linkTo } from "./route.ts";
 import { useSession } from "./session.ts";

@@ -1,9 +1,9 @@
 import { type Context, createContext } from "preact";
 import { useContext, useEffect, useMemo, useState } from "preact/hooks";
 import { chatPath, requestJson } from "../../src/client/api.ts";
-import type { ChatConnection } from "../../src/client/connection.ts";
+import type { ChatConnection, ChatState } from "../../src/client/connection.ts";
+import type { Permissions } from "../../src/protocol/index.ts";
 import { isToolPart } from "../../src/protocol/messages.ts";
-import type { ChatState } from "../../src/session/store/state.ts";
 import type { ChatController } from "./chat-controller.ts";
 
 /** What to offer the person. It is a context of its own, so that a change redraws memoised messages. */

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { useEffect, useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { IndexedChat, StaffView } from "../../../src/protocol/staff.ts";
 import { Composer } from "../../components/composer.tsx";
 import { Icon } from "../../components/icon.tsx";
@@ -31,8 +31,8 @@ interface Props {
 
 export function ChatPane({ chatKey, listLink, onChange }: Props): VNode {
   const session = useSession();
-  const [, redraw] = useReducer((count: number, _: void) => count + 1, 0);
-  const controller = useMemo(() => new StaffController(session, chatKey, () => redraw()), []);
+  const [, setDrawCount] = useState(0);
+  const controller = useMemo(() => new StaffController(session, chatKey, () => setDrawCount((count) => count + 1)), []);
   const offers = usePermissions(controller, false);
   const pane = useRef<HTMLElement>(null);
   const { writes, view } = controller;

@@ -1,9 +1,9 @@
 import type { ChatMessage } from "perdure/client";
 import type { VNode } from "preact";
+import type { ChatState } from "../../../src/client/connection.ts";
 import type { Part } from "../../../src/protocol/messages.ts";
 import { isToolPart } from "../../../src/protocol/messages.ts";
 import type { StaffNote, StaffView, Withheld } from "../../../src/protocol/staff.ts";
-import type { ChatState } from "../../../src/session/store/state.ts";
 import { Collapsible, Fields, humanize } from "../../components/collapsible.tsx";
 import { formatTime } from "../../components/format-time.ts";
 import { LogEnd } from "../../components/log-end.tsx";
