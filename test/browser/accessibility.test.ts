@@ -1,23 +1,10 @@
-import axe from "axe-core";
 import { expect, test } from "vitest";
+import { violationsIn } from "../support/axe.ts";
 import { call, forever, gate, lacks, pause, phone, refuse, shows, think, useSite, words } from "../support/browser.ts";
 
 const site = useSite();
 const hasFocus = (locator) =>
   expect.poll(() => locator.evaluate((element) => element.getRootNode().activeElement === element)).toBe(true);
-
-async function violationsIn(page) {
-  await page.evaluate(axe.source);
-  // axe works out backgrounds only inside the body.
-  await page.evaluate(() => document.body.append(document.querySelector("perdure-widget")));
-  const { violations, passes } = await page.evaluate(() => window.axe.run());
-  // axe skips text whose background it cannot work out, so check that it did test some of the panel's text.
-  const judged = passes
-    .find(({ id }) => id === "color-contrast")
-    .nodes.filter(({ target }) => Array.isArray(target[0]));
-  if (await page.panel.isVisible()) expect(judged.length).toBeGreaterThan(2);
-  return violations.map(({ id, nodes }) => `${id}: ${nodes.map((node) => node.html).join(" ")}`);
-}
 
 test.each(["light", "dark"])("axe finds no violation in the %s theme, open or closed", async (colorScheme) => {
   const rich =

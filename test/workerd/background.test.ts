@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { agentTool, defineWorkflow } from "../../src/index.ts";
 import { ann, useAdmin } from "./staff.ts";
-import { call, callsOf, chatWith, forever, gate, helper, setLimits, signToken, spyTool, textOf } from "./support.ts";
+import { call, callsOf, chatWith, forever, gate, helper, signToken, spyTool, textOf } from "./support.ts";
 
 useAdmin();
 
@@ -82,17 +82,16 @@ test("a result that comes during another reply waits for its turn, also across a
 });
 
 test("one task can be cancelled while another goes on, and the cap is told to the model", async () => {
-  setLimits({ backgroundTasks: 2 });
   const signals = [];
-  const chat = chatWithWork(inBackground((_, { signal }) => signals.push(signal) && forever()));
-  for (let count = 0; count < 3; count++) await chat.ask("Start");
-  expect(JSON.stringify(chat.results().at(-1))).toContain("2 background tasks at once");
-  const [first, second] = await tasksOf(chat);
+  const chat = chatWithWork(inBackground((_, { abortSignal }) => signals.push(abortSignal) && new Promise(() => {})));
+  for (let count = 0; count < 11; count++) await chat.ask("Start");
+  expect(JSON.stringify(chat.results().at(-1))).toContain("10 background tasks at once");
+  const [first, ...others] = await tasksOf(chat);
   const asked = chat.model.requests.length;
 
   await chat.command({ type: "cancel-task", taskId: first.id });
-  await expect.poll(() => signals.map(({ aborted }) => aborted)).toEqual([true, false]);
-  expect(await tasksOf(chat)).toMatchObject([{ id: second.id }]);
+  await expect.poll(() => signals.map(({ aborted }) => aborted)).toEqual([true, ...Array(9).fill(false)]);
+  expect(await tasksOf(chat)).toMatchObject(others.map(({ id }) => ({ id })));
   expect(await endings(chat)).toMatchObject([{ data: { id: first.id, status: "cancelled" } }]);
   expect((await chat.command({ type: "cancel-task", taskId: first.id })).http).toBe(409);
   expect(chat.model.requests).toHaveLength(asked);

@@ -1,8 +1,9 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
+import { admin } from "../../src/plugins/admin/index.ts";
 import { pluginObjectStub } from "../../src/user/client/user-store-of.ts";
 import { ann, serveAdmin } from "./staff.ts";
-import { call, chatWith, gate, openSocket, refuse, setLimits, signToken, spyTool, words } from "./support.ts";
+import { call, chatWith, gate, openSocket, refuse, serve, setLimits, signToken, spyTool, words } from "./support.ts";
 import { meters } from "./worker.ts";
 
 const idsOf = async (query) => (await ann.json(`/chats?${query}`)).chats.map(({ chatId }) => chatId);
@@ -64,7 +65,7 @@ test("a turn adds 2 rows to the index and none to the chat, and reaches no shard
   await rowsOfTurn(plain);
   const withoutPlugin = await rowsOfTurn(plain);
 
-  serveAdmin();
+  serve({ plugins: [admin()] });
   let readAtModelCall = 0;
   const answer = () => {
     readAtModelCall = shardTotal("rowsRead");

@@ -69,9 +69,8 @@ test("a stock client's stream ends properly when the agent hands over, and while
   const first = await (await chat.post("A person, please")).until();
   expect(callsOf(await readWithSdk(first.chunks))).toMatchObject([{ state: "output-available" }]);
   const second = await (await chat.post("Hello?")).until();
-  await readWithSdk(second.chunks);
-  expect([first, second].map(({ chunks }) => chunks.at(-1).type)).toEqual(["finish", "finish"]);
-  expect(typesOf(second.chunks)).not.toContain("error");
+  expect(typesOf(second.chunks)).toEqual(["finish"]);
+  expect(first.chunks.at(-1).type).toBe("finish");
   expect(await chat.ask("Anyone?")).toMatchObject({ text: "", message: null });
 });
 

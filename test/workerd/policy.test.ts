@@ -119,7 +119,7 @@ const commands = [
   ],
   ["resume from a checkpoint", [], ({ reply }) => ({ type: "resume", checkpointId: `${reply.id}:0` }), writers],
   ["retry a member's run", failed, () => ({ type: "retry" }), ["server", "member", "staff"]],
-  ["retry from the start", failed, () => ({ type: "retry", from: "start" }), writers],
+  ["retry from the start", failed, () => ({ type: "retry", from: "start" }), [...writers, "staff"]],
   ["approve", waitsFor("Pay"), approval(true), ["owner", "server"]],
   ["deny", waitsFor("Pay"), approval(false), ["owner", "server", "staff"]],
   ["approve for the site", waitsFor("Claim"), approval(true), ["staff"]],

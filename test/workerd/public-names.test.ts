@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { exports as entries } from "../../package.json" with { type: "json" };
 import * as client from "../../src/client/index.ts";
 import * as main from "../../src/index.ts";
+import * as admin from "../../src/plugins/admin/index.ts";
 import * as testing from "../../src/testing/index.ts";
 import * as github from "../../src/tools/github/index.ts";
 import * as mcp from "../../src/tools/mcp/index.ts";
@@ -13,7 +14,10 @@ const present = {
   entries: Object.keys(entries),
   routes: app.routes.filter(({ method }) => method !== "ALL").map(({ method, path }) => `${method} ${path}`),
   ...Object.fromEntries(
-    Object.entries({ main, client, testing, github, mcp, voice }).map(([name, module]) => [name, Object.keys(module)]),
+    Object.entries({ main, admin, client, testing, github, mcp, voice }).map(([name, module]) => [
+      name,
+      Object.keys(module),
+    ]),
   ),
   tools: Object.keys({
     ...main.memoryTools(),

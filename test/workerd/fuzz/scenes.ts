@@ -68,7 +68,7 @@ async function expectAlive(chat, watcher) {
   await expect.poll(async () => (await chat.snapshot()).status, { interval: 2 }).not.toBe("running");
   const live = await chat.snapshot();
   await expect.poll(() => watcher.chat.cursor, { interval: 2 }).toBe(live.cursor);
-  expect(JSON.stringify(watcher.chat.messages)).toBe(JSON.stringify(live.messages));
+  expect(JSON.parse(JSON.stringify(watcher.chat.messages))).toEqual(live.messages);
   watcher.close();
   await chat.crash();
   expect(await chat.snapshot()).toEqual(live);

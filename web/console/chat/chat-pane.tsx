@@ -65,9 +65,9 @@ export function ChatPane({ chatKey, listLink, onChange }: Props): VNode {
             <a class="icon-button back" href={listLink} aria-label="Back to the list">
               <Icon name="back" />
             </a>
-            <h2 class="heading" dir="auto">
+            <h1 class="heading" dir="auto">
               {summary ? summary.title || "Untitled" : "Chat"}
-            </h2>
+            </h1>
             {summary && <HandoverButton />}
             {summary && <ChatMenu chat={summary} listLink={listLink} onErased={onChange} />}
           </div>
