@@ -1,5 +1,6 @@
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import { bundleSource } from "./test/support/bundle-source.ts";
 
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
@@ -21,6 +22,7 @@ export default defineConfig({
     projects: [
       {
         plugins: [
+          bundleSource(),
           cloudflareTest({
             wrangler: { configPath: "test/workerd/wrangler.toml" },
             remoteBindings: false,

@@ -25,7 +25,7 @@ checkBudget("An open panel", [loader, panel], 45_000);
 cpSync("web/public", "dist/web", { recursive: true });
 writeFileSync("dist/web/widget.js", loader);
 writeFileSync("dist/web/widget-panel.js", panel);
-for (const name of ["markdown", "trace", "voice", "account"]) {
+for (const name of ["markdown", "trace", "voice", "account", "turnstile"]) {
   writeFileSync(`dist/web/widget-${name}.js`, await bundle({ entryPoints: [`web/${name}/index.ts`], format: "esm" }));
 }
 writeFileSync("dist/web/console.js", await bundle({ entryPoints: ["web/console/index.tsx"], format: "esm" }));

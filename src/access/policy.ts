@@ -12,7 +12,7 @@ export interface Actor {
   /** The share by which the user is in the chat. */
   share?: Pick<Share, "id" | "role" | "name">;
   /** Set when the user asks as one of the site's staff. Visitors see this name. */
-  staff?: { name: string };
+  staff?: { name: string; holdsAdminToken?: boolean };
 }
 
 /** An `approver` is someone else whom the Worker's own code names with `sendCommand`, such as a manager. */
@@ -24,6 +24,7 @@ export interface Target {
   isOwn?: boolean;
   /** The tool's `canApprove` admits the actor. If it has none: the actor owns the chat, or the approval is for staff. */
   isApprover?: boolean;
+  holdsAdminToken?: boolean;
 }
 
 type Rule = { refusal: string } & Partial<Record<Role, true | keyof Target>>;
@@ -61,6 +62,7 @@ const policy = {
     member: "isOwn",
     refusal: "You can edit and delete only your own messages.",
   },
+  "delete-staff-reply": { server: true, refusal: "What staff have written cannot be deleted, except with the chat." },
   /** A run has its requester's identity, key and page, so no other person may take it further. */
   "continue-run": {
     server: true,
@@ -91,6 +93,8 @@ const policy = {
   serve: { staff: true, refusal: "Only staff can do that." },
   /** Anything beyond one chat: the index, the figures, the log, and a user's export and erasure. */
   administer: { staff: true, refusal: "Only staff can use the console and its routes." },
+  /** A backup has everything, and a restore can write anything. */
+  "back-up": { staff: "holdsAdminToken", refusal: "Only the holder of ADMIN_TOKEN can back up or restore." },
   erase: { owner: true, staff: true, refusal: "Only the chat's owner can do that." },
   "add-reply": {
     server: true,

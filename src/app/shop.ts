@@ -45,6 +45,16 @@ const claimForDamage = defineTool({
   execute: (input) => `${findOrder(input).total} would be refunded. This is a demo, so no money moves.`,
 });
 
+/** Staff decide here too, and the visitor's messages wait meanwhile. */
+const cancelOrder = defineTool({
+  title: "Cancel an order",
+  description: 'Ask staff to call back an order that has shipped. For example: "Cancel order 1042"',
+  inputSchema,
+  approver: "staff",
+  idempotent: true,
+  execute: (input) => `Order ${findOrder(input).id} would be called back. This is a demo, so nothing changes.`,
+});
+
 export const orderTools = { trackOrder, refundOrder };
 
 const pages = {
@@ -58,7 +68,7 @@ export const shop = defineAgent({
   instructions: ({ context }) =>
     "You are the assistant of a small coffee roaster's web shop. Be brief. " +
     (context.path === "/demo/orders" ? "The user is looking at their orders." : "Help the user choose a coffee."),
-  tools: { ...orderTools, claimForDamage, ...handoverTools(), ...pageActions({ pages }) },
+  tools: { ...orderTools, claimForDamage, cancelOrder, ...handoverTools(), ...pageActions({ pages }) },
   clientTools: ["addToCart"],
   suggestions: true,
 });

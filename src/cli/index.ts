@@ -1,5 +1,8 @@
 #!/usr/bin/env node
+import { backup } from "./backup/backup.ts";
+import { restore } from "./backup/restore.ts";
 import { CommandError } from "./command-error.ts";
+import { copyAssets } from "./copy-assets.ts";
 import { deploy } from "./deploy.ts";
 import { dev } from "./dev.ts";
 import { doctor } from "./doctor.ts";
@@ -17,6 +20,10 @@ const usage = `Usage: perdure COMMAND
   deploy [OPTIONS]  Deploy the Worker, and give it an ENCRYPTION_KEY if it has none.
                     The options are those of "wrangler deploy". --dry-run needs no account.
 
+  backup DIR --url WORKER    Copy all chats, memories, keys and the knowledge into DIR.
+  restore DIR --url WORKER   Add to the Worker what it lacks of that backup. Takes --run-overdue.
+                    Both need the admin plugin, and ADMIN_TOKEN in the environment.
+  assets DIR        Copy the widget's and the console's files into an app's own static files.
   -h, --help        Show this text.
   -v, --version     Show Perdure's version.`;
 
@@ -30,6 +37,9 @@ async function run([command, ...args]: string[]): Promise<number> {
   if (command === "dev") return dev(args);
   if (command === "doctor") return asksForHelp(args) ? print(usage) : doctor(args);
   if (command === "deploy") return deploy(args);
+  if (command === "backup") return asksForHelp(args) ? print(usage) : backup(args);
+  if (command === "restore") return asksForHelp(args) ? print(usage) : restore(args);
+  if (command === "assets") return print(asksForHelp(args) ? usage : copyAssets(args));
   if (command === "--version" || command === "-v") return print(manifest.version);
   if (command === "--help" || command === "-h" || command === "help") return print(usage);
   throw new CommandError(

@@ -84,9 +84,10 @@ export async function request(options: ClientOptions, path: string, init: ApiReq
     } catch (error) {
       const code = error instanceof PerdureError ? error.code : undefined;
       // A Durable Object that restarts, as in a deploy, fails its in-flight requests with INTERNAL_ERROR.
-      const isTransient = code === "NETWORK_ERROR" || (code === "INTERNAL_ERROR" && failures < 2);
+      const isTransient =
+        code === "NETWORK_ERROR" || code === "UNAVAILABLE" || (code === "INTERNAL_ERROR" && failures < 2);
       if (!isTransient || Date.now() >= deadline) throw error;
-      await sleep(backoff(failures, 250, 3000), init.signal);
+      await sleep(((error as PerdureError).retryAfter ?? 0) * 1000 + backoff(failures, 250, 3000), init.signal);
     }
   }
 }
@@ -107,11 +108,12 @@ export function listChats(
 /** Downloads a file that a message refers to. Other URLs are refused, so that the token cannot leak. */
 export async function loadFile(options: ClientOptions, url: string): Promise<Blob> {
   if (!isStoredFile(url)) throw invalid("That is not the address of a file in a chat.");
-  return (await request(options, url, { buffersBody: true })).blob();
+  // The address may begin with the Worker's prefix, which `options.url` has too.
+  return (await request(options, url.slice(url.lastIndexOf("/api/chat/")), { buffersBody: true })).blob();
 }
 
 export function isStoredFile(url: string): boolean {
-  return /^\/api\/chat\/[\w.:@-]+\/files\/\w+$/.test(url);
+  return /^(\/[^/\\]+)*\/api\/chat\/[\w.:@-]+\/files\/\w+$/.test(url);
 }
 
 /** Stops a chat and erases it. */

@@ -5,11 +5,13 @@ import { compaction } from "./compaction/index.ts";
 import { chatExport } from "./export/index.ts";
 import { guardrails } from "./guardrails/index.ts";
 import { handoffs } from "./handoffs/index.ts";
+import { oneTurn } from "./one-turn/index.ts";
 import { recall } from "./recall/index.ts";
 import { schedules } from "./schedules/index.ts";
 import { sharing } from "./sharing/index.ts";
 import { suggestions } from "./suggestions/index.ts";
 import { titles } from "./titles/index.ts";
+import { turnstile } from "./turnstile/index.ts";
 import { voice } from "./voice/index.ts";
 
 /** The features that every server has. Their hooks run in this order. */
@@ -26,6 +28,8 @@ export const builtInFeatures: Plugin[] = [
   sharing,
   chatExport,
   adoption,
+  oneTurn,
+  turnstile,
 ];
 
 // Exported so that the published types reach each feature's file, and so the options that it adds to `defineAgent`.

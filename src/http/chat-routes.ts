@@ -1,33 +1,37 @@
 import { type Context, Hono } from "hono";
 import { authorize } from "../access/policy.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
-import { checkChatId, newId, parseRunId } from "../protocol/ids.ts";
+import { checkChatId, parseRunId } from "../protocol/ids.ts";
 import { parseWith } from "../protocol/parse.ts";
-import { parseChatRequest } from "../protocol/parse-chat-request.ts";
-import { parseCommand } from "../protocol/parse-command.ts";
 import { idSchema } from "../protocol/parse-message.ts";
+import { newChatIdFor } from "../session/runtime/client-requests.ts";
 import type { Operation } from "../session/runtime/operations.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
+import { clientRequestOf, guessChatId } from "./client-request.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { forwardToChat } from "./forward-to-chat.ts";
 import type { AppEnv } from "./identify.ts";
-import { actorOf } from "./identify.ts";
-import { limitWrites, readBody, readBodyAs, readInteger, readLimit } from "./input.ts";
+import { actorOf, sharedChatIdOf } from "./identify.ts";
+import { limitBody, limitWrites, readBodyAs, readInteger, readLimit } from "./input.ts";
 import { renameSchema } from "./schemas.ts";
 
 type RouteContext = Context<AppEnv>;
 
 async function post(c: RouteContext): Promise<Response> {
-  const { chatId, request } = parseChatRequest(await readBody(c));
-  const id = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
+  const named = c.req.param("id");
+  const commandId = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
   const accept = c.req.header("accept") ?? "";
   const wantsJsonResult = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
-  const operation = {
-    op: "command",
-    command: { id, ...request, onWait: "impatient" },
-    answer: wantsJsonResult ? "result" : "stream",
-  } as const;
-  return forwardToChat(c, operation, checkChatId(c.req.param("id") ?? chatId ?? newId("chat")));
+  const { head, ...request } = await clientRequestOf(c);
+  const chatId = named ?? sharedChatIdOf(c) ?? guessChatId(head, ["id", "chatId", "sessionId"]);
+  const answer = wantsJsonResult ? "result" : "stream";
+  const operation = { op: "chat-request", ...request, isChatInBody: !named, commandId, answer } as const;
+  return forwardToChat(c, operation, checkChatId(chatId ?? newChatIdFor(request.requestId)));
+}
+
+export async function readCommandRequest(c: Context): Promise<Operation> {
+  const { body, requestId } = await clientRequestOf(c);
+  return { op: "command-request", body, requestId };
 }
 
 function resume(c: RouteContext): Promise<Response> {
@@ -76,11 +80,9 @@ export function chatRoutes(): Hono<AppEnv> {
     .post("/", post)
     .post("/:id", post)
     .get("/:id", (c) => forwardToChat(c, { op: "snapshot" }))
-    .patch("/:id", limitWrites, rename)
+    .patch("/:id", limitBody, limitWrites, rename)
     .delete("/:id", (c) => forwardToChat(c, { op: "delete" }))
-    .post("/:id/commands", async (c) =>
-      forwardToChat(c, { op: "command", command: parseCommand(await readBody(c)), answer: "ack" }),
-    )
+    .post("/:id/commands", async (c) => forwardToChat(c, await readCommandRequest(c)))
     .get("/:id/stream", resume)
     .get("/:id/messages", (c) => forwardToChat(c, readPageRequest(c)))
     .get("/:id/permissions", (c) => forwardToChat(c, { op: "permissions" }))

@@ -13,24 +13,23 @@ import type { Env } from "../models/settings.ts";
 import { PerdureError, responseOfError } from "../protocol/errors.ts";
 import { isRecord } from "../protocol/is-record.ts";
 import { configureLimits, type Limits } from "../protocol/limits.ts";
-import { loopFeaturesOf } from "../session/chat-feature.ts";
 import { BaseChatSession } from "../session/runtime/chat-session.ts";
 import { configureLog, type LogOptions } from "../support/log.ts";
 import { toPublicError } from "../support/redact.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
 import { BaseUserStore } from "../user/user-store.ts";
-
 import { chatRoutes } from "./chat-routes.ts";
 import type { Authenticate } from "./find-user.ts";
 import { healthOf } from "./health.ts";
 import { type AppEnv, identifying } from "./identify.ts";
 import { limitBody, readInteger, readLimit } from "./input.ts";
+import { guardJurisdiction } from "./jurisdiction-guard.ts";
 import { knowledgeRoutes } from "./knowledge-routes.ts";
 import { meRoutes, type UserKey } from "./me-routes.ts";
-import { complete, generateObject } from "./one-turn.ts";
 import { openApiDocument } from "./openapi/document.ts";
 import { isLocal } from "./origins.ts";
 import type { Plugin } from "./plugin.ts";
+import { addWebFiles } from "./web-files.ts";
 
 export interface ServerOptions extends LogOptions {
   /** The agents that clients may name. The first is the default. */
@@ -41,6 +40,8 @@ export interface ServerOptions extends LogOptions {
   providers?: Providers;
   authenticate?: Authenticate;
   limits?: Partial<Limits>;
+  /** Puts every route under a prefix, such as "/support", in a Worker that has other routes. */
+  basePath?: string;
   /** Optional parts of the server, each from a package entry of its own. */
   plugins?: Plugin[];
   /** Hears what happens in every chat: a run ends, an approval waits, a reply is rated. */
@@ -74,6 +75,8 @@ export function createServer(options: ServerOptions): Server {
   if (onEvent !== undefined && typeof onEvent !== "function") throw misconfigured("onEvent must be a function.");
   if (!Array.isArray(plugins) || !plugins.every(isRecord))
     throw misconfigured("plugins must be a list of what the plugins' functions return.");
+  if (!/^(\/[\w.~-]+)*\/?$/.test(options.basePath ?? ""))
+    throw misconfigured('basePath must be a path such as "/support".');
   const features = [...builtInFeatures, serverEvents(onEvent), ...plugins];
   configureLog(options);
   configureLimits(options.limits);
@@ -90,23 +93,23 @@ export function createServer(options: ServerOptions): Server {
     }
   }
   const identify = identifying(authenticate, false);
-  return { app: createApp(agents, features, userKeys, authenticate), ChatSession, UserStore, identify };
+  return { app: createApp(agents, features, options), ChatSession, UserStore, identify };
 }
 
 function createApp(
   agents: AgentSource[],
   features: Plugin[],
-  userKeys: UserKey[],
-  authenticate?: Authenticate,
+  { userKeys = [], authenticate, basePath = "/" }: ServerOptions,
 ): Hono<AppEnv> {
-  const app = new Hono<AppEnv>();
+  const app = new Hono<AppEnv>().basePath(basePath);
+  addWebFiles(app);
   app.get("/health", cors(), (c) =>
     c.json(healthOf(agents, c.req.query("agent") || undefined, { env: c.env, local: isLocal(new URL(c.req.url)) })),
   );
   app.get("/api/openapi.json", cors(), (c) => c.json(openApiDocument()));
-  app.use("/api/chat/*", identifying(authenticate, true), limitBody);
-  for (const path of ["/api/chats", "/api/me/*", "/api/completion", "/api/object"])
-    app.use(path, identifying(authenticate, false), limitBody);
+  app.use("/api/chat/*", identifying(authenticate, true), guardJurisdiction);
+  for (const path of ["/api/chats", "/api/me/*"])
+    app.use(path, identifying(authenticate, false), guardJurisdiction, limitBody);
   app.route("/api/chat", chatRoutes());
 
   app.route("/api/me", meRoutes(userKeys));
@@ -115,9 +118,7 @@ function createApp(
     const page = [readLimit(c), readInteger("offset", c.req.query("offset"), 0) ?? 0] as const;
     return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page, c.req.query("q")?.slice(0, 500)));
   });
-  const oneTurnConfig = { agents, features: loopFeaturesOf(features) };
-  app.post("/api/completion", (c) => complete(c, oneTurnConfig));
-  app.post("/api/object", (c) => generateObject(c, oneTurnConfig));
+
   for (const feature of features) feature.routes?.(app, { authenticate });
   app.notFound((c) =>
     responseOfError(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`)),

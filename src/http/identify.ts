@@ -10,6 +10,7 @@ import { PerdureError } from "../protocol/errors.ts";
 import type { User } from "../protocol/messages.ts";
 import { type Authenticate, findUser, guestCookie } from "./find-user.ts";
 import { isAllowedOrigin, isForeign, isLocal } from "./origins.ts";
+import { prefixOf } from "./prefix.ts";
 import { rateKeyOf } from "./rate-key.ts";
 import type { ShareGrant } from "./share-tokens.ts";
 
@@ -71,6 +72,10 @@ export function actorOf(c: Context<AppEnv>): Actor {
   return { user, owner: grant.owner, share: { id, role, name } };
 }
 
+export function sharedChatIdOf(c: Context<AppEnv>): string | undefined {
+  return grants.get(c)?.chatId;
+}
+
 export async function callerOf(c: Context<AppEnv>, chatId: string): Promise<Caller> {
   const { user } = c.var;
   const grant = grants.get(c);
@@ -82,11 +87,12 @@ export async function describeClient(
   c: Context,
   user: User,
   shareExpiresAt?: number,
-): Promise<Pick<Caller, "local" | "client">> {
+): Promise<Pick<Caller, "local" | "client" | "prefix">> {
   const expiryTimes = [Number(user.claims.exp) * 1000, shareExpiresAt].filter((end): end is number => Number(end) > 0);
   const end = Math.min(...expiryTimes);
   return {
     local: isLocal(new URL(c.req.url)),
+    prefix: prefixOf(c) || undefined,
     client: { rateKey: await rateKeyOf(c, user), expiresAt: end < latestAlarmTime() ? end : undefined },
   };
 }

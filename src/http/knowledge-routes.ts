@@ -8,6 +8,7 @@ import { site, userStoreOf } from "../user/client/user-store-of.ts";
 import { bearerInHeader, isAdminToken } from "./admin-token.ts";
 import type { AppEnv } from "./identify.ts";
 import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
+import { guardJurisdiction } from "./jurisdiction-guard.ts";
 import { documentSchema } from "./schemas.ts";
 
 /** Everything under `/api/knowledge`, for the site's owner. */
@@ -20,7 +21,7 @@ export function knowledgeRoutes(): Hono<AppEnv> {
         throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
       await next();
     })
-    .use(limitBody)
+    .use(guardJurisdiction, limitBody)
     .get("/", async (c) => {
       const [query, limit] = [c.req.query("q"), readLimit(c)];
       if (query) return c.json({ results: await searchDocuments(c.env, site, "knowledge", query, limit) });

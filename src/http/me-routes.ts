@@ -1,15 +1,13 @@
 import { type Context, Hono } from "hono";
-import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
-import type { Owner } from "../protocol/messages.ts";
-import { askSession, callerFor } from "../session/call-session.ts";
 import { indexDocument } from "../user/client/documents.ts";
 import { meterOf } from "../user/client/quotas.ts";
 import { secretOf } from "../user/client/secrets.ts";
 import { capacity } from "../user/client/user-store-api.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
 import type { AppEnv } from "./identify.ts";
+import { actorOf } from "./identify.ts";
 import { limitWrites, readBodyAs } from "./input.ts";
 import { pageSchema, secretSchema, settingsSchema } from "./schemas.ts";
 
@@ -19,15 +17,6 @@ type RouteContext = Context<AppEnv>;
 
 const storeOf = (c: RouteContext) => userStoreOf(c.env, c.var.user);
 const ok = (c: RouteContext) => c.json({ ok: true });
-
-/** Chats first: if this is broken off, the list still names those that are left. */
-export async function eraseUser(env: Env, user: Owner): Promise<void> {
-  const store = await userStoreOf(env, user);
-  for (let { chats } = await store.listChats(20, 0); chats.length > 0; { chats } = await store.listChats(20, 0)) {
-    await Promise.all(chats.map(({ id }) => askSession(env, callerFor(user, id), { op: "delete" })));
-  }
-  await store.erase();
-}
 
 async function forget(c: RouteContext, collection: "memories" | "viewed"): Promise<Response> {
   const id = c.req.param("id");
@@ -48,7 +37,7 @@ export function meRoutes(userKeys: UserKey[]): Hono<AppEnv> {
       await (await storeOf(c)).changeSettings(await readBodyAs(c, settingsSchema));
       return ok(c);
     })
-    .delete("/", (c) => eraseUser(c.env, c.var.user).then(() => ok(c)))
+    .delete("/", async (c) => (await storeOf(c)).erase(actorOf(c).owner).then(() => ok(c)))
     .get("/memories", async (c) => {
       const all = await (await storeOf(c)).listItems("memories", capacity.memories);
       return c.json({ memories: all.map(({ id, text, at }) => ({ id, text, createdAt: at })) });

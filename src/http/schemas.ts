@@ -40,6 +40,8 @@ export const secretSchema: z.ZodType<{ value: string }> = z.object({
     .regex(/^[!-~]{8,4096}$/, "a key is 8 to 4096 visible ASCII characters"),
 });
 
+export const turnstileSchema: z.ZodType<{ token: string }> = z.object({ token: z.string().min(1).max(2048) });
+
 export const adoptSchema: z.ZodType<{ guestToken?: string }> = z.strictObject({ guestToken: z.string().optional() });
 
 export const pageSchema: z.ZodType<{ url: string; title?: string; text: string }> = z.object({

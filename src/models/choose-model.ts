@@ -30,7 +30,7 @@ export function chooseModel(given: LanguageModel | undefined, source: ModelSourc
     return model.specificationVersion === "v4" ? model : wrapLanguageModel({ model, middleware: [] });
   }
   const modelId = readSetting(model || env.MODEL);
-  const key = JSON.stringify([modelId, local, providerSettings.map((name) => env[name])]);
+  const key = JSON.stringify([modelId, local, env.AI_GATEWAY_LOG, providerSettings.map((name) => env[name])]);
   const models = modelsByEnv.get(env) ?? new Map<string, LanguageModelV4>();
   const made = models.get(key) ?? makeModel(modelId, source);
   if (models.size >= mostModels) models.clear();

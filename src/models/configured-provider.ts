@@ -99,7 +99,9 @@ export function findProvider({ env, local }: ModelSource, modelId = ""): Configu
   if (available[0] && !isWorkersAiModel) return fromPackage(available[0], env);
   // Locally the binding throws unless wrangler is logged in, so it is used only when asked for by name.
   if (!env.AI || (local && !isWorkersAiModel)) return undefined;
-  const ai = createAI({ binding: env.AI });
+  // These calls pass the account's AI gateway, whose log would keep prompts and replies beyond any erasure.
+  const collectLog = /^(on|true|yes|1)$/i.test(readSetting(env.AI_GATEWAY_LOG) ?? "");
+  const ai = createAI({ binding: env.AI, gateway: { id: "default", collectLog } });
   return {
     defaultModel: "@cf/zai-org/glm-4.7-flash",
     languageModel: (id) => ai(id as WorkersAIModelId),

@@ -1,4 +1,6 @@
+import { joinBytes } from "../support/bytes.ts";
 import { sleep } from "../support/wait.ts";
+import { withFilesInBody } from "./large-files.ts";
 
 const bufferBytes = 16_384;
 /** So many pieces in a row, each with no wait for it, show that more are queued. */
@@ -10,7 +12,7 @@ const gatherMs = 2;
  * the provider's streams. So when events queue up, those that are there already go on together.
  */
 export const fetchModel: typeof fetch = async (input, init) => {
-  const response = await fetch(input, init);
+  const response = await fetch(input, withFilesInBody(init));
   const reader = response.ok ? byteReaderOf(response) : undefined;
   return reader ? new Response(gathered(reader), response) : response;
 };
@@ -54,17 +56,7 @@ function gathered(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array> 
       pending = undefined;
       pieces.push(piece);
     }
-    controller.enqueue(joined(pieces));
+    controller.enqueue(joinBytes(pieces));
   }
   return new ReadableStream({ pull, cancel: (reason) => reader.cancel(reason) }, { highWaterMark: 0 });
-}
-
-function joined(pieces: Uint8Array[]): Uint8Array {
-  const whole = new Uint8Array(pieces.reduce((size, { length }) => size + length, 0));
-  let at = 0;
-  for (const piece of pieces) {
-    whole.set(piece, at);
-    at += piece.length;
-  }
-  return whole;
 }

@@ -16,6 +16,11 @@ export interface Settings {
   AUTH_AUDIENCE?: string;
   ADMIN_TOKEN?: string;
   ENCRYPTION_KEY?: string;
+  PREVIOUS_ENCRYPTION_KEY?: string;
+  JURISDICTION?: string;
+  TURNSTILE_SITE_KEY?: string;
+  TURNSTILE_SECRET?: string;
+  AI_GATEWAY_LOG?: string;
   ALLOWED_ORIGINS?: string;
   GUESTS?: string;
   WEBHOOK_URL?: string;

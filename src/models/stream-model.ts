@@ -1,3 +1,4 @@
+import type { LanguageModelV4CallOptions } from "@ai-sdk/provider";
 import {
   InvalidResponseDataError,
   JSONParseError,
@@ -5,11 +6,14 @@ import {
   type LanguageModelV4StreamPart,
   TypeValidationError,
 } from "@ai-sdk/provider";
+import { isOutOfRequests } from "../support/request-allowance.ts";
 import { unlessAborted } from "../support/wait.ts";
 import { ModelFault } from "./faults/model-fault.ts";
 import { toModelFault, toRequestFault } from "./faults/to-model-fault.ts";
 import { asUnreadFilesFault, heedWarnings } from "./faults/warnings.ts";
 import { brokeOff } from "./finish.ts";
+import { sendWithFiles } from "./large-files.ts";
+import { usesFetchModel } from "./providers/find-profile.ts";
 import type { AdaptedCall, Finish } from "./providers/profile.ts";
 import { type ModelTimeout, StallTimer } from "./stall-timer.ts";
 import { ThinkTagSplitter } from "./think-tags.ts";
@@ -40,8 +44,10 @@ export async function streamModel(
   };
   const open = async () => {
     try {
-      return (await sender.doStream({ ...call, abortSignal })).stream.getReader();
+      const send = (withFiles: LanguageModelV4CallOptions) => sender.doStream(withFiles);
+      return (await sendWithFiles({ ...call, abortSignal }, usesFetchModel(sender), send)).stream.getReader();
     } catch (error) {
+      if (isOutOfRequests(error)) throw error;
       throw asUnreadFilesFault(error, model, call.prompt) ?? toRequestFault(error, model, env);
     }
   };

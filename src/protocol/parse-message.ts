@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { invalid, PerdureError } from "./errors.ts";
 import { isRecord } from "./is-record.ts";
+import { LongString } from "./json-reader.ts";
 import { limits } from "./limits.ts";
 import type { UserPart } from "./messages.ts";
 import { parseWith } from "./parse.ts";
@@ -8,9 +9,12 @@ import { parseWith } from "./parse.ts";
 /** A user's message as it arrived, checked; its files still carry their bytes. */
 export interface ParsedMessage {
   id?: string;
-  parts: UserPart[];
+  parts: ParsedPart[];
   metadata?: Record<string, unknown>;
 }
+
+/** With `longUrl`, its `url` is empty. */
+export type ParsedPart = UserPart & { longUrl?: LongString };
 
 // SQLite does not give a lone surrogate back as it was, so such an id would change in storage.
 export const idSchema: z.ZodType<string> = z
@@ -54,7 +58,7 @@ const userPartsSchema = z.array(
     z.object({ type: z.literal("text"), text: z.string() }),
     z.object({
       type: z.literal("file"),
-      url: z.string(),
+      url: z.union([z.string(), z.instanceof(LongString)], "a file's url is a text"),
       mediaType: z.string().max(255).default(""),
       filename: z.string().max(1024).optional(),
     }),
@@ -63,9 +67,11 @@ const userPartsSchema = z.array(
 
 export function parseUserMessage(message: LooseMessage, metadata?: Record<string, unknown>): ParsedMessage {
   if (message.role !== "user") throw invalid('The new message must have the role "user".');
-  const parts = parseWith(userPartsSchema, message.parts, "A part of the message").filter(
-    (part) => part.type === "file" || part.text.trim() !== "",
-  );
+  const parts = parseWith(userPartsSchema, message.parts, "A part of the message").flatMap((part): ParsedPart | [] => {
+    if (part.type === "text") return part.text.trim() ? part : [];
+    const { url } = part;
+    return typeof url === "string" ? { ...part, url } : { ...part, url: "", longUrl: url };
+  });
   if (parts.length === 0) throw invalid("The message is empty: it needs text or a file.");
   if (parts.filter((part) => part.type === "file").length > limits.filesPerMessage) {
     throw invalid(`A message can have ${limits.filesPerMessage} files at most.`);

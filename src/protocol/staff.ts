@@ -59,7 +59,7 @@ export interface StaffNote {
   author: StaffMember;
   /** The note, or the reason for the decision. */
   text: string;
-  decision?: { approvalId: string; toolName: string; approved: boolean };
+  decision?: { approvalId: string; toolName: string; approved: boolean; title?: string; input?: unknown };
 }
 
 /** What is stored with a message or a background task, and kept from visitors. */
@@ -90,8 +90,8 @@ export interface StaffAction {
   id: string;
   at: number;
   staff: StaffMember;
-  /** A command's type, or `deny`, `export-chat`, `erase-chat`, `export-user` or `erase-user`. */
+  /** A command's type, or `deny`, `export-chat`, `erase-chat`, `export-user`, `erase-user`, `backup` or `restore`. */
   action: string;
-  owner: Owner;
+  owner?: Owner;
   chatId?: string;
 }

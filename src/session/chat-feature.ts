@@ -58,6 +58,8 @@ export interface ChatHooks {
   extendSnapshot(): Partial<Snapshot>;
   /** Adds to a page of messages, and so to a snapshot too, for this reader. */
   extendPage(caller: Caller, records: MessageRecord[]): object | undefined;
+  /** Throws if this caller may not add a message or have a model called just now. */
+  admitTurn(caller: Caller): Promise<void>;
   /** Wraps each command, with the command lock held. */
   aroundCommand(caller: Caller, command: ParsedCommand, execute: () => Promise<Ack>): Promise<Ack>;
   /** What the feature's loop hooks find in `host.services`. `transact` throws once the run has ended. */

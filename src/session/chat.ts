@@ -9,6 +9,7 @@ import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
 import { Hooks } from "../support/hooks.ts";
 import type { LogScope } from "../support/redact.ts";
+import type { RequestAllowance } from "../support/request-allowance.ts";
 import { meterOf } from "../user/client/quotas.ts";
 import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";
 import { loopFeaturesOf } from "./chat-feature.ts";
@@ -30,6 +31,7 @@ export interface ChatOptions extends ChatConfig {
   storage: DurableObjectStorage;
   env: Env;
   subscribers: Subscriber[];
+  allowance: RequestAllowance;
   /** Keeps the object alive for work that nobody awaits. */
   waitUntil(work: Promise<unknown>): void;
   /** Called after each transaction, before readers hear of it. */
@@ -46,6 +48,7 @@ export class Chat {
   readonly loopFeatures: LoopFeature[];
   readonly subscribers: Subscriber[];
   readonly takesOwnKeys: boolean;
+  readonly allowance: RequestAllowance;
   readonly waitUntil: ChatOptions["waitUntil"];
   readonly state: ChatState;
   readonly db: Database;
@@ -83,6 +86,7 @@ export class Chat {
     this.loopFeatures = loopFeaturesOf(options.features);
     this.subscribers = options.subscribers;
     this.waitUntil = options.waitUntil;
+    this.allowance = options.allowance;
     this.takesOwnKeys = options.takesOwnKeys;
     this.receipts = new Receipts(this.db);
     const latest = this.journal.latest<ChatState>();

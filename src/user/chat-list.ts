@@ -26,6 +26,11 @@ export class ChatList {
     return this.#count;
   }
 
+  /** Call it after rows were added by other means. */
+  forgetCount(): void {
+    this.#count = undefined;
+  }
+
   reserve(id: string, maxChats: number): boolean {
     for (const [other, end] of this.#reserved) if (other === id || end <= Date.now()) this.#reserved.delete(other);
     if (this.count + this.#reserved.size >= maxChats) return false;

@@ -19,7 +19,7 @@ export class SearchIndex {
   /**
    * Replaces the item with that id. When full, `viewed` drops its oldest pages, and any other collection returns false.
    */
-  put(collection: Collection, { id, title, url, passages }: Item): boolean {
+  put(collection: Collection, { id, title, url, at = Date.now(), passages }: Item): boolean {
     const others = "FROM passages WHERE collection = ? AND id != ?";
     const count = () =>
       (this.#db.read<{ count: number }>(`SELECT count(*) AS count ${others}`, collection, id)[0]?.count ?? 0) +
@@ -39,7 +39,7 @@ export class SearchIndex {
           title,
           url ?? null,
           text,
-          Date.now(),
+          at,
           embedding?.model ?? null,
           embedding?.vector.slice().buffer ?? null,
         ];
@@ -74,6 +74,22 @@ export class SearchIndex {
       limit,
       offset,
     );
+  }
+
+  has(collection: Collection, id: string): boolean {
+    return this.#db.read("SELECT 1 FROM passages WHERE collection = ? AND id = ? LIMIT 1", collection, id).length > 0;
+  }
+
+  /** The whole item whose id comes next. */
+  itemAfter(collection: Collection, id: string): Item | undefined {
+    const next = "SELECT id FROM passages WHERE collection = ?1 AND id > ?2 ORDER BY id LIMIT 1";
+    const query = `SELECT * FROM passages WHERE collection = ?1 AND id = (${next}) ORDER BY n`;
+    const rows = this.#db.read<Passage & { model: string; vector: ArrayBuffer | null }>(query, collection, id);
+    const passages = rows.map(({ text, model, vector }) => ({
+      text,
+      embedding: vector ? { model, vector: new Int8Array(vector) } : undefined,
+    }));
+    return rows[0] && { id: rows[0].id, title: rows[0].title, url: rows[0].url ?? undefined, at: rows[0].at, passages };
   }
 
   all(collection: Collection): Passage[] {

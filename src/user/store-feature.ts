@@ -10,8 +10,11 @@ export interface StoreFeature {
   store?: {
     /** Stored, so it must not change. */
     name: string;
-    /** Called once a wake, when a user appears whose first chat came before the plugin. An erasure replaces the parts. */
-    catchUp(env: Env, owner: Owner, parts: () => StoreParts): Promise<void>;
+    /**
+     * Called when a user appears whose first chat came before the plugin, and again for as long as it says that there is
+     * more to do. An erasure replaces the parts.
+     */
+    catchUp(env: Env, owner: Owner, parts: () => StoreParts): Promise<boolean>;
     onRenamed(env: Env, owner: Owner, chatId: string, title: string): Promise<void>;
   };
 }

@@ -14,11 +14,16 @@ export interface StoredValues extends UserSettings {
    * that were on when the first chat came.
    */
   owner: Owner & { knownTo?: string[] };
-  spent: Omit<QuotaUsage, "chats">;
+  spent: Pick<QuotaUsage, "day" | "tokens">;
   /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
   quietFrom: number;
   /** Set while the store holds nothing but `spent`. */
   isErased: boolean;
+  /** Set while the user's chats are being erased. */
+  erasing: Owner;
+  /** The day and its count of tokens when the guest last passed Turnstile. */
+  challenge: { day: number; tokens: number };
+  jurisdiction: string;
   guesses: Guesses[];
   [forwardingAddress: `moved:${string}`]: ChatAddress[];
 }

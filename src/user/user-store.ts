@@ -9,14 +9,18 @@ import type {
   ChatAddress,
   ChatReport,
   Collection,
+  DumpCursor,
   Embedding,
   Item,
   Passage,
   QuotaUsage,
+  StoreLine,
   UserSettings,
   UserStoreApi,
 } from "./client/user-store-api.ts";
+import { Erasure } from "./erasure.ts";
 import { expireChats, retentionOf } from "./retention.ts";
+import { dumpStore, restoreStore } from "./store-copy.ts";
 import type { StoreFeature } from "./store-feature.ts";
 import { PluginObjectHost } from "./store-feature.ts";
 import type { StoreParts } from "./store-parts.ts";
@@ -29,6 +33,12 @@ import { countGuess } from "./token-guesses.ts";
  */
 export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
   readonly #features: StoreFeature[];
+  readonly #erasure = new Erasure({
+    env: this.env,
+    storage: this.ctx.storage,
+    parts: () => this.#parts,
+    finish: () => this.#eraseStore(),
+  });
   #opened?: StoreParts;
   #wasSeen = false;
 
@@ -44,12 +54,32 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
   }
 
   markSeen(): void {
-    const first = this.#parts.values.get("owner");
-    if (this.#wasSeen || !first) return;
+    if (this.#wasSeen || !this.#parts.values.get("owner")) return;
     this.#wasSeen = true;
-    const { knownTo = [], ...owner } = first;
-    for (const { store } of this.#features)
-      if (store && !knownTo.includes(store.name)) this.#inBackground(store.catchUp(this.env, owner, () => this.#parts));
+    this.#inBackground(this.#catchUp());
+  }
+
+  hasData(): boolean {
+    return this.#parts.db.exists;
+  }
+
+  jurisdiction(claimed?: string): string | undefined {
+    const { values } = this.#parts;
+    if (claimed !== undefined && values.get("jurisdiction") === undefined) values.set("jurisdiction", claimed);
+    return values.get("jurisdiction");
+  }
+
+  dump(cursor?: DumpCursor): { lines: StoreLine[]; next?: DumpCursor } {
+    return dumpStore(this.#parts, cursor);
+  }
+
+  restore(lines: StoreLine[]): number {
+    return restoreStore(this.#beforeWrite(), lines);
+  }
+
+  passChallenge(): void {
+    const { day, tokens } = this.quotaUsage();
+    this.#beforeWrite().values.set("challenge", { day, tokens });
   }
 
   countGuess(address: string, wrongGuess?: string): number {
@@ -112,8 +142,10 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
 
   quotaUsage(): QuotaUsage {
     const { chats, values } = this.#parts;
-    const spent = values.get("spent");
-    return { day: today(), tokens: spent?.day === today() ? spent.tokens : 0, chats: chats.count };
+    const [spent, challenge] = [values.get("spent"), values.get("challenge")];
+    const tokensToday = (count: typeof spent) => (count?.day === today() ? count.tokens : 0);
+    const challengedAtTokens = challenge && tokensToday(challenge);
+    return { day: today(), tokens: tokensToday(spent), chats: chats.count, challengedAtTokens };
   }
 
   /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
@@ -145,7 +177,8 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     return this.#parts.db.read<{ sealed: string }>("SELECT sealed FROM secrets WHERE name = ?", name)[0]?.sealed;
   }
 
-  setSecret(name: string, sealed: string | undefined): void {
+  setSecret(name: string, sealed: string | undefined, replaces?: string): void {
+    if (replaces !== undefined && this.getSecret(name) !== replaces) return;
     if (sealed !== undefined) this.#beforeWrite().db.write("REPLACE INTO secrets VALUES (?, ?)", name, sealed);
     else if (this.getSecret(name)) this.#parts.db.write("DELETE FROM secrets WHERE name = ?", name);
   }
@@ -170,8 +203,12 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     return this.#parts.index.search(collection, query, limit, embedding);
   }
 
+  erase(owner: Owner): Promise<void> {
+    return this.#erasure.erase(owner);
+  }
+
   /** Today's count of tokens stays until midnight, or erasing would be a way round the budget. */
-  async erase(): Promise<void> {
+  async #eraseStore(): Promise<void> {
     const { day, tokens } = this.quotaUsage();
     await this.#wipe();
     if (tokens === 0) return;
@@ -180,10 +217,28 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     await this.ctx.storage.setAlarm((day + 1) * dayMs);
   }
 
-  /** Erases the chats that have been idle too long, and after a guest's last one the store itself. */
   override async alarm(): Promise<void> {
+    const { values } = this.#parts;
+    const erasing = values.get("erasing");
+    if (erasing) return this.#erasure.eraseNextPage(erasing);
+    if (values.get("isErased")) return this.#eraseStore();
+    if (!(this.#wasSeen && (await this.#catchUp()))) await this.#expire();
+  }
+
+  /** Returns whether there is more to do, for which the alarm will ring. */
+  async #catchUp(): Promise<boolean> {
+    const first = this.#parts.values.get("owner");
+    if (!first) return false;
+    const { knownTo = [], ...owner } = first;
+    const late = this.#features.flatMap(({ store }) => (store && !knownTo.includes(store.name) ? store : []));
+    const hasMore = await Promise.all(late.map((store) => store.catchUp(this.env, owner, () => this.#parts)));
+    if (hasMore.includes(true)) await this.ctx.storage.setAlarm(Date.now());
+    return hasMore.includes(true);
+  }
+
+  /** Erases the chats that have been idle too long, and after a guest's last one the store itself. */
+  async #expire(): Promise<void> {
     const { chats, values } = this.#parts;
-    if (values.get("isErased")) return this.erase();
     const [owner, retentionMs] = [values.get("owner"), retentionOf(this.ctx.id.name)];
     if (retentionMs === never) return;
     const next = owner ? await expireChats(this.env, owner, chats, retentionMs) : never;
@@ -209,7 +264,7 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     const { chats, values } = this.#parts;
     const retentionMs = retentionOf(this.ctx.id.name);
     if (values.get("isErased")) values.set("isErased", null);
-    if (retentionMs !== never && Date.now() >= (values.get("quietFrom") ?? 0)) {
+    if (retentionMs !== never && !values.get("erasing") && Date.now() >= (values.get("quietFrom") ?? 0)) {
       values.set("quietFrom", Date.now() + Math.min(retentionMs / 30, dayMs));
       this.ctx.storage.setAlarm(Math.min(Date.now(), chats.idlest(1)[0]?.activeAt ?? never) + retentionMs);
     }

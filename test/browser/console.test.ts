@@ -32,7 +32,10 @@ test("a visitor and staff talk across a SIGKILL: handover, a note, a refund, and
   await shows(staff.text("<img src=x onerror=alert(1)> My parcel broke"));
   await staff.press("Note");
   await staff.getByRole("textbox", { name: "Note" }).fill("Second time this month");
-  await staff.keyboard.press("Enter");
+  await staff.press("Reply");
+  await expect.poll(() => staff.box.inputValue()).toBe("");
+  await staff.press("Note");
+  await staff.getByRole("textbox", { name: "Note" }).press("Enter");
   await shows(staff.text("Second time this month"));
   await staff.press("Reply");
   await staff.say("Ask the assistant for a refund");
@@ -51,7 +54,7 @@ test("a visitor and staff talk across a SIGKILL: handover, a note, a refund, and
   expect([await violationsIn(staff), await violationsIn(visitor)]).toEqual([[], []]);
   await staff.press("Approve");
   await shows(visitor.text("You are welcome"));
-  await shows(staff.getByText(/Ann approved Pay out/));
+  await shows(staff.getByText(/Ann approved Pay a refund/));
 
   expect(chat.effects()).toMatchObject([{ name: "payOut", input: { amount: 13 } }]);
   const prompt = JSON.stringify(chat.prompt());
@@ -112,7 +115,7 @@ test.each([
 ])(
   "on %s, staff find a failed chat, retry it, see the figures, and export and erase its user",
   async (name, device) => {
-    const chat = site.stage.chat([[think("Hm"), "First"], refuse(401, "No"), "Second"], { agent: "desk" });
+    const chat = site.stage.chat([[think("Hm"), "First"], refuse(401, "No"), "Second", "Third"], { agent: "desk" });
     const { message } = await chat.ask(`Zebras on ${name}`, { context: { path: "/zoo" } });
     await chat.command({ type: "feedback", messageId: message.id, rating: "down", comment: "Too short" });
     await chat.ask("More");
@@ -134,6 +137,9 @@ test.each([
     await shows(staff.text("/zoo"));
     await staff.press("Retry");
     await shows(staff.text("Second"));
+    await chat.command({ type: "regenerate", messageId: message.id });
+    await staff.text("Version 1 of 2, which the visitor has left").click();
+    await shows(staff.text("Too short"));
     await staff.press("Trace");
     await shows(staff.locator("[part=trace] *").first());
     expect(await violationsIn(staff)).toEqual([]);

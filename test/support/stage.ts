@@ -41,7 +41,8 @@ export function useStage(moreVars = () => ({})) {
       MODEL: "shared",
       FAST_MODEL: "fast",
     };
-    stage.worker = await startFixture({ ...vars, ...moreVars() });
+    stage.vars = { ...vars, ...moreVars() };
+    stage.worker = await startFixture(stage.vars);
   });
   afterEach(() => {
     stage.worker.network.restore();

@@ -1,11 +1,9 @@
 import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { pluginObjectStub } from "../../src/user/client/user-store-of.ts";
 import { ann, serveAdmin } from "./staff.ts";
+import { indexShards as shards } from "./support.ts";
 import { meters } from "./worker.ts";
 
-const shards = () => Array.from({ length: 8 }, (_, number) => pluginObjectStub(env, "chat-index", number));
 const rowsRead = () => shards().reduce((sum, { id }) => sum + meters.get(id.toString()).rowsRead, 0);
 const start = Date.now() - 50 * 86_400_000;
 

@@ -1,17 +1,23 @@
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { admin } from "../../src/plugins/admin/index.ts";
-import { pluginObjectStub } from "../../src/user/client/user-store-of.ts";
 import { ann, serveAdmin } from "./staff.ts";
-import { call, chatWith, gate, openSocket, refuse, serve, setLimits, signToken, spyTool, words } from "./support.ts";
+import {
+  call,
+  chatWith,
+  gate,
+  indexShards,
+  openSocket,
+  refuse,
+  serve,
+  setLimits,
+  signToken,
+  spyTool,
+  words,
+} from "./support.ts";
 import { meters } from "./worker.ts";
 
 const idsOf = async (query) => (await ann.json(`/chats?${query}`)).chats.map(({ chatId }) => chatId);
-const shardTotal = (field) =>
-  Array.from(
-    { length: 8 },
-    (_, n) => meters.get(pluginObjectStub(env, "chat-index", n).id.toString())?.[field] ?? 0,
-  ).reduce((a, b) => a + b);
+const shardTotal = (field) => indexShards().reduce((sum, { id }) => sum + (meters.get(id.toString())?.[field] ?? 0), 0);
 
 test("chats are listed newest first, and found by each filter, by title, question and user, a page at a time", async () => {
   serveAdmin();
@@ -26,7 +32,7 @@ test("chats are listed newest first, and found by each filter, by title, questio
   await ann.sees(failed, { status: "failed", mode: "agent", needs: [] });
 
   expect(await idsOf("user=zoe")).toEqual([failed.id, liked.id]);
-  for (const query of ["q=kettle", "q=lost+parc", "rating=down", "q=zoe+kettle", "status=completed&q=okafor"])
+  for (const query of ["q=kettle!", "q=lost+parc", "rating=down", "q=zoe+kettle", "status=completed&q=okafor"])
     expect([query, await idsOf(query)]).toEqual([query, [liked.id]]);
   expect([await idsOf("status=failed"), await idsOf("q=zoe@example.com&needs=human")]).toEqual([[failed.id], []]);
   const { nextCursor } = await ann.json("/chats?user=zoe&limit=1");

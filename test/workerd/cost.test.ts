@@ -1,7 +1,6 @@
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { allGuests, userStoreOf } from "../../src/user/client/user-store-of.ts";
-import { call, chatWith, gate, pause, spyTool, textOf, words } from "./support.ts";
+import { allGuests } from "../../src/user/client/user-store-of.ts";
+import { call, chatWith, gate, pause, spyTool, storeStubOf, textOf, words } from "./support.ts";
 import { meters } from "./worker.ts";
 
 test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
@@ -27,7 +26,7 @@ test("a guest's turn of 400 tokens writes at most 18 rows in all objects, and st
   const tokens = words(400);
   const held = gate();
   const chat = chatWith(["One", "Two", [tokens[0], held.wait, ...tokens.slice(1)]], { titles: false });
-  const stores = [await chat.store(), await userStoreOf(env, allGuests)];
+  const stores = [await chat.store(), await storeStubOf(allGuests)];
   const socket = await (await chat.socket()).subscribe();
   const listed = (status) => expect.poll(async () => (await chat.json("/api/chats")).chats[0]?.status).toBe(status);
   const counts = async () => {

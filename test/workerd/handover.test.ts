@@ -172,3 +172,36 @@ test("a visitor can neither give staff's commands nor pose as staff", async () =
   const socket = await (await chat.socket()).subscribe();
   expect((await socket.ask({ type: "typing" })).code).toBe("FORBIDDEN");
 });
+
+test("after hand-back the agent answers a question that nobody has, and not a thank-you", async () => {
+  const chat = chatWith(["Hello", "It has shipped"]);
+  await chat.ask("Hi");
+  await ann.command(chat, { type: "take-over" });
+  await chat.send("Where is it?");
+  await ann.command(chat, { type: "hand-back" });
+  await expect.poll(async () => (await chat.texts()).at(-1)).toBe("It has shipped");
+  await chat.reaches("completed");
+  await ann.command(chat, { type: "take-over" });
+  await ann.command(chat, { type: "reply", message: "By Thursday" });
+  await chat.send("Thanks");
+  expect(await ann.command(chat, { type: "hand-back" })).toMatchObject({ status: "completed" });
+});
+
+test("a visitor cannot take a staff reply out of staff's sight, by deleting it or by regenerating what came before", async () => {
+  const chat = chatWith(["First", "Second"]);
+  const { message } = await chat.ask("Hi");
+  const { messageId } = await ann.command(chat, { type: "reply", message: "I have paid you" });
+  expect(await chat.command({ type: "delete-message", messageId })).toMatchObject({ http: 403 });
+  await chat.command({ type: "regenerate", messageId: message.id });
+  const { id } = await chat.reaches("completed");
+  const { messages } = await ann.read(chat, `/messages?versionOf=${id}&version=0`);
+  expect(messages.map(({ parts }) => parts.at(-1).text)).toEqual(["First", "I have paid you"]);
+});
+
+test("talking to staff leaves an approval that waits for the visitor open", async () => {
+  const chat = chatWith([call("refund")], { tools: { refund: spyTool(undefined, { needsApproval: true }) } });
+  await chat.ask("Refund me");
+  await ann.command(chat, { type: "take-over" });
+  await chat.send("Thanks");
+  expect(await chat.snapshot()).toMatchObject({ status: "waiting", queue: [{ role: "user" }] });
+});

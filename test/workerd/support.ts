@@ -7,7 +7,7 @@ import { applyEvents } from "../../src/client/index.ts";
 import { createServer, defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { sha256 } from "../../src/protocol/ids.ts";
 import { objectNameOf, stubOf } from "../../src/support/object-stub.ts";
-import { userStoreOf } from "../../src/user/client/user-store-of.ts";
+import { storeNameOf } from "../../src/user/client/user-store-of.ts";
 import { chatApi } from "../support/api.ts";
 import { createProvider } from "../support/provider/provider.ts";
 import { agents, meters, switchServer } from "./worker.ts";
@@ -33,6 +33,19 @@ export function serve(options) {
   switchServer(server);
   onTestFinished(() => switchServer());
   return server;
+}
+
+export const storeStubOf = async (owner) => stubOf(env, "USER_STORE", await storeNameOf(owner));
+export const indexShards = () =>
+  Array.from({ length: 8 }, (_, n) => stubOf(env, "USER_STORE", `plugin:chat-index:${n}`));
+
+/** Gives the Worker these settings until the test ends, or until the function that it returns is called. */
+export function useSettings(settings) {
+  const before = Object.fromEntries(Object.keys(settings).map((name) => [name, env[name]]));
+  const restore = () => void Object.assign(env, before);
+  Object.assign(env, settings);
+  onTestFinished(restore);
+  return restore;
 }
 
 export const tablesQuery = "SELECT name FROM sqlite_master WHERE name NOT GLOB '_*'";
@@ -72,7 +85,7 @@ export function chatWith(answers, options = {}, access = {}) {
     api.token.startsWith("guest_")
       ? { kind: "guest", id: await sha256(api.token) }
       : { kind: "user", id: decodeJwt(api.token).sub };
-  const store = async () => userStoreOf(env, await owner());
+  const store = async () => storeStubOf(await owner());
   const stub = async () => stubOf(env, "CHAT_SESSION", await objectNameOf(await owner(), api.id));
   const inside = async (work) => runInDurableObject(await stub(), (_, state) => work(state));
   return {

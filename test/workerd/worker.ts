@@ -1,4 +1,7 @@
 import { createServer, defineAgent } from "../../src/index.ts";
+import { BaseChatSession } from "../../src/session/runtime/chat-session.ts";
+import { BaseUserStore } from "../../src/user/user-store.ts";
+import { incoming, incomingRequest } from "./platform.ts";
 
 /** Tests share this Worker's isolate, and add their agents here. */
 export const agents = [defineAgent({ name: "default", model: "default" })];
@@ -46,6 +49,19 @@ export class UserStore extends server.UserStore {
   }
 }
 
+// Each incoming event begins an invocation, for the tests that enforce the platform's limits.
+for (const [Subclass, Base] of [
+  [ChatSession, BaseChatSession],
+  [UserStore, BaseUserStore],
+]) {
+  const names = [...Object.getOwnPropertyNames(Base.prototype), "fetch"].filter((name) => name !== "constructor");
+  for (const name of names.filter((name) => Base === BaseUserStore || name !== "onStart")) {
+    Subclass.prototype[name] = function (...args) {
+      return incoming(this.ctx, name === "alarm", () => Base.prototype[name].apply(this, args));
+    };
+  }
+}
+
 /** Gives requests, and the objects that wake from now on, to another server; by default, to the usual one. */
 export function switchServer(next = server) {
   Object.setPrototypeOf(ChatSession, next.ChatSession);
@@ -55,4 +71,4 @@ export function switchServer(next = server) {
   currentApp = next.app;
 }
 
-export default { fetch: (request, env, ctx) => currentApp.fetch(request, env, ctx) };
+export default { fetch: (request, env, ctx) => incomingRequest(() => currentApp.fetch(request, env, ctx)) };

@@ -122,6 +122,7 @@ export function App(): VNode {
             isOfflineModel={!!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false}
           >
             {state && <HandoverNotice state={state} />}
+            <slot name="challenge" />
           </Notices>
           <div hidden={isChatHidden || !offers.may("send")}>
             <Composer>

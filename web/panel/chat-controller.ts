@@ -39,7 +39,7 @@ export abstract class ChatController {
     const { connection } = this;
     if (!connection) throw new Error("The chat is not connected.");
     this.setError(undefined);
-    await connection.command(command).catch((error) => {
+    await this.deliver(connection, command).catch((error) => {
       if (connection === this.connection) this.setError(error);
       throw error;
     });
@@ -65,6 +65,10 @@ export abstract class ChatController {
     const { connection } = this;
     this.connection = undefined;
     connection?.close();
+  }
+
+  protected deliver(connection: ChatConnection, command: Command): Promise<unknown> {
+    return connection.command(command);
   }
 
   protected emitError({ message: error, code = "INTERNAL_ERROR" }: DisplayedError): void {

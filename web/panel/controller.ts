@@ -1,12 +1,15 @@
 import type { ChatMessage } from "perdure/client";
 import { type ChatState, type ClientOptions, type Command, connectChat, type NumberedEvent } from "perdure/client";
+import type { ChatConnection } from "../../src/client/connection.ts";
 import { newId } from "../../src/protocol/ids.ts";
 import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/messages.ts";
 import type { HostPage, PanelHost } from "../loader/contract.ts";
 import { actionHandlers } from "./actions.ts";
 import { fetchActiveChat, saveActiveChat } from "./active-chat.ts";
+import type { DisplayedError } from "./chat-controller.ts";
 import { ChatController } from "./chat-controller.ts";
 import { Draft } from "./draft.ts";
+import { loadLazyModule } from "./load-lazy-module.ts";
 import { describePage } from "./page-context.ts";
 import { adoptGuestChat, lastGuestChat, openUserStorage, type UserStorage } from "./user-storage.ts";
 
@@ -17,6 +20,7 @@ export class Controller extends ChatController {
   #ready: Promise<unknown> = Promise.resolve();
   #target?: { key: string; token: unknown };
   #isClosed = false;
+  #challenge?: Promise<void>;
 
   constructor(page: HostPage, host: PanelHost, redraw: () => void) {
     super(page, host.root, redraw);
@@ -109,6 +113,21 @@ export class Controller extends ChatController {
     return super.command(startsTurn ? { context: this.takeContext(), ...command } : command);
   }
 
+  protected override async deliver(connection: ChatConnection, command: Command): Promise<unknown> {
+    try {
+      return await connection.command(command);
+    } catch (error) {
+      if ((error as DisplayedError).code !== "CHALLENGE_REQUIRED") throw error;
+      this.#challenge ??= loadLazyModule("turnstile")
+        .then(({ passChallenge }) => passChallenge(this.clientOptions, this.host.root.host))
+        .finally(() => {
+          this.#challenge = undefined;
+        });
+      await this.#challenge;
+      return connection.command(command);
+    }
+  }
+
   override close(): void {
     this.#isClosed = true;
     super.close();
@@ -125,6 +144,7 @@ export class Controller extends ChatController {
     if (state.error && state.error.message !== last.error?.message) this.emitError(state.error);
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
+    if (state.messages.length === 0) this.lastReply = undefined;
     const byStaff = lastByStaff(state);
     const isNewByStaff = last.connection !== "connecting" && byStaff && byStaff.id !== lastByStaff(last)?.id;
     const message = isNewByStaff

@@ -4,6 +4,7 @@ interface LazyModules {
   account: typeof import("../account/index.ts");
   markdown: typeof import("../markdown/index.ts");
   trace: typeof import("../trace/index.ts");
+  turnstile: typeof import("../turnstile/index.ts");
   voice: typeof import("../voice/index.ts");
 }
 

@@ -1,9 +1,11 @@
 import type { OwnKey } from "../../models/configured-provider.ts";
+import type { StoredFile } from "../../models/large-files.ts";
 import type { Meter } from "../../models/meter.ts";
 import type { PromptForms } from "../../models/recovery/learnt-forms.ts";
 import type { ErrorBody, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { Status, StopReason } from "../../protocol/messages.ts";
+import type { RequestAllowance } from "../../support/request-allowance.ts";
 import type { FeatureServices } from "../define/extension-points.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
@@ -58,12 +60,6 @@ export interface Inbox {
   takeAnswers(): number;
 }
 
-export interface StoredFile {
-  mediaType: string;
-  size: number;
-  read(): Uint8Array;
-}
-
 /** What belongs to the chat rather than to one reply. A sub-agent shares its parent's. */
 export interface RunServices extends FeatureServices {
   features: LoopFeature[];
@@ -72,6 +68,8 @@ export interface RunServices extends FeatureServices {
   promptForms: PromptForms;
   /** Missing in tests, where nothing is paid for. */
   meter?: Meter;
+  /** Missing outside a Durable Object. */
+  allowance?: RequestAllowance;
   /** Set for work that goes on beside the conversation. */
   isBackground?: boolean;
   /** Called before each model call. While staff hold the chat it waits, or ends the run and throws. */

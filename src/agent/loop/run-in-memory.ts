@@ -1,4 +1,5 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
+import type { StoredFile } from "../../models/large-files.ts";
 import type { Env } from "../../models/settings.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { TurnOptions } from "../../protocol/commands.ts";
@@ -11,7 +12,7 @@ import type { MessageRecord } from "../record/message-record.ts";
 import { callTimesIn, stateOf } from "../record/message-record.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
 import { runAgent } from "./run-agent.ts";
-import type { RunEnding, RunHost, RunServices, StoredFile } from "./run-host.ts";
+import type { RunEnding, RunHost, RunServices } from "./run-host.ts";
 import { startReply } from "./start-reply.ts";
 
 export interface InMemoryRun {

@@ -1,4 +1,5 @@
 import type { LanguageModelV4Message, LanguageModelV4Prompt } from "@ai-sdk/provider";
+import { LargeFileData } from "../../models/large-files.ts";
 
 export type PromptPart = Exclude<LanguageModelV4Message["content"], string>[number];
 
@@ -15,7 +16,9 @@ export function estimatePart(part: PromptPart): number {
   if ("text" in part) return estimateText(part.text);
   if (part.type === "tool-call") return estimateText(part.toolName + JSON.stringify(part.input));
   if (part.type === "file") {
-    const size = part.data.type === "data" && !part.mediaType.startsWith("image/") ? part.data.data.length : 0;
+    const { data, mediaType } = part;
+    if (data.type !== "data" || mediaType.startsWith("image/")) return tokensPerImage;
+    const size = data instanceof LargeFileData ? data.file.size : data.data.length;
     return tokensPerImage + Math.min(20_000, Math.ceil(size / 100));
   }
   if (part.type !== "tool-result" || !("value" in part.output)) return tokensPerMessage;

@@ -1,5 +1,6 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
+import { fileDataOf } from "../../models/large-files.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
@@ -46,9 +47,8 @@ function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4
     return { type: "text", text: `<attachment name=${name}>This file is no longer shown.</attachment>` };
   }
   rendering.fileBytes -= file.size;
-  const data = file.read();
-  if (!isText)
-    return { type: "file", mediaType: file.mediaType, filename: part.filename, data: { type: "data", data } };
-  const text = decodeText(data)?.text.replace(/\r\n?/g, "\n");
+
+  if (!isText) return { type: "file", mediaType: file.mediaType, filename: part.filename, data: fileDataOf(file) };
+  const text = decodeText(file.read())?.text.replace(/\r\n?/g, "\n");
   return { type: "text", text: `<attachment name=${name}>\n${text}\n</attachment>` };
 }

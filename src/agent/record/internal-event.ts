@@ -13,6 +13,8 @@ export interface Caller extends Actor {
   chatId: string;
   /** Whether the Worker runs on the developer's machine. */
   local: boolean;
+  /** The path under which the Worker's routes are mounted, if any. */
+  prefix?: string;
 
   /** Set for a client, and never stored: its key for the rate limit, and when its token expires. */
   client?: { rateKey: string; expiresAt?: number };

@@ -1,6 +1,7 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { redact } from "../../support/redact.ts";
+import { isOutOfRequests } from "../../support/request-allowance.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import { backoff, sleep, withDeadline } from "../../support/wait.ts";
 import { resultChunk } from "../loop/end-reply.ts";
@@ -21,6 +22,7 @@ type ToolOutcome = { output?: unknown; errorText?: string; draft?: StateDraft } 
   "at" | "modelOutput"
 >;
 
+const outOfRequests = `The platform refused one of the call's requests: too many subrequests. The call ${unknownEffect}. Check before you repeat it.`;
 const unknownOutcome = `The call was interrupted before its result was recorded, so its outcome is unknown: it ${unknownEffect}. Check before you repeat it.`;
 
 /** Runs one committed call and commits its result. Whatever the tool does, the call is then settled, unless it is a sub-agent that waits. */
@@ -117,14 +119,24 @@ async function executeWithRetries(run: Run, tool: ResolvedTool, call: ToolPart, 
     hasTimedOut = true;
     return new Error(`The tool timed out after ${ms / 1000} s. It ${unknownEffect}.`);
   };
+  const { allowance } = host.services;
+  let retries = tool.retries ?? 0;
+  let wasRefused = false;
   for (let failures = 0; ; failures++) {
+    await allowance?.reserveForTool(toolNameOf(call), host.signal);
     const start = Date.now();
     try {
       return await withDeadline({ ms, reason, parent: host.signal }, (abortSignal) =>
         executeOnce(run, tool, call, input, abortSignal),
       );
     } catch (error) {
-      if (failures >= (tool.retries ?? 0)) {
+      if (allowance && isOutOfRequests(error)) {
+        allowance.markUsedUp(toolNameOf(call));
+        if (tool.idempotent && !wasRefused) retries++;
+        wasRefused = true;
+        if (failures >= retries) throw new Error(outOfRequests);
+      }
+      if (failures >= retries) {
         const text = describeFailure(error, run.context.env).slice(0, 3800);
         throw hasTimedOut && !text.includes(unknownEffect)
           ? new Error(`${text} An earlier attempt timed out, and ${unknownEffect}.`)

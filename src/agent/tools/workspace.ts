@@ -1,6 +1,7 @@
+import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { limits } from "../../protocol/limits.ts";
-import type { RunServices, StoredFile } from "../loop/run-host.ts";
+import type { RunServices } from "../loop/run-host.ts";
 import { verdictOf } from "../record/passed-input.ts";
 
 /** A chat's text files: what tools have written, and beneath that the user's text attachments. */

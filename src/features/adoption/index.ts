@@ -2,9 +2,10 @@ import type { Caller } from "../../agent/record/internal-event.ts";
 import { limitWrites } from "../../http/input.ts";
 import type { Plugin } from "../../http/plugin.ts";
 import type { User } from "../../protocol/messages.ts";
+import { discardPartialImport, linesOfChat, linesResponse } from "../../session/store/chat-copy.ts";
 import { never } from "../../support/deadlines.ts";
 import { adopt } from "./adopt-route.ts";
-import { discardPartialImport, dumpChat, importChat } from "./copy-chat.ts";
+import { importChat } from "./copy-chat.ts";
 import { executeOrForward } from "./forward-command.ts";
 import type { Transfer } from "./transfer.ts";
 import { finishTransfer, transferOwnership } from "./transfer.ts";
@@ -43,7 +44,7 @@ export const adoption: Plugin = {
         perform: (_, caller, { from, transferId }) => importChat(runtime, caller, from, transferId),
       },
       // Not exclusive: the transfer that asks for the dump already holds the command lock.
-      dump: { action: "manage", perform: () => dumpChat(chat) },
+      dump: { action: "manage", perform: () => linesResponse(linesOfChat(chat)) },
     },
     onStart: () => discardPartialImport(runtime),
     isSuspended: () => chat.state.transfer !== undefined,

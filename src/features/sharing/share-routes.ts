@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { authorize } from "../../access/policy.ts";
 import { forwardToChat } from "../../http/forward-to-chat.ts";
 import { type AppEnv, actorOf, callerOf } from "../../http/identify.ts";
-import { limitWrites, readBodyAs } from "../../http/input.ts";
+import { limitBody, limitWrites, readBodyAs } from "../../http/input.ts";
 import { shareSchema } from "../../http/schemas.ts";
 import { toShareToken } from "../../http/share-tokens.ts";
 import type { Share } from "../../protocol/events.ts";
@@ -13,7 +13,7 @@ import { askSession } from "../../session/call-session.ts";
 export function shareRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
     .get("/", (c) => forwardToChat(c, { op: "shares" }))
-    .post("/", limitWrites, async (c) => {
+    .post("/", limitBody, limitWrites, async (c) => {
       authorize(actorOf(c), "manage");
       const caller = await callerOf(c, checkChatId(c.req.param("id")));
       const { role, name, expiresInMs } = await readBodyAs(c, shareSchema);

@@ -47,6 +47,7 @@ export function describeRoutes(): Record<string, Route> {
   return {
     "get /health": { summary: "Tell the version and the model", takes: ["agent"], gives: "Health", needs: "nothing" },
     "get /api/openapi.json": { summary: "This document", alsoGives: ["application/json"], needs: "nothing" },
+    "post /api/turnstile": { summary: "Pass Turnstile, as a guest", body: bodies.turnstileSchema, gives: "Ok" },
     "post /api/chat": post,
     "post /api/chat/{id}": post,
     "get /api/chat/{id}": { summary: "Read a chat, with its newest messages", gives: "Snapshot" },

@@ -1,6 +1,5 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { internalEventsOf, stateOf } from "../../agent/record/message-record.ts";
-import type { Env } from "../../models/settings.ts";
 import { errorOfResponse } from "../../protocol/errors.ts";
 import type { Owner } from "../../protocol/messages.ts";
 import { callerFor, callSession } from "../../session/call-session.ts";
@@ -11,11 +10,13 @@ import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
 import { sideRunsOf } from "../../session/runtime/open-run.ts";
 import { workspaceFiles } from "../../session/store/files.ts";
 import { streamOf } from "../../session/transports/stream-of.ts";
+import { internalRequest } from "../../support/request-allowance.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 
 declare module "../../session/runtime/operations.ts" {
   interface Operations {
     "export-all": object;
+    "export-user": { owner: Owner };
   }
 }
 
@@ -23,11 +24,20 @@ const chatsPerPage = 100;
 
 export function userExportHooks(chat: Chat): Partial<ChatHooks> {
   const perform = (_: ChatRuntime, { chatId }: Caller) => new Response(streamOf(describeChat(chat, chatId)));
-  return { operations: { "export-all": { action: "manage", perform } } };
+  return {
+    operations: {
+      "export-all": { action: "manage", perform },
+      "export-user": {
+        action: "administer",
+        needsNoChat: true,
+        perform: (_, __, { owner }) => exportUser(chat, owner),
+      },
+    },
+  };
 }
 
 /** All that is stored about one person, as one JSON document. Of their keys it has only the names. */
-export async function exportUser(env: Env, owner: Owner): Promise<Response> {
+async function exportUser({ env, allowance }: Chat, owner: Owner): Promise<Response> {
   const store = await userStoreOf(env, owner);
   const chats: { id: string; name: string | null }[] = [];
   for (
@@ -48,6 +58,7 @@ export async function exportUser(env: Env, owner: Owner): Promise<Response> {
   async function* pieces(): AsyncGenerator<string | Uint8Array> {
     yield `${JSON.stringify(head).slice(0, -1)},"chats":[`;
     for (const [index, { id, name }] of chats.entries()) {
+      await allowance.reserve(internalRequest);
       const response = await callSession(env, callerFor(owner, id), { op: "export-all" });
       // This breaks the download off, so that it cannot pass for the whole.
       if (!response.ok || !response.body) throw await errorOfResponse(response);

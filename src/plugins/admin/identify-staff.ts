@@ -26,7 +26,10 @@ export function identifyStaff(
     const inSocket = subprotocolValue(c, "bearer");
     if (await isAdminToken(c, bearerInHeader(c), inSocket && decode(inSocket))) {
       const name = toName(decode(c.req.header("x-staff-name") ?? subprotocolValue(c, "name") ?? ""));
-      return { user: { kind: "user", issuer: tokenIssuer, id: name, claims: { name } }, staff: { name } };
+      return {
+        user: { kind: "user", issuer: tokenIssuer, id: name, claims: { name } },
+        staff: { name, holdsAdminToken: true },
+      };
     }
     const { user, grant, newGuest } = await findUser(c, authenticate).catch((error) => {
       throw error?.code === "UNAUTHORIZED" && !/expired/.test(error.message) ? signIn() : error;

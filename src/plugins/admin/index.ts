@@ -3,6 +3,8 @@ import type { MaybePromise } from "../../agent/define/context.ts";
 import type { Plugin } from "../../http/plugin.ts";
 import type { Env } from "../../models/settings.ts";
 import type { User } from "../../protocol/messages.ts";
+import { chatBackupHooks } from "./backup/chat-backup.ts";
+import { storeBackupHooks } from "./backup/store-backup.ts";
 import { indexedUsers } from "./chat-index/indexed-users.ts";
 import { indexConsumer, reportingHooks } from "./chat-index/reporting.ts";
 import { IndexShard } from "./chat-index/shard.ts";
@@ -44,6 +46,8 @@ export function admin(options: AdminOptions = {}): Plugin {
       staffLogHooks(chat),
       reportingHooks(chat),
       userExportHooks(chat),
+      chatBackupHooks(chat, runtime),
+      storeBackupHooks(chat),
     ],
     consumers: (chat) => [indexConsumer(chat), staffLogConsumer(chat)],
     objects: { "chat-index": IndexShard, desk: Desk },

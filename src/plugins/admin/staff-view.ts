@@ -5,17 +5,40 @@ import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf, resultEventOf } from "../../agent/record/message-record.ts";
 import { outcomeOf } from "../../agent/record/steps.ts";
 import { mirroredCallId, subAgentReplyOf } from "../../agent/sub-agents/sub-agent-reply.ts";
+import type { ChatMessage } from "../../protocol/index.ts";
+import { PerdureError } from "../../protocol/index.ts";
 import { limits } from "../../protocol/limits.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
 import { isSettled, isToolPart, textOf, toolNameOf } from "../../protocol/messages.ts";
 import type { StaffView, Withheld } from "../../protocol/staff.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { ChatHooks } from "../../session/chat-feature.ts";
+import { findMessage } from "../../session/commands/plan.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
 import { sideRunsOf, waitingApprovals } from "../../session/runtime/open-run.ts";
 import { openRunsOf } from "../../session/runtime/waits.ts";
+import type { TreeNode } from "../../session/store/message-tree.ts";
 import { reportOf } from "./chat-index/report-of.ts";
 import { withName } from "./chat-index/summary.ts";
 import { Notes } from "./notes.ts";
+
+declare module "../../session/runtime/operations.ts" {
+  interface Operations {
+    /** Reads a message's other version and what followed it, without selecting it. */
+    version: { messageId: string; index: number };
+  }
+}
+
+function versionOf(chat: Chat, messageId: string, index: number): { messages: ChatMessage[] } {
+  const first = chat.tree.childrenOf(findMessage(chat, messageId).parent)[index];
+  if (!first) throw new PerdureError("NOT_FOUND", `That message has no version ${index}.`);
+  const nodes: TreeNode[] = [];
+  for (let node: TreeNode | undefined = first; node && nodes.length < limits.snapshotMessages; ) {
+    nodes.push(node);
+    node = chat.tree.childrenOf(node.key).at(-1);
+  }
+  return { messages: nodes.map((node) => chat.load(node).message) };
+}
 
 /** What staff see of a chat beyond its visitors: notes, decisions, and all that is withheld. */
 export function staffViewHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatHooks> {
@@ -54,6 +77,10 @@ export function staffViewHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatHo
   }
 
   return {
+    operations: {
+      version: { action: "serve", perform: (_, __, { messageId, index }) => versionOf(chat, messageId, index) },
+    },
+
     extendPage(caller, records) {
       return maySee(caller) ? viewOf(records) : undefined;
     },
@@ -74,9 +101,15 @@ export function staffViewHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatHo
       const { approvalId, approved, reason = "" } = command;
       const waiting = waitingApprovals(openRunsOf(chat)).find(({ call }) => call.approval.id === approvalId);
       if (waiting)
-        notes.add(caller, { text: reason, decision: { approvalId, toolName: toolNameOf(waiting.call), approved } });
+        notes.add(caller, { text: reason, decision: { approvalId, approved, ...describeCall(waiting.call) } });
     },
   };
+}
+
+/** Kept with the decision, as the visitor can delete the reply that has the call. */
+function describeCall(call: ToolPart): { toolName: string; title?: string; input?: unknown } {
+  const isShort = JSON.stringify(call.input ?? null).length <= 10_000;
+  return { toolName: toolNameOf(call), title: call.title, input: isShort ? call.input : undefined };
 }
 
 function withheldIn(record: MessageRecord): Withheld {

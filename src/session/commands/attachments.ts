@@ -1,13 +1,12 @@
-import type { FileUIPart } from "ai";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
-import { invalid, PerdureError } from "../../protocol/errors.ts";
+import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
-import { formatBytes, limits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { ParsedMessage } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
 import { fileIdOf, fileUrl } from "../store/files.ts";
+import { nameOfFile, readDataUrl } from "./data-url.ts";
 
 /** A user's message that has passed every check. Calling it stores its files, so do that in a transaction. */
 export type StoreUserMessage = () => ChatMessage;
@@ -27,20 +26,19 @@ const textTypes =
   /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
 
 export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMessage): StoreUserMessage {
-  const { chatId } = caller;
   const uploads: (() => void)[] = [];
-  const parts = draft.parts.map((part) => {
+  const parts = draft.parts.map(({ longUrl, ...part }) => {
     if (part.type !== "file") return part;
     const { filename } = part;
     const knownId = fileIdOf(part.url);
     const known = knownId ? chat.blobs.find(knownId) : undefined;
-    if (knownId && known) return { ...part, mediaType: known.mediaType, url: fileUrl(chatId, knownId) };
-    const { bytes, declared } = readDataUrl(part);
+    if (knownId && known) return { ...part, mediaType: known.mediaType, url: fileUrl(caller, knownId) };
+    const { bytes, declared } = readDataUrl({ ...part, longUrl });
     const mediaType = detectMediaType(bytes, declared, filename);
     const id = newId("file");
     const isText = !signatures.some(([type]) => type === mediaType);
     uploads.push(() => chat.blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType));
-    return { ...part, mediaType, url: fileUrl(chatId, id) };
+    return { ...part, mediaType, url: fileUrl(caller, id) };
   });
   return () => {
     for (const upload of uploads) upload();
@@ -53,43 +51,6 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
   };
 }
 
-function nameOf(filename?: string): string {
-  return filename ? `The file ${JSON.stringify(filename.slice(0, 100))}` : "The file";
-}
-
-function readDataUrl({ url, mediaType, filename }: FileUIPart): { bytes: Uint8Array; declared: string } {
-  const [head, labels = ""] = /^data:([^,]{0,300}),/i.exec(url) ?? [];
-  if (!head) throw invalid(`${nameOf(filename)} must be sent as a data: URL. The server fetches no address.`);
-  const data = url.slice(head.length);
-  const bytes = /;base64$/i.test(labels) ? base64Decode(data, filename) : percentDecode(data);
-  if (bytes.length > limits.fileBytes) {
-    throw new PerdureError("PAYLOAD_TOO_LARGE", `${nameOf(filename)} is larger than ${formatBytes(limits.fileBytes)}.`);
-  }
-  const declared = (mediaType || labels).split(";")[0]?.trim().toLowerCase() ?? "";
-  return { bytes, declared };
-}
-
-function base64Decode(data: string, filename?: string): Uint8Array {
-  try {
-    return Uint8Array.fromBase64(data, { alphabet: /[-_]/.test(data) ? "base64url" : "base64" });
-  } catch {
-    throw invalid(`${nameOf(filename)} is not valid base64.`);
-  }
-}
-
-/** Unlike `decodeURIComponent`, this takes bytes that are not UTF-8. */
-function percentDecode(data: string): Uint8Array {
-  const bytes = new TextEncoder().encode(data);
-  let length = 0;
-  for (let index = 0; index < bytes.length; index++) {
-    const hex = bytes[index] === 0x25 ? String.fromCharCode(...bytes.subarray(index + 1, index + 3)) : "";
-    const isEscape = /^[0-9a-f]{2}$/i.test(hex);
-    bytes[length++] = isEscape ? Number.parseInt(hex, 16) : Number(bytes[index]);
-    if (isEscape) index += 2;
-  }
-  return bytes.subarray(0, length);
-}
-
 /** Trusts the bytes over the declared type, as a provider refuses a whole prompt if one file's type is wrong. */
 function detectMediaType(bytes: Uint8Array, declared: string, filename = ""): string {
   if (textTypes.test(declared) && decodeText(bytes)) return declared;
@@ -100,5 +61,8 @@ function detectMediaType(bytes: Uint8Array, declared: string, filename = ""): st
   if (unreliableTypes.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
   const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
   const accepted = `Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
-  throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOf(filename)} is of a kind that cannot be read. ${accepted}`);
+  throw new PerdureError(
+    "UNSUPPORTED_MEDIA_TYPE",
+    `${nameOfFile(filename)} is of a kind that cannot be read. ${accepted}`,
+  );
 }

@@ -25,6 +25,7 @@ function accessNeededFor(chat: Chat, { user, staff }: Caller, command: ParsedCom
       return [command.role === "assistant" ? "add-reply" : "write"];
     case "edit":
     case "delete-message":
+      if (command.type === "delete-message" && isStaffReply(chat, command.messageId)) return ["delete-staff-reply"];
       // A getter, so that the message is looked up only for a role that the answer matters for.
       return [
         "change-message",
@@ -65,6 +66,13 @@ function accessNeededFor(chat: Chat, { user, staff }: Caller, command: ParsedCom
     case "feedback":
       return ["write"];
   }
+}
+
+function isStaffReply(chat: Chat, messageId: string): boolean {
+  const queued = findQueued(chat, messageId);
+  const node = queued ? undefined : chat.branch.find(messageId, chat.state.head);
+  const record = queued ? chat.loadQueued(queued) : node && chat.load(node);
+  return record?.message.metadata?.author?.isStaff === true;
 }
 
 function isSentBy(chat: Chat, messageId: string, user: User): boolean {

@@ -31,7 +31,7 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
     const isPaused = waitsForPerson(chat) || (state.status === "interrupted" && state.heldReply !== state.head);
-    const runYieldsToMessage = isSuggesting(chat) || (command.onWait !== "patient" && isPaused);
+    const runYieldsToMessage = isSuggesting(chat) || (command.onWait !== "patient" && isPaused && !chat.isHeld);
     const isBusy = isUnfinished(state.status) && !runYieldsToMessage;
     // A schedule's message is for the agent, so it is sent again once the agent has the chat back.
     if ((isBusy && command.whenBusy === "reject") || (chat.isHeld && command.onWait === "patient")) throw busy();

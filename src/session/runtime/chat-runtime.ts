@@ -2,8 +2,10 @@ import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Env } from "../../models/settings.ts";
 import type { Ack } from "../../protocol/events.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
+import { never } from "../../support/deadlines.ts";
 import { Hooks } from "../../support/hooks.ts";
 import { logError } from "../../support/redact.ts";
+import { RequestAllowance } from "../../support/request-allowance.ts";
 import { Chat } from "../chat.ts";
 import type { ChatConfig } from "../chat-feature.ts";
 import { chatIsGone, checkAccess } from "../check-access.ts";
@@ -35,6 +37,7 @@ interface OpenChat {
 
 /** Keeps one chat going: it orders the commands, launches the runs, drains the outbox and sets the alarm. */
 export class ChatRuntime {
+  readonly allowance: RequestAllowance = new RequestAllowance(() => this.#setAlarm());
   readonly #options: ChatRuntimeOptions;
   readonly #alarm: Alarm;
   readonly #subscribers: Subscriber[];
@@ -45,7 +48,10 @@ export class ChatRuntime {
   constructor(options: ChatRuntimeOptions) {
     const { ctx, env, features } = options;
     this.#options = options;
-    this.#alarm = new Alarm(ctx, () => this.#outbox.deliver());
+    this.#alarm = new Alarm(ctx, () => {
+      this.allowance.renewIfOld();
+      this.#outbox.deliver();
+    });
     this.#subscribers = features.flatMap((feature) => feature.subscribers?.(env) ?? []);
     this.#outbox = new Outbox({
       chat: () => this.chat,
@@ -119,6 +125,7 @@ export class ChatRuntime {
   async onAlarm(): Promise<void> {
     // With no deadline due, this may be the watchdog after a crash, which may have lost a report to the chat list.
     if (this.#deadline() > Date.now()) this.#outbox.markStale();
+    this.allowance.renew();
     this.sockets.registry.closeExpired();
     await this.withCommandLock(async () => {
       const { chat } = this;
@@ -161,7 +168,7 @@ export class ChatRuntime {
       this.#opened = undefined;
       return hasRows;
     });
-    if (keepsOutbox) this.#outbox.deliver();
+    if (keepsOutbox || this.allowance.dueAt !== never) this.#outbox.deliver();
   }
 
   #open(): OpenChat {
@@ -171,6 +178,7 @@ export class ChatRuntime {
       ...this.#options,
       storage: ctx.storage,
       subscribers: this.#subscribers,
+      allowance: this.allowance,
       waitUntil: (work) => ctx.waitUntil(work),
       onCommit: () => this.#afterCommit(chat),
       onBroken(error) {
@@ -198,7 +206,7 @@ export class ChatRuntime {
     const deadlines = chat.isSuspended
       ? []
       : [nextWaitEnd(chat), ...chat.hooks.all("nextDeadline").map((next) => next())];
-    return Math.min(sockets.registry.nextExpiry, ...deadlines);
+    return Math.min(sockets.registry.nextExpiry, this.allowance.dueAt, ...deadlines);
   }
 
   #setAlarm(): void {

@@ -5,12 +5,12 @@ import type { Env } from "../../models/settings.ts";
 import { responseOfError } from "../../protocol/errors.ts";
 import type { LogScope } from "../../support/redact.ts";
 import { logError, toPublicError } from "../../support/redact.ts";
-import { callerIn } from "../call-session.ts";
+import { callerIn, operationIn } from "../call-session.ts";
 import type { ChatConfig } from "../chat-feature.ts";
 import type { Socket } from "../transports/socket-registry.ts";
 import { refuse } from "../transports/sockets.ts";
 import { ChatRuntime } from "./chat-runtime.ts";
-import { type Operation, performOperation } from "./operations.ts";
+import { performOperation } from "./operations.ts";
 
 const retryMs = 60_000;
 
@@ -42,9 +42,10 @@ export class BaseChatSession extends DurableObject<Env> {
 
   override async fetch(request: Request): Promise<Response> {
     try {
+      this.#runtime.allowance.renew();
       await this.#lifecycle.start();
       if (!request.headers.has("upgrade"))
-        return await performOperation(this.#runtime, callerIn(request), await request.json<Operation>());
+        return await performOperation(this.#runtime, callerIn(request), await operationIn(request));
       this.#runtime.checkSocketAccess(callerIn(request));
       return await this.#lifecycle.fetch(request);
     } catch (thrown) {
@@ -70,6 +71,7 @@ export class BaseChatSession extends DurableObject<Env> {
 
   async #receive(socket: Socket, data: unknown): Promise<void> {
     try {
+      this.#runtime.allowance.renew();
       await this.#runtime.sockets.receive(socket, data);
     } catch (error) {
       refuse(socket, undefined, toPublicError(error, this.#logScope));

@@ -97,7 +97,7 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
 
 export function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work: () => T) => T): RunServices {
   const request = requestOf(reply);
-  const { user, chatId } = request.caller;
+  const { user } = request.caller;
   chat.state.promptForms ??= {};
   const featureServices: FeatureServices = Object.assign(
     {},
@@ -108,6 +108,7 @@ export function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work
     features: chat.loopFeatures,
     promptForms: chat.state.promptForms,
     meter: chat.meterOf(user),
+    allowance: chat.allowance,
     workspace: {
       all: () => workspaceFiles(chat),
       put: (name, bytes) => transact(() => putInWorkspace(chat, name, bytes)),
@@ -118,7 +119,7 @@ export function servicesFor(chat: Chat, reply: StoredMessage, transact: <T>(work
     state: () => stateOf(reply),
     conversation: () => Iterator.from(chat.tree.path(reply.key)).map((node) => chat.load(node)),
     findFile: (url) => findFile(chat, url),
-    saveFile: (bytes, mediaType) => transact(() => saveFile(chat, chatId, bytes, mediaType)),
+    saveFile: (bytes, mediaType) => transact(() => saveFile(chat, request.caller, bytes, mediaType)),
   };
 }
 

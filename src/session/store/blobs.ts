@@ -1,4 +1,4 @@
-import type { StoredFile } from "../../agent/loop/run-host.ts";
+import type { StoredFile } from "../../models/large-files.ts";
 import type { Database } from "../../support/database.ts";
 
 // A row holds 2 MB at most.
@@ -25,15 +25,21 @@ export class Blobs {
       id,
     );
     if (!found) return undefined;
-    const read = () => {
-      const whole = new Uint8Array(found.size);
-      const query = "SELECT piece, bytes FROM blobs WHERE id = ?";
-      for (const { piece, bytes } of this.#db.read<{ piece: number; bytes: ArrayBuffer }>(query, id)) {
-        whole.set(new Uint8Array(bytes), piece * pieceBytes);
+    const db = this.#db;
+    const { type: mediaType, size } = found;
+    function* readInPieces(): Generator<Uint8Array> {
+      for (let piece = 0; piece * pieceBytes < size; piece++) {
+        const [row] = db.read<{ bytes: ArrayBuffer }>("SELECT bytes FROM blobs WHERE id = ? AND piece = ?", id, piece);
+        if (row) yield new Uint8Array(row.bytes);
       }
+    }
+    const read = () => {
+      const whole = new Uint8Array(size);
+      let piece = 0;
+      for (const bytes of readInPieces()) whole.set(bytes, piece++ * pieceBytes);
       return whole;
     };
-    return { mediaType: found.type, size: found.size, read };
+    return { mediaType, size, read, readInPieces };
   }
 
   idsStartingWith(prefix: string): string[] {

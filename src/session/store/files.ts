@@ -1,4 +1,5 @@
-import type { StoredFile } from "../../agent/loop/run-host.ts";
+import type { Caller } from "../../agent/record/internal-event.ts";
+import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
@@ -12,14 +13,14 @@ export function fileIdOf(url: string): string | undefined {
   return url.length < 2000 ? fileUrlPattern.exec(url)?.[1] : undefined;
 }
 
-export function fileUrl(chatId: string, fileId: string): string {
-  return `/api/chat/${chatId}/files/${fileId}`;
+export function fileUrl({ prefix = "", chatId }: Pick<Caller, "prefix" | "chatId">, fileId: string): string {
+  return `${prefix}/api/chat/${chatId}/files/${fileId}`;
 }
 
-export function saveFile(chat: Chat, chatId: string, bytes: Uint8Array, mediaType: string): string {
+export function saveFile(chat: Chat, caller: Caller, bytes: Uint8Array, mediaType: string): string {
   const id = newId("file");
   chat.blobs.put(id, bytes, mediaType);
-  return fileUrl(chatId, id);
+  return fileUrl(caller, id);
 }
 
 export function findFile(chat: Chat, url: string): StoredFile | undefined {

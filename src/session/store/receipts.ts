@@ -18,6 +18,8 @@ interface Answers {
   moved: true;
   /** Set while the chat is a copy that is not yet whole. */
   importing: true;
+  /** Set while a restored chat's overdue work must not go on. */
+  held: true;
 }
 
 /** What has been done once and must not be done again. */

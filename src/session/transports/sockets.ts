@@ -3,12 +3,12 @@ import { parseArguments } from "../../agent/tools/tool-input.ts";
 import { invalid, type PerdureError } from "../../protocol/errors.ts";
 import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { parseJson } from "../../protocol/parse.ts";
 import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
 import { parseFrame } from "../../protocol/parse-frame.ts";
 import { toPublicError } from "../../support/redact.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
+import { parseFrameText } from "../client-body.ts";
 import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
 import { AiSdkSocketRequests } from "./ai-sdk/socket-requests.ts";
@@ -72,7 +72,7 @@ export class Sockets {
     let value: unknown;
     try {
       checkAccess(this.#chat, caller, "read");
-      value = typeof data === "string" ? parseJson(data, "The frame") : data;
+      value = typeof data === "string" ? parseFrameText(data) : data;
       for (const onFrame of this.#chat.hooks.all("onFrame")) {
         const handling = onFrame(socket, caller, value);
         if (handling) return await handling;

@@ -25,13 +25,18 @@ function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
   return merged;
 }
 
-async function fetchUsage(env: object, owner: StoreOwner): Promise<QuotaUsage> {
+export async function fetchUsage(env: object, owner: StoreOwner): Promise<QuotaUsage> {
   return cacheUsage(owner, await (await userStoreOf(env, owner)).quotaUsage());
 }
 
-function quotaUsageOf(env: object, owner: StoreOwner): QuotaUsage | Promise<QuotaUsage> {
-  const usage = cachedUsage.get(identityOf(owner));
-  return usage?.day === today() && Date.now() - usage.at < cacheMs ? usage : fetchUsage(env, owner);
+/** It waits for a store only if this isolate knows nothing of it, and never for the one that all guests share. */
+export function quotaUsageOf(env: object, owner: StoreOwner): QuotaUsage | Promise<QuotaUsage> {
+  const known = cachedUsage.get(identityOf(owner));
+  if (!known && owner !== allGuests) return fetchUsage(env, owner);
+  if (known?.day === today() && Date.now() - known.at < cacheMs) return known;
+  fetchUsage(env, owner).catch((error) => logError("A budget could not be read", error, { env }));
+  const newDay = { day: today(), tokens: 0, chats: known?.chats ?? 0 };
+  return cacheUsage(owner, known?.day === today() ? known : newDay);
 }
 
 // The cached count misses chats that other isolates are creating, so within this many of the limit the store is asked.

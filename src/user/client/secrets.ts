@@ -11,7 +11,20 @@ async function keyOf({ ENCRYPTION_KEY = "" }: Settings): Promise<Uint8Array> {
       "Storing secrets needs ENCRYPTION_KEY, of at least 32 random characters.",
     );
   }
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(ENCRYPTION_KEY)));
+  return hashOf(ENCRYPTION_KEY);
+}
+
+async function hashOf(secret: string): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(secret)));
+}
+
+async function open<T>(env: Settings, purpose: string, sealed: string): Promise<{ value?: T; isStale?: boolean }> {
+  const openWith = (key: Uint8Array) =>
+    jwtDecrypt<{ value: T }>(sealed, key, { audience: purpose }).catch(() => undefined);
+  const current = await openWith(await keyOf(env));
+  if (current || !env.PREVIOUS_ENCRYPTION_KEY) return { value: current?.payload.value };
+  const previous = await openWith(await hashOf(env.PREVIOUS_ENCRYPTION_KEY));
+  return { value: previous?.payload.value, isStale: previous !== undefined };
 }
 
 /** Encrypts with AES-GCM. The result opens only for the same `purpose`, and within `lifetime` if that is given. */
@@ -20,10 +33,9 @@ export async function seal(env: Settings, purpose: string, value: unknown, lifet
   return (lifetime ? token.setExpirationTime(lifetime) : token).encrypt(await keyOf(env));
 }
 
-/** Undefined for what is forged, has expired, or was sealed under another key. */
+/** Undefined for what is forged, has expired, or was sealed under neither the current key nor the previous one. */
 export async function unseal<T>(env: Settings, purpose: string, sealed: string): Promise<T | undefined> {
-  const opened = await jwtDecrypt<{ value: T }>(sealed, await keyOf(env), { audience: purpose }).catch(() => undefined);
-  return opened?.payload.value;
+  return (await open<T>(env, purpose, sealed)).value;
 }
 
 export interface Secret<T> {
@@ -36,8 +48,13 @@ export function secretOf<T>(env: Settings, owner: Owner, name: string): Secret<T
   const purpose = JSON.stringify([owner.kind, owner.issuer ?? "", owner.id, name]);
   return {
     async get() {
-      const sealed = await (await userStoreOf(env, owner)).getSecret(name);
-      return sealed ? unseal<T>(env, purpose, sealed) : undefined;
+      const store = await userStoreOf(env, owner);
+      const sealed = await store.getSecret(name);
+      if (!sealed) return undefined;
+      const { value, isStale } = await open<T>(env, purpose, sealed);
+      // So that the previous key can go one day.
+      if (isStale) await store.setSecret(name, await seal(env, purpose, value), sealed);
+      return value;
     },
     async set(value) {
       const sealed = value === undefined ? undefined : await seal(env, purpose, value);

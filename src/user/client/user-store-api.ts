@@ -27,6 +27,8 @@ export interface Item {
   id: string;
   title: string;
   url?: string;
+  /** When it was added. Default: now. */
+  at?: number;
   passages: { text: string; embedding?: Embedding }[];
 }
 
@@ -45,6 +47,8 @@ export interface QuotaUsage {
   day: number;
   tokens: number;
   chats: number;
+  /** Set once the guest has passed Turnstile: how many of today's tokens they had used by then. */
+  challengedAtTokens?: number;
 }
 
 /** What a user's Durable Object can be asked. It is declared here so that tools can use it, and be imported in Node. */
@@ -69,7 +73,16 @@ export interface UserStoreApi {
   settings(): UserSettings;
   changeSettings(change: { [NAME in keyof UserSettings]?: UserSettings[NAME] | null }): void;
   getSecret(name: string): string | undefined;
-  setSecret(name: string, sealed: string | undefined): void;
+  /** With `replaces`, only if that is still the stored value. */
+  setSecret(name: string, sealed: string | undefined, replaces?: string): void;
+  passChallenge(): void;
+  hasData(): boolean;
+  /** The site's jurisdiction, which is `claimed` if none is stored yet. */
+  jurisdiction(claimed?: string): string | undefined;
+  /** A page of all that a backup keeps. `cursor` is the `next` of the page before. */
+  dump(cursor?: DumpCursor): { lines: StoreLine[]; next?: DumpCursor };
+  /** Adds what the store lacks, and returns how much that was. */
+  restore(lines: StoreLine[]): number;
   /** False if the collection is full. */
   putItem(collection: Collection, item: Item): boolean;
   removeItem(collection: Collection, id?: string): boolean;
@@ -81,9 +94,14 @@ export interface UserStoreApi {
   countGuess(address: string, wrongGuess?: string): number;
   /** Tells the store's features that the user is active. */
   markSeen(): void;
-  /** Calls a method of the plugin's object that has this store's name. */
-  callPluginObject(method: string, args: unknown[]): Promise<unknown>;
-  erase(): Promise<void>;
+  /** Erases the user's chats, and then all else. */
+  erase(owner: Owner): Promise<void>;
 }
 
-export type StoreStub = DurableObjectStub<UserStoreApi & Rpc.DurableObjectBranded>;
+/** A row of one of a store's tables, or an item of a collection. */
+export type StoreLine =
+  | [table: "chats" | "usage" | "secrets" | "settings", row: Record<string, SqlStorageValue>]
+  | [collection: Collection, item: Item];
+
+/** Which table or collection, counted from 0, and the key after which to go on. */
+export type DumpCursor = [section: number, after: string];

@@ -26,7 +26,7 @@ export function createProvider() {
 
   async function fetch(address, init) {
     const url = new URL(address, "https://provider.test");
-    const body = JSON.parse(init.body);
+    const body = JSON.parse(typeof init.body === "string" ? init.body : await new Response(init.body).text());
     body.model ??= /\/models\/(.+):\w+$/.exec(url.pathname)?.[1];
     const headers = new Headers(init.headers);
     const model = models.get(body.model);

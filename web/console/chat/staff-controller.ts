@@ -7,6 +7,7 @@ import { newId } from "../../../src/protocol/ids.ts";
 import type { StaffView } from "../../../src/protocol/staff.ts";
 import type { HostPage } from "../../loader/contract.ts";
 import { ChatController } from "../../panel/chat-controller.ts";
+import { Draft } from "../../panel/draft.ts";
 import { tabStorage } from "../../panel/user-storage.ts";
 import type { Session } from "../session.ts";
 
@@ -17,8 +18,10 @@ const noHostPage: HostPage = { context: {}, tools: {}, actions: {}, renderers: {
 
 /** One chat as staff see it. What they write is a reply to the visitor, or a note for each other. */
 export class StaffController extends ChatController {
+  readonly chatKey: string;
   view?: StaffView;
-  /** Stored with the draft, so that after a reload a note does not go out as a reply. */
+  /** A draft each, so that a note cannot go out as a reply. */
+  readonly #drafts = { reply: new Draft(), note: new Draft() };
   readonly #writes: StoredValue<"reply" | "note">;
   readonly #options: SocketOptions;
   #socket?: WebSocket;
@@ -41,7 +44,10 @@ export class StaffController extends ChatController {
 
     const scope = `console ${me.issuer} ${me.id} ${chatKey}`;
     this.#writes = storedValue("sessionStorage", `${scope} writes`);
-    this.draft.persistTo(storedValue("sessionStorage", `${scope} draft`));
+    for (const [kind, draft] of Object.entries(this.#drafts))
+      draft.persistTo(storedValue("sessionStorage", `${scope} ${kind}`));
+    this.draft = this.#drafts[this.writes];
+    this.chatKey = chatKey;
     this.connection = connectChat({ ...this.#options, storage: tabStorage(scope) });
     this.connection.subscribe(redraw);
   }
@@ -56,15 +62,13 @@ export class StaffController extends ChatController {
 
   choose(writes: "reply" | "note"): void {
     this.#writes.set(writes);
+    this.draft = this.#drafts[writes];
     this.redraw();
   }
 
   async send(): Promise<void> {
     const { draft, writes: type } = this;
-    const taken = draft.take();
-    // A note is text alone, so files stay for the next reply.
-    const parts = taken.filter((part) => type === "reply" || part.type === "text");
-    draft.restore(taken.filter((part) => !parts.includes(part)));
+    const parts = draft.take();
     if (parts.length === 0) return;
     this.sendCount++;
     this.#typedAt = 0;

@@ -1,67 +1,22 @@
-import type { ChatMessage } from "perdure/client";
 import type { VNode } from "preact";
 import type { ChatState } from "../../../src/client/connection.ts";
-import type { Part } from "../../../src/protocol/messages.ts";
-import { isToolPart } from "../../../src/protocol/messages.ts";
-import type { StaffNote, StaffView, Withheld } from "../../../src/protocol/staff.ts";
-import { Collapsible, Fields, humanize } from "../../components/collapsible.tsx";
+import type { StaffNote, StaffView } from "../../../src/protocol/staff.ts";
+import { Fields, humanize } from "../../components/collapsible.tsx";
 import { formatTime } from "../../components/format-time.ts";
 import { LogEnd } from "../../components/log-end.tsx";
-import { memo } from "../../components/memo.ts";
-import { Message } from "../../components/message.tsx";
-
-/** The parts as the model had them: with the reasoning and the results that visitors do not get. */
-function reveal(parts: Part[], { reasoning = [], results = {} }: Withheld = {}): Part[] {
-  const thoughtsAt = (isAt: (before: number) => boolean) =>
-    reasoning
-      .filter(({ before }) => isAt(before))
-      .map(({ text }): Part => ({ type: "reasoning", text, state: "done" }));
-  const revealed = parts.flatMap((part, index) => [
-    ...thoughtsAt((before) => before === index),
-    isToolPart(part) && Object.hasOwn(results, part.toolCallId)
-      ? ({ ...part, ...results[part.toolCallId] } as Part)
-      : part,
-  ]);
-  return [...revealed, ...thoughtsAt((before) => before >= parts.length)];
-}
-
-function Background({ withheld: { contexts = [], notices = [] } = {} }: { withheld?: Withheld }): VNode {
-  const show = (label: string) => (value: unknown, index: number) => (
-    <Collapsible key={label + index} part="reasoning aside" summary={label}>
-      {() => <Fields value={value} />}
-    </Collapsible>
-  );
-  return <>{[...contexts.map(show("Page context")), ...notices.map(show("What the model was told"))]}</>;
-}
-
-const Entry = memo(({ message, isLast, withheld }: { message: ChatMessage; isLast: boolean; withheld?: Withheld }) => {
-  const { feedback, error } = message.metadata ?? {};
-  const revealed = withheld ? { ...message, parts: reveal(message.parts, withheld) } : message;
-  return (
-    <>
-      {message.role === "assistant" && <Background withheld={withheld} />}
-      <Message message={revealed} isLast={isLast} version={0} versions={1} />
-      {message.role === "user" && <Background withheld={withheld} />}
-      {(feedback || error) && (
-        <p class="verdict">
-          {error && <span class="badge danger">{error.code}</span>}
-          {feedback && (
-            <span class={feedback.rating === "up" ? "badge success" : "badge danger"}>Thumbs {feedback.rating}</span>
-          )}
-          {feedback?.comment && <bdi>{feedback.comment}</bdi>}
-        </p>
-      )}
-    </>
-  );
-});
+import { Entry, reveal } from "./entry.tsx";
+import { OtherVersions } from "./other-versions.tsx";
 
 function Note({ note: { author, at, text, decision } }: { note: StaffNote }): VNode {
-  const what = decision ? `${decision.approved ? "approved" : "denied"} ${humanize(decision.toolName)}` : "noted";
+  const what = decision
+    ? `${decision.approved ? "approved" : "denied"} ${decision.title ?? humanize(decision.toolName)}`
+    : "noted";
   return (
     <div class="note">
       <small>
         <bdi>{author.name}</bdi> {what} · {formatTime(at)}
       </small>
+      {decision?.input !== undefined && <Fields value={decision.input} />}
       {text && <p dir="auto">{text}</p>}
     </div>
   );
@@ -85,6 +40,15 @@ export function Transcript({ state, view: { notes, withheld } }: { state: ChatSt
           isLast={index === messages.length - 1}
           withheld={withheld[message.id]}
         />,
+        state.branches[message.id] && (
+          <OtherVersions
+            key={`${message.id} versions`}
+            messageId={message.id}
+            index={0}
+            count={1}
+            {...state.branches[message.id]}
+          />
+        ),
       ])}
       {notesBefore(Number.POSITIVE_INFINITY)}
       <LogEnd

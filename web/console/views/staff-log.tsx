@@ -22,6 +22,8 @@ const descriptions: Record<string, string> = {
   "erase-chat": "Erased a chat",
   "export-user": "Exported a user's data",
   "erase-user": "Erased a user",
+  backup: "Began a backup",
+  restore: "Began a restore",
 };
 const timeFormat = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
@@ -31,9 +33,11 @@ export function StaffLogView(): VNode {
     timeFormat.format(at),
     staff.name,
     descriptions[action] ?? humanize(action),
-    <a key="user" href={linkTo({ view: "chats", query: new URLSearchParams({ user: owner.id }) })}>
-      {nameOfUser(owner)}
-    </a>,
+    owner && (
+      <a key="user" href={linkTo({ view: "chats", query: new URLSearchParams({ user: owner.id }) })}>
+        {nameOfUser(owner)}
+      </a>
+    ),
   ]);
   return (
     <Sheet heading="Staff log" action={<IconButton icon="redo" label="Refresh" onClick={list.reload} />}>

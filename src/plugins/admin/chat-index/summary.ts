@@ -50,6 +50,7 @@ const tag = (name: string, value: string) => `\t${name}=${encodeURIComponent(val
 const wordsIn = (text: string) =>
   fold(text)
     .split(/[\s"]+/)
+    .map((word) => word.replace(/^\p{P}{1,9}|\p{P}{1,9}$/gu, "") || word)
     .filter(Boolean);
 
 /** All that a filter can ask of a chat, as one line of text. */
@@ -71,7 +72,11 @@ export function termsOf({
     tag("agent", agent),
     tag("user", owner.id),
   ];
-  const words = new Set(wordsIn([title, question, owner.id, chatId, ...Object.values(person)].join(" ")));
+  const words = new Set(
+    wordsIn(
+      [title, question, owner.kind === "guest" ? "guest" : "", owner.id, chatId, ...Object.values(person)].join(" "),
+    ),
+  );
   return [...words].join(" ") + tags.join("");
 }
 

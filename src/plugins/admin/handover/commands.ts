@@ -1,17 +1,20 @@
 import type { Caller } from "../../../agent/record/internal-event.ts";
-import { internalEventsOf } from "../../../agent/record/message-record.ts";
+import { internalEventsOf, requestOf } from "../../../agent/record/message-record.ts";
 import { conflict } from "../../../protocol/errors.ts";
 import type { Author } from "../../../protocol/messages.ts";
-import { textOf } from "../../../protocol/messages.ts";
+import { identityOf, textOf } from "../../../protocol/messages.ts";
 import type { ParsedCommand } from "../../../protocol/parse-command.ts";
 import type { ParsedMessage } from "../../../protocol/parse-message.ts";
 import type { Chat } from "../../../session/chat.ts";
+import { isAdmitted } from "../../../session/check-access.ts";
 import { planSilentMessage } from "../../../session/commands/add-message-or-event.ts";
 import { prepareUserMessage } from "../../../session/commands/attachments.ts";
 import type { Change, Plan } from "../../../session/commands/plan.ts";
+import { latestRunOf } from "../../../session/latest-run.ts";
 import { publishEvent } from "../../../session/outbox/server-event.ts";
 import { beginHold, endHold } from "../../../session/runtime/hold.ts";
 import type { RunRequest } from "../../../session/runtime/turns.ts";
+import { beginReply } from "../../../session/runtime/turns.ts";
 import { staffMemberOf } from "../identify-staff.ts";
 import { modeOf, setHandover } from "./state.ts";
 
@@ -60,10 +63,30 @@ function takeOver(chat: Chat, caller: Caller, force = false): Change {
 function handBack(chat: Chat, caller: Caller, force = false): Change {
   if (!force) refuseIfColleagueHas(chat, caller);
   return () => {
+    const wasHeld = chat.isHeld;
     if (chat.state.handover?.isOpen) setHandover(chat, { mode: "agent", isOpen: false });
     endHold(chat);
+    if (wasHeld && !endsWithAnswerToStaff(chat)) answerLastMessage(chat);
     return undefined;
   };
+}
+
+/** Such a message is mostly a "thank you", and not for the agent. */
+function endsWithAnswerToStaff(chat: Chat): boolean {
+  const [last, before] = chat.recordsFrom(chat.state.head);
+  const isTaskResult = last !== undefined && internalEventsOf(last, "notice").length > 0;
+  return !isTaskResult && before?.message.metadata?.author?.isStaff === true;
+}
+
+/** Has the agent answer what came while it was held. */
+export function answerLastMessage(chat: Chat): void {
+  const [last] = chat.recordsFrom(chat.state.head);
+  const latestRun = latestRunOf(chat);
+  if (last?.message.role !== "user" || !latestRun) return;
+  // The reply runs on the terms of the last one, so that must be the same person's.
+  const request = requestOf(latestRun);
+  const sender = internalEventsOf(last, "sender")[0]?.identity ?? identityOf(request.caller.owner);
+  if (sender === identityOf(request.caller.user) && isAdmitted(chat, request.caller)) beginReply(chat, request);
 }
 
 /** A reply to a visitor who waits for a person takes the chat over. In the mode `agent`, the agent keeps it. */

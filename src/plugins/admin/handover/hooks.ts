@@ -1,17 +1,14 @@
 import type { Caller } from "../../../agent/record/internal-event.ts";
-import { internalEventsOf, requestOf } from "../../../agent/record/message-record.ts";
 import { isRecord } from "../../../protocol/is-record.ts";
-import { identityOf, isSameUser } from "../../../protocol/messages.ts";
+import { isSameUser } from "../../../protocol/messages.ts";
 import type { Chat } from "../../../session/chat.ts";
 import type { ChatHooks } from "../../../session/chat-feature.ts";
-import { checkAccess, isAdmitted } from "../../../session/check-access.ts";
-import { latestRunOf } from "../../../session/latest-run.ts";
+import { checkAccess } from "../../../session/check-access.ts";
 import { publishEvent } from "../../../session/outbox/server-event.ts";
 import type { ChatRuntime } from "../../../session/runtime/chat-runtime.ts";
 import { endHold } from "../../../session/runtime/hold.ts";
-import { beginReply } from "../../../session/runtime/turns.ts";
 import { never } from "../../../support/deadlines.ts";
-import { hasChat, planHandoverCommand } from "./commands.ts";
+import { answerLastMessage, hasChat, planHandoverCommand } from "./commands.ts";
 import { describeHandover, modeOf, setHandover } from "./state.ts";
 
 export function handoverHooks(chat: Chat, runtime: ChatRuntime, timeoutMs: number): Partial<ChatHooks> {
@@ -53,11 +50,5 @@ export function handoverHooks(chat: Chat, runtime: ChatRuntime, timeoutMs: numbe
 function giveUpWaiting(chat: Chat): void {
   setHandover(chat, { mode: "agent", isOpen: true, missed: {} });
   endHold(chat);
-  const [last] = chat.recordsFrom(chat.state.head);
-  const latestRun = latestRunOf(chat);
-  if (last?.message.role !== "user" || !latestRun) return;
-  // The reply runs on the terms of the last one, so that must be the same person's.
-  const request = requestOf(latestRun);
-  const sender = internalEventsOf(last, "sender")[0]?.identity ?? identityOf(request.caller.owner);
-  if (sender === identityOf(request.caller.user) && isAdmitted(chat, request.caller)) beginReply(chat, request);
+  answerLastMessage(chat);
 }

@@ -1,0 +1,95 @@
+import { existsSync, openAsBlob, statSync } from "node:fs";
+import type { RestoredChat } from "../../protocol/backup.ts";
+import { CommandError } from "../command-error.ts";
+import { count, forEachAtOnce, Progress } from "../progress.ts";
+import { RequestError, WorkerApi } from "../worker-api.ts";
+import {
+  chatEntry,
+  chatIdIn,
+  type Entry,
+  explainMissingPlugin,
+  knowledgeEntry,
+  parseBackupArgs,
+  readLines,
+  readManifest,
+  userEntry,
+} from "./folder.ts";
+
+const batchChars = 500_000;
+
+const cautionTexts = {
+  paused: "was in the middle of a reply. It is paused, and what it did after the backup would be done again on Resume",
+  held: "has a timer, a schedule or background work that may have run since. It is held until someone writes in it, or you add --run-overdue",
+  waiting: "waits for an answer or an event. If that came after the backup, giving it again repeats its effect",
+};
+
+/** Adds to a site what it lacks of a backup, so it is safe to run again. Resolves to the exit status. */
+export async function restore(args: string[]): Promise<number> {
+  const { folder, url, runsOverdue } = parseBackupArgs("restore", args);
+  const api = new WorkerApi(url);
+  const progress = new Progress();
+  const manifest = readManifest(folder);
+  if (!manifest) throw new CommandError(`${folder} holds no backup: it has no backup.json.`);
+  const { version, keyCheck, users, finishedAt } = manifest;
+  const { opensKeys } = await api
+    .json<{ opensKeys: boolean }>("/api/admin/backup", {
+      method: "PUT",
+      body: () => JSON.stringify({ version, keyCheck }),
+    })
+    .catch(explainMissingPlugin);
+  if (!finishedAt) progress.print("This backup was not finished. What it has is restored.");
+  if (!opensKeys)
+    progress.print("Users' keys and shares will open once PREVIOUS_ENCRYPTION_KEY is the old Worker's ENCRYPTION_KEY.");
+
+  let [restored, kept, failures] = [0, 0, 0];
+  const attempt = async ({ file }: Entry, what: string, work: () => Promise<void>) => {
+    try {
+      if (!existsSync(file)) throw new RequestError("Its file is missing.", 404);
+      await work();
+    } catch (error) {
+      if (!(error instanceof RequestError && error.status)) throw error;
+      failures++;
+      progress.print(`Not restored: ${what}. ${error.message}`);
+    }
+  };
+  const restoreChat = async ({ file, route }: Entry, what: string) => {
+    if (statSync(file).size === 0) return;
+    const request = { method: "PUT", body: () => openAsBlob(file) };
+    const { isRestored, cautions } = await api.json<RestoredChat>(route + (runsOverdue ? "?overdue=run" : ""), request);
+    if (isRestored) restored++;
+    else kept++;
+    for (const caution of cautions) progress.print(`Check ${what}: it ${cautionTexts[caution]}.`);
+    progress.show(`${count(restored + kept, "chat")} of ${count(users.length, "user")}`);
+  };
+
+  const knowledge = knowledgeEntry(folder);
+  await attempt(knowledge, "the knowledge", () => restoreStore(api, knowledge));
+  await forEachAtOnce(users, 4, async (owner) => {
+    const user = userEntry(folder, owner);
+    await attempt(user, `the ${owner.kind} ${owner.id}`, async () => {
+      await restoreStore(api, user);
+      for await (const line of readLines(user.file)) {
+        const chatId = chatIdIn(line);
+        if (chatId === undefined) continue;
+        const [chat, what] = [chatEntry(folder, owner, chatId), `the chat ${chatId} of ${owner.id}`];
+        await attempt(chat, what, () => restoreChat(chat, what));
+      }
+    });
+  });
+  progress.print(`Restored ${count(restored, "chat")}. Left ${kept} as they are, since the Worker has them already.`);
+  return failures > 0 ? 1 : 0;
+}
+
+async function restoreStore(api: WorkerApi, { file, route }: Entry): Promise<void> {
+  let batch = "";
+  const send = () => api.json(route, { method: "PUT", body: () => batch });
+  let last: string | undefined;
+  for await (last of readLines(file)) {
+    if (last) batch += `${last}\n`;
+    if (batch.length < batchChars) continue;
+    await send();
+    batch = "";
+  }
+  if (batch) await send();
+  if (last !== "") throw new RequestError("Its file is cut short.", 400);
+}
