@@ -7,7 +7,7 @@ const pages = new Map(["README.md", ...globSync("docs/*.md")].map((path) => [pat
 
 test("every code sample in the docs compiles against the built package", () => {
   // Inside the package, so that it can be imported by its name.
-  const folder = ".wrangler/samples";
+  const folder = "test/.wrangler/samples";
   mkdirSync(folder, { recursive: true });
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const files = [...pages].flatMap(([path, text]) =>
@@ -24,7 +24,7 @@ test("every code sample in the docs compiles against the built package", () => {
     allowImportingTsExtensions: true,
     types: ["@cloudflare/workers-types", "node"],
   };
-  const config = { extends: "../../test/types/tsconfig.json", compilerOptions, files, include: ["../../test/docs"] };
+  const config = { extends: "../../types/tsconfig.json", compilerOptions, files, include: ["../../docs"] };
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
   const { stdout, status } = spawnSync("node_modules/.bin/tsc", ["-p", folder], { encoding: "utf8" });
   expect([stdout, status, files.length > 30]).toEqual(["", 0, true]);

@@ -10,7 +10,7 @@ import { listen } from "./listen.ts";
 const withoutBareNullable = (_, node) =>
   node?.nullable === true && !node.type ? { ...node, nullable: undefined } : node;
 const spec = JSON.parse(
-  readFileSync("node_modules/@octokit/openapi/generated/api.github.com.json", "utf8"),
+  readFileSync("test/node_modules/@octokit/openapi/generated/api.github.com.json", "utf8"),
   withoutBareNullable,
 );
 const ajv = new Ajv({ strict: false, validateFormats: false });
