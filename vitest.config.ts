@@ -21,6 +21,7 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
+        assetsInclude: ["**/fixture/documents/*"],
         plugins: [
           bundleSource(),
           cloudflareTest({

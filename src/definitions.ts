@@ -30,10 +30,12 @@ export { type Handoff, type HandoffOptions, handoff } from "./features/handoffs/
 export type { Schedule, ScheduleInput, Schedules } from "./features/schedules/schedules.ts";
 export { signToken, type TokenOptions } from "./http/sign-token.ts";
 export type { Env } from "./models/settings.ts";
+export type { Form, FormAnswer } from "./protocol/forms.ts";
 export * from "./protocol/index.ts";
 export type { ServerEvent } from "./session/outbox/server-event.ts";
 export type { LogEntry, Logger } from "./support/log.ts";
 export { type ActionOptions, clientAction } from "./tools/client-action.ts";
+export { type FormTools, formTools } from "./tools/forms.ts";
 export { type MemoryTools, memoryTools, recallMemories } from "./tools/memory.ts";
 export { type PageActions, pageActions } from "./tools/page-actions.ts";
 export { type Reminder, type ReminderTools, reminderTools } from "./tools/reminders.ts";

@@ -101,6 +101,8 @@ const policy = {
     refusal: "Only the Worker's own code can add a message as the assistant, with sendCommand.",
   },
   "send-event": { server: true, refusal: "Only the Worker's own code can send an event, with sendCommand." },
+  /** The routes have checked that it is for `ADMIN_TOKEN` or for staff. */
+  "write-knowledge": { server: true, refusal: "Only the site's owner can add knowledge." },
   "start-call": { owner: true, refusal: "Only the chat's owner can start a call." },
   /** Rename, share or move the chat. */
   manage: { owner: true, refusal: "Only the chat's owner can do that." },

@@ -23,6 +23,9 @@ const usage = `Usage: perdure COMMAND
   backup DIR --url WORKER    Copy all chats, memories, keys and the knowledge into DIR.
   restore DIR --url WORKER   Add to the Worker what it lacks of that backup. Takes --run-overdue.
                     Both need the admin plugin, and ADMIN_TOKEN in the environment.
+  knowledge sync SOURCE... --url WORKER
+                    Load files, folders, pages and sitemaps into the knowledge. Needs ADMIN_TOKEN.
+                    Takes --prune, --dry-run and --max-pages N.
   assets DIR        Copy the widget's and the console's files into an app's own static files.
   -h, --help        Show this text.
   -v, --version     Show Perdure's version.`;
@@ -39,6 +42,9 @@ async function run([command, ...args]: string[]): Promise<number> {
   if (command === "deploy") return deploy(args);
   if (command === "backup") return asksForHelp(args) ? print(usage) : backup(args);
   if (command === "restore") return asksForHelp(args) ? print(usage) : restore(args);
+  // Its readers of files take long to load.
+  if (command === "knowledge")
+    return asksForHelp(args) ? print(usage) : (await import("./knowledge/sync.ts")).knowledge(args);
   if (command === "assets") return print(asksForHelp(args) ? usage : copyAssets(args));
   if (command === "--version" || command === "-v") return print(manifest.version);
   if (command === "--help" || command === "-h" || command === "help") return print(usage);

@@ -5,8 +5,10 @@ import { compaction } from "./compaction/index.ts";
 import { chatExport } from "./export/index.ts";
 import { guardrails } from "./guardrails/index.ts";
 import { handoffs } from "./handoffs/index.ts";
+import { knowledge } from "./knowledge/index.ts";
 import { oneTurn } from "./one-turn/index.ts";
 import { recall } from "./recall/index.ts";
+import { resources } from "./resources/index.ts";
 import { schedules } from "./schedules/index.ts";
 import { sharing } from "./sharing/index.ts";
 import { suggestions } from "./suggestions/index.ts";
@@ -30,6 +32,8 @@ export const builtInFeatures: Plugin[] = [
   adoption,
   oneTurn,
   turnstile,
+  knowledge,
+  resources,
 ];
 
 // Exported so that the published types reach each feature's file, and so the options that it adds to `defineAgent`.

@@ -24,7 +24,6 @@ import { healthOf } from "./health.ts";
 import { type AppEnv, identifying } from "./identify.ts";
 import { limitBody, readInteger, readLimit } from "./input.ts";
 import { guardJurisdiction } from "./jurisdiction-guard.ts";
-import { knowledgeRoutes } from "./knowledge-routes.ts";
 import { meRoutes, type UserKey } from "./me-routes.ts";
 import { openApiDocument } from "./openapi/document.ts";
 import { isLocal } from "./origins.ts";
@@ -113,7 +112,7 @@ function createApp(
   app.route("/api/chat", chatRoutes());
 
   app.route("/api/me", meRoutes(userKeys));
-  app.route("/api/knowledge", knowledgeRoutes());
+
   app.get("/api/chats", async (c) => {
     const page = [readLimit(c), readInteger("offset", c.req.query("offset"), 0) ?? 0] as const;
     return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page, c.req.query("q")?.slice(0, 500)));

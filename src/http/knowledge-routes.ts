@@ -1,44 +1,43 @@
-import { Hono } from "hono";
+import { Hono, type MiddlewareHandler } from "hono";
 import { readSetting } from "../models/read-settings.ts";
-import { PerdureError, unauthorized } from "../protocol/errors.ts";
+import { unauthorized } from "../protocol/errors.ts";
+import { newId } from "../protocol/ids.ts";
+import { PerdureError } from "../protocol/index.ts";
 import { parseWith } from "../protocol/parse.ts";
 import { idSchema } from "../protocol/parse-message.ts";
-import { indexDocument, searchDocuments } from "../user/client/documents.ts";
+import { callerFor } from "../session/call-session.ts";
+import { searchDocuments } from "../user/client/documents.ts";
 import { site, userStoreOf } from "../user/client/user-store-of.ts";
 import { bearerInHeader, isAdminToken } from "./admin-token.ts";
+import { clientRequestOf } from "./client-request.ts";
+import { forwardAs } from "./forward-to-chat.ts";
 import type { AppEnv } from "./identify.ts";
-import { limitBody, readBodyAs, readInteger, readLimit } from "./input.ts";
-import { guardJurisdiction } from "./jurisdiction-guard.ts";
-import { documentSchema } from "./schemas.ts";
+import { readInteger, readLimit } from "./input.ts";
 
-/** Everything under `/api/knowledge`, for the site's owner. */
+export const requireAdminToken: MiddlewareHandler<AppEnv> = async (c, next) => {
+  if (!readSetting(c.env.ADMIN_TOKEN))
+    throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
+  if (!(await isAdminToken(c, bearerInHeader(c))))
+    throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
+  await next();
+};
+
+/** The site's knowledge, for its owner. Whoever mounts these routes checks who calls. */
 export function knowledgeRoutes(): Hono<AppEnv> {
   return new Hono<AppEnv>()
-    .use(async (c, next) => {
-      if (!readSetting(c.env.ADMIN_TOKEN))
-        throw new PerdureError("NOT_FOUND", "This route is off. Set ADMIN_TOKEN to turn it on.");
-      if (!(await isAdminToken(c, bearerInHeader(c))))
-        throw unauthorized("Send ADMIN_TOKEN as Authorization: Bearer TOKEN.");
-      await next();
-    })
-    .use(guardJurisdiction, limitBody)
     .get("/", async (c) => {
       const [query, limit] = [c.req.query("q"), readLimit(c)];
       if (query) return c.json({ results: await searchDocuments(c.env, site, "knowledge", query, limit) });
-      const all = await (await userStoreOf(c.env, site)).listItems(
-        "knowledge",
-        limit + 1,
-        readInteger("offset", c.req.query("offset"), 0),
-      );
-      return c.json({
-        documents: all.slice(0, limit).map(({ id, title, url }) => ({ id, title, url })),
-        hasMore: all.length > limit,
-      });
+      const [offset, cursor] = ["offset", "cursor"].map((name) => readInteger(name, c.req.query(name), 0));
+      const list = await (await userStoreOf(c.env, site)).listKnowledge(limit, offset, cursor);
+      return c.json({ ...list, embeddingModel: readSetting(c.env.EMBEDDING_MODEL) });
     })
     .put("/:id", async (c) => {
       const id = parseWith(idSchema, c.req.param("id"), "The document's id");
-      const document = { ...(await readBodyAs(c, documentSchema, "The document")), id };
-      return c.json(await indexDocument(c.env, site, "knowledge", document));
+      const { body } = await clientRequestOf(c);
+      const operation = { op: "put-knowledge", id, filename: c.req.query("filename")?.slice(0, 300), body } as const;
+      const server = { ...callerFor({ kind: "user", id: "knowledge" }, newId("turn")), isServer: true };
+      return forwardAs(c.env, server, operation);
     })
     .delete("/:id", async (c) => {
       if (await (await userStoreOf(c.env, site)).removeItem("knowledge", c.req.param("id")))

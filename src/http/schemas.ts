@@ -50,7 +50,8 @@ export const pageSchema: z.ZodType<{ url: string; title?: string; text: string }
   text: z.string().trim().min(1).max(50_000),
 });
 
-export const documentSchema: z.ZodType<{ url?: string; title?: string; text: string }> = z.object({
+export const documentSchema: z.ZodType<{ url?: string; title?: string; text: string; source?: string }> = z.object({
+  source: z.string().max(256).optional(),
   title: z.string().max(300).optional(),
   url: webAddress.optional(),
   text: z.string().trim().min(1).max(1_000_000),

@@ -12,6 +12,8 @@ export interface StoredFile {
   read(): Uint8Array;
   /** The same bytes, without holding all of them at once. */
   readInPieces?(): Iterable<Uint8Array>;
+  /** What a plugin has read from it, if it is a document. */
+  findText?(): StoredFile | undefined;
 }
 
 const largeBytes = 256 * 1024;

@@ -26,7 +26,10 @@ function answer({ prompt, tools = [], toolChoice }: LanguageModelV4CallOptions):
   const texts = last?.role === "user" ? last.content.filter((part) => part.type === "text") : [];
   const [, tool, outcome] = backgroundResult.exec(texts.at(-1)?.text ?? "") ?? [];
   if (tool) return say(`\`${tool}\` has ended: ${show(outcome)}`);
-  const request = texts.find((part) => !part.text.startsWith("<"))?.text ?? "";
+  // After a handover, several messages and a notice may have come in a row.
+  const unanswered = prompt.slice(prompt.findLastIndex(({ role }) => role !== "user") + 1);
+  const said = unanswered.flatMap(({ role, content }) => (role === "user" ? content : []));
+  const request = said.filter((part) => part.type === "text").findLast(({ text }) => !text.startsWith("<"))?.text ?? "";
   const toolCalls = guessCalls(request, offered);
   return toolCalls.length > 0 ? { toolCalls } : say(listTools(offered));
 }
@@ -49,6 +52,8 @@ function report({ toolName, output }: LanguageModelV4ToolResultPart): string {
   if (isRecord(value) && "taskId" in value) return `${name} is under way. I will tell you how it ends.`;
   if (output.type.startsWith("error")) return `${name} failed: ${show(value)}`;
   if (typeof value !== "object" || value === null) return `${name} says: ${show(value)}`;
+  const [best]: unknown[] = toolName === "searchKnowledge" && Array.isArray(value) ? value : [];
+  if (isRecord(best)) return `${show(best.text)}\n\nSource: ${best.url ? `[${best.title}](${best.url})` : best.title}`;
   const lines = Object.entries(value).map(([key, field]) =>
     Array.isArray(value) ? `- ${show(field)}` : `- **${key}**: ${show(field)}`,
   );

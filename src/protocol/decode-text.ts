@@ -1,11 +1,14 @@
+import { detectCodePage } from "./code-pages.ts";
+
 /** Reads a text file in any encoding that editors and spreadsheets commonly save; undefined if it is in none of them. */
 export function decodeText(bytes: Uint8Array): { text: string; charset: string } | undefined {
   let charset = utf16Of(bytes) ?? "utf-8";
   let text = new TextDecoder(charset).decode(bytes);
   if (charset === "utf-8" && isMostlyBroken(text)) {
-    charset = "windows-1252";
+    const codePage = bytes.includes(0) ? undefined : detectCodePage(bytes);
+    if (!codePage || !("label" in codePage)) return undefined;
+    charset = codePage.label;
     text = new TextDecoder(charset).decode(bytes);
-    if (isOtherCodePage(text)) return undefined;
   }
   return looksBinary(text) ? undefined : { text, charset };
 }
@@ -15,13 +18,6 @@ function isMostlyBroken(text: string): boolean {
   if (!text.includes("\ufffd")) return false;
   const beyondAscii = text.replace(/[\0-\x7f]+/g, "");
   return beyondAscii.replaceAll("\ufffd", "").length * 2 <= beyondAscii.length;
-}
-
-/** Western text has an accent here and there. Cyrillic or Korean in its own code page makes whole words of them. */
-function isOtherCodePage(text: string): boolean {
-  const runs = text.slice(0, 100_000).match(/[^\0-\x7f]+/g) ?? [];
-  const words = runs.filter((run) => run.length >= 4 && new Set(run).size >= 3);
-  return words.join("").length * 2 > runs.join("").length;
 }
 
 function utf16Of(bytes: Uint8Array): string | undefined {
@@ -35,7 +31,7 @@ function utf16Of(bytes: Uint8Array): string | undefined {
   return odd > even ? "utf-16le" : "utf-16be";
 }
 
-function looksBinary(text: string): boolean {
+export function looksBinary(text: string): boolean {
   // Logs hold escape codes, and old files a final Ctrl-Z, so a few control characters prove nothing.
   const controls = text.slice(0, 8192).match(/[^\P{Cc}\s]/gu)?.length ?? 0;
   return text.includes("\0") || controls > 8 + Math.min(text.length, 8192) / 12;

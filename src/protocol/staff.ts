@@ -29,6 +29,14 @@ export interface IndexedChat {
   staffName?: string;
   /** Why its last run failed. */
   code?: ErrorCode;
+  /** Its last few questions that the agent could not answer. Missing if there are none. */
+  gaps?: Gap[];
+}
+
+export interface Gap {
+  id: string;
+  question: string;
+  reason: "not-found" | "thumbs-down";
 }
 
 export interface DailyFigures {

@@ -28,6 +28,12 @@ export interface ChatFeature {
   subscribers?(env: Env): Subscriber[];
   /** Receivers of the rows that the feature itself adds to the outbox. They outlast the chat's erasure. */
   consumers?(chat: () => Chat): Consumer<never>[];
+  /** Reads a PDF, an Office file or a page as text. It throws a `PerdureError` that says why not. */
+  readDocument?(
+    bytes: Uint8Array,
+    filename: string | undefined,
+    tables: "csv" | "records",
+  ): Promise<{ title?: string; text: string }>;
   /** Encoders for the streams of other client protocols, by the name that an operation gives. */
   protocols?: Record<string, ProtocolAdapter>;
 }
@@ -103,4 +109,8 @@ export interface ChatConfig {
 
 export function loopFeaturesOf(features: ChatFeature[]): LoopFeature[] {
   return features.flatMap((feature) => feature.loop ?? []);
+}
+
+export function documentReaderOf(features: ChatFeature[]): ChatFeature["readDocument"] {
+  return features.find((feature) => feature.readDocument)?.readDocument;
 }

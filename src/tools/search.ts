@@ -25,7 +25,8 @@ function searching(collection: "knowledge" | "viewed", title: string, descriptio
         meterOf(env, user),
       );
       for (const { id, title, url } of found) {
-        const sourceId = `${collection}:${id}`;
+        // Each section is a source of its own.
+        const sourceId = `${collection}:${id}${/#.*/.exec(url ?? "")?.[0] ?? ""}`;
         emit(
           url
             ? { type: "source-url", sourceId, url, title }
@@ -48,7 +49,7 @@ export function searchTools(): SearchTools {
     searchKnowledge: searching(
       "knowledge",
       "Search the knowledge base",
-      "Search this site's documents and help pages.",
+      "Search this site's documents and help pages. Cite a result as a Markdown link to its url.",
     ),
     searchViewed: searching(
       "viewed",

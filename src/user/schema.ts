@@ -1,4 +1,5 @@
 import type { Migration } from "../support/database.ts";
+import { migratePassages } from "./search/migrate-passages.ts";
 
 /** A user's format version is the number of these that have run. */
 export const userMigrations: Migration[] = [
@@ -19,4 +20,5 @@ export const userMigrations: Migration[] = [
       CREATE INDEX passages_by_id ON passages (collection, id);
       CREATE VIRTUAL TABLE passage_words USING fts5(words, tokenize = 'porter unicode61');
     `),
+  migratePassages,
 ];

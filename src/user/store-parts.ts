@@ -4,7 +4,7 @@ import { ChatList } from "./chat-list.ts";
 import type { ChatAddress, QuotaUsage, UserSettings } from "./client/user-store-api.ts";
 import { KeyValueTable } from "./key-value-table.ts";
 import { userMigrations } from "./schema.ts";
-import { SearchIndex } from "./search-index.ts";
+import { SearchIndex } from "./search/search-index.ts";
 import type { Guesses } from "./token-guesses.ts";
 
 /** A plugin adds its own by module augmentation. */

@@ -2,6 +2,7 @@ import type { Env } from "../models/settings.ts";
 import type { ChatSummary, DailyUsage } from "../protocol/events.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { isSameUser } from "../protocol/messages.ts";
+import type { KnowledgeList } from "../protocol/passages.ts";
 import { never } from "../support/deadlines.ts";
 import { logError } from "../support/redact.ts";
 import { dayMs, today } from "./client/quotas.ts";
@@ -191,8 +192,12 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     return this.#parts.index.remove(collection, id);
   }
 
-  listItems(collection: Collection, limit: number, offset?: number): Passage[] {
-    return this.#parts.index.list(collection, limit, offset);
+  listItems(collection: Collection, limit: number): Passage[] {
+    return this.#parts.index.list(collection, limit);
+  }
+
+  listKnowledge(limit: number, offset?: number, before?: number): KnowledgeList {
+    return this.#parts.index.listKnowledge(limit, offset, before);
   }
 
   listPassages(collection: Collection): Passage[] {

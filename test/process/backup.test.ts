@@ -1,20 +1,14 @@
-import { execFile } from "node:child_process";
 import { globSync, mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { signToken } from "../../src/node.ts";
+import { perdure } from "../support/perdure-command.ts";
 import { adminToken, authSecret, call, callsOf, chatApi, forever, useStage } from "../support/stage.ts";
 import { startFixture } from "../support/worker-process.ts";
 
 const stage = useStage();
 
-const perdure = (args, ADMIN_TOKEN = adminToken) =>
-  new Promise((resolve) =>
-    execFile(process.execPath, ["src/cli/index.ts", ...args], { env: { ADMIN_TOKEN } }, (error, stdout, stderr) =>
-      resolve({ status: error?.code ?? 0, output: stdout + stderr }),
-    ),
-  );
 const asAdmin = (worker) => chatApi((path, init) => fetch(worker.url + path, init), { token: adminToken });
 
 test("a site is backed up and restored into an empty Worker, where nothing is overwritten or repeated", async () => {

@@ -61,8 +61,8 @@ export function useSite() {
   const site = { url: "", files, requests: [], stage: undefined, newPage: useBrowser(), embed, visit, chatIn };
   const server = createServer(({ url }, response) => {
     site.requests.push(url);
-    const { body = "", type = "text/html", headers = {} } = files.get(url.split("?")[0]) ?? {};
-    response.writeHead(200, { "content-type": `${type}; charset=utf-8`, ...headers }).end(body);
+    const { body = "", type = "text/html", headers = {}, status = 200 } = files.get(url.split("?")[0]) ?? {};
+    response.writeHead(status, { "content-type": `${type}; charset=utf-8`, ...headers }).end(body);
   });
   beforeAll(async () => {
     site.url = await listen(server);

@@ -46,7 +46,7 @@ test.each([
   const user = chatWith([], {}, { id: guest.id, token });
   await guest.send("Pay");
   await crashAt(which === "old" ? guest : user, pattern);
-  expect((await adopt(guest, token)).http).toBe(500);
+  expect(await adopt(guest, token)).toMatchObject({ chats: { [guest.id]: guest.id } });
   moving.open();
   await guest.snapshot();
   expect(textOf(await user.reaches("completed"))).toBe("Paid");

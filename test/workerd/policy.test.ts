@@ -192,6 +192,7 @@ describe("commands", () => {
 const readers = ["owner", "member", "viewer"];
 const members = ["owner", "member"];
 const routes = {
+  "POST /api/turnstile": readers,
   "POST /api/chat": members,
   "POST /api/chat/:id": members,
   "POST /api/chat/:id/commands": members,

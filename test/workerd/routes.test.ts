@@ -44,6 +44,7 @@ async function furnish() {
     "patch /api/chat/{id}": { title: "Renamed" },
     "post /api/chat/{id}/commands": { ...turn, id: "one", type: "send" },
     "post /api/chat/{id}/shares": { role: "member" },
+    "post /api/turnstile": { token: "solved" },
     "patch /api/me": { model: "other" },
     "post /api/me/adopt": { guestToken: `guest_${"a".repeat(32)}` },
     "post /api/me/viewed": { url: "/b", text: "Text" },
@@ -100,8 +101,8 @@ test("each route takes a body that fits the document, and answers as the documen
     if (requestBody)
       expect(problems(requestBody.content["application/json"].schema, bodyOf(operation)), name).toEqual([]);
     const response = await visit(operation, security[0]?.admin ? "admin-token" : chat.token);
-    // The default agent has no outputSchema, which shows an error's form.
-    expect(response.status in responses, name).toBe(name !== "post /api/object");
+    // The default agent has no outputSchema, and Turnstile is off, which shows an error's form.
+    expect(response.status in responses, name).toBe(!/^post \/api\/(object|turnstile)$/.test(name));
     const { schema } = (responses[response.status] ?? responses.default).content?.["application/json"] ?? {};
     if (schema) expect(problems(schema, await response.json()), name).toEqual([]);
     if (name.endsWith("/commands")) await chat.reaches("completed");
@@ -115,6 +116,7 @@ test("another user reaches nothing of the owner's on any route", async () => {
 
 test("a viewer can read the chat, and is refused on every other route", async () => {
   for (const [name, { status }] of await walk(({ share }) => share.token)) {
+    if (name === "post /api/turnstile") continue;
     const reads = name.startsWith("get /api/chat/{id}") && !name.endsWith("/shares");
     expect([name, status]).toEqual([
       name,

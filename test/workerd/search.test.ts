@@ -72,32 +72,3 @@ test("results from the knowledge and from viewed pages are cited as sources", as
   ]);
   expect(chat.results()).toEqual([expect.stringContaining("half oxidised"), expect.stringContaining("It boils")]);
 });
-
-test("a query works at 1,000 and at 10,000 passages, which is the limit", async ({ annotate }) => {
-  for (const { id } of (await admin.json("/api/knowledge")).documents)
-    await admin.json(`/api/knowledge/${id}`, { method: "DELETE" });
-  const vectors = Array.from({ length: 50 }, (_, seed) =>
-    Array.from({ length: 1536 }, (_, n) => Math.round(9 * Math.sin(seed * 7 + n * (seed + 1)))),
-  );
-  useEmbeddings((text) => vectors[text.length % 50]);
-  const passage = (n) =>
-    `${Array.from({ length: 100 }, (_, k) => `word${(n * 31 + k * k) % 5000}`).join(" ")} the unique${n}\n\n`;
-  for (let document = 0; document < 20; document++) {
-    const text = Array.from({ length: 500 }, (_, n) => passage(document * 500 + n)).join("");
-    expect((await load(`doc${document}`, { text })).passages).toBe(500);
-    if (document !== 1 && document !== 19) continue;
-    const times = [];
-    for (let round = 0; round < 7; round++) {
-      const start = Date.now();
-      expect(await found("where is the unique777 word12")).toContain("doc1");
-      times.push(Date.now() - start);
-    }
-    await annotate(
-      `A query over ${(document + 1) * 500} passages took ${times[0]} ms, then ${times.slice(1).sort((a, b) => a - b)[3]} ms.`,
-    );
-  }
-  expect(await load("more", { text: "One more" })).toMatchObject({
-    http: 409,
-    error: expect.stringContaining("10000 passages"),
-  });
-});

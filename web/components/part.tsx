@@ -46,7 +46,11 @@ function View({ part, isLive }: Props): VNode | null {
       );
     }
     case "file":
-      return <Attachment file={part} />;
+      return (
+        <Attachment
+          file={{ ...part, filename: part.filename ?? (part.providerMetadata?.perdure?.filename as string) }}
+        />
+      );
     case "steering-message":
       return (
         <div class="message user">

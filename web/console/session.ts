@@ -38,6 +38,12 @@ export class StaffApi {
     return requestJson(this.optionsFor(""), `/api/admin${path}`, init);
   }
 
+  async upload(path: string, file: Blob): Promise<void> {
+    const options = this.optionsFor("");
+    const sendFile = (url: string, init: RequestInit) => (options.fetch ?? fetch)(url, { ...init, body: file });
+    await requestOnce({ ...options, fetch: sendFile }, `/api/admin${path}`, { method: "PUT" });
+  }
+
   async save(path: string, filename: string): Promise<void> {
     const response = await requestOnce(this.optionsFor(""), `/api/admin${path}`, { buffersBody: true });
     download(await response.blob(), filename);

@@ -67,7 +67,7 @@ function toStepMessages(
           data: { type: "data", data },
           ...optionsIfOwnStep(part.providerMetadata),
         });
-      else if (part.type === "file")
+      else if (part.type === "file" && !part.providerMetadata?.perdure)
         assistantParts.push({ type: "text", text: `[A file of type ${part.mediaType} was shown to the user here.]` });
     } else if (isToolPart(part) && part.providerExecuted && event) {
       assistantParts.push(...toHostedParts(rendering, reply, part, isOwn));

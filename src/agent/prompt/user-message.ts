@@ -35,7 +35,10 @@ export function toUserMessage(
 }
 
 function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4TextPart | LanguageModelV4FilePart {
-  const file = rendering.run.host.services.findFile(part.url);
+  const given = rendering.run.host.services.findFile(part.url);
+  const isReadAsItIs =
+    given?.mediaType === "application/pdf" && rendering.canRead(given.mediaType) && !rendering.showsOnlyText;
+  const file = (!isReadAsItIs && given?.findText?.()) || given;
   const name = JSON.stringify(part.filename ?? "unnamed").replaceAll("<", "\\u003c");
   const isText = file?.mediaType.startsWith("text/");
   if (file && !isText && !rendering.canRead(file.mediaType)) {
@@ -49,6 +52,7 @@ function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4
   rendering.fileBytes -= file.size;
 
   if (!isText) return { type: "file", mediaType: file.mediaType, filename: part.filename, data: fileDataOf(file) };
-  const text = decodeText(file.read())?.text.replace(/\r\n?/g, "\n");
+  const text =
+    decodeText(file.read())?.text.replace(/\r\n?/g, "\n") ?? "Its encoding is not known, so it was not read.";
   return { type: "text", text: `<attachment name=${name}>\n${text}\n</attachment>` };
 }

@@ -2,6 +2,7 @@ import type { Actor } from "../../access/policy.ts";
 import { authorize, isAllowed } from "../../access/policy.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
+import type { Form } from "../../protocol/forms.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import { isSameUser, needsStaff, toolNameOf } from "../../protocol/messages.ts";
 import type { CallAnswer } from "../../protocol/parse-chat-request.ts";
@@ -13,6 +14,7 @@ import { isClientCall, kindOf } from "../record/call-kind.ts";
 import { isRequestedBy, requestOf } from "../record/message-record.ts";
 import type { Turn } from "./find-tool.ts";
 import { findTool } from "./find-tool.ts";
+import { formChecks } from "./form-calls.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
 import { toolGone, toolUnavailable } from "./resolve-tools.ts";
 import { parseStoredInput } from "./tool-input.ts";
@@ -86,9 +88,16 @@ export async function checkClientResult(
     chunks: [resultChunk(toolCallId, { output: toResult(output), errorText: errorText && shorten(errorText, 4000) })],
   });
 
-  const tool = await lookUpTool(answering);
-  if (result.errorText !== undefined || tool instanceof PerdureError || !tool?.outputSchema) return accept(result);
-  const checked = await validateValue(tool.outputSchema, result.output);
+  const { toolMetadata, input } = answering.call;
+  // A form that a running call has asked for is no tool's call.
+  const tool = toolMetadata?.form && toolMetadata.parent ? undefined : await lookUpTool(answering);
+  if (result.errorText !== undefined || tool instanceof PerdureError) return accept(result);
+  const checked = tool?.outputSchema
+    ? await validateValue(tool.outputSchema, result.output)
+    : {
+        value: result.output,
+        problem: toolMetadata?.form ? formChecks.findProblem?.(input as Form, result.output) : undefined,
+      };
   if (checked.problem === undefined) return accept({ ...result, output: checked.value });
   const errorText = `The tool's result is not valid: ${checked.problem}`;
   if (ifInvalid === "refuse") throw invalid(errorText);

@@ -9,11 +9,13 @@ import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { runSubAgent } from "../sub-agents/run-sub-agent.ts";
 import { cacheScopeOf, findCached } from "./cached-result.ts";
+import { closeFormsOf } from "./form-calls.ts";
 import { unknownEffect } from "./idempotency-key.ts";
 import { computeModelOutput } from "./model-output.ts";
 import { type ResolvedTool, toolFor, toolGone, toolUnavailable } from "./resolve-tools.ts";
+import { mediaTypeOfName } from "./shown-files.ts";
 import { type StateChange, StateDraft } from "./state.ts";
-import { toolContext } from "./tool-context.ts";
+import { internalsOf, showToolsFile, toolContext } from "./tool-context.ts";
 import { parseStoredInput } from "./tool-input.ts";
 import { validateValue } from "./validate-value.ts";
 
@@ -56,7 +58,11 @@ export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean)
   const providerMetadata = !call.approval &&
     call.callProviderMetadata && { providerMetadata: call.callProviderMetadata };
   host.commit(
-    [{ ...resultChunk(toolCallId, withheld ? masked : result), ...providerMetadata }, ...(change?.chunks ?? [])],
+    [
+      ...closeFormsOf(run, toolCallId),
+      { ...resultChunk(toolCallId, withheld ? masked : result), ...providerMetadata },
+      ...(change?.chunks ?? []),
+    ],
     [event, ...(change?.internalEvents ?? [])],
   );
 }
@@ -160,21 +166,28 @@ async function executeOnce(
   const draft = new StateDraft(run);
   const context = toolContext(run, tool, toolCallId, abortSignal, draft);
   const { emit } = context;
+  const internals = internalsOf(context);
+  if (internals) internals.showsFiles = !isWithheld(run, tool, call);
+  const finish = (output: unknown) => {
+    for (const [name, bytes] of internals?.written ?? [])
+      if (bytes) showToolsFile(context, { name, mediaType: mediaTypeOfName(name, "text/plain"), bytes });
+    return { output, draft };
+  };
   let hasReturned = false;
   // Work that the tool left behind must not write into a later step.
   context.emit = (part) => (hasReturned ? undefined : emit(part));
   try {
     const result = await tool.execute?.(input, context);
-    if (typeof result !== "object" || result === null || !(Symbol.asyncIterator in result))
-      return { output: result, draft };
+    if (typeof result !== "object" || result === null || !(Symbol.asyncIterator in result)) return finish(result);
     let latest: unknown;
     for await (latest of result as AsyncIterable<unknown>) {
       abortSignal.throwIfAborted();
       if (isWithheld(run, tool, call)) continue;
       run.host.emit({ type: "tool-output-available", toolCallId, output: toResult(latest), preliminary: true });
     }
-    return { output: latest, draft };
+    return finish(latest);
   } finally {
     hasReturned = true;
+    if (internals) internals.showsFiles = false;
   }
 }

@@ -9,8 +9,38 @@ import { hasOpenStep } from "../record/message-record.ts";
 import { toChunk } from "./emitted-part.ts";
 import { idempotencyKeyOf } from "./idempotency-key.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
+import type { ShownFile } from "./shown-files.ts";
+import { showFile } from "./shown-files.ts";
 import type { StateDraft } from "./state.ts";
 import { workspaceOf } from "./workspace.ts";
+
+// What the ready tools need beyond the public context.
+const internals = Symbol("internals");
+
+interface Internals {
+  run: Run;
+  /** Set while `execute` runs, if its results are shown. */
+  showsFiles?: boolean;
+  written: Map<string, Uint8Array | null>;
+}
+
+/** Undefined for a context that a test has made by hand. */
+export function internalsOf(context: ToolContext): Internals | undefined {
+  return (context as { [internals]?: Internals })[internals];
+}
+
+export function runOf(context: ToolContext): Run | undefined {
+  return internalsOf(context)?.run;
+}
+
+/** Gives the person a file from a tool, unless its results are withheld. Returns whether it has. */
+export function showToolsFile(context: ToolContext, file: ShownFile): boolean {
+  const { run, showsFiles } = internalsOf(context) ?? {};
+  // A sub-agent's reply is not shown.
+  if (!run || !showsFiles || run.outer) return false;
+  showFile(run, file);
+  return true;
+}
 
 /** `draft` is missing where no result will be committed, as in `needsApproval`. */
 export function toolContext(
@@ -26,6 +56,7 @@ export function toolContext(
   const extensions = run.hooks.all("extendToolContext").map((extend) => extend(idempotencyKey));
   let messages: ModelMessage[] | undefined;
   let emitted = 0;
+  const written: Internals["written"] = new Map();
   return {
     ...context,
     ...(tool.ownContext && { context: tool.ownContext.value as ToolContext["context"] }),
@@ -33,7 +64,8 @@ export function toolContext(
     idempotencyKey,
     abortSignal,
     ...(Object.assign({}, ...extensions) as FeatureToolContext),
-    workspace: workspaceOf(host.services),
+    ...{ [internals]: { run, written } },
+    workspace: workspaceOf(host.services, written),
     get messages() {
       messages ??= conversationOf(run);
       return messages;

@@ -20,18 +20,27 @@ export interface WorkspaceStore {
 
 const messagesSearched = 200;
 
-export function workspaceOf(services: RunServices): Workspace {
+/** The files that people have attached, the newest first. */
+export function attachmentsOf(services: RunServices): { name: string; url: string; file: StoredFile }[] {
+  return Array.from(Iterator.from(services.conversation()).take(messagesSearched)).flatMap((record) => {
+    const inputs = [record.message, ...record.message.parts.filter((part) => part.type === "steering-message")];
+    const parts = inputs
+      .reverse()
+      .flatMap(({ id, parts }) => (verdictOf(record, id)?.block === undefined ? parts : []));
+    return parts.flatMap((part) => {
+      const file = part.type === "file" && !part.providerMetadata?.perdure && services.findFile(part.url);
+      return file && part.type === "file" ? { name: part.filename || "attachment.txt", url: part.url, file } : [];
+    });
+  });
+}
+
+/** `written` collects what is written through it. */
+export function workspaceOf(services: RunServices, written?: Map<string, Uint8Array | null>): Workspace {
   function files(): Map<string, StoredFile> {
     const all = new Map(services.workspace.all());
-    for (const record of Iterator.from(services.conversation()).take(messagesSearched)) {
-      const inputs = [record.message, ...record.message.parts.filter((part) => part.type === "steering-message")];
-      for (const { id, parts } of inputs.reverse()) {
-        for (const part of verdictOf(record, id)?.block === undefined ? parts : []) {
-          const file = part.type === "file" ? services.findFile(part.url) : undefined;
-          const name = ("filename" in part && part.filename) || "attachment.txt";
-          if (file?.mediaType.startsWith("text/") && !all.has(name)) all.set(name, file);
-        }
-      }
+    for (const { name, file } of attachmentsOf(services)) {
+      const text = file.mediaType.startsWith("text/") ? file : file.findText?.();
+      if (text && !all.has(name)) all.set(name, text);
     }
     return all;
   }
@@ -43,7 +52,7 @@ export function workspaceOf(services: RunServices): Workspace {
       const bytes = file?.read();
       if (!bytes) return undefined;
       return services.workspace.all().has(name)
-        ? new TextDecoder().decode(bytes)
+        ? new TextDecoder("utf-8", { fatal: false, ignoreBOM: true }).decode(bytes)
         : decodeText(bytes)?.text.replace(/\r\n?/g, "\n");
     },
     async write(name, text) {
@@ -57,6 +66,7 @@ export function workspaceOf(services: RunServices): Workspace {
         );
       }
       services.workspace.put(name, bytes);
+      written?.set(name, bytes);
     },
   };
 }

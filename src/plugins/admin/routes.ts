@@ -5,6 +5,7 @@ import { openSocket, readCommandRequest, readExportRequest, readPageRequest } fr
 import { describeClient } from "../../http/identify.ts";
 import { readInteger, readLimit } from "../../http/input.ts";
 import { guardJurisdiction } from "../../http/jurisdiction-guard.ts";
+import { knowledgeRoutes } from "../../http/knowledge-routes.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { parseWith } from "../../protocol/parse.ts";
 import type { Operation } from "../../session/runtime/operations.ts";
@@ -23,6 +24,7 @@ const filterSchema = z.object({
   rating: z.enum(["up", "down"]).optional(),
   agent: z.string().max(64).optional(),
   user: z.string().max(512).optional(),
+  gaps: z.literal("any").optional(),
   q: z.string().max(500).optional(),
 });
 
@@ -46,6 +48,15 @@ export function adminRoutes(identify: MiddlewareHandler<StaffEnv>): Hono<StaffEn
   return new Hono<StaffEnv>()
     .use(identify, guardJurisdiction)
     .route("/backup", backupRoutes())
+    .on(["PUT", "DELETE"], "/knowledge/:id", async (c, next) => {
+      await logFirst(c, c.req.method === "PUT" ? "add-knowledge" : "delete-knowledge");
+      await next();
+    })
+    .route("/knowledge", knowledgeRoutes())
+    .delete("/chats/:key/gaps/:id", async (c) => {
+      await logFirst(c, "close-question", addressOf(c));
+      return forwardAsStaff(c, { op: "close-gap", id: c.req.param("id") });
+    })
     .get("/me", (c) => c.json(staffMemberOf(c.var)))
     .get("/ws", (c) => openSocket(c, (operation) => listenAtDesk(c, operation === "socket")))
     .get("/log", async (c) => c.json(await deskOf(c.env).actions(readLimit(c), c.req.query("cursor"))))

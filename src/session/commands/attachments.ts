@@ -1,15 +1,26 @@
+import type { FileUIPart } from "ai";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
-import { PerdureError } from "../../protocol/errors.ts";
+import { conflict } from "../../protocol/errors.ts";
+import { officeFormatOf, whyUnreadable } from "../../protocol/file-formats.ts";
 import { newId } from "../../protocol/ids.ts";
-import type { ChatMessage } from "../../protocol/messages.ts";
-import type { ParsedMessage } from "../../protocol/parse-message.ts";
+import type { ChatMessage } from "../../protocol/index.ts";
+import { PerdureError } from "../../protocol/index.ts";
+import type { ParsedMessage, ParsedPart } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
-import { fileIdOf, fileUrl } from "../store/files.ts";
+import { documentReaderOf } from "../chat-feature.ts";
+import { fileIdOf, fileUrl, findFile, textIdOf } from "../store/files.ts";
 import { nameOfFile, readDataUrl } from "./data-url.ts";
 
 /** A user's message that has passed every check. Calling it stores its files, so do that in a transaction. */
 export type StoreUserMessage = () => ChatMessage;
+
+interface Upload {
+  bytes: Uint8Array;
+  mediaType: string;
+  /** What a plugin has read from a document. */
+  text?: string;
+}
 
 const signatures: [mediaType: string, start: RegExp][] = [
   ["image/png", /^\x89PNG\r\n/],
@@ -25,23 +36,36 @@ const unreliableTypes =
 const textTypes =
   /^text\/[\w.+-]+$|^application\/([\w.-]+\+)?(x-)?(json|ndjson|jsonl|xml|yaml|toml|csv|sql|sh|javascript)$/;
 
+const uploads = new WeakMap<ParsedPart, Upload>();
+
+/** Decodes and checks a message's new files. Call it before `prepareUserMessage`, which cannot wait. */
+export async function readUploads(chat: Chat, { parts }: ParsedMessage): Promise<void> {
+  const readDocument = documentReaderOf(chat.features);
+  for (const part of parts) {
+    if (part.type !== "file" || uploads.has(part) || findFile(chat, part.url)) continue;
+    const { bytes, declared } = readDataUrl(part);
+    const officeType = readDocument && officeFormatOf(bytes)?.mediaType;
+    const mediaType = officeType ?? detectMediaType(bytes, declared, part.filename);
+    const reading =
+      officeType || mediaType === "application/pdf" ? readDocument?.(bytes, part.filename, "csv") : undefined;
+    // A model may still read a PDF that has no text, such as a scan.
+    const document = await (officeType ? reading : reading?.catch(() => undefined));
+    uploads.set(part, { bytes, mediaType, text: document?.text });
+  }
+}
+
 export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMessage): StoreUserMessage {
-  const uploads: (() => void)[] = [];
-  const parts = draft.parts.map(({ longUrl, ...part }) => {
-    if (part.type !== "file") return part;
-    const { filename } = part;
-    const knownId = fileIdOf(part.url);
-    const known = knownId ? chat.blobs.find(knownId) : undefined;
-    if (knownId && known) return { ...part, mediaType: known.mediaType, url: fileUrl(caller, knownId) };
-    const { bytes, declared } = readDataUrl({ ...part, longUrl });
-    const mediaType = detectMediaType(bytes, declared, filename);
-    const id = newId("file");
-    const isText = !signatures.some(([type]) => type === mediaType);
-    uploads.push(() => chat.blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType));
+  const writes: (() => void)[] = [];
+  const toStoredPart = ({ longUrl: _longUrl, ...part }: ParsedPart & FileUIPart, upload?: Upload): FileUIPart => {
+    const id = upload ? newId("file") : (fileIdOf(part.url) ?? "");
+    const mediaType = upload?.mediaType ?? chat.blobs.find(id)?.mediaType;
+    if (!mediaType) throw conflict(`${nameOfFile(part.filename)} has been deleted.`);
+    if (upload) writes.push(() => storeUpload(chat, id, upload));
     return { ...part, mediaType, url: fileUrl(caller, id) };
-  });
+  };
+  const parts = draft.parts.map((part) => (part.type === "file" ? toStoredPart(part, uploads.get(part)) : part));
   return () => {
-    for (const upload of uploads) upload();
+    for (const write of writes) write();
     return {
       id: draft.id ?? newId("msg"),
       role: "user",
@@ -51,18 +75,19 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
   };
 }
 
+function storeUpload({ blobs }: Chat, id: string, { bytes, mediaType, text }: Upload): void {
+  const isText = text === undefined && !signatures.some(([type]) => type === mediaType);
+  blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType);
+  if (text !== undefined) blobs.put(textIdOf(id), new TextEncoder().encode(text), "text/plain");
+}
+
 /** Trusts the bytes over the declared type, as a provider refuses a whole prompt if one file's type is wrong. */
 function detectMediaType(bytes: Uint8Array, declared: string, filename = ""): string {
   if (textTypes.test(declared) && decodeText(bytes)) return declared;
   const start = String.fromCharCode(...bytes.subarray(0, 32));
   const matchedSignature = signatures.find(([, signature]) => signature.test(start));
   if (matchedSignature) return matchedSignature[0];
-  const mayBeText = textTypes.test(declared) || unreliableTypes.test(declared);
   if (unreliableTypes.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
-  const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
-  const accepted = `Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
-  throw new PerdureError(
-    "UNSUPPORTED_MEDIA_TYPE",
-    `${nameOfFile(filename)} is of a kind that cannot be read. ${accepted}`,
-  );
+  const mayBeText = textTypes.test(declared) || unreliableTypes.test(declared);
+  throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOfFile(filename)} ${whyUnreadable(bytes, mayBeText)}`);
 }

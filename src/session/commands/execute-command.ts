@@ -9,6 +9,7 @@ import { heldByStaff } from "../runtime/hold.ts";
 import { startNext } from "../runtime/queue.ts";
 import { addWithoutReply, receiveEvent } from "./add-message-or-event.ts";
 import { answerCall, takeAnswersFromCopy } from "./answer.ts";
+import { readUploads } from "./attachments.ts";
 import { authorizeCommand } from "./authorize-command.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./change-history.ts";
 import { claim } from "./claim.ts";
@@ -34,6 +35,7 @@ export async function executeCommand(chat: Chat, callerWithClient: Caller, given
 
   authorizeCommand(chat, caller, command);
   await enforceQuotas(chat, callerWithClient, command.type);
+  if ("message" in command && command.message) await readUploads(chat, command.message);
   const plan = await planCommand(chat, caller, command);
   // Meanwhile the share may have expired, or another person's run begun.
   authorizeCommand(chat, caller, command);

@@ -25,7 +25,13 @@ export function saveFile(chat: Chat, caller: Caller, bytes: Uint8Array, mediaTyp
 
 export function findFile(chat: Chat, url: string): StoredFile | undefined {
   const id = fileIdOf(url);
-  return id ? chat.blobs.find(id) : undefined;
+  const file = id ? chat.blobs.find(id) : undefined;
+  return id && file ? { ...file, findText: () => chat.blobs.find(textIdOf(id)) } : undefined;
+}
+
+/** Where the text that was read from a document is stored. */
+export function textIdOf(fileId: string): string {
+  return `${fileId}:text`;
 }
 
 const workspacePrefix = "workspace:";
@@ -47,7 +53,7 @@ export function putInWorkspace({ blobs }: Chat, name: string, bytes: Uint8Array 
 export function eraseFilesOf(chat: Chat, message: ChatMessage): void {
   for (const part of message.parts.flatMap((part) => (part.type === "steering-message" ? part.parts : [part]))) {
     const id = "url" in part ? fileIdOf(part.url) : undefined;
-    if (id && !chat.journal.mentions(id)) chat.blobs.delete(id);
+    if (id && !chat.journal.mentions(id)) for (const blobId of [id, textIdOf(id)]) chat.blobs.delete(blobId);
   }
 }
 

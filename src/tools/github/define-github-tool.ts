@@ -1,10 +1,15 @@
 import * as z from "zod";
+import type { ToolContext } from "../../agent/define/define-tool.ts";
 import { defineTool, type Tool } from "../../agent/define/define-tool.ts";
 import { compactResponse, createGitHubApi, type GitHubApi, type GitHubOptions } from "./api.ts";
 
 export const repoUrl = "/repos/{owner}/{repo}";
 
-type Handler<SHAPE extends z.ZodRawShape> = (api: GitHubApi, input: z.infer<z.ZodObject<SHAPE>>) => Promise<unknown>;
+type Handler<SHAPE extends z.ZodRawShape> = (
+  api: GitHubApi,
+  input: z.infer<z.ZodObject<SHAPE>>,
+  context: ToolContext,
+) => Promise<unknown>;
 
 /** Creates a tool for the given GitHub host and token. */
 export type ToolFactory = (options: GitHubOptions) => Tool;
@@ -26,7 +31,7 @@ function toolDefiner(access: "read" | "write"): DefineGitHubTool {
       personal: !options.token,
       async execute(input, context) {
         const api = await createGitHubApi(options, context);
-        return typeof handler === "string" ? fetchCompact(api, handler, input) : handler(api, input);
+        return typeof handler === "string" ? fetchCompact(api, handler, input) : handler(api, input, context);
       },
     });
 }

@@ -89,12 +89,14 @@ export const gitTools = {
   ),
   // GitHub stores the content as a blob under its hash, so what is committed is exactly what was approved.
   stageFile: writeTool(
-    "Stage a file's whole new content. Nothing changes until its blob is committed.",
-    { ...repo, path: z.string().min(1), content: z.string() },
-    async (api, { path, ...rest }) => ({
-      path,
-      blob: (await api<GitObject>(`POST ${repoUrl}/git/blobs`, { ...rest, encoding: "utf-8" })).data.sha,
-    }),
+    "Stage a file's whole new content, given as content or as the name of a workspaceFile. Nothing changes until its blob is committed.",
+    { ...repo, path: z.string().min(1), content: z.string().optional(), workspaceFile: z.string().optional() },
+    async (api, { path, workspaceFile, content: given, ...repository }, { workspace }) => {
+      const content = workspaceFile ? await workspace.read(workspaceFile) : given;
+      if (content === undefined) throw new Error("Give content, or a workspaceFile that exists.");
+      const { data } = await api<GitObject>(`POST ${repoUrl}/git/blobs`, { ...repository, content, encoding: "utf-8" });
+      return { path, blob: data.sha };
+    },
   ),
   commitFiles: writeTool(
     "Commit staged files and deletions to a branch, all at once.",

@@ -3,12 +3,18 @@ import type { Context } from "hono";
 import { checkName, misconfigured } from "../../agent/define/check-options.ts";
 import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/define/context.ts";
 import { defineTool, type Tools } from "../../agent/define/define-tool.ts";
+import { resourceClosers } from "../../agent/tools/resources.ts";
 import { sha256 } from "../../protocol/ids.ts";
 import { logError } from "../../support/redact.ts";
 import { takeUniqueId } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
-import { type ServerConfig, serverId, withConnection } from "./connect.ts";
+import { withUpdates } from "../../support/with-updates.ts";
+import { checkFormAnswers } from "../forms.ts";
+import type { McpCall } from "./call-tool.ts";
+import { callTool, formMs } from "./call-tool.ts";
+import { endSession, type ServerConfig, type Session, withConnection } from "./connect.ts";
 import { handleOAuthCallback, loadOAuthSession, type McpOAuthOptions, type OAuthSession } from "./oauth.ts";
+import { readResult } from "./read-result.ts";
 
 /** A tool as its server describes it. The annotations are unverified claims by that server. */
 export interface McpToolInfo {
@@ -22,7 +28,7 @@ export interface McpToolInfo {
 export interface McpServerOptions {
   /** The model sees each tool as `NAME_TOOL`. */
   name: string;
-  url: string;
+  url: FromContext<string>;
   headers?: FromContext<Record<string, string>>;
   /** Each user signs in with their own account. */
   oauth?: McpOAuthOptions;
@@ -56,26 +62,39 @@ const maxCacheEntries = 200;
 export function mcpServer(options: McpServerOptions): McpServer {
   const { name, url, oauth, filter, needsApproval = true, timeoutMs = 120_000 } = options;
   checkName("tool", name);
-  if (!/^https?:\/\//.test(url) || !URL.canParse(url))
+  const checkUrl = (address: string) => {
+    if (/^https?:\/\//.test(address) && URL.canParse(address)) return address;
     throw misconfigured(`The MCP server "${name}" needs an http(s) url.`);
+  };
+  if (typeof url !== "function") checkUrl(url);
+  // The redirect that ends a sign-in comes with no turn, and so with no context.
+  else if (oauth) throw misconfigured(`With oauth, the url of the MCP server "${name}" cannot be a function.`);
+  const oauthServer = oauth && { name, url: String(url), oauth };
+  const sessionKind = `mcp:${name}:${typeof url === "string" ? url : ""}`;
+  checkFormAnswers();
+  resourceClosers.set(sessionKind, async (id, context) => {
+    const kept: { url: string; session: Session } = JSON.parse(id);
+    const [config] = await resolveConfig(context);
+    if (config.url === kept.url) await endSession(config, kept.session);
+  });
   const toolListCache = new Map<string, { tools: McpToolInfo[]; expiresAt: number }>();
 
   async function resolveConfig(context: AgentContext): Promise<[ServerConfig, OAuthSession | undefined]> {
-    const session = oauth && (await loadOAuthSession(context.env, context.user, { name, url, oauth }));
+    const session = oauthServer && (await loadOAuthSession(context.env, context.user, oauthServer));
     const headers = await fromContext(options.headers ?? {}, context);
-    return [{ url, headers, authProvider: session?.provider }, session];
+    return [{ url: checkUrl(await fromContext(url, context)), headers, authProvider: session?.provider }, session];
   }
 
   async function listTools(config: ServerConfig, context: AgentContext, token?: string): Promise<McpToolInfo[]> {
-    const key = await sha256(JSON.stringify([config.headers, token]));
+    const key = await sha256(JSON.stringify([config.url, config.headers, token]));
     const cached = toolListCache.get(key);
     if (cached && cached.expiresAt > Date.now()) return cached.tools;
     const deadline = { ms: listTimeoutMs, reason: () => new Error("It did not answer in time.") };
     const tools = await withDeadline(deadline, (signal) =>
-      withConnection(config, signal, async (manager) => {
-        const discovery = await manager.discoverIfConnected(serverId);
-        if (!discovery?.success) throw new Error(discovery?.error);
-        return manager.listTools() as McpToolInfo[];
+      withConnection(config, signal, async (client) => {
+        const { tools } = await client.listTools();
+        // Such a tool runs only as an MCP task, which is not supported.
+        return tools.filter(({ execution }) => execution?.taskSupport !== "required");
       }),
     ).catch((error) => {
       logError(`The tools of the MCP server "${name}" are left out`, error, context);
@@ -92,23 +111,19 @@ export function mcpServer(options: McpServerOptions): McpServer {
       description: info.description,
       inputSchema: jsonSchema<Record<string, unknown>>({ properties: {}, ...info.inputSchema, type: "object" }),
       needsApproval: typeof needsApproval === "function" ? (input) => needsApproval(info, input) : needsApproval,
-      timeoutMs,
+      timeoutMs: timeoutMs + formMs,
       personal: oauth !== undefined,
-      async execute(input, context) {
-        const [config, session] = await resolveConfig(context);
-        const call = { serverId, name: `${serverId}.${info.name}`, arguments: input };
-        const signal = context.abortSignal;
-        const result = await withConnection(config, signal, (manager) =>
-          manager.callTool(call, { signal, timeout: timeoutMs }),
-        ).catch((error) => {
-          throw session?.signInUrl ? new Error(`The user has to connect ${name} again, in their next message.`) : error;
-        });
-        const text = result.content
-          .map((item) => (item.type === "text" ? item.text : JSON.stringify({ ...item, data: undefined })))
-          .join("\n");
-        if (result.isError) throw new Error(text);
-        return result.structuredContent ?? text;
-      },
+      execute: (input, context) =>
+        withUpdates<unknown>(async (onProgress) => {
+          const [config, session] = await resolveConfig(context);
+          const call = { config, sessionKind, tool: info as McpCall["tool"], input, timeoutMs, onProgress };
+          const result = await callTool(call, context).catch((error) => {
+            throw session?.signInUrl
+              ? new Error(`The user has to connect ${name} again, in their next message.`)
+              : error;
+          });
+          return readResult(result, context);
+        }),
     });
     return { ...tool, type: "dynamic" as const };
   }
@@ -121,11 +136,9 @@ export function mcpServer(options: McpServerOptions): McpServer {
     personal: true,
     async execute(_, context) {
       const [config, session] = await resolveConfig(context);
-      await withConnection(config, context.abortSignal, (manager) => manager.discoverIfConnected(serverId)).catch(
-        (error) => {
-          if (!session?.signInUrl) throw error;
-        },
-      );
+      await withConnection(config, context.abortSignal, (client) => client.listTools()).catch((error) => {
+        if (!session?.signInUrl) throw error;
+      });
       if (!session?.signInUrl) throw new Error(`${name} asks for no sign-in.`);
       return { url: session.signInUrl };
     },
@@ -155,8 +168,8 @@ export function mcpServer(options: McpServerOptions): McpServer {
       );
     },
     callback(c) {
-      if (!oauth) throw misconfigured(`The MCP server "${name}" has no oauth option.`);
-      return handleOAuthCallback(c, { name, url, oauth });
+      if (!oauthServer) throw misconfigured(`The MCP server "${name}" has no oauth option.`);
+      return handleOAuthCallback(c, oauthServer);
     },
   };
 }

@@ -2,48 +2,30 @@ import { embed } from "../../models/embed.ts";
 import type { Meter } from "../../models/meter.ts";
 import type { Settings } from "../../models/settings.ts";
 import { conflict } from "../../protocol/errors.ts";
+import type { Document } from "../../protocol/passages.ts";
+import { hashOfDocument, toPassages } from "../../protocol/passages.ts";
 import { type Collection, capacity, type Passage } from "./user-store-api.ts";
 import { type StoreOwner, userStoreOf } from "./user-store-of.ts";
-
-export interface Document {
-  id: string;
-  title?: string;
-  url?: string;
-  text: string;
-}
-
-const passageChars = 1200;
-
-/** Cuts at the end of a paragraph, a sentence or a word, whichever is nearest to a passage's length. */
-function toPassages(text: string): string[] {
-  const passages: string[] = [];
-  for (let start = 0; start < text.length; ) {
-    const piece = text.slice(start, start + passageChars);
-    const ends = ["\n\n", ". ", "。", "\n", " "].map((mark) => piece.lastIndexOf(mark) + mark.length);
-    const length =
-      start + passageChars >= text.length ? piece.length : (ends.find((end) => end > passageChars / 2) ?? piece.length);
-    passages.push(piece.slice(0, length).trim().toWellFormed());
-    start += length;
-  }
-  return passages.filter(Boolean);
-}
 
 export async function indexDocument(
   env: Settings,
   owner: StoreOwner,
   collection: Collection,
-  { id, title = "", url, text }: Document,
+  document: Document,
   meter?: Meter,
 ): Promise<{ passages: number; isEmbedded: boolean }> {
-  const texts = toPassages(text);
+  const { id, title = "", url, text, source } = document;
+  // A memory is one fact, whatever signs it has.
+  const texts = collection === "memories" ? [{ text: text.toWellFormed() }] : toPassages(text);
   const embeddings = await embed(
     env,
-    texts.map((passage) => `${title}\n${passage}`.trim()),
+    texts.map((passage) => `${title}\n${passage.text}`.trim()),
     30_000,
     meter,
   );
-  const passages = texts.map((passage, index) => ({ text: passage, embedding: embeddings?.[index] }));
-  if (!(await (await userStoreOf(env, owner)).putItem(collection, { id, title, url, passages }))) {
+  const passages = texts.map((passage, index) => ({ ...passage, embedding: embeddings?.[index] }));
+  const hash = await hashOfDocument(document, embeddings?.[0]?.model);
+  if (!(await (await userStoreOf(env, owner)).putItem(collection, { id, title, url, hash, source, passages }))) {
     throw conflict(
       `There is room for ${capacity[collection]} ${collection === "memories" ? "memories" : "passages"}. Remove some first.`,
     );

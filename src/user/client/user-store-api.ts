@@ -1,5 +1,6 @@
 import type { ChatSummary, DailyUsage } from "../../protocol/events.ts";
 import type { Owner, Usage } from "../../protocol/messages.ts";
+import type { KnowledgeList, PassageText } from "../../protocol/passages.ts";
 
 /** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
 export interface ChatReport extends ChatSummary {
@@ -29,12 +30,14 @@ export interface Item {
   url?: string;
   /** When it was added. Default: now. */
   at?: number;
-  passages: { text: string; embedding?: Embedding }[];
+  hash?: string;
+  source?: string;
+  passages: (PassageText & { embedding?: Embedding })[];
 }
 
 export type Passage = { id: string; title: string; url: string | null; text: string; at: number };
 
-export const capacity: Record<Collection, number> = { memories: 500, viewed: 2000, knowledge: 10_000 };
+export const capacity: Record<Collection, number> = { memories: 500, viewed: 2000, knowledge: 100_000 };
 
 export interface UserSettings {
   /** Used only if the user has a key of their own. */
@@ -86,7 +89,8 @@ export interface UserStoreApi {
   /** False if the collection is full. */
   putItem(collection: Collection, item: Item): boolean;
   removeItem(collection: Collection, id?: string): boolean;
-  listItems(collection: Collection, limit: number, offset?: number): Passage[];
+  listItems(collection: Collection, limit: number): Passage[];
+  listKnowledge(limit: number, offset?: number, before?: number): KnowledgeList;
   /** Every passage of every item, oldest first. */
   listPassages(collection: Collection): Passage[];
   search(collection: Collection, query: string, limit: number, embedding?: Embedding): Passage[];

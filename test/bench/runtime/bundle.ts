@@ -29,6 +29,7 @@ export async function bundle({ name, worker = name, objects, ratelimits = {} }) 
     main: join(workersFolder, `${worker}.ts`),
     compatibility_date: compatibility.date,
     compatibility_flags: compatibility.flags,
+    minify: true,
     durable_objects: { bindings: Object.entries(objects).map(([name, class_name]) => ({ name, class_name })) },
     migrations: [{ tag: "v1", new_sqlite_classes: Object.values(objects) }],
     ratelimits: Object.entries(ratelimits).map(([name, limit]) => ({ name, ...limit })),

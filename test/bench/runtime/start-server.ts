@@ -20,6 +20,24 @@ function withMeter(file, classNames) {
   return [entry, meter, file];
 }
 
+/** The real Worker, whose objects do nothing. At /bare, it passes a request on without a look at it. */
+function withHollowObjects(file, classNames) {
+  const entry = join(dirname(file), "hollow.js");
+  const lines = [
+    `import worker from "./${basename(file)}";`,
+    'import { DurableObject } from "cloudflare:workers";',
+    "class Hollow extends DurableObject {",
+    '  async fetch({ body }) { await body.pipeTo(new WritableStream()); return new Response("{}"); }',
+    '  jurisdiction() { return ""; }',
+    "}",
+    ...classNames.map((name) => `export class ${name} extends Hollow {}`),
+    'const passOn = (request, env) => env.CHAT_SESSION.getByName("bare").fetch(request);',
+    'export default { fetch: (request, ...more) => (request.url.endsWith("/bare") ? passOn : worker.fetch)(request, ...more) };',
+  ];
+  writeFileSync(entry, lines.join("\n"));
+  return [entry, file];
+}
+
 async function messageFrom({ child, closed, output }) {
   const [message] = await within(120_000, "Starting", Promise.race([once(child, "message"), closed.then(() => [])]));
   if (!message) throw new Error(`workerd did not start:\n${output()}`);
@@ -27,10 +45,11 @@ async function messageFrom({ child, closed, output }) {
 }
 
 /** A contender's bundle on a workerd of its own, with SQLite on disk. It can be killed and started on the same data. */
-export async function startServer(contender, model, { vars, isMetered, isInspected }) {
+export async function startServer(contender, model, { vars, isMetered, isInspected, hasHollowObjects }) {
   const { name, file, objects, ratelimits } = contender;
   const folder = newFolder(name);
-  const files = isMetered ? withMeter(file, Object.values(objects)) : [file];
+  const files =
+    isMetered || hasHollowObjects ? (isMetered ? withMeter : withHollowObjects)(file, Object.values(objects)) : [file];
   const options = {
     name,
     host: "127.0.0.1",

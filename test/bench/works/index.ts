@@ -1,6 +1,7 @@
 import { billing } from "./billing.ts";
 import { freshChat, history, openChat, woken } from "./first-token.ts";
 import { kill } from "./kill.ts";
+import { coldStart, heap, workerCpu } from "./platform.ts";
 import { idle, manyMessages, manyTokens } from "./scale.ts";
 import { size } from "./size.ts";
 import { burst, crowd, fanOut, steps } from "./streaming.ts";
@@ -30,6 +31,9 @@ export const works = [
   ...billing,
   kill,
   size,
+  coldStart,
+  workerCpu,
+  heap,
   steps,
   idle,
   manyTokens,

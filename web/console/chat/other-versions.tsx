@@ -30,13 +30,9 @@ function Version({ messageId, version }: { messageId: string; version: number })
   const path = `/chats/${chatKey}/messages?versionOf=${encodeURIComponent(messageId)}&version=${version}`;
   const { items, error, reload } = usePages<ChatMessage>(path, "messages");
   if (error) return <ErrorNotice message={error.message} retry={reload} />;
-  return items ? (
-    <>
-      {items.map((message) => (
-        <Entry key={message.id} message={message} isLast={false} />
-      ))}
-    </>
-  ) : (
-    <Loading />
+  return (
+    <div class="thread">
+      {items?.map((message) => <Entry key={message.id} message={message} isLast={false} />) ?? <Loading />}
+    </div>
   );
 }

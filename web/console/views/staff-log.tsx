@@ -22,6 +22,9 @@ const descriptions: Record<string, string> = {
   "erase-chat": "Erased a chat",
   "export-user": "Exported a user's data",
   "erase-user": "Erased a user",
+  "add-knowledge": "Added knowledge",
+  "delete-knowledge": "Deleted knowledge",
+  "close-question": "Closed an unanswered question",
   backup: "Began a backup",
   restore: "Began a restore",
 };

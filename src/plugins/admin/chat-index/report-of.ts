@@ -9,6 +9,7 @@ import { openRunsOf } from "../../../session/runtime/waits.ts";
 import type { ChatAddress } from "../../../user/client/user-store-api.ts";
 import { chatKeyOf } from "../chat-key.ts";
 import { modeOf } from "../handover/state.ts";
+import { gapsOf } from "./gaps.ts";
 import type { IndexReport } from "./summary.ts";
 import { countsOf, tallyOf } from "./tally.ts";
 
@@ -38,5 +39,7 @@ export function reportOf(chat: Chat): IndexReport {
     staffName: handover?.staff?.name,
     code: status === "failed" ? chat.reply?.message.metadata?.error?.code : undefined,
   };
+  const gaps = gapsOf(chat);
+  if (gaps.length > 0) summary.gaps = gaps;
   return { chat: summary, counts: countsOf(chat), name, generation: base, revision: chat.feed.cursor };
 }

@@ -8,6 +8,7 @@ import { withDeadline } from "../../../support/wait.ts";
 import type { ChatAddress } from "../../../user/client/user-store-api.ts";
 import { userStoreOf } from "../../../user/client/user-store-of.ts";
 import { modeOf } from "../handover/state.ts";
+import { closeGap, noteGaps } from "./gaps.ts";
 import { needsOf, reportOf } from "./report-of.ts";
 import { shardOf } from "./shards.ts";
 import type { Counts } from "./summary.ts";
@@ -17,6 +18,7 @@ declare module "../../../session/runtime/operations.ts" {
   interface Operations {
     /** Has the chat report to the index now. */
     report: { name?: string };
+    "close-gap": { id: string };
   }
 }
 
@@ -102,6 +104,13 @@ export function reportingHooks(chat: Chat): Partial<ChatHooks> {
       },
     },
     operations: {
+      "close-gap": {
+        action: "serve",
+        async perform(_runtime, _caller, { id }) {
+          closeGap(chat, id);
+          await sendReport(chat);
+        },
+      },
       report: {
         action: "manage",
         async perform(_runtime, _caller, { name }) {
@@ -123,6 +132,7 @@ export function reportingHooks(chat: Chat): Partial<ChatHooks> {
     },
     onEvent(event) {
       countEvent(chat, event);
+      noteGaps(chat, event);
       if (event.type === "handover.requested" && mode === "agent" && modeOf(chat) === "requested")
         count(chat, { handovers: 1 });
     },

@@ -29,6 +29,7 @@ export interface ChatFilter {
   rating?: Feedback["rating"];
   agent?: string;
   user?: string;
+  gaps?: "any";
   q?: string;
 }
 
@@ -64,10 +65,12 @@ export function termsOf({
   question,
   person,
   chatId,
+  gaps,
 }: IndexedChat): string {
   const tags = [
     ...(needs.length > 0 ? [...needs, "any"] : []).map((need) => tag("needs", need)),
     ...Object.entries(ratings).flatMap(([rating, count]) => (count > 0 ? tag("rating", rating) : [])),
+    ...(gaps ? [tag("gaps", "any")] : []),
     tag("status", status),
     tag("agent", agent),
     tag("user", owner.id),

@@ -1,5 +1,5 @@
 import type { Feedback } from "../../../protocol/messages.ts";
-import type { IndexedChat } from "../../../protocol/staff.ts";
+import type { Gap, IndexedChat } from "../../../protocol/staff.ts";
 import type { Chat } from "../../../session/chat.ts";
 import type { EventContent } from "../../../session/outbox/server-event.ts";
 import { fingerprintOf } from "../../../support/fingerprint.ts";
@@ -22,6 +22,8 @@ export interface Tally {
   /** The tokens that it had used before the counting began. */
   usedBefore: Counts;
   ratings: IndexedChat["ratings"];
+  /** By the keys of their replies. */
+  gaps?: { key: number; reason: Gap["reason"] }[];
   /** The title that a person or a model gave it. */
   name?: string;
 }

@@ -1,0 +1,121 @@
+import { cpSync, globSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { marked } from "marked";
+import { expect, onTestFinished, test } from "vitest";
+import { violationsIn } from "../support/axe.ts";
+import { adminToken, call, shows, useSite } from "../support/browser.ts";
+import { openConsole } from "../support/console.ts";
+import { perdure } from "../support/perdure-command.ts";
+
+const site = useSite();
+const sync = (args, cwd?) => perdure(["knowledge", "sync", ...args, "--url", site.stage.worker.url], adminToken, cwd);
+const search = async (query) =>
+  (await site.stage.chat([], { token: adminToken }).json(`/api/knowledge?limit=5&q=${query}`)).results;
+
+function publishDocs() {
+  const paths = globSync("docs/*.md").map((path) => `/${path.replace(".md", "")}`);
+  const nav = [...paths, "/docs/private", "/elsewhere", "https://example.invalid/docs/"].map(
+    (path) => `<a href="${path}">Navigationword</a>`,
+  );
+  const page = (title, main) => ({
+    body: `<!doctype html><title>${title}</title><nav>${nav.join("")}</nav><main>${main}</main><script>scriptword()</script>`,
+  });
+  for (const path of paths) {
+    const html = marked(readFileSync(`.${path}.md`, "utf8").replace(/\]\([\w/.-]+\.md/g, "]("));
+    site.files.set(
+      path,
+      page(
+        path,
+        html.replace(/<h2>(\w+)</g, (_, word) => `<h2 id="${word.toLowerCase()}">${word}<`),
+      ),
+    );
+  }
+  site.files.set("/docs/", page("Manual", "The manual"));
+  site.files.set("/robots.txt", { type: "text/plain", body: "User-agent: *\nDisallow: /docs/private" });
+  return { page, count: paths.length + 1 };
+}
+
+test("the project's docs are synced from a site and cited in the widget; a second sync uploads one page and prunes one", async () => {
+  const { page, count } = publishDocs();
+  const source = `${site.url}/docs/`;
+  expect((await sync([source, "--dry-run"])).output).toMatch(
+    new RegExp(`${count} to upload.*writes about [\\d,]+ rows`),
+  );
+  expect(await search("retention")).toEqual([]);
+  expect(await sync([source])).toMatchObject({ status: 0 });
+  expect(site.requests.filter((path) => /private|elsewhere/.test(path))).toEqual([]);
+  expect(
+    [await search("navigationword"), await search("scriptword")].flat().filter(({ text }) => /nword|tword/.test(text)),
+  ).toEqual([]);
+
+  const cite = ({ messages }) => {
+    if (messages.at(-1).role !== "tool")
+      return call("searchKnowledge", { query: "When does an idle chat expire? Retention" });
+    return `After 30 days, [by the manual](${JSON.parse(messages.at(-1).content)[0].url}).`;
+  };
+  const { page: visitor } = await site.chatIn(cite, { agent: "reader" });
+  await visitor.say("When does a chat expire?");
+  expect(await visitor.log.getByRole("link", { name: /by the manual/ }).getAttribute("href")).toMatch(
+    /\/docs\/limits#retention$/,
+  );
+
+  site.files.set("/docs/voice", page("Voice", "Calls are answered by parrots."));
+  site.files.set("/docs/github", { status: 404 });
+  const { output } = await sync([source, "--prune"]);
+  expect(output).toContain(`1 to upload, ${count - 2} unchanged, 1 to prune`);
+  expect(await search("parrots")).toMatchObject([{ title: "Voice" }]);
+
+  site.files.set("/docs/voice", { status: 500 });
+  site.files.set("/docs/mcp", { status: 404 });
+  expect(await sync([source, "--prune"])).toMatchObject({ status: 1, output: expect.stringContaining("0 to prune") });
+  site.files.set("/sitemap.xml", {
+    type: "text/xml",
+    body: `<urlset><url><loc>${site.url}/elsewhere</loc></url></urlset>`,
+  });
+  site.files.set("/elsewhere", page("Other", "Llamas are welcome."));
+  expect((await sync([`${site.url}/sitemap.xml`])).output).toContain("1 to upload");
+});
+
+test("a folder's unreadable files are named, and skip nothing else", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "perdure-files-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  cpSync("test/fixture/documents", join(folder, "files"), { recursive: true });
+  writeFileSync(join(folder, "files/broken.docx"), readFileSync("test/fixture/documents/terms.docx").subarray(0, 3000));
+  writeFileSync(join(folder, "files/stock.csv"), "\ufeffItem;Shelf\r\nTeapot;B7\r\n");
+  const { status, output } = await sync(["files"], folder);
+  for (const line of [
+    /locked.pdf has a password/,
+    /scan.pdf has no text/,
+    /Skipped: files\/broken.docx/,
+    /4 to upload/,
+  ])
+    expect(output).toMatch(line);
+  expect([status, (await search("teapot"))[0].text]).toEqual([1, "Item: Teapot; Shelf: B7"]);
+});
+
+test("staff answer a question that found nothing, upload and delete a file, and try a query", async () => {
+  const chat = site.stage.chat([call("searchKnowledge", { query: "quokka" }), "No idea"], { agent: "reader" });
+  await chat.ask("May I bring a quokka?");
+  const staff = await openConsole(site);
+  await expect
+    .poll(async () => (await site.stage.chat([], { token: adminToken }).json("/api/admin/chats?gaps=any")).chats)
+    .toHaveLength(1);
+  await staff.follow("Knowledge");
+  await staff.getByRole("textbox", { name: "Answer" }).fill("Yes, on a lead.");
+  expect(await violationsIn(staff)).toEqual([]);
+  await staff.press("Add to the knowledge");
+  await shows(staff.getByText("No unanswered questions"));
+
+  await staff.follow("Documents");
+  await staff
+    .locator("input[type=file]")
+    .setInputFiles(["test/fixture/documents/terms.pdf", "test/fixture/documents/scan.pdf"]);
+  await shows(staff.getByText(/scan.pdf" has no text/));
+  await staff.getByRole("button", { name: "Delete: terms.pdf" }).first().click();
+  await staff.press("Delete");
+  await staff.follow("Try a query");
+  await staff.getByRole("searchbox").fill("quokkas");
+  await staff.press("Search");
+  await shows(staff.getByText("Yes, on a lead."));
+});

@@ -1,0 +1,51 @@
+// Paragraphs and questions that a model wrote and labelled. Each question avoids the forms that its paragraph has.
+export const paragraphs = {
+  en: [
+    ["Parcels are shipped on Mondays and delivered within three days.", "When does shipping of a parcel happen?"],
+    ["Refunds are paid to the original card after we have inspected the goods.", "How am I refunded?"],
+    ["Subscriptions renew monthly, and can be cancelled in your account.", "Cancelling a subscription"],
+    ["Our roastery opens at nine and closes at five on weekdays.", "What are the opening hours?"],
+    ["Grinders have a warranty of two years against broken motors.", "My grinder's motor broke"],
+    ["Students get a discount of ten percent on all beans.", "Any discounts for a student?"],
+  ],
+  de: [
+    ["Die Versandkosten betragen innerhalb Deutschlands vier Euro.", "Was kostet der Versand?"],
+    ["Rücksendungen sind binnen dreißig Tagen möglich.", "Kann ich etwas zurücksenden?"],
+    ["Die Kündigungsfrist des Kaffeeabonnements beträgt einen Monat.", "Wie kündige ich mein Abonnement?"],
+    ["Unsere Ladenöffnungszeiten: werktags von neun bis fünf.", "Öffnungszeiten am Werktag"],
+    ["Auf Kaffeemühlen gewähren wir eine zweijährige Herstellergarantie.", "Hat die Mühle Garantie?"],
+    ["Studierende erhalten einen Preisnachlass auf sämtliche Bohnensorten.", "Gibt es Nachlass für Bohnen?"],
+  ],
+  ru: [
+    ["Доставка посылок по стране занимает три дня.", "Когда доставят посылку?"],
+    ["Деньги возвращаются на карту после проверки товара.", "Как возвращают оплату за товары?"],
+    ["Подписка продлевается ежемесячно, отмена возможна в кабинете.", "Хочу отменить подписку"],
+    ["Магазин открывается в девять утра по будням.", "Во сколько открытие магазина?"],
+    ["На кофемолки действует двухлетняя гарантия.", "Сломалась кофемолка по гарантии"],
+    ["Студентам предоставляется скидка на зерно.", "Есть ли скидки для студентов?"],
+  ],
+  tr: [
+    ["Kargolarımız pazartesi günleri gönderilmektedir.", "Kargom ne zaman gönderilir?"],
+    ["İadeler, ürünler incelendikten sonra kartınıza yatırılır.", "Ürünü nasıl iade ederim?"],
+    ["Abonelikler her ay yenilenir ve hesabınızdan sonlandırılabilir.", "Aboneliğimi sonlandırmak istiyorum"],
+    ["Mağazamız hafta içi saat dokuzda açılmaktadır.", "Mağaza kaçta açılıyor?"],
+    ["Değirmenlerimiz iki yıl garantilidir.", "Değirmenin garantisi var mı?"],
+    ["Öğrencilere çekirdeklerde yüzde on indirim uygulanır.", "Öğrenci indirimi nedir?"],
+  ],
+  ar: [
+    ["يتم توصيل الطلبات خلال ثلاثة أيام من الشحن.", "متى يكون التوصيل لطلباتي؟"],
+    ["تُعاد المبالغ إلى البطاقة بعد فحص المنتجات.", "كيف أسترد مبالغ منتجاتي؟"],
+    ["تتجدد الاشتراكات شهرياً ويمكن إلغاؤها من حسابك.", "أريد تجديد اشتراكي"],
+    ["يفتح المتجر أبوابه في التاسعة صباحاً.", "هل متجركم مفتوح في الصباح؟"],
+    ["للمطاحن ضمان لمدة سنتين ضد أعطال المحرك.", "هل يشمل الضمان محرك المطحنة؟"],
+    ["يحصل الطلاب على خصم عشرة بالمئة على الحبوب.", "هل توجد خصومات للطلاب؟"],
+  ],
+  zh: [
+    ["包裹每周一发货，三天内送达。", "什么时候发货？"],
+    ["商品检验后，退款将退回原银行卡。", "怎么申请退款？"],
+    ["订阅每月自动续费，可在账户中取消。", "如何取消我的订阅？"],
+    ["门店工作日上午九点开始营业。", "你们的营业时间？"],
+    ["磨豆机的电机保修两年。", "磨豆机坏了能保修吗？"],
+    ["学生购买咖啡豆可享九折优惠。", "学生有优惠吗？"],
+  ],
+};
