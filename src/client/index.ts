@@ -7,3 +7,4 @@ export { type ChatHandle, type HandleOptions, openChat, type StreamFilter } from
 export type { ActionHandler, PageTool } from "./page-tools.ts";
 export { listShares, revokeShare, shareChat } from "./shares.ts";
 export { PerdureChatTransport, type TransportOptions } from "./transport.ts";
+export { watchChat } from "./watch-chat.ts";

@@ -33,7 +33,10 @@ export async function* readRun(options: ClientOptions, run: ReadRunOptions): Asy
 }
 
 /** Parses server-sent events. It returns, rather than throws, when the connection breaks. */
-async function* readEvents(response: Response, signal?: AbortSignal): AsyncGenerator<{ id?: number; chunk: Chunk }> {
+export async function* readEvents(
+  response: Response,
+  signal?: AbortSignal,
+): AsyncGenerator<{ id?: number; chunk: Chunk }> {
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
   const deadline = { ms: idleTimeoutMs, reason: () => new Error("The stream went silent."), parent: signal };
   let buffer = "";

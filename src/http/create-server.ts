@@ -118,7 +118,7 @@ function createApp(
     return c.json(await (await userStoreOf(c.env, c.var.user)).listChats(...page, c.req.query("q")?.slice(0, 500)));
   });
 
-  for (const feature of features) feature.routes?.(app, { authenticate });
+  for (const feature of features) feature.routes?.(app, { authenticate, agents });
   app.notFound((c) =>
     responseOfError(new PerdureError("NOT_FOUND", `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}.`)),
   );

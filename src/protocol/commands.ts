@@ -21,6 +21,11 @@ export interface TurnOptions {
   state?: unknown;
 }
 
+/** What a plugin keeps with a turn's options, by module augmentation. No client can send it. */
+export interface StoredTurnOptions {
+  agent?: string;
+}
+
 export interface SendOptions extends TurnOptions {
   /** Stored on the user's message. */
   metadata?: Record<string, unknown>;

@@ -14,7 +14,10 @@ export interface ParsedMessage {
 }
 
 /** With `longUrl`, its `url` is empty. */
-export type ParsedPart = UserPart & { longUrl?: LongString };
+export type ParsedPart = (UserPart | DataPart) & { longUrl?: LongString };
+
+/** The app's own data. It is stored, and no model sees it. */
+type DataPart = { type: `data-${string}`; id?: string; data: unknown };
 
 // SQLite does not give a lone surrogate back as it was, so such an id would change in storage.
 export const idSchema: z.ZodType<string> = z
@@ -53,26 +56,37 @@ export const looseMessageSchema: z.ZodType<LooseMessage> = z.union(
   "a message is a text, or an object with a role and a list of parts that each have a type",
 );
 
-const userPartsSchema = z.array(
-  z.discriminatedUnion("type", [
-    z.object({ type: z.literal("text"), text: z.string() }),
-    z.object({
-      type: z.literal("file"),
-      url: z.union([z.string(), z.instanceof(LongString)], "a file's url is a text"),
-      mediaType: z.string().max(255).default(""),
-      filename: z.string().max(1024).optional(),
-    }),
-  ]),
-);
+const userPartSchema = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("text"), text: z.string() }),
+  z.object({
+    type: z.literal("file"),
+    url: z.union([z.string(), z.instanceof(LongString)], "a file's url is a text"),
+    mediaType: z.string().max(255).default(""),
+    filename: z.string().max(1024).optional(),
+  }),
+]);
+
+// The server reports a background task's end with such a part.
+const dataPartSchema = z.object({
+  type: z
+    .templateLiteral(["data-", z.string().min(1).max(64)])
+    .refine((type) => type !== "data-task", "data-task is the server's own"),
+  id: idSchema.optional(),
+  data: z.unknown().default(null),
+});
 
 export function parseUserMessage(message: LooseMessage, metadata?: Record<string, unknown>): ParsedMessage {
   if (message.role !== "user") throw invalid('The new message must have the role "user".');
-  const parts = parseWith(userPartsSchema, message.parts, "A part of the message").flatMap((part): ParsedPart | [] => {
+  const parts = message.parts.flatMap((given): ParsedPart | [] => {
+    if (given.type.startsWith("data-")) return parseWith(dataPartSchema, given, "A part of the message");
+    const part = parseWith(userPartSchema, given, "A part of the message");
     if (part.type === "text") return part.text.trim() ? part : [];
     const { url } = part;
     return typeof url === "string" ? { ...part, url } : { ...part, url: "", longUrl: url };
   });
-  if (parts.length === 0) throw invalid("The message is empty: it needs text or a file.");
+  const dataParts = parts.filter((part) => "data" in part);
+  checkLength("The message's data", dataParts.length > 0 ? JSON.stringify(dataParts).length : 0, limits.contextChars);
+  if (parts.length === dataParts.length) throw invalid("The message is empty: it needs text or a file.");
   if (parts.filter((part) => part.type === "file").length > limits.filesPerMessage) {
     throw invalid(`A message can have ${limits.filesPerMessage} files at most.`);
   }

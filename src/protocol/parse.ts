@@ -17,6 +17,15 @@ export function parseJson(text: string, what: string): unknown {
   return value;
 }
 
+/** Other protocols carry a tool's arguments and result as text. An object or a list in it is taken as that. */
+export function parseIfJson(text: string): unknown {
+  try {
+    return /^\s*[[{]/.test(text) ? parseJson(text, "It") : text;
+  } catch {
+    return text;
+  }
+}
+
 export function tooLarge(what: string): PerdureError {
   return new PerdureError("PAYLOAD_TOO_LARGE", `${what} is larger than ${formatBytes(limits.requestBytes)}.`);
 }

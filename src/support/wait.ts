@@ -31,12 +31,16 @@ export async function withDeadline<T>(
   // Unlike AbortSignal.timeout, this timer is cleared: a pending timer keeps a Durable Object awake.
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(reason()), Math.min(ms, 2 ** 31 - 1));
-  const signal = parent ? AbortSignal.any([parent, deadline.signal]) : deadline.signal;
+  const follow = () => deadline.abort(parent?.reason);
+  // Safari has `AbortSignal.any` only from 17.4.
+  const signal = (parent && AbortSignal.any?.([parent, deadline.signal])) ?? deadline.signal;
+  if (signal === deadline.signal) parent?.addEventListener("abort", follow, { once: true });
   try {
-    signal.throwIfAborted();
+    parent?.throwIfAborted();
     return await unlessAborted(work(signal), signal);
   } finally {
     clearTimeout(timer);
+    parent?.removeEventListener("abort", follow);
   }
 }
 

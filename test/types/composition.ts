@@ -68,3 +68,12 @@ const { app } = createServer({
   agents: [cart, flow, ({ user }) => defineAgent({ name: "own", instructions: user.id })],
 });
 app.get("/callback", docs.callback);
+
+// A message has the tools of the agents to which it can be handed, however they are named.
+const pay = defineTool({ inputSchema: z.object({ euros: z.number() }), execute: () => "paid" as const });
+const cashier = defineAgent({ name: "cashier", tools: { pay } });
+const hall = defineAgent({ name: "hall", handoffs: [handoff(cashier)] });
+const door = defineAgent({ name: "door", handoffs: [hall] });
+export function paid(part: import("perdure").InferMessage<typeof door>["parts"][number]): "paid" | undefined {
+  return part.type === "tool-pay" ? part.output : undefined;
+}

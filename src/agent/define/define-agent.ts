@@ -135,7 +135,7 @@ type Flat<T> = { [KEY in keyof T]: T[KEY] };
 type Partly<T> = T extends (infer ITEM)[] ? Partly<ITEM>[] : T extends object ? { [K in keyof T]?: Partly<T[K]> } : T;
 
 /** The type of the messages that an agent with these tools, output, data parts and metadata writes. */
-export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA> = UIMessage<
+export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA, TARGETS = never> = UIMessage<
   Flat<MessageMetadata & Partial<METADATA>>,
   Flat<
     DATA & {
@@ -147,8 +147,22 @@ export type AgentMessage<TOOLS, OUTPUT, DATA, METADATA> = UIMessage<
       task: BackgroundTask;
     }
   >,
-  { [NAME in keyof TOOLS & string]: UITool<TOOLS[NAME]> }
+  {
+    [NAME in (keyof TOOLS | KeysOf<ToolsOf<TARGETS>>) & string]:
+      | (NAME extends keyof TOOLS ? UITool<TOOLS[NAME]> : never)
+      | FieldOf<ToolsOf<TARGETS>, NAME>;
+  }
 >;
+
+/** The tools of the agents that a conversation can be handed to. One whose type is not known adds none. */
+type ToolsOf<TARGET> = TARGET extends { "~types"?: { message: UIMessage<infer _METADATA, infer _DATA, infer TOOLS> } }
+  ? string extends keyof TOOLS
+    ? never
+    : TOOLS
+  : never;
+type KeysOf<UNION> = UNION extends unknown ? keyof UNION : never;
+type FieldOf<UNION, NAME extends string> =
+  UNION extends Record<NAME, infer FIELD extends { input: unknown; output: unknown }> ? FIELD : never;
 
 /**
  * Defines an agent. Its message type follows from its tools, schemas and metadata.
@@ -162,9 +176,12 @@ export function defineAgent<
   DATA extends UIDataTypes = UIDataTypes,
   METADATA extends object = object,
   STATE = unknown,
+  TARGETS extends readonly unknown[] = never,
 >(
-  options: AgentOptions<TOOLS, OUTPUT, DATA, METADATA, STATE>,
-): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA>, OUTPUT, STATE> {
+  options: AgentOptions<TOOLS, OUTPUT, DATA, METADATA, STATE> & {
+    handoffs?: TARGETS | ((context: AgentContext) => unknown);
+  },
+): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA, TARGETS[number]>, OUTPUT, STATE> {
   checkName("agent", options.name);
   checkNumbers(`The agent "${options.name}"`, options, { maxSteps: 1, maxRetries: 0, maxPromptTokens: 100 });
   if (typeof options.tools === "object") for (const name of Object.keys(options.tools)) checkName("tool", name);

@@ -23,7 +23,8 @@ export interface HandoffOptions<INPUT = unknown> {
 }
 
 /** What `handoff` returns. */
-export interface Handoff extends HandoffOptions {
+export interface Handoff<MESSAGE = unknown> extends HandoffOptions {
+  readonly "~types"?: { message: MESSAGE };
   agent: Agent;
   toolName: string;
 }
@@ -34,10 +35,10 @@ export interface Handoff extends HandoffOptions {
  * @example
  * defineAgent({ name: "triage", handoffs: [handoff(billing, { inputSchema: z.object({ reason: z.string() }) })] });
  */
-export function handoff<INPUT = Record<string, never>>(
-  agent: Agent<unknown>,
+export function handoff<INPUT = Record<string, never>, MESSAGE = unknown>(
+  agent: Agent<MESSAGE>,
   options: HandoffOptions<INPUT> = {},
-): Handoff {
+): Handoff<MESSAGE> {
   const toolName = options.toolName ?? `transfer_to_${agent.name}`.slice(0, 64);
   checkName("tool", toolName);
   return { ...(options as HandoffOptions), agent: agent as Agent, toolName };

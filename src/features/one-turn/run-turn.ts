@@ -24,7 +24,8 @@ interface Turn<PIECE> {
 
 /** Resolves with the first piece, so that a failure before it can still have an HTTP status. */
 export async function runTurn<PIECE>(chat: Chat, client: Caller, turn: Turn<PIECE>): Promise<ReadableStream<PIECE>> {
-  const { parts } = parseUserMessage({ role: "user", parts: [{ type: "text", text: turn.text }] });
+  const parts = [{ type: "text" as const, text: turn.text }];
+  parseUserMessage({ role: "user", parts });
   const { agent } = turn;
   const { env, loopFeatures: features, allowance } = chat;
   const { client: _client, ...caller } = client;

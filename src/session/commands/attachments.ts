@@ -1,5 +1,6 @@
 import type { FileUIPart } from "ai";
 import type { Caller } from "../../agent/record/internal-event.ts";
+import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { officeFormatOf, whyUnreadable } from "../../protocol/file-formats.ts";
@@ -54,6 +55,20 @@ export async function readUploads(chat: Chat, { parts }: ParsedMessage): Promise
   }
 }
 
+/** For a turn that stores nothing. */
+export function uploadedFileOf(part: ParsedPart): StoredFile | undefined {
+  const upload = uploads.get(part);
+  const inMemory = (bytes: Uint8Array, mediaType: string) => ({ mediaType, size: bytes.length, read: () => bytes });
+  const findText = () =>
+    upload?.text === undefined ? undefined : inMemory(new TextEncoder().encode(upload.text), "text/plain");
+  return upload && { ...inMemory(upload.bytes, storedTypeOf(upload)), findText };
+}
+
+function storedTypeOf({ mediaType, text }: Upload): string {
+  const isText = text === undefined && !signatures.some(([type]) => type === mediaType);
+  return isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType;
+}
+
 export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMessage): StoreUserMessage {
   const writes: (() => void)[] = [];
   const toStoredPart = ({ longUrl: _longUrl, ...part }: ParsedPart & FileUIPart, upload?: Upload): FileUIPart => {
@@ -75,9 +90,9 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
   };
 }
 
-function storeUpload({ blobs }: Chat, id: string, { bytes, mediaType, text }: Upload): void {
-  const isText = text === undefined && !signatures.some(([type]) => type === mediaType);
-  blobs.put(id, bytes, isText && !mediaType.startsWith("text/") ? "text/plain" : mediaType);
+function storeUpload({ blobs }: Chat, id: string, upload: Upload): void {
+  const { bytes, text } = upload;
+  blobs.put(id, bytes, storedTypeOf(upload));
   if (text !== undefined) blobs.put(textIdOf(id), new TextEncoder().encode(text), "text/plain");
 }
 

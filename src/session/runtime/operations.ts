@@ -9,6 +9,7 @@ import type { Chat } from "../chat.ts";
 import { chatIsGone, checkAccess } from "../check-access.ts";
 import { permissionsOf } from "../commands/permissions.ts";
 import { serveFile } from "../store/files.ts";
+import { noteRead } from "../transports/half-read-replies.ts";
 import type { StreamQuery } from "../transports/responses.ts";
 import { resultResponse, resumeResponse, streamResponse } from "../transports/responses.ts";
 import type { PageQuery } from "../transports/views.ts";
@@ -88,12 +89,21 @@ const coreOperations: OperationHandlers = {
     action: "read",
     perform: ({ chat }, caller, { query, protocol }) => resumeResponse(chat, caller, query, protocol),
   },
-  snapshot: { action: "read", perform: ({ chat }, caller) => snapshotOf(chat, caller) },
+  snapshot: {
+    action: "read",
+    perform({ chat }, caller) {
+      noteRead(chat, caller);
+      return snapshotOf(chat, caller);
+    },
+  },
   permissions: { action: "read", perform: ({ chat }, caller) => permissionsOf(chat, caller) },
   checkpoints: { action: "read", perform: ({ chat }) => ({ checkpoints: checkpointsOf(chat) }) },
   messages: {
     action: "read",
-    perform: ({ chat }, caller, { query }) => pageOf(chat, caller, query),
+    perform({ chat }, caller, { query }) {
+      if (query.before === undefined) noteRead(chat, caller);
+      return pageOf(chat, caller, query);
+    },
   },
   trace: { action: "read", perform: ({ chat }, _, { messageId }) => ({ runs: tracesOf(chat, messageId) }) },
   file: { action: "read", perform: ({ chat }, _, { fileId }) => serveFile(chat, fileId) },

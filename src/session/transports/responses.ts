@@ -19,6 +19,7 @@ import {
   nothingMore,
   type Position,
 } from "./follow-reply.ts";
+import { takeHalfRead } from "./half-read-replies.ts";
 import type { ProtocolAdapter } from "./protocol-adapter.ts";
 import { tooManyReaders } from "./socket-registry.ts";
 import { openSse } from "./sse.ts";
@@ -39,9 +40,9 @@ export function streamResponse(
   caller: Caller,
   run: RunRef,
   position: Position,
-  protocol?: string,
+  protocol: string | ProtocolAdapter = aiSdkAdapter,
 ): Response {
-  const adapter = protocol === undefined ? aiSdkAdapter : findAdapter(chat, protocol);
+  const adapter = typeof protocol === "string" ? findAdapter(chat, protocol) : protocol;
   const encode = adapter.createEncoder(chat, run);
   let following: Following | undefined;
   const endIfNotAdmitted = () => {
@@ -124,7 +125,8 @@ export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, p
   const isLive = isInQueue || isRunning(chat, node);
   const hasNewChunks = () =>
     node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
-  if (!isLive && (after === undefined || !hasNewChunks())) return noContent;
+  const isHalfRead = takeHalfRead(chat, caller, run.replyId);
+  if (!isLive && !(after === undefined ? isHalfRead : hasNewChunks())) return noContent;
   return streamResponse(chat, caller, run, after ? { after } : "whole", protocol);
 }
 
