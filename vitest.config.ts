@@ -32,6 +32,14 @@ export default defineConfig({
         ],
         test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"] },
       },
+      {
+        test: {
+          ...patience,
+          name: "cross-browser",
+          include: ["test/cross-browser/*.test.ts"],
+          globalSetup: [buildFixture, "test/support/find-chromium.ts"],
+        },
+      },
       { test: { ...patience, name: "node", include: ["test/node/*.test.ts"] } },
       { test: { ...patience, name: "process", include: ["test/process/*.test.ts"], globalSetup: buildFixture } },
       {

@@ -15,6 +15,14 @@ export interface WidgetOptions {
   theme?: "auto" | "light" | "dark";
   /** Default: the page's direction. */
   dir?: "ltr" | "rtl";
+  /** The language of the panel's texts, which the model is told too. Default: the page's `lang`. */
+  locale?: string;
+  /** An image's address, shown in the header and in an empty chat. */
+  logo?: string;
+  /** A line under the composer, in Markdown. */
+  notice?: string;
+  /** For a page that is only the chat: each chat has an address and a title, and buttons to share and export it. */
+  standalone?: boolean;
   heading?: string;
   greeting?: string;
   /** Offered in an empty chat. As an attribute: JSON, or separated by `|`. */

@@ -16,7 +16,7 @@ const chatPage = `<!doctype html>
   </head>
   <body>
     <header><h1>Perdure</h1></header>
-    <perdure-chat layout="page" heading="Perdure"></perdure-chat>
+    <perdure-chat layout="page" standalone heading="Perdure"></perdure-chat>
   </body>
 </html>
 `;

@@ -8,7 +8,7 @@ const newPage = useBrowser();
 
 /** Runs in the page. It streams a text, and looks at what is drawn after every piece. */
 function draw([text, size]) {
-  const tags = /^(p|strong|em|del|blockquote|br|hr|code|pre|span|div|button|[ou]l|li|a|table|thead|tbody|t[rhd])$/;
+  const tags = /^(p|strong|em|del|blockquote|br|hr|code|pre|span|b|div|button|[ou]l|li|a|table|thead|tbody|t[rhd])$/;
   const attributes = /^(class|dir|start|part|tabindex|type|href|target|rel)$/;
   const [live, whole] = [0, 1].map(() => document.createElement("div"));
   const harmful = new Set();

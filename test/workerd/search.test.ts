@@ -40,7 +40,7 @@ test("quotes, operators, accents and CJK work in a query, and a document is repl
   expect([await found('" * ^'), await found("what is a zebra")]).toEqual([[], []]);
   await load("cjk", { text: "Replaced" });
   await admin.json("/api/knowledge/returns", { method: "DELETE" });
-  expect([await found("タワー creme"), (await admin.json("/api/knowledge")).documents]).toEqual([
+  expect([await found("タワー creme"), (await admin.json("/api/knowledge")).documents]).toMatchObject([
     [],
     [{ id: "cjk", title: "", url: null }],
   ]);

@@ -1,36 +1,17 @@
 import type { ClientOptions } from "perdure/client";
 import { requestJson } from "../../src/client/api.ts";
+import { adoptStyles, make } from "../dom.ts";
 import { cleanUrl } from "../panel/page-context.ts";
-import type { ReportedPage, WidgetOptions } from "../widget.js";
+import type { Strings } from "../panel/strings.ts";
+import type { ReportedPage } from "../widget.js";
 import css from "./account.css";
 
 export { adoptGuest } from "../../src/client/adopt.ts";
-
-const english = {
-  memories: "What the assistant remembers",
-  noMemories: "Nothing yet.",
-  forget: "Forget",
-  modelKey: "Your model key",
-  githubKey: "Your GitHub token",
-  modelName: "Model, with your key",
-  keySaved: "Saved. Enter another to replace it.",
-  save: "Save",
-  remove: "Remove",
-};
 
 interface Me {
   userKeys: ("model" | "github")[];
   secrets: string[];
   model?: string;
-}
-
-const sheet = new CSSStyleSheet();
-sheet.replaceSync(css);
-
-function make<TAG extends keyof HTMLElementTagNameMap>(tag: TAG, properties: object, ...children: (Node | string)[]) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
 }
 
 export async function reportPage(client: ClientOptions, page: ReportedPage = {}): Promise<void> {
@@ -49,12 +30,11 @@ export async function reportPage(client: ClientOptions, page: ReportedPage = {})
 export async function drawAccount(
   container: HTMLElement,
   clientOptions: ClientOptions,
-  options: WidgetOptions,
+  strings: Strings,
   setError: (error?: Error) => void,
 ): Promise<void> {
   const client = { ...clientOptions, retryMs: 0 };
-  const strings = { ...english, ...options.strings };
-  const root = container.getRootNode() as ShadowRoot;
+
   const [me, { memories }] = await Promise.all([
     requestJson<Me>(client, "/api/me"),
     requestJson<{ memories: { id: string; text: string }[] }>(client, "/api/me/memories"),
@@ -63,7 +43,7 @@ export async function drawAccount(
     setError();
     container.focus();
     requestJson(client, `/api/me${path}`, { method, body })
-      .then(() => drawAccount(container, clientOptions, options, setError))
+      .then(() => drawAccount(container, clientOptions, strings, setError))
       .catch(setError);
   };
   const button = (text: string, subject: string, onclick?: () => void) =>
@@ -105,8 +85,7 @@ export async function drawAccount(
       button(strings.forget, text, () => change("DELETE", `/memories/${id}`)),
     ),
   );
-  if (!root.adoptedStyleSheets?.includes(sheet) && container.isConnected)
-    root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
+  adoptStyles(container, css);
   container.tabIndex = -1;
   container.replaceChildren(
     ...forms,

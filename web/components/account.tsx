@@ -6,13 +6,13 @@ import { loadLazyModule } from "../panel/load-lazy-module.ts";
 
 /** The user's memories and keys. */
 export function Account(): VNode {
-  const { controller, options } = useUi<Controller>();
+  const { controller, strings } = useUi<Controller>();
   const { clientOptions, userStorage } = controller;
   const element = useRef<HTMLDivElement>(null);
   useEffect(() => {
     const setError = (error?: Error) => controller.setError(error);
     loadLazyModule("account")
-      .then(({ drawAccount }) => element.current && drawAccount(element.current, clientOptions, options, setError))
+      .then(({ drawAccount }) => element.current && drawAccount(element.current, clientOptions, strings, setError))
       .catch(setError);
   }, [userStorage]);
   return <div ref={element} key={userStorage?.key} class="chats account" part="settings" />;

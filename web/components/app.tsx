@@ -1,5 +1,8 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { textOf } from "../../src/protocol/messages.ts";
+import { isStandalone } from "../panel/address.ts";
+import { phoneQuery } from "../panel/beside-page.ts";
 import { useUi } from "../panel/context.ts";
 import type { Controller } from "../panel/controller.ts";
 import { reserveSpace } from "../panel/fit-page.ts";
@@ -12,8 +15,11 @@ import { Conversation } from "./conversation.tsx";
 import { HandoverNotice } from "./handover.tsx";
 import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
+import { Markdown } from "./markdown.tsx";
 import { Notices, useHealth } from "./notices.tsx";
+import { PageButtons } from "./page-buttons.tsx";
 import { useMediaQuery } from "./use-media-query.ts";
+import { useTheme } from "./use-theme.ts";
 import { VoiceButton } from "./voice-button.tsx";
 
 /** Keeps Tab inside a panel that covers the whole page. */
@@ -28,16 +34,16 @@ function trapFocus(event: KeyboardEvent, panel: HTMLElement): void {
 }
 
 export function App(): VNode {
-  const { controller, options, strings } = useUi<Controller>();
+  const { controller, options, strings, language } = useUi<Controller>();
   const { host, connection } = controller;
   const state = connection?.state;
   const offers = usePermissions(controller, !options.share);
   const panel = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<"chats" | "settings">();
   const health = useHealth();
-  const isPhone = useMediaQuery("(max-width: 560px), (max-height: 460px)");
+  const isPhone = useMediaQuery(phoneQuery);
   const isWide = useMediaQuery("(min-width: 900px)");
-  const isDark = useMediaQuery("(prefers-color-scheme: dark)");
+  const theme = useTheme(host.root.host, options.theme);
   const drop = useFileDrop();
   const [fitsSidebar, setFitsSidebar] = useState(false);
   useLayoutEffect(() => setView(undefined), [controller.sendCount]);
@@ -50,9 +56,10 @@ export function App(): VNode {
   const launcherLayout = isPhone ? "full" : options.layout === "docked" ? "docked" : "floating";
   const elementLayout = options.layout === "page" ? "page" : "inline";
   const layout = host.close ? launcherLayout : elementLayout;
-  const dir = options.dir ?? (host.root.host.closest("[dir]")?.getAttribute("dir") === "rtl" ? "rtl" : "ltr");
-  const side = options.position ?? (dir === "rtl" ? "left" : "right");
-  const theme = options.theme === "dark" || (options.theme !== "light" && isDark) ? "dark" : "light";
+  const isPageRtl = host.root.host.closest("[dir]")?.getAttribute("dir") === "rtl";
+  const dir = options.dir ?? (isPageRtl || language === "ar" ? "rtl" : "ltr");
+  const side = options.position ?? (options.dir === "rtl" || (isPageRtl && !options.dir) ? "left" : "right");
+  const unreadText = isPhone && controller.unreadReply && textOf(controller.unreadReply).replace(/[*#`]/g, "");
   const hasHistory = options.history !== false && !options.chatId;
   const hasSidebar = hasHistory && layout === "page" && fitsSidebar;
   const showsList = hasHistory && view === "chats" && !hasSidebar;
@@ -82,62 +89,86 @@ export function App(): VNode {
     : ({ role: layout === "page" ? "main" : "region" } as const);
   const panelProps = { ...landmark, ...drop.handlers, "aria-label": heading, tabIndex: -1, onKeyDown };
 
-  return (
-    <div
-      ref={panel}
-      class={`panel ${layout} ${side} ${theme}`}
-      part="panel"
-      dir={dir}
-      hidden={!host.isOpen}
-      {...panelProps}
+  const peek = unreadText && (
+    <button
+      type="button"
+      class={`panel peek ${side} ${theme}`}
+      dir="auto"
+      onClick={() => host.root.querySelector<HTMLElement>(".launcher")?.click()}
     >
-      {hasSidebar && <ChatList onOpen={open} isSidebar />}
-      <div class="column">
-        <div class="header" part="header">
-          {(isChatHidden || (hasHistory && !hasSidebar)) && (
-            <IconButton
-              icon={isChatHidden ? "back" : "menu"}
-              label={isChatHidden ? strings.back : strings.chats}
-              onClick={() => setView(isChatHidden ? undefined : "chats")}
-            />
+      {unreadText.length > 110 ? `${unreadText.slice(0, 100)}…` : unreadText}
+    </button>
+  );
+
+  return (
+    <>
+      {peek}
+      <div
+        lang={language}
+        ref={panel}
+        class={`panel ${layout} ${side} ${theme}`}
+        part="panel"
+        dir={dir}
+        hidden={!host.isOpen}
+        {...panelProps}
+      >
+        {hasSidebar && <ChatList onOpen={open} isSidebar />}
+        <div class="column">
+          <div class="header" part="header">
+            {(isChatHidden || (hasHistory && !hasSidebar)) && (
+              <IconButton
+                icon={isChatHidden ? "back" : "menu"}
+                label={isChatHidden ? strings.back : strings.chats}
+                onClick={() => setView(isChatHidden ? undefined : "chats")}
+              />
+            )}
+            {options.logo && !isChatHidden && <img class="logo" part="logo" src={options.logo} alt="" />}
+            <span class="heading" part="heading">
+              {isChatHidden && view ? strings[view] : heading}
+            </span>
+            {isStandalone(options) && <PageButtons heading={heading} />}
+            {options.settings && (
+              <IconButton icon="sliders" label={strings.settings} onClick={() => setView("settings")} />
+            )}
+            {hasHistory && !hasSidebar && <IconButton icon="plus" label={strings.newChat} onClick={() => open()} />}
+            {host.close && <IconButton icon="close" label={strings.close} onClick={host.close} />}
+          </div>
+          {showsList && <ChatList onOpen={open} />}
+          {view === "settings" && <Account />}
+          <OffersContext.Provider value={offers}>
+            <div class="chat" hidden={isChatHidden}>
+              <Log key={`${controller.userStorage?.key} ${connection?.chatId}`}>
+                {state && <Conversation state={state} />}
+              </Log>
+            </div>
+            <Notices
+              isOfflineModel={
+                !!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false
+              }
+            >
+              {state && <HandoverNotice state={state} />}
+              <slot name="challenge" />
+            </Notices>
+            <div hidden={isChatHidden || !offers.may("send")}>
+              <Composer>
+                {health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}
+              </Composer>
+              {options.notice && (
+                <div class="fine-print site-notice" part="notice">
+                  <Markdown text={options.notice} isStreaming={false} />
+                </div>
+              )}
+            </div>
+          </OffersContext.Provider>
+          {drop.isOver && (
+            <div class="drop">
+              <Icon name="clip" />
+              {strings.dropHere}
+            </div>
           )}
-          <span class="heading" part="heading">
-            {isChatHidden && view ? strings[view] : heading}
-          </span>
-          {options.settings && (
-            <IconButton icon="sliders" label={strings.settings} onClick={() => setView("settings")} />
-          )}
-          {hasHistory && !hasSidebar && <IconButton icon="plus" label={strings.newChat} onClick={() => open()} />}
-          {host.close && <IconButton icon="close" label={strings.close} onClick={host.close} />}
         </div>
-        {showsList && <ChatList onOpen={open} />}
-        {view === "settings" && <Account />}
-        <OffersContext.Provider value={offers}>
-          <div class="chat" hidden={isChatHidden}>
-            <Log key={`${controller.userStorage?.key} ${connection?.chatId}`}>
-              {state && <Conversation state={state} />}
-            </Log>
-          </div>
-          <Notices
-            isOfflineModel={!!health.notice && state?.messages.at(-1)?.metadata?.model?.startsWith("offline") !== false}
-          >
-            {state && <HandoverNotice state={state} />}
-            <slot name="challenge" />
-          </Notices>
-          <div hidden={isChatHidden || !offers.may("send")}>
-            <Composer>
-              {health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}
-            </Composer>
-          </div>
-        </OffersContext.Provider>
-        {drop.isOver && (
-          <div class="drop">
-            <Icon name="clip" />
-            {strings.dropHere}
-          </div>
-        )}
+        <Announcer />
       </div>
-      <Announcer />
-    </div>
+    </>
   );
 }

@@ -12,7 +12,7 @@ const pageSize = 50;
 const focus = (input: HTMLInputElement | null) => input?.focus();
 
 export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void; isSidebar?: boolean }): VNode {
-  const { controller, strings } = useUi<Controller>();
+  const { controller, strings, language } = useUi<Controller>();
   const { connection, userStorage } = controller;
   const [list, setList] = useState<{ chats: ChatSummary[]; hasMore: boolean; userKey?: string }>();
   const [deletingId, setDeletingId] = useState<string>();
@@ -77,7 +77,7 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
       />
       {chats?.length === 0 && <p class="fine-print">{strings.noChats}</p>}
       <ul>
-        {chats?.map(({ id, title, updatedAt }) => (
+        {chats?.map(({ id, title, updatedAt, status }) => (
           <li key={id} class={id === connection?.chatId ? "current" : ""}>
             {renamingId === id && (
               <input
@@ -97,7 +97,8 @@ export function ChatList({ onOpen, isSidebar }: { onOpen(chatId?: string): void;
             >
               <bdi>{title || strings.untitled}</bdi>
               <small>
-                <bdi>{formatTime(updatedAt)}</bdi>
+                <bdi>{formatTime(updatedAt, language)}</bdi>
+                {status === "waiting" && <span class="waits"> · {strings.toolWaiting}</span>}
               </small>
             </button>
             <IconButton icon="edit" label={`${strings.rename}: ${title}`} onClick={() => setRenamingId(id)} />

@@ -28,6 +28,11 @@ export function isSubmitKey(event: KeyboardEvent): boolean {
   return event.key === "Enter" && !event.shiftKey && !event.isComposing;
 }
 
+/** A phone's keyboard has no Shift+Return, so there Return is a new line. */
+export function sendsText(event: KeyboardEvent): boolean {
+  return isSubmitKey(event) && !matchMedia("(pointer: coarse)").matches;
+}
+
 /** Makes a textarea as tall as its text. A hidden copy of the text sets the height, so nothing is measured. */
 export function AutoGrow({ text, children }: { text: string; children: VNode }): VNode {
   return (
@@ -116,12 +121,11 @@ export function Composer({ children }: { children?: ComponentChildren }): VNode 
             part="input"
             rows={1}
             dir={draft.text ? "auto" : undefined}
-            enterkeyhint="send"
             aria-label={strings.message}
             placeholder={strings.placeholder}
             onInput={onInput}
             onPaste={onPaste}
-            onKeyDown={(event) => isSubmitKey(event) && submit(event)}
+            onKeyDown={(event) => sendsText(event) && submit(event)}
           />
         </AutoGrow>
         {children}

@@ -39,9 +39,13 @@ export function Conversation({ state }: { state: ChatState }): VNode {
     <>
       {isEmpty && (
         <div class="welcome" part="welcome">
-          <span class="emblem">
-            <Icon name="spark" />
-          </span>
+          {options.logo ? (
+            <img class="logo" src={options.logo} alt="" />
+          ) : (
+            <span class="emblem">
+              <Icon name="spark" />
+            </span>
+          )}
           <p class="greeting">{options.greeting ?? strings.greeting}</p>
           <PromptButtons texts={options.starters ?? []} part="starter" />
         </div>

@@ -10,6 +10,9 @@ export function Log({ children }: { children: ComponentChildren }): VNode {
   const { connection, sendCount } = controller;
   const state = connection?.state;
   const isLoading = useRef(false);
+  // A reply that was whole when the chat opened is not new, and its end is where the person was.
+  const isAwaiting = useRef(false);
+  isAwaiting.current ||= state?.status === "running" || !!state?.outbox.length;
 
   const loadOlder = async () => {
     if (isLoading.current) return;
@@ -17,7 +20,11 @@ export function Log({ children }: { children: ComponentChildren }): VNode {
     await connection?.loadOlder().catch((error) => controller.setError(error));
     isLoading.current = false;
   };
-  const { viewport, isScrolledUp, onScroll, scrollToEnd } = useAutoScroll(state?.messages[0]?.id, loadOlder);
+  const { viewport, isScrolledUp, onScroll, scrollToEnd } = useAutoScroll(
+    state?.messages[0]?.id,
+    loadOlder,
+    isAwaiting,
+  );
   useLayoutEffect(scrollToEnd, [sendCount]);
   const aria = { role: "log", "aria-live": "off", "aria-label": strings.conversation, tabIndex: 0 } as const;
 

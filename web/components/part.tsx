@@ -1,12 +1,16 @@
 import type { AgentProgress } from "perdure/client";
 import type { ComponentClass, VNode } from "preact";
+import { waitsForClient } from "../../src/client/page-tools.ts";
+import type { Form } from "../../src/protocol/forms.ts";
 import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import { withName } from "../panel/strings.ts";
 import { ApprovalCard } from "./approval-card.tsx";
 import { Attachment } from "./attachment.tsx";
 import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { CustomRenderer } from "./custom-renderer.tsx";
+import { FormCard } from "./form-card.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
@@ -21,12 +25,21 @@ interface Props {
 
 function View({ part, isLive }: Props): VNode | null {
   const { strings } = useUi();
+  const { may } = useOffers();
   if (isToolPart(part)) {
     // A renderer never replaces the approval card: the person must see the arguments that they consent to.
     if (part.state === "approval-requested" && isLive) return <ApprovalCard call={part} />;
     return (
       <CustomRenderer names={[toolNameOf(part), part.type]} part={part}>
-        <ToolCard call={part} />
+        {part.toolMetadata?.form && isLive && waitsForClient(part) && may("send") ? (
+          <FormCard
+            form={part.input as Form}
+            mayDecline
+            toCommand={(output) => ({ type: "tool-result", toolCallId: part.toolCallId, output })}
+          />
+        ) : (
+          <ToolCard call={part} />
+        )}
       </CustomRenderer>
     );
   }

@@ -6,11 +6,12 @@ import { safeLinkProps } from "../markdown/urls.ts";
 import { errorText, useUi } from "../panel/context.ts";
 import { useOffers } from "../panel/permissions.ts";
 import type { Strings } from "../panel/strings.ts";
+import { askFor, FormCard, textIn } from "./form-card.tsx";
 import { Icon, IconButton } from "./icon.tsx";
+import { SourcesContext } from "./markdown.tsx";
 import type { MessageProps } from "./message.tsx";
 import { CopyButton, useReplacingCommand, VersionSwitcher } from "./message-actions.tsx";
-import { orderParts } from "./order-parts.ts";
-import { PartView } from "./part.tsx";
+import { PartList } from "./part-list.tsx";
 import { Trace } from "./trace.tsx";
 
 /** Whether this part already shows activity, which makes "Thinking…" unnecessary. */
@@ -62,6 +63,14 @@ function Sources({ parts }: { parts: Part[] }): VNode | null {
   );
 }
 
+/** A document has a number too, but no address. */
+function sourceAddressesOf(parts: Part[]): string {
+  const keys = parts.flatMap((part) =>
+    part.type === "source-url" ? part.url : part.type === "source-document" ? `document:${part.sourceId}` : [],
+  );
+  return [...new Set(keys)].map((key) => key.replaceAll(" ", "%20")).join(" ");
+}
+
 export function Reply(props: MessageProps): VNode {
   const { message, isLast } = props;
   const ui = useUi();
@@ -70,11 +79,14 @@ export function Reply(props: MessageProps): VNode {
   const { id: messageId, parts, metadata: { status, error, feedback, author } = {} } = message;
   const { may } = useOffers();
   const [showsTrace, setShowsTrace] = useState(false);
+  const [asksWhy, setAsksWhy] = useState(false);
   const remark = endingRemark(message, strings);
   const rate = (rating: "up" | "down") => ({
     "aria-pressed": feedback?.rating === rating,
-    onClick: () =>
-      controller.tryCommand({ type: "feedback", messageId, rating: feedback?.rating === rating ? null : rating }),
+    onClick() {
+      setAsksWhy(rating === "down");
+      controller.tryCommand({ type: "feedback", messageId, rating: feedback?.rating === rating ? null : rating });
+    },
   });
 
   return (
@@ -87,9 +99,9 @@ export function Reply(props: MessageProps): VNode {
       ) : (
         <span class="sr-only">{options.heading ?? strings.heading}: </span>
       )}
-      {orderParts(parts, status === "running").map(([index, part]) => (
-        <PartView key={`${index} ${part.type}`} part={part} isLive={isLast} />
-      ))}
+      <SourcesContext.Provider value={sourceAddressesOf(parts)}>
+        <PartList parts={parts} isRunning={status === "running"} isLive={isLast} />
+      </SourcesContext.Provider>
       <Sources parts={parts} />
       {status === "running" && !parts.some(showsActivity) && (
         <p class="thinking" part="thinking">
@@ -143,6 +155,16 @@ export function Reply(props: MessageProps): VNode {
           )}
           <VersionSwitcher {...props} />
         </div>
+      )}
+      {asksWhy && feedback?.rating === "down" && !feedback.comment && (
+        <FormCard
+          form={askFor(strings.whyBad, strings.comment)}
+          mayDecline
+          toCommand={(answer) => {
+            setAsksWhy(answer.action === "accept");
+            return { type: "feedback", messageId, rating: "down", comment: textIn(answer) };
+          }}
+        />
       )}
       {showsTrace && <Trace message={message} />}
     </div>

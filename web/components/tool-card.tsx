@@ -12,7 +12,7 @@ export function titleOf(call: ToolPart): string {
   return call.title ?? humanize(toolNameOf(call));
 }
 
-function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName, string] {
+export function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName, string] {
   if (call.state === "input-streaming") return ["busy", strings.toolPreparing];
   if (call.state === "output-error") return ["alert", strings.toolFailed];
   if (call.state === "output-denied" || call.approval?.approved === false) return ["denied", strings.toolDenied];
@@ -23,7 +23,7 @@ function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName, string
 }
 
 export function ToolCard({ call }: { call: ToolPart }): VNode {
-  const { controller, strings } = useUi();
+  const { controller, options, strings } = useUi();
   const needsLinkCard = actionOf(call) === "openLink" && !controller.page.actions.openLink;
   const link = needsLinkCard && isRecord(call.output) && safeLinkProps(String(call.output.url));
   if (link) {
@@ -46,7 +46,9 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
   }
   const [icon, label] = statusIconAndLabel(call, strings);
   const input = call.input ?? ("rawInput" in call ? call.rawInput : undefined);
-  const result = call.errorText ?? call.output ?? call.approval?.reason;
+  // An error's own words are for the model and the developer.
+  const error = call.errorText === undefined || options.debug ? call.errorText : strings.toolFailedDetail;
+  const result = error ?? call.output ?? call.approval?.reason;
   const summary = (
     <>
       <Icon name={icon} />

@@ -8,8 +8,15 @@ export interface AutoScroll {
   scrollToEnd(): void;
 }
 
-/** Keeps the log at its end until the user scrolls up or selects text. Holds the view when older messages load. */
-export function useAutoScroll(firstMessageId: string | undefined, onNearTop: () => void): AutoScroll {
+/**
+ * Keeps the log at its end until the user scrolls up or selects text, or a new reply's start reaches the top. Holds the
+ * view when older messages load.
+ */
+export function useAutoScroll(
+  firstMessageId: string | undefined,
+  onNearTop: () => void,
+  isAwaiting: { current: boolean },
+): AutoScroll {
   const viewport = useRef<HTMLDivElement>(null);
   const [isScrolledUp, setScrolledUp] = useState(false);
   const { current: scroll } = useRef({ follows: true, top: 0, anchor: null as HTMLElement | null, anchorTop: 0 });
@@ -38,6 +45,17 @@ export function useAutoScroll(firstMessageId: string | undefined, onNearTop: () 
     const observer = new ResizeObserver(() => {
       // Scroll events arrive a frame late, so check the position directly.
       if ((view.scrollTop < scroll.top && distanceToEnd(view) >= 8) || hasSelectionIn(view)) scroll.follows = false;
+      const reply = isAwaiting.current ? view.querySelector<HTMLElement>(".reply.last") : null;
+      const replyTop = (reply?.offsetTop ?? 0) - 12;
+      if (
+        reply &&
+        scroll.follows &&
+        view.scrollTop <= replyTop &&
+        replyTop < view.scrollHeight - view.clientHeight - 8
+      ) {
+        view.scrollTop = replyTop;
+        Object.assign(scroll, { follows: false, top: view.scrollTop });
+      }
       if (scroll.follows) scrollToEnd();
       else setScrolledUp(distanceToEnd(view) > 80);
     });
@@ -56,8 +74,23 @@ export function useAutoScroll(firstMessageId: string | undefined, onNearTop: () 
 }
 
 function hasSelectionIn(view: HTMLElement): boolean {
-  // Chromium exposes a shadow root's selection only on the root. Safari exposes it neither there nor on the window.
+  // Chromium exposes a shadow root's selection only on the root. Safari tells it only as composed ranges.
   const root = view.getRootNode() as ShadowRoot & { getSelection?(): Selection | null };
   const selection = root.getSelection?.() ?? getSelection();
-  return selection?.type === "Range" && view.contains(selection.anchorNode);
+  const [range] = root.getSelection ? [] : composedRangesOf(selection, root);
+  return range
+    ? !range.collapsed && view.contains(range.startContainer)
+    : selection?.type === "Range" && view.contains(selection.anchorNode);
+}
+
+function composedRangesOf(selection: Selection | null, root: ShadowRoot): StaticRange[] {
+  const getRanges = (
+    selection as { getComposedRanges?(given: unknown): StaticRange[] } | null
+  )?.getComposedRanges?.bind(selection);
+  try {
+    return getRanges?.({ shadowRoots: [root] }) ?? [];
+  } catch {
+    // Safari 17 takes the root itself.
+    return root instanceof ShadowRoot ? (getRanges?.(root) ?? []) : [];
+  }
 }

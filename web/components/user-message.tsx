@@ -4,7 +4,7 @@ import { type ChatMessage, textOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { useOffers } from "../panel/permissions.ts";
 import { Attachment } from "./attachment.tsx";
-import { AutoGrow, isSubmitKey } from "./composer.tsx";
+import { AutoGrow, sendsText } from "./composer.tsx";
 import { IconButton } from "./icon.tsx";
 import type { MessageProps } from "./message.tsx";
 import { CopyButton, useReplacingCommand, VersionSwitcher } from "./message-actions.tsx";
@@ -53,7 +53,7 @@ export function UserMessage(props: MessageProps): VNode {
     command({ type: "edit", messageId: message.id, message: { parts: [...files, { type: "text", text }] } });
   };
   const onKeyDown = (event: KeyboardEvent) => {
-    if (isSubmitKey(event)) save();
+    if (sendsText(event)) save();
     else if (event.key === "Escape" && !event.isComposing) setEdited(undefined);
     else return;
     event.preventDefault();

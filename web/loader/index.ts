@@ -102,4 +102,8 @@ class ChatElement extends HTMLElement {
 
 const existing = window.Perdure;
 if (!(existing && "registerTool" in existing))
-  start(document.currentScript as HTMLScriptElement, Array.isArray(existing) ? existing : []);
+  start(
+    // A module has no `currentScript`.
+    (document.currentScript ?? document.querySelector('script[src*="/widget.js"]')) as HTMLScriptElement,
+    Array.isArray(existing) ? existing : [],
+  );

@@ -15,5 +15,8 @@ export function createLauncher(): { root: ShadowRoot; button: HTMLButtonElement 
   icon.setAttribute("fill", "currentColor");
   add(icon, "path").setAttribute("d", "M7 3h10a5 5 0 0 1 5 5v6a5 5 0 0 1-5 5h-6l-5 4v-4a5 5 0 0 1-4-5V8a5 5 0 0 1 5-5");
   button.part = button.className = "launcher";
+  // The page's dialogs would take these for a reason to close, to pull the focus back or to stop the scrolling.
+  for (const type of ["pointerdown", "focusin", "wheel", "touchmove"])
+    root.addEventListener(type, (event) => event.stopPropagation());
   return { root, button };
 }

@@ -66,7 +66,9 @@ export function createPanelManager(page: HostPage, options: WidgetOptions, asset
   }
 
   function update(): void {
-    button.hidden = launcherHost.isOpen || options.launcher === false;
+    // It stays, dimmed, until the panel is there.
+    button.ariaBusy = `${launcherHost.isOpen}`;
+    button.hidden = (launcherHost.isOpen && root.children.length > 1) || options.launcher === false;
     button.setAttribute("aria-label", options.strings?.open ?? "Open chat");
     button.classList.toggle(
       "left",
@@ -78,7 +80,11 @@ export function createPanelManager(page: HostPage, options: WidgetOptions, asset
   function setOpen(isOpen: boolean, takesFocus = isOpen): void {
     const hasChanged = isOpen !== launcherHost.isOpen;
     launcherHost.isOpen = isOpen;
-    if (isOpen) loadPanel(launcherHost).then((panel) => takesFocus && panel.focus());
+    if (isOpen)
+      loadPanel(launcherHost).then((panel) => {
+        update();
+        if (takesFocus) panel.focus();
+      });
     button.classList.remove("unread");
     update();
     try {
@@ -96,9 +102,12 @@ export function createPanelManager(page: HostPage, options: WidgetOptions, asset
   const reopen = async () => {
     const saved = +sessionStorage[openKey];
     if (saved > 1) await domReady;
-    if (saved && options.launcher !== false && !(saved > 1 && document.querySelector(elementName)))
-      setOpen(true, innerWidth <= 560);
-    else if (saved > 1) sessionStorage[openKey] = 0;
+    // On a phone the panel would cover a page that the person has yet to see.
+    const fits = innerWidth > 560 || performance.navigation.type === 1;
+    if (options.launcher === false || (saved > 1 && document.querySelector(elementName)))
+      sessionStorage[openKey] = saved % 2;
+    else if (saved && fits) setOpen(true, innerWidth <= 560);
+    else if (sessionStorage["perdure:awaited"]) loadPanel(launcherHost);
   };
   reopen().catch(() => {});
 

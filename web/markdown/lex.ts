@@ -1,9 +1,19 @@
 import { Lexer, type MarkedToken, Tokenizer, type Tokens } from "marked";
+import { extensions } from "./extensions.ts";
 
 // Some input, such as thousands of unmatched asterisks, takes quadratic time. After this long the rest is not parsed.
 const timeLimitMs = 500;
 
 const verbatim = <TYPE>(type: TYPE, text: string) => ({ type, raw: text, text });
+
+const unspaced = /[\u2e80-\ud7af\uff00-\uffef]/;
+
+/** Names such as `__init__`, and a `_private` with a `class_` further on, pair up by chance. So do `*.txt` and `5*`. */
+function isMeantAsEmphasis({ raw, text }: Tokens.Em | Tokens.Strong, after: string): boolean {
+  if (raw.startsWith("*")) return raw.startsWith("**") || (!/^\.\w|^\\/.test(text) && !/[a-z\d]/i.test(after));
+  if (raw.startsWith("__")) return !/^[a-z_]+$/.test(text) && !text.includes("_");
+  return !text.includes("_") && (!text.includes(" ") || /^\p{Lu}|[.!?]$/u.test(text) || after === "" || after === "\n");
+}
 
 class GuardedTokenizer extends Tokenizer {
   readonly #deadline = Date.now() + timeLimitMs;
@@ -18,6 +28,28 @@ class GuardedTokenizer extends Tokenizer {
     return raw ? { type: "br", raw } : super.br(rest);
   }
 
+  // One tilde is a range or an "about".
+  override del(rest: string, masked: string, before = ""): Tokens.Del | undefined {
+    return rest.startsWith("~~") ? super.del(rest, masked, before) : undefined;
+  }
+
+  override emStrong(rest: string, masked: string, before = ""): Tokens.Em | Tokens.Strong | undefined {
+    // CommonMark's rules need a space beside punctuation, and these scripts write none.
+    const [raw, text = ""] = /^\*\*(?![\s*])([^*\n]{1,500})(?<!\s)\*\*/.exec(rest) ?? [];
+    if (raw && unspaced.test(before + text + rest.charAt(raw.length)) && !/[a-z\d]/i.test(before))
+      return { type: "strong", raw, text, tokens: this.lexer.inlineTokens(text) };
+    // In the middle of a word or a product, these signs are themselves.
+    if (/[a-z\d)*_]/i.test(before) || (/\p{L}/u.test(before) && !rest.startsWith("**"))) return undefined;
+    const token = super.emStrong(rest, masked, before);
+    return token && isMeantAsEmphasis(token, rest.charAt(token.raw.length)) ? token : undefined;
+  }
+
+  override url(rest: string): Tokens.Link | undefined {
+    return /^(https?:|ftp:|www\.|[\w.+-]+@)/i.test(rest)
+      ? super.url(rest.slice(0, 4000).split(/[\u3000-\u303f\uff01-\uff20\uff5b-\uff65“”…،؛؟]/)[0] ?? "")
+      : undefined;
+  }
+
   // The time limit is checked in these two, because the lexer tries them first for block and inline tokens.
   override code(rest: string): Tokens.Code | undefined {
     return Date.now() < this.#deadline ? super.code(rest) : verbatim("code" as const, rest);
@@ -30,7 +62,8 @@ class GuardedTokenizer extends Tokenizer {
 
 export function lex(text: string): MarkedToken[] {
   try {
-    return new Lexer({ gfm: true, breaks: true, tokenizer: new GuardedTokenizer() }).lex(text) as MarkedToken[];
+    const options = { gfm: true, breaks: true, tokenizer: new GuardedTokenizer(), extensions };
+    return new Lexer(options as ConstructorParameters<typeof Lexer>[0]).lex(text) as MarkedToken[];
   } catch {
     // Nested too deeply for the stack.
     return [verbatim("code" as const, text)];

@@ -1,4 +1,6 @@
 import type { MarkedToken } from "marked";
+import { adoptStyles } from "../dom.ts";
+import css from "../styles/markdown.css";
 import { closeOpenMarkup } from "./close-open-markup.ts";
 import { lex } from "./lex.ts";
 import { morph } from "./morph.ts";
@@ -22,6 +24,20 @@ export class MarkdownView {
   constructor(container: HTMLElement, options: MarkdownOptions) {
     this.#container = container;
     this.#options = options;
+    adoptStyles(container, css);
+    container.onclick = ({ target }) => target instanceof HTMLElement && this.#onClick(target);
+  }
+
+  async #onClick(target: HTMLElement): Promise<void> {
+    const { copyLabel, onCopy } = this.#options;
+    if (target.matches(".footnote-link")) {
+      const notes = [...this.#container.querySelectorAll<HTMLElement>(".footnote")];
+      notes.find((note) => note.firstChild?.textContent === target.textContent)?.focus();
+    } else if (target.matches(".copy-code")) {
+      target.textContent =
+        (await onCopy?.(target.closest(".code")?.querySelector("code")?.textContent ?? "")) ?? copyLabel;
+      setTimeout(() => target.replaceChildren(copyLabel), 1500);
+    }
   }
 
   show(text: string, isStreaming: boolean): void {
@@ -41,7 +57,7 @@ export class MarkdownView {
   }
 
   #draw(tokens: MarkedToken[]): void {
-    const blocks = toBlocks(tokens, this.#options);
+    const blocks = toBlocks(tokens, { ...this.#options, whole: this.#text });
     const split = this.#splitBlock;
     if (split) morph(split.parent, split.after, [...(findTarget(blocks.shift(), split.selector)?.childNodes ?? [])]);
     morph(this.#container, this.#lastFinalNode, blocks);

@@ -9,6 +9,8 @@ export interface Ui<CONTROLLER = ChatController> {
   controller: CONTROLLER;
   options: WidgetOptions;
   strings: Strings;
+  /** Of `strings`. */
+  language?: string;
 }
 
 export const UiContext: Context<Ui> = createContext(undefined as unknown as Ui);

@@ -6,16 +6,20 @@ import { actionOf, isToolPart, textOf, type UserPart } from "../../src/protocol/
 import type { HostPage, PanelHost } from "../loader/contract.ts";
 import { actionHandlers } from "./actions.ts";
 import { fetchActiveChat, saveActiveChat } from "./active-chat.ts";
+import { chatInAddress, isStandalone } from "./address.ts";
+import { awaited } from "./beside-page.ts";
 import type { DisplayedError } from "./chat-controller.ts";
 import { ChatController } from "./chat-controller.ts";
 import { Draft } from "./draft.ts";
 import { loadLazyModule } from "./load-lazy-module.ts";
+import { localeOf } from "./locale.ts";
 import { describePage } from "./page-context.ts";
 import { adoptGuestChat, lastGuestChat, openUserStorage, type UserStorage } from "./user-storage.ts";
 
 /** A visitor's panel: who they are, which of their chats is open, and what the host page is told. */
 export class Controller extends ChatController {
   userStorage?: UserStorage;
+  unreadReply?: ChatMessage;
   readonly host: PanelHost;
   #ready: Promise<unknown> = Promise.resolve();
   #target?: { key: string; token: unknown };
@@ -36,6 +40,7 @@ export class Controller extends ChatController {
   /** Connects, or reconnects if the host page has changed the user, agent or chat. */
   update(): void {
     this.connection?.checkCalls();
+    this.#noteWhatIsUnread();
     const { url, agent, chatId, share } = this.host.options();
     const target = { key: JSON.stringify([url, agent, chatId, share]), token: this.page.token };
     const isSameChat = target.key === this.#target?.key;
@@ -47,6 +52,7 @@ export class Controller extends ChatController {
         // The last fallback is the chat that the user has open on another device.
         const initialChatId =
           chatId ??
+          (isStandalone(this.host.options()) ? chatInAddress().chatId : undefined) ??
           adopted ??
           storage.tabChat.get() ??
           storage.lastChat.get() ??
@@ -57,6 +63,14 @@ export class Controller extends ChatController {
         this.openChat(initialChatId);
       })
       .catch((error) => {
+        if (target !== this.#target) return;
+        // Nobody knows who is there now, so what the last person saw must go.
+        super.close();
+        Object.assign(this, {
+          userStorage: undefined,
+          lastReply: undefined,
+          draft: this.userStorage ? new Draft() : this.draft,
+        });
         this.#target = undefined;
         this.setError(error);
       });
@@ -135,9 +149,25 @@ export class Controller extends ChatController {
 
   takeContext(): Record<string, unknown> {
     const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
-    const builtIn = { timeZone, ...(this.host.options().pageContext !== false && describePage(this.selection)) };
+    const builtIn = {
+      timeZone,
+      locale: localeOf(this.host.options(), this.host.root.host),
+      ...(this.host.options().pageContext !== false && describePage(this.selection)),
+    };
     this.selection = "";
     return { ...builtIn, ...this.page.context };
+  }
+
+  /** Kept in the tab's storage, so that a reply which comes on a later page is marked too. */
+  #noteWhatIsUnread(): void {
+    const { host, connection } = this;
+    if (!host.close || connection?.state.connection !== "open") return;
+    const { status, mode = "agent", tasks, messages } = connection.state;
+    if (host.isOpen) awaited.set(status === "running" || mode !== "agent" || tasks ? 1 : undefined);
+    const last = messages.at(-1);
+    const isUnread = !host.isOpen && awaited.get() && status !== "running" && last?.role === "assistant";
+    this.unreadReply = isUnread ? last : undefined;
+    if (isUnread) host.markUnread?.();
   }
 
   #onStateChange(chatId: string, last: ChatState, state: ChatState, events: NumberedEvent[]): void {
@@ -145,6 +175,7 @@ export class Controller extends ChatController {
     const hasEnded =
       events.some(({ event }) => event.type === "finish") || (last.status === "running" && state.status !== "running");
     if (state.messages.length === 0) this.lastReply = undefined;
+    this.#noteWhatIsUnread();
     const byStaff = lastByStaff(state);
     const isNewByStaff = last.connection !== "connecting" && byStaff && byStaff.id !== lastByStaff(last)?.id;
     const message = isNewByStaff
@@ -152,7 +183,8 @@ export class Controller extends ChatController {
       : hasEnded && state.messages.findLast(({ metadata }) => metadata?.finishedAt);
     if (message) {
       this.lastReply = message;
-      if (!this.host.isOpen) this.host.markUnread?.();
+      if (!this.host.isOpen) awaited.set(1);
+      this.#noteWhatIsUnread();
       this.page.emit("reply", { chatId, message });
       const { error } = message.metadata ?? {};
       if (error) this.emitError({ message: error.error, code: error.code });

@@ -3,8 +3,11 @@ import type { StoredValue } from "../../src/client/storage.ts";
 import { clientLimits } from "../../src/protocol/client-limits.ts";
 import { invalid } from "../../src/protocol/errors.ts";
 import type { UserPart } from "../../src/protocol/messages.ts";
+import { loadLazyModule } from "./load-lazy-module.ts";
 import type { Strings } from "./strings.ts";
 import { withName } from "./strings.ts";
+
+const largePhotoBytes = 1_500_000;
 
 /** The message that is being written in one chat. Its text outlives a reload. */
 export class Draft {
@@ -33,9 +36,17 @@ export class Draft {
   }
 
   /** Throws an error whose message is fit to show if the file cannot be attached. */
-  async attach(file: File, strings: Strings): Promise<void> {
-    const fileError = (text: string) => invalid(withName(text, file.name));
+  async attach(given: File, strings: Strings): Promise<void> {
+    const fileError = (text: string) => invalid(withName(text, given.name));
     if (this.files.length + this.pendingReads >= clientLimits.filesPerMessage) throw fileError(strings.tooManyFiles);
+    const isForeignImage = /image\/(hei|avif|bmp|tiff)|\.hei[cf]$/i.test(`${given.type} ${given.name}`);
+    let file = given;
+    if (isForeignImage || (/^image\/(jpeg|png|webp)/.test(given.type) && given.size > largePhotoBytes)) {
+      this.pendingReads++;
+      file = (await loadLazyModule("photo").then(({ scaleDown }) => scaleDown(given), console.error)) ?? given;
+      this.pendingReads--;
+      if (isForeignImage && file === given) throw fileError(strings.imageUnreadable);
+    }
     if (file.size > clientLimits.fileBytes) throw fileError(strings.fileTooLarge);
     const reader = new FileReader();
     this.pendingReads++;

@@ -2,18 +2,23 @@ import { render } from "preact";
 import { App } from "../components/app.tsx";
 import type { MountPanel } from "../loader/contract.ts";
 import css from "../styles/index.css";
+import { chatInAddress, isStandalone } from "./address.ts";
+import { watchPage } from "./beside-page.ts";
 import { type Ui, UiContext } from "./context.ts";
 import { Controller } from "./controller.ts";
 import { followViewport } from "./fit-page.ts";
+import { languageOf, localeOf, stringsIn } from "./locale.ts";
 import { normalizeOptions } from "./normalize-options.ts";
 import { watchSelection } from "./page-context.ts";
-import { english } from "./strings.ts";
 
 const sheet = new CSSStyleSheet();
 sheet.replaceSync(css);
 
 export const mount: MountPanel = (page, host) => {
-  const { root } = host;
+  const { root, options: givenOptions } = host;
+  // A link to a shared chat.
+  const shared = isStandalone(givenOptions()) && chatInAddress().share ? chatInAddress() : undefined;
+  if (shared) host.options = () => ({ ...givenOptions(), ...shared });
   const wrapper = root.appendChild(document.createElement("div"));
   const lifetime = new AbortController();
   let ui: Ui;
@@ -36,9 +41,12 @@ export const mount: MountPanel = (page, host) => {
   });
 
   function update(): void {
+    if (lifetime.signal.aborted) return;
     const options = normalizeOptions(host.options());
+    const language = languageOf(localeOf(options, root.host));
     const losesFocus = !host.isOpen && wrapper.contains(root.activeElement);
-    ui = { controller, options, strings: { ...english, ...options.strings } };
+    ui = { controller, options, language, strings: { ...stringsIn(language, update), ...options.strings } };
+    root.querySelector(".launcher")?.setAttribute("aria-label", ui.strings.open);
     controller.update();
     draw();
     if (losesFocus)
@@ -49,6 +57,7 @@ export const mount: MountPanel = (page, host) => {
   root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
 
   followViewport(wrapper, lifetime.signal);
+  watchPage(host, lifetime.signal);
   watchSelection(root, lifetime.signal, (text) => {
     controller.selection = text;
     controller.redraw();
@@ -56,6 +65,7 @@ export const mount: MountPanel = (page, host) => {
   for (const type of ["online", "offline"]) addEventListener(type, controller.redraw, lifetime);
   const attributeObserver = new MutationObserver(update);
   attributeObserver.observe(root.host, { attributes: true });
+  attributeObserver.observe(document.documentElement, { attributeFilter: ["lang", "dir"] });
   update();
 
   return {

@@ -2,13 +2,19 @@ import { useEffect, useState } from "preact/hooks";
 
 interface LazyModules {
   account: typeof import("../account/index.ts");
+  entities: typeof import("../entities/index.ts");
+  form: typeof import("../form/index.ts");
+  highlight: typeof import("../highlight/index.ts");
+  math: typeof import("../math/index.ts");
+  photo: typeof import("../photo/index.ts");
+  share: typeof import("../share/index.ts");
   markdown: typeof import("../markdown/index.ts");
   trace: typeof import("../trace/index.ts");
   turnstile: typeof import("../turnstile/index.ts");
   voice: typeof import("../voice/index.ts");
 }
 
-const loaded: Partial<LazyModules> = {};
+export const loadedModules: Partial<LazyModules> = {};
 const failures: Record<string, number> = {};
 
 /** Fetches code that the panel needs only on demand. `web/build.ts` bundles each module separately. */
@@ -17,7 +23,7 @@ export async function loadLazyModule<NAME extends keyof LazyModules>(name: NAME)
   try {
     // Browsers cache a failed import, so each retry uses a new URL.
     const module = await import(new URL(`widget-${name}.js${attempt ? `?${attempt}` : ""}`, import.meta.url).href);
-    loaded[name] = module;
+    loadedModules[name] = module;
     return module;
   } catch (error) {
     failures[name] = attempt + 1;
@@ -38,5 +44,5 @@ export function useLazyModule<NAME extends keyof LazyModules>(
       () => setFailed(true),
     );
   }, [isNeeded]);
-  return loaded[name] ?? (hasFailed ? null : undefined);
+  return loadedModules[name] ?? (hasFailed ? null : undefined);
 }

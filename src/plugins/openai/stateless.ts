@@ -14,6 +14,7 @@ import { checkLength, parseUserMessage } from "../../protocol/parse-message.ts";
 import type { Chat } from "../../session/chat.ts";
 import { readUploads, uploadedFileOf } from "../../session/commands/attachments.ts";
 import { enforceQuotas } from "../../session/commands/enforce-quotas.ts";
+import type { RunRequest } from "../../session/runtime/turns.ts";
 import { CompletionWriter } from "./completion-writer.ts";
 import { type CompletionRequest, type OpenAiMessage, partsOf, plainTextOf } from "./decode.ts";
 
@@ -24,10 +25,15 @@ export async function completeInMemory(chat: Chat, client: Caller, request: Comp
   const agent = await findAgent(chat.agents, request.options.agent, { env, user: caller.user, chatId: "" });
   await enforceQuotas(chat, client, "one-turn");
   const files = new Map<string, StoredFile>();
-  const history = await toRecords(chat, request, files);
-  if (features.some((feature) => feature.checksInput?.(agent)))
-    for (const { message, internalEvents } of history)
-      if (message.role === "user") internalEvents.push({ type: "unchecked" });
+  const checksInput = features.some((feature) => feature.checksInput?.(agent));
+  const history = await toRecords(chat, request, files, {
+    type: "request",
+    caller,
+    options: { agent: agent.name },
+    checksInput,
+  });
+  for (const { internalEvents } of history)
+    if (checksInput && internalEvents.length === 0) internalEvents.push({ type: "unchecked" });
 
   const { reply, opening } = newTurn(agent, caller, [], request.options);
   const clientGone = new AbortController();
@@ -51,12 +57,13 @@ async function toRecords(
   chat: Chat,
   { messages, system }: CompletionRequest,
   files: Map<string, StoredFile>,
+  run: RunRequest,
 ): Promise<MessageRecord[]> {
   if (messages.length > limits.importedMessages)
     throw invalid(`A request can have ${limits.importedMessages} messages at most.`);
   const records: MessageRecord[] = [];
   for (const [index, message] of messages.entries()) {
-    if (message.role === "assistant") records.push(toReplyRecord(message, messages, index));
+    if (message.role === "assistant") records.push(toReplyRecord(message, messages, index, run));
     if (message.role !== "user") continue;
     const draft = parseUserMessage({ role: "user", parts: partsOf(message) });
     await readUploads(chat, draft);
@@ -78,7 +85,7 @@ async function toRecords(
   return records;
 }
 
-function toReplyRecord(message: OpenAiMessage, all: OpenAiMessage[], position: number): MessageRecord {
+function toReplyRecord(message: OpenAiMessage, all: OpenAiMessage[], position: number, run: RunRequest): MessageRecord {
   const following = all.slice(position + 1, position + 1 + (message.tool_calls?.length ?? 0));
   const calls = (message.tool_calls ?? []).map(
     ({ id: toolCallId, function: { name: toolName, arguments: input } }): Part => {
@@ -95,7 +102,11 @@ function toReplyRecord(message: OpenAiMessage, all: OpenAiMessage[], position: n
       };
     },
   );
-  const parts: Part[] = [{ type: "step-start" }, { type: "text", text: plainTextOf(message) }, ...calls];
+  const text: Part = { type: "text", text: plainTextOf(message) };
+  if (calls.length === 0)
+    return { message: { id: newId("msg"), role: "assistant", parts: [text] }, internalEvents: [] };
+  // Only a run's reply can have calls, and no input check reads one. So words that a client may have forged are left out.
+  const parts: Part[] = [{ type: "step-start" }, ...(run.checksInput ? [] : [text]), ...calls];
   const step = {
     type: "step",
     step: 0,
@@ -106,5 +117,5 @@ function toReplyRecord(message: OpenAiMessage, all: OpenAiMessage[], position: n
     start: 0,
     end: 0,
   } as const;
-  return { message: { id: newId("msg"), role: "assistant", parts }, internalEvents: [step] };
+  return { message: { id: newId("msg"), role: "assistant", parts }, internalEvents: [run, step] };
 }
