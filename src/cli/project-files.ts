@@ -41,5 +41,6 @@ export function projectFiles(name: string, spec: string): Record<string, string>
     "src/agent.ts": read("src/agent.ts"),
     "src/index.ts": read("src/index.ts"),
     "test/agent.test.ts": read("test/agent.test.ts"),
+    "test/evaluation.test.ts": read("test/evaluation.test.ts"),
   };
 }

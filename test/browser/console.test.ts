@@ -145,6 +145,14 @@ test.each([
     expect(await violationsIn(staff)).toEqual([]);
 
     await staff.press("More");
+    const savedCase = staff.waitForEvent("download");
+    await staff.press("Save as an evaluation case");
+    const [question, answer] = await chat.texts();
+    expect(JSON.parse(readFileSync(await (await savedCase).path(), "utf8"))).toMatchObject({
+      input: [question],
+      expected: answer,
+    });
+    await staff.press("More");
     const saved = staff.waitForEvent("download");
     await staff.press("Export all of this user's data");
     expect(JSON.parse(readFileSync(await (await saved).path(), "utf8")).chats).toMatchObject([{ id: chat.id }]);

@@ -31,13 +31,14 @@ test("a message carries the page's context, without the secrets in its address",
     selection: "Some words of the page",
     plan: "pro",
     timeZone: expect.any(String),
+    locale: "en",
   });
   expect(chat.prompt()[0].content).toBe(`The user is at ${path}`);
 
   await page.evaluate(() => Perdure.configure({ pageContext: false }));
   await page.say("And now?");
   await shows(page.text("Two"));
-  expect(contextOf(chat)).toEqual({ plan: "pro", timeZone: expect.any(String) });
+  expect(contextOf(chat)).toEqual({ plan: "pro", timeZone: expect.any(String), locale: "en" });
 });
 
 test("with three tabs open and then a reload, a page tool and an action run once, in the tab that asked", async () => {

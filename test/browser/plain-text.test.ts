@@ -1,4 +1,4 @@
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { bundle } from "../../web/bundle.ts";
 import { useBrowser } from "../support/browser.ts";

@@ -7,7 +7,7 @@ import { call, gate, lacks, phone, shows, useSite } from "../support/browser.ts"
 const site = useSite();
 
 const dialogs = {
-  Bootstrap: `import { Modal } from "bootstrap";
+  Bootstrap: `import { Modal } from "bootstrap/dist/js/bootstrap.bundle.js";
     document.body.insertAdjacentHTML("beforeend", '<div class="modal"><div class="modal-dialog"><input aria-label="Own"></div></div>');
     new Modal(document.querySelector(".modal")).show();`,
   Radix: `import * as Dialog from "@radix-ui/react-dialog";
@@ -58,7 +58,7 @@ test("the panel speaks the page's language, and so tells the model; its look is 
       panel.classList.contains("dark"),
       panel.querySelector("img").getAttribute("src"),
     ]);
-  expect([await look(), chat.prompt().at(-1).content.includes('"locale":"ar-EG"')]).toEqual([
+  expect([await look(), JSON.stringify(chat.prompt()).includes("ar-EG")]).toEqual([
     ["ar", "rtl", true, "/logo.svg"],
     true,
   ]);

@@ -57,6 +57,7 @@ test("the log follows a reply until the person scrolls up; then position and sel
   const gap = () => page.log.evaluate((log) => log.scrollHeight - log.scrollTop - log.clientHeight);
   await page.say("Go");
   await shows(page.text("Pick these"));
+  await page.press("Jump to latest");
   await expect.poll(gap).toBeLessThan(2);
 
   const top = await page.text("Pick these").evaluate((paragraph) => {

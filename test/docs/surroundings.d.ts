@@ -40,6 +40,8 @@ declare global {
   const myLog: { write(entry: object): void };
   const cart: { add(sku: unknown): void };
   function draw(...values: unknown[]): void;
+  function useEffect(effect: () => (() => void) | undefined, dependencies: unknown[]): void;
+  function openMySandbox(id: string): Promise<import("perdure/sandbox").Sandbox>;
   function flash(plan: unknown): void;
   function findPage(query: string, signal: AbortSignal): Promise<{ url: string; title: string; text: string }>;
   function findSession(cookie: string | null): Promise<{ userId: string; name: string; endsAt: number } | undefined>;

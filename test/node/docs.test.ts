@@ -10,12 +10,16 @@ test("every code sample in the docs compiles against the built package", () => {
   const folder = "test/.wrangler/samples";
   mkdirSync(folder, { recursive: true });
   onTestFinished(() => rmSync(folder, { recursive: true }));
+  // Those that name their file are the tutorial's, which process/package builds into a project.
   const files = [...pages].flatMap(([path, text]) =>
-    Array.from(text.matchAll(/^```(tsx?|js)\n(.*?)^```/gms), ({ 1: language, 2: code, index }) => {
-      const name = `${basename(path, ".md")}-line-${text.slice(0, index).split("\n").length}.${language}`;
-      writeFileSync(join(folder, name), `${code}\nexport {};`);
-      return name;
-    }),
+    Array.from(
+      text.matchAll(/^```(tsx?|js)\n(?!\/\/ (?:src|test)\/)(.*?)^```/gms),
+      ({ 1: language, 2: code, index }) => {
+        const name = `${basename(path, ".md")}-line-${text.slice(0, index).split("\n").length}.${language}`;
+        writeFileSync(join(folder, name), `${code}\nexport {};`);
+        return name;
+      },
+    ),
   );
   writeFileSync(join(folder, "agent.ts"), 'export const support = defineAgent({ name: "support" });');
   const compilerOptions = {

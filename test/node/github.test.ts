@@ -43,6 +43,16 @@ const filesOn = (branch) =>
     ]),
   );
 
+test("results keep what the next step needs: a notification's number, an unknown mergeable, a comment's line", async () => {
+  expect((await use("listNotifications")).output.results[0].subject).toMatchObject({ type: "Issue", number: 123 });
+  expect((await use("listReviewComments", { pull_number: 1 })).output.results[0]).toMatchObject({
+    path: "file1.txt",
+    line: 2,
+  });
+  github.pulls.push({ head: "main", base: "main" });
+  expect((await use("getPullRequest", { pull_number: 1 })).output.mergeable).toBeNull();
+});
+
 test("every tool's requests fit GitHub's own description, and exactly those that write ask first", async () => {
   const input = {
     ...{

@@ -1,6 +1,9 @@
+import { once } from "node:events";
 import { copyFileSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
 import { basename, join } from "node:path";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { json } from "node:stream/consumers";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import pkg from "../../package.json" with { type: "json" };
 import { serveCloudflare } from "../support/cloudflare.ts";
 import { newFolder, run, writeFiles } from "../support/command.ts";
@@ -53,7 +56,7 @@ test("the project depends on the tarball, which has every entry and not this rep
 });
 
 test("the project passes its test and its type check", async () => {
-  expect(await npm(project, ["test"])).toMatch(/Tests\s+1 passed/);
+  expect(await npm(project, ["test"])).toMatch(/Tests\s+2 passed/);
   await npm(project, ["run", "typecheck"]);
 });
 
@@ -71,7 +74,7 @@ test("the project starts, chats, and serves the widget and a page with no dead l
   expect(page).toContain("<perdure-chat");
   expect(page).not.toContain("starters");
   const links = Array.from(page.matchAll(/(?:href|src)="(.*?)"/g), (match) => match[1]);
-  expect(links).toContain("/widget.js");
+  expect(links).toContain("widget.js");
   for (const path of [...links, "/widget-panel.js"]) {
     const response = await fetch(new URL(path, worker.url));
     expect([path, response.status, (await response.text()).length > 0]).toEqual([path, 200, true]);
@@ -101,8 +104,20 @@ test("the project deploys with its bindings and a key, to a stand-in for Cloudfl
 test("every entry for a Worker bundles from the package's own dependencies, in a dry run with no account", async () => {
   const cloudflare = await serveCloudflare(folder);
   onTestFinished(cloudflare.close);
-  const entries = ["client", "testing", "code", "github", "voice", "mcp"];
-  const lines = entries.map((name) => `export * as ${name} from "perdure/${name}";\n`);
+  const entries = [
+    "client",
+    "testing",
+    "code",
+    "github",
+    "voice",
+    "mcp",
+    "admin",
+    "documents",
+    "sandbox",
+    "openai",
+    "ag-ui",
+  ];
+  const lines = entries.map((name) => `export * as ${name.replace("-", "")} from "perdure/${name}";\n`);
   writeFiles(project, { "all.js": `${lines.join("")}export * from "./src/index.ts";\nexport default {};\n` });
   const loggedOut = { ...cloudflare.env, CLOUDFLARE_API_TOKEN: undefined, CLOUDFLARE_ACCOUNT_ID: undefined };
   const output = await npm(project, ["run", "deploy", "--", "all.js", "--dry-run"], loggedOut);
@@ -125,7 +140,7 @@ async function bundle(entry) {
 
 test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 425 KiB", async () => {
   const template = readFileSync(join(project, "src/index.ts"), "utf8");
-  writeFiles(project, { "src/minimal.ts": template.replace(/^.*create(Anthropic|Google).*\n/gm, "") });
+  writeFiles(project, { "src/minimal.ts": template.replace(/^.*(create(Anthropic|Google)|admin).*\n/gm, "") });
   const { packages, size } = await bundle("src/minimal.ts");
   expect(packages).toEqual(["openai"]);
   expect(size).toBeLessThan(425);
@@ -135,4 +150,48 @@ test("the template's Worker bundles both, and is under 550 KiB", async () => {
   const { packages, size } = await bundle("src/index.ts");
   expect(packages).toEqual(["anthropic", "google", "openai"]);
   expect(size).toBeLessThan(550);
+});
+
+// Last, as it changes the project.
+test("the tutorial's code passes its checks, finds an order and the knowledge, and refunds once staff approve", async () => {
+  const tutorial = readFileSync("docs/tutorial.md", "utf8");
+  for (const [, code, path] of tutorial.matchAll(/^```\w+\n((?:\/\/|--|#|<!--) ([\w/]+(?:\.\w+)+).*?)^```/gms)) {
+    const before = path === "wrangler.toml" ? readFileSync(join(project, path), "utf8") : "";
+    writeFiles(project, { [path]: before + code });
+  }
+  const commands = tutorial.match(/^npx wrangler (d1 .*--local|types).*/gm);
+  expect(commands).toHaveLength(2);
+  for (const command of commands) await npm(project, ["exec", "--", ...command.split(" ").slice(1)]);
+  await npm(project, ["run", "typecheck"]);
+  expect(await npm(project, ["test"])).toMatch(/Tests\s+2 passed/);
+
+  const events = [];
+  const hooks = createServer(async (request, response) => response.end(void events.push((await json(request)).type)));
+  await once(hooks.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => hooks.close().closeAllConnections());
+  const ADMIN_TOKEN = "the-tutorials-own-admin-token";
+  const hookUrl = `http://127.0.0.1:${hooks.address().port}`;
+  const vars = { ADMIN_TOKEN, WEBHOOK_URL: hookUrl, WEBHOOK_SECRET: `whsec_${btoa("k".repeat(32))}` };
+  const args = Object.entries(vars).flatMap((entry) => ["--var", entry.join(":")]);
+  const worker = await startWrangler(project, args, join(project, ".wrangler/state"));
+  onTestFinished(() => worker.close());
+  await npm(project, ["exec", "--", "perdure", "knowledge", "sync", "pages", "--url", worker.url], { ADMIN_TOKEN });
+  const request = async (token, path, body) => {
+    const headers = { authorization: `Bearer ${token}`, accept: "application/json" };
+    return (
+      await fetch(`${worker.url}/api${path}`, { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) })
+    ).json();
+  };
+  const ask = (message) => request(`guest_${"a".repeat(40)}`, "/chat/shop", { message });
+  expect((await ask("Where is order 1042?")).text).toMatch(/Kettle.*shipped/s);
+  expect((await ask("Search the knowledge for kettle returns")).text).toContain("30 days");
+  const { approval } = (await ask("Refund order 1042")).message.parts.find((part) => part.approval);
+  await expect.poll(() => events).toContain("approval.requested");
+  const { key } = await vi.waitUntil(async () => (await request(ADMIN_TOKEN, "/admin/chats")).chats[0], 60_000);
+  await request(ADMIN_TOKEN, `/admin/chats/${key}/commands`, {
+    type: "approve",
+    approvalId: approval.id,
+    approved: true,
+  });
+  expect((await ask("Where is order 1042?")).text).toContain("refunded");
 });

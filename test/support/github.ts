@@ -110,7 +110,7 @@ export async function serveGitHub(token) {
     },
     "pulls/create": ({ head, base }) => [{ number: self.pulls.push({ head, base }) }, 201],
     "pulls/get": ({ pull_number }) => [
-      { head: side(self.pulls[pull_number - 1].head), base: side(self.pulls[pull_number - 1].base) },
+      { mergeable: null, head: side(self.pulls[pull_number - 1].head), base: side(self.pulls[pull_number - 1].base) },
     ],
     "git/get-ref": ({ ref }) => [{ object: { sha: self.refs.get(ref) } }],
     "git/create-ref": ({ ref, sha }) => self.refs.set(ref.slice("refs/".length), sha) && [{ ref }, 201],

@@ -20,10 +20,10 @@ export function startFixture(bindings) {
 }
 
 /** A real `wrangler dev`, started as `npm start` does. With the folder of another `project`, it is that one's own. */
-export function startWrangler(project = undefined, args = []) {
+export function startWrangler(project = undefined, args = [], state = undefined) {
   return startWorker((folder) => {
     const dev = project ? ["npm", "start", "--"] : [process.execPath, "src/cli/index.ts", "dev"];
-    const place = ["--port", "0", "--inspector-port", "0", "--ip", "127.0.0.1", "--persist-to", folder];
+    const place = ["--port", "0", "--inspector-port", "0", "--ip", "127.0.0.1", "--persist-to", state ?? folder];
     // A developer's own keys in .dev.vars must not reach a test, and a test must not write that file.
     const isolated = ["--env-file", resolve("test/fixture/empty.env")];
     const paths = { WRANGLER_REGISTRY_PATH: join(folder, "registry"), WRANGLER_LOG_PATH: folder };

@@ -13,13 +13,7 @@ type Item = [index: number, part: Part];
 /** Whether a call can be folded away: nobody has to act on it, and it is not where the work went wrong. */
 function isQuiet(call: ToolPart, later: Part[], renderers: object): boolean {
   if ([toolNameOf(call), call.type].some((name) => Object.hasOwn(renderers, name))) return false;
-  if (
-    call.state === "approval-requested" ||
-    call.state === "output-denied" ||
-    call.toolMetadata?.form ||
-    actionOf(call) === "openLink"
-  )
-    return false;
+  if (call.approval || call.toolMetadata?.form || actionOf(call) === "openLink") return false;
   const isMadeUpFor = (other: Part) =>
     isToolPart(other) && toolNameOf(other) === toolNameOf(call) && other.state !== "output-error";
   return call.state !== "output-error" || later.some(isMadeUpFor);

@@ -1,5 +1,5 @@
 import type { LanguageModelV4, LanguageModelV4Prompt, SharedV4Warning } from "@ai-sdk/provider";
-import { UnsupportedFunctionalityError } from "@ai-sdk/provider";
+import { APICallError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
 import { log } from "../../support/log.ts";
 import { redact } from "../../support/redact.ts";
 import { attachedMediaTypes } from "../prompt-edits/files.ts";
@@ -7,6 +7,8 @@ import { ModelFault } from "./model-fault.ts";
 
 const logged = new Set<string>();
 const mostRemembered = 200;
+const takesNoFiles =
+  /(not support|unknown variant)\W+(file|pdf)s?\b|\b(file|pdf)s?( content| inputs?)? (is|are) not supported/i;
 
 function describe(warning: SharedV4Warning): string {
   if (warning.type === "other" || warning.type === "deprecated") return warning.message;
@@ -34,14 +36,16 @@ export function heedWarnings(
   }
 }
 
-/** Some packages throw for a file where others warn. */
+/** Some packages throw for a file where others warn, and some send a PDF on to a server that knows no files. */
 export function asUnreadFilesFault(
   error: unknown,
   model: LanguageModelV4,
   prompt: LanguageModelV4Prompt,
 ): ModelFault | undefined {
-  return UnsupportedFunctionalityError.isInstance(error)
-    ? toUnreadFilesFault(error.functionality, model, prompt)
+  if (UnsupportedFunctionalityError.isInstance(error)) return toUnreadFilesFault(error.functionality, model, prompt);
+  const isRefusal = APICallError.isInstance(error) && [400, 415, 422].includes(error.statusCode ?? 0);
+  return isRefusal && takesNoFiles.test(error.message)
+    ? toUnreadFilesFault("files of application/pdf", model, prompt)
     : undefined;
 }
 

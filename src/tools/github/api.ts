@@ -90,6 +90,8 @@ function describeError({ status, message, response }: RequestError, waitMs?: num
 
 const omittedFields =
   /(?<!^html)_url$|node_id$|^(url|_links|gravatar_id|reactions|performed_via_github_app|verification|permissions|text_matches)$/;
+/** Null says "not known yet" in the first three, and "outdated" of a review comment's line. */
+const meaningfulNulls = /^(mergeable|rebaseable|conclusion|line)$/;
 const maxTextChars = 8000;
 
 /** Shrinks a response for the model: drops API links, and reduces nested users and repositories to their names. */
@@ -100,6 +102,12 @@ export function compactResponse(value: unknown, key = ""): unknown {
   if (!isRecord(value)) return value;
   const name = key && key !== "items" && (value.full_name ?? value.login);
   if (name) return name;
-  const kept = Object.entries(value).filter(([field, content]) => content !== null && !omittedFields.test(field));
-  return Object.fromEntries(kept.map(([field, content]) => [field, compactResponse(content, field)]));
+  const kept = Object.entries(value).filter(
+    ([field, content]) => (content !== null || meaningfulNulls.test(field)) && !omittedFields.test(field),
+  );
+  const compact = Object.fromEntries(kept.map(([field, content]) => [field, compactResponse(content, field)]));
+  // A notification names its subject only by an API link.
+  const [, kind, id] = (key === "subject" && /\/(\w+)\/(\w+)$/.exec(String(value.url))) || [];
+  if (kind === "commits") return { ...compact, sha: id };
+  return kind && /^(issues|pulls|discussions)$/.test(kind) ? { ...compact, number: Number(id) } : compact;
 }

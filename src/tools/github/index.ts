@@ -62,6 +62,7 @@ const modes: Record<GitHubMode, { task: string; tools?: GitHubToolName[] }> = {
       "getPullRequest",
       "getPullRequestDiff",
       "listReviews",
+      "listReviewComments",
       "listChecks",
       "listWorkflowJobs",
       "getCommit",

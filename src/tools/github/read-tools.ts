@@ -41,7 +41,7 @@ export const readTools = {
   ),
   listPullRequests: readTool("A repository's pull requests.", { ...repo, state, page }, `GET ${repoUrl}/pulls`),
   getPullRequest: readTool(
-    "One pull request, with its head commit and whether it can be merged.",
+    "One pull request, with its head commit and whether it can be merged. If mergeable is null, GitHub is still checking: ask again.",
     pull,
     `GET ${repoUrl}/pulls/{pull_number}`,
   ),
@@ -51,6 +51,11 @@ export const readTools = {
     `GET ${repoUrl}/pulls/{pull_number}/files`,
   ),
   listReviews: readTool("A pull request's reviews.", { ...pull, page }, `GET ${repoUrl}/pulls/{pull_number}/reviews`),
+  listReviewComments: readTool(
+    "The comments on lines of a pull request's diff.",
+    { ...pull, page },
+    `GET ${repoUrl}/pulls/{pull_number}/comments`,
+  ),
   listChecks: readTool(
     "The check runs of a commit or a branch.",
     { ...repo, ref: branch, page },

@@ -1,6 +1,9 @@
 import type { VNode } from "preact";
 import { useRef, useState } from "preact/hooks";
-import type { IndexedChat } from "../../../src/protocol/staff.ts";
+import { toEvaluationCase } from "../../../src/protocol/evaluation-case.ts";
+import type { ChatMessage } from "../../../src/protocol/index.ts";
+import type { IndexedChat, StaffView } from "../../../src/protocol/staff.ts";
+import { download } from "../../components/download.ts";
 import { Icon } from "../../components/icon.tsx";
 import { useUi } from "../../panel/context.ts";
 import { Confirmation } from "../confirmation.tsx";
@@ -25,6 +28,13 @@ export function ChatMenu({ chat, listLink, onErased }: Props): VNode {
 
   const save = (path: string, filename: string) =>
     api.save(path, filename).catch((error) => controller.setError(error));
+  const saveAsCase = async () => {
+    const { messages } = await api.json<{ messages: ChatMessage[] }>(`/chats/${chat.key}/export?format=json`);
+    const { withheld } = await api.json<StaffView>(`/chats/${chat.key}`);
+    const [context] = messages.flatMap(({ id }) => withheld[id]?.contexts ?? []).slice(-1);
+    const json = JSON.stringify(toEvaluationCase(chat.title, messages, context), null, 2);
+    download(new Blob([`${json}\n`], { type: "application/json" }), `${chat.chatId}.case.json`);
+  };
   const erase = async () => {
     await api.json(erasing === "user" ? userPath() : `/chats/${chat.key}`, { method: "DELETE" });
     onErased();
@@ -50,6 +60,7 @@ export function ChatMenu({ chat, listLink, onErased }: Props): VNode {
       </button>
       <div ref={menu} id="chat-menu" class="menu" popover="auto">
         {item("Export this chat", () => save(`/chats/${chat.key}/export?format=markdown`, `${chat.chatId}.md`))}
+        {item("Save as an evaluation case", () => saveAsCase().catch((error) => controller.setError(error)))}
         {item("Export all of this user's data", () => save(userPath("/export"), `${kind}-${id}.json`))}
         {item("Erase this chat…", () => setErasing("chat"), "danger")}
         {item("Erase this user…", () => setErasing("user"), "danger")}
