@@ -1,6 +1,6 @@
 // Runs before the other scripts, on whatever Node the machine has. They then run on the Node that it installs.
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { isInstalled, markInstalled, wasInstalled } from "./installed.mjs";
 
 function npm(command, cwd) {
@@ -25,5 +25,7 @@ if (process.argv.includes("--tests") && !isInstalled("test")) {
     const [own, shared] = [`test/node_modules/${name}`, `node_modules/${name}`];
     if (existsSync(own) && majorIn(own) === majorIn(shared)) rmSync(own, { recursive: true });
   }
+  // Tests import the built package by its name, which Node does not find past test/package.json.
+  symlinkSync("../..", "test/node_modules/perdure");
   markInstalled("test");
 }

@@ -1,4 +1,4 @@
-import { createOpenAI } from "@ai-sdk/openai";
+import { OpenAIEmbeddingModel, OpenAIResponsesLanguageModel } from "@ai-sdk/openai/internal";
 import { createOpenAICompatible, type MetadataExtractor } from "@ai-sdk/openai-compatible";
 import type { LanguageModelV4 } from "@ai-sdk/provider";
 import type { ConfiguredProvider } from "./configured-provider.ts";
@@ -28,12 +28,24 @@ export function openaiEndpoint(
   const connection = { baseURL, apiKey, headers: apiKey ? endpoint.headers?.(apiKey) : undefined, fetch };
   const defaultModel = endpoint.defaultModel ?? openaiDefaultModel;
 
-  // A gateway may hold the key itself, and the package would refuse to call it with none.
-  const openai = () => createOpenAI({ ...connection, apiKey: apiKey ?? "" });
+  // `createOpenAI` would bundle all of the package's models. A gateway may hold the key itself, so it can be empty.
+  const configFor = (api: string) => ({
+    provider: `openai.${api}`,
+    baseURL,
+    url: ({ path }: { path: string }) => baseURL.replace(/\/$/, "") + path,
+    headers: () => ({ authorization: `Bearer ${apiKey ?? ""}`, ...connection.headers }),
+    fetch,
+    fileIdPrefixes: ["file-"],
+  });
   const responsesOrigin = { ...settings, profile: { ...profile, adaptCall: adaptResponsesCall } };
-  const responsesModel = (id: string) => setOrigin(openai().responses(id), responsesOrigin);
+  const responsesModel = (id: string) =>
+    setOrigin(new OpenAIResponsesLanguageModel(id, configFor("responses")), responsesOrigin);
   if (endpoint.api === "responses") {
-    return { defaultModel, languageModel: responsesModel, embeddingModel: (id) => openai().embeddingModel(id) };
+    return {
+      defaultModel,
+      languageModel: responsesModel,
+      embeddingModel: (id) => new OpenAIEmbeddingModel(id, configFor("embedding")),
+    };
   }
 
   const compatible = createOpenAICompatible({

@@ -35,13 +35,15 @@ function latin(alphabets: string, odd?: RegExp): Costs {
   };
 }
 
-function script(frequent: string, others: RegExp): Costs {
+/** `odd` matches a letter's final form inside a word. */
+function script(frequent: string, others: RegExp, odd?: RegExp): Costs {
   return (bytes, decoder) =>
     costOfChars(decoder.decode(bytes), (char, before, after) => {
       const bits = frequent.includes(char) ? 4 : others.test(char) ? 6.5 : 14;
       return bits + (isLatin(before) || isLatin(after) ? 9 : 0) + (isLetter(before) || isLetter(after) ? 0 : 4);
     }) +
-    2 * (decoder.decode(bytes).match(/[^\0-\x7f\P{Lu}]/gu)?.length ?? 0);
+    2 * (decoder.decode(bytes).match(/[^\0-\x7f\P{Lu}]/gu)?.length ?? 0) +
+    12 * ((odd && decoder.decode(bytes).match(odd)?.length) || 0);
 }
 
 /** `ranges` has the cost of the characters whose first byte is from one value to another. */
@@ -80,8 +82,8 @@ const codePages: [name: string, label: string, costs: Costs][] = [
   ["Windows-1257", "windows-1257", latin("ąčęėįšųūž āčēģīķļņšūž")],
   ["Windows-1251", "windows-1251", script("оеаинтсрвлкм", /[а-яёіїєґ]/)],
   ["KOI8-R", "koi8-r", script("оеаинтсрвлкм", /[а-яё]/)],
-  ["Windows-1253", "windows-1253", script("αοειτνηρσπκς", /[ά-ώ]/)],
-  ["Windows-1255", "windows-1255", script("יוהלאתרמבש", /[א-ת]/)],
+  ["Windows-1253", "windows-1253", script("αοειτνηρσπκς", /[ά-ώ]/, /ς\p{L}/gu)],
+  ["Windows-1255", "windows-1255", script("יוהלאתרמבש", /[א-ת]/, /[ךםןףץ]\p{L}/gu)],
   ["Windows-1256", "windows-1256", script("الميونرتبةه", /[ء-ي]/)],
   ["Windows-874", "windows-874", script("านรอกเง่มย้", /[ก-๎]/)],
   [

@@ -59,7 +59,7 @@ test("plain sentences with prices, ranges, products, underscores and CJK punctua
         new MarkdownView(element, { copyLabel: "Copy" }).show(text, false);
         return element.textContent !== text || element.querySelector("p *") !== null;
       }),
-    sentences,
+    [...sentences],
   );
   expect(changed.sort((a, b) => a.length - b.length).slice(0, 8)).toEqual([]);
 });

@@ -225,7 +225,8 @@ test.each([...new Set(guarded.map(({ method, path }) => `${method} ${path}`))])(
     expect([actor, status === (knowledge.test(path) ? 401 : 403)]).toEqual([actor, !allowed.includes(actor)]);
   }
   await chat.json(`/shares/${members.id}`, { method: "DELETE" });
-  expect([401, 403]).toContain(await statusFor(clients.member));
+  // The check is of the person, and gives no right in any chat.
+  if (path !== "/api/turnstile") expect([401, 403]).toContain(await statusFor(clients.member));
   expect([401, 403].includes(await statusFor(chat))).toBe(!allowed.includes("owner"));
 });
 

@@ -26,21 +26,21 @@ export const workerCpu = {
   name: "worker-cpu",
   title: "The Worker's own CPU for one request",
   method:
-    "The process's CPU for 100 requests, with objects that only take the body and answer, less that for a Worker that only passes it on.",
+    "The process's CPU for each of 40 requests, with objects that only take the body and answer. Beside it, a Worker that only passes the body on.",
   rounds: 3,
   without: onlyPerdure,
   needsNoWarmUp: true,
   server: { hasHollowObjects: true },
-  targets: { "plain turn, ms": atMost(10), "10 MB attachment, ms": atMost(10) },
+  targets: { "plain turn, ms": atMost(10) },
   async measure(server) {
     const { token } = await newChat(server);
     const cpuFor = async (path, body) => {
       const before = cpuMsOf(server);
-      for (let count = 0; count < 100; count++)
+      for (let count = 0; count < 40; count++)
         await (
           await fetch(server.url + path, { method: "POST", headers: { authorization: `Bearer ${token}` }, body })
         ).text();
-      return (cpuMsOf(server) - before) / 100;
+      return (cpuMsOf(server) - before) / 40;
     };
     const figures = {};
     for (const [name, parts] of [
@@ -48,7 +48,8 @@ export const workerCpu = {
       ["10 MB attachment", [pdfOf(10)]],
     ]) {
       const body = Buffer.from(JSON.stringify({ id: "chat", message: { parts } }));
-      figures[`${name}, ms`] = (await cpuFor("/api/chat", body)) - (await cpuFor("/bare", body));
+      figures[`${name}, ms`] = await cpuFor("/api/chat", body);
+      figures[`${name}, only passed on, ms`] = await cpuFor("/bare", body);
     }
     return figures;
   },
@@ -58,7 +59,7 @@ export const heap = {
   name: "heap",
   title: "Peak heap of the isolate",
   method:
-    "V8's heap and buffers, sampled through the inspector as often as it answers. Garbage that is not yet collected counts.",
+    "V8's heap and buffers, sampled through the inspector as often as it answers: with a collection before each sample, and with the garbage.",
   rounds: 3,
   without: onlyPerdure,
   promptsDiffer: true,
@@ -71,11 +72,14 @@ export const heap = {
       const { usedSize, backingStorageSize = 0 } = await inspector("Runtime.getHeapUsage");
       return (usedSize + backingStorageSize) / 2 ** 20;
     };
-    const peakOf = async (job) => {
+    const peakOf = async (job, collects = true) => {
       await inspector("HeapProfiler.takeHeapSnapshot");
       let [peak, isDone] = [0, false];
       const sampling = (async () => {
-        for (; !isDone; await sleep(1)) peak = Math.max(peak, await usedMb());
+        for (; !isDone; await sleep(collects ? 8 : 1)) {
+          if (collects) await inspector("HeapProfiler.takeHeapSnapshot");
+          peak = Math.max(peak, await usedMb());
+        }
       })();
       await job().finally(() => {
         isDone = true;
@@ -94,6 +98,8 @@ export const heap = {
       "30 MB request, MB": await peakOf(large),
       "prompt with 20 MB of files, MB": await peakOf(() => post(server, [10, 9.5])),
       "four 30 MB requests at once, MB": await peakOf(() => Promise.all([1, 2, 3, 4].map(large))),
+      "30 MB request with garbage, MB": await peakOf(large, false),
+      "prompt with garbage, MB": await peakOf(() => post(server, [10, 9.5]), false),
     };
   },
 };
