@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import puppeteer from "puppeteer-core";
-import { expect, inject } from "vitest";
+import { inject } from "vitest";
 import { listen } from "../support/listen.ts";
 
 // Each driver gives tabs that can go to an address, run a script, click at a point and type.
@@ -76,14 +76,7 @@ async function webkit(env) {
     if (value?.error) throw new Error(`${value.error}: ${value.message}`);
     return value;
   };
-  await expect
-    .poll(() =>
-      fetch(`${url}/status`).then(
-        ({ ok }) => ok,
-        () => false,
-      ),
-    )
-    .toBe(true);
+  await vi.waitFor(() => fetch(`${url}/status`), { timeout: 60_000 });
   const binary = execFileSync("sh", ["-c", "ls /usr/lib/*/webkit2gtk-*/MiniBrowser | tail -1"], {
     encoding: "utf8",
   }).trim();

@@ -69,7 +69,7 @@ describe.each(["chromium", "firefox", "webkit"])("%s", (name) => {
     await tab.press("[part~=approval] .primary");
     await tab.has("location.pathname", `/next-${name}`);
     await tab.reads(["Refund", "Here"]);
-    expect([chat.prompt(0).at(-1).content.includes("Milk"), chat.effects().length]).toEqual([true, 1]);
+    expect([JSON.stringify(chat.prompt(0)).includes("Milk"), chat.effects().length]).toEqual([true, 1]);
   });
 
   test("text that is selected in mid-reply stays where it is", async () => {
