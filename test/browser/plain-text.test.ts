@@ -48,7 +48,7 @@ test("plain sentences with prices, ranges, products, underscores and CJK punctua
   const contents =
     'import { MarkdownView } from "./web/markdown/markdown-view.ts"; window.MarkdownView = MarkdownView;';
   await page.addScriptTag({ content: await bundle({ stdin: { contents, resolveDir: "." } }) });
-  const sentences = fc.sample(
+  const sentences = await fc.sample(
     fc.array(word, { minLength: 1, maxLength: 10 }).map((words) => `It ${words.join(" ")} here.`),
     { numRuns: 5000, seed: 1 },
   );
@@ -59,7 +59,7 @@ test("plain sentences with prices, ranges, products, underscores and CJK punctua
         new MarkdownView(element, { copyLabel: "Copy" }).show(text, false);
         return element.textContent !== text || element.querySelector("p *") !== null;
       }),
-    [...sentences],
+    sentences,
   );
   expect(changed.sort((a, b) => a.length - b.length).slice(0, 8)).toEqual([]);
 });

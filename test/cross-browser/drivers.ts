@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import puppeteer from "puppeteer-core";
-import { inject } from "vitest";
+import { inject, vi } from "vitest";
 import { listen } from "../support/listen.ts";
 
 // Each driver gives tabs that can go to an address, run a script, click at a point and type.

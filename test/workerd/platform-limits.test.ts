@@ -4,6 +4,7 @@ import { openChat } from "../../src/client/index.ts";
 import { allGuests, storeNameOf } from "../../src/user/client/user-store-of.ts";
 import { enforceLimits, overloaded, retryable } from "./platform.ts";
 import { call, callsOf, chatWith, fetchPath, gate, setLimits, signToken, spyTool } from "./support.ts";
+import { meters } from "./worker.ts";
 
 function onFreePlan(intercept?) {
   const { refusals, restore } = enforceLimits(intercept);
@@ -133,4 +134,22 @@ test("no turn waits on a site-wide object", async () => {
   const chat = chatWith([call("look"), "Done"], { tools: { look: spyTool() } });
   expect(await chat.ask("Go")).toMatchObject({ text: "Done" });
   expect(asked).toContain(await storeNameOf(allGuests));
+});
+
+test("in an open chat, the first token waits for one commit and for no other object", async () => {
+  const [stuck, held] = [gate(), gate()];
+  let isOpen = false;
+  onTestFinished(stuck.open);
+  onTestFinished(held.open);
+  onFreePlan(() => isOpen && stuck.wait());
+  const chat = chatWith(["Warm", ["First", held.wait, " token"]], { titles: false });
+  await chat.ask("Go");
+  const socket = await (await chat.socket()).subscribe();
+  await expect.poll(chat.alarm).toBeNull();
+  const meter = meters.get((await chat.stub()).id.toString());
+  const { commits } = meter;
+  isOpen = true;
+  await socket.ask({ type: "command", command: { type: "send", id: "second", message: "Again" } });
+  await expect.poll(() => JSON.stringify(socket.frames)).toContain('"First"');
+  expect(meter.commits - commits).toBe(1);
 });

@@ -14,7 +14,7 @@ let currentApp = app;
 export const meters = new Map();
 
 function metered(ctx) {
-  const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0 };
+  const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0, commits: 0 };
   meters.set(ctx.id.toString(), meter);
   meter.wakes++;
   const { storage } = ctx;
@@ -26,6 +26,11 @@ function metered(ctx) {
       meter.rowsRead += cursor.rowsRead;
     });
     return cursor;
+  };
+  const transact = storage.transactionSync.bind(storage);
+  storage.transactionSync = (work) => {
+    meter.commits++;
+    return transact(work);
   };
   for (const name of ["setAlarm", "deleteAlarm"]) {
     const change = storage[name].bind(storage);
