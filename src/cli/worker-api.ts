@@ -52,7 +52,7 @@ export class WorkerApi {
       } catch (error) {
         if (error instanceof CommandError || (error instanceof Error && "path" in error)) throw error;
         const { message, cause } = error as Error & { cause?: Error };
-        failure = new RequestError(`${this.url} gave no whole answer: ${cause?.message || message}.`);
+        failure = new RequestError(`${this.url} gave no whole answer: ${cause?.message || message}. Check --url.`);
       }
       if (attempt >= maxAttempts || (failure.status ?? 500) < 500) throw failure;
       await sleep(waitMs);

@@ -65,7 +65,7 @@ export function formTools(): FormTools {
     title: "Form",
     description: "Ask the user for a choice or a few fields, in a form. Never ask for a password or a card's number.",
     inputSchema: z.object({
-      message: z.string().max(1000).describe("The question"),
+      message: z.string().max(1000).describe("The question, in plain text"),
       schema: schema.describe("A flat JSON Schema"),
     }),
     metadata: { form: true },

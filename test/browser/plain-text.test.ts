@@ -30,6 +30,12 @@ const word = fc.oneof(
   fc.constantFrom(
     "__init__",
     "_private",
+    "src/**/*.ts",
+    "**/*.js",
+    "\\d+\\.\\d+",
+    "¯\\_(ツ)_/¯",
+    "*_*",
+    "it`s",
     "class_",
     "$HOME/$USER",
     "*.txt",
@@ -61,5 +67,5 @@ test("plain sentences with prices, ranges, products, underscores and CJK punctua
       }),
     sentences,
   );
-  expect(changed.sort((a, b) => a.length - b.length).slice(0, 8)).toEqual([]);
+  expect([...new Set(changed)].sort((a, b) => a.length - b.length).slice(0, 8)).toEqual([]);
 });

@@ -95,6 +95,7 @@ test("the agent asks in a form, and a thumbs down asks why", async () => {
   await page.press("Submit");
   await shows(page.text("Noted"));
   expect(JSON.parse(chat.prompt().at(-1).content).content).toEqual({ size: "Large", bags: 2, gift: false });
+  expect(await page.locator("[part~=form]").innerText()).toMatch(/What shall it be\?\s+Size\s+Large\s+Bags\s+2/);
   await page.press("Bad reply");
   await page.getByLabel("Your comment").fill("Too short");
   await page.press("Submit");

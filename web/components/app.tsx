@@ -15,9 +15,9 @@ import { Conversation } from "./conversation.tsx";
 import { HandoverNotice } from "./handover.tsx";
 import { Icon, IconButton } from "./icon.tsx";
 import { Log } from "./log.tsx";
-import { Markdown } from "./markdown.tsx";
 import { Notices, useHealth } from "./notices.tsx";
 import { PageButtons } from "./page-buttons.tsx";
+import { SiteNotice } from "./site-notice.tsx";
 import { useMediaQuery } from "./use-media-query.ts";
 import { useTheme } from "./use-theme.ts";
 import { VoiceButton } from "./voice-button.tsx";
@@ -59,7 +59,7 @@ export function App(): VNode {
   const isPageRtl = host.root.host.closest("[dir]")?.getAttribute("dir") === "rtl";
   const dir = options.dir ?? (isPageRtl || language === "ar" ? "rtl" : "ltr");
   const side = options.position ?? (options.dir === "rtl" || (isPageRtl && !options.dir) ? "left" : "right");
-  const unreadText = isPhone && controller.unreadReply && textOf(controller.unreadReply).replace(/[*#`]/g, "");
+  const unreadText = isPhone && controller.unreadReply && toPreview(textOf(controller.unreadReply));
   const hasHistory = options.history !== false && !options.chatId;
   const hasSidebar = hasHistory && layout === "page" && fitsSidebar;
   const showsList = hasHistory && view === "chats" && !hasSidebar;
@@ -153,11 +153,7 @@ export function App(): VNode {
               <Composer>
                 {health.voice && !options.share && (state?.mode ?? "agent") === "agent" && <VoiceButton />}
               </Composer>
-              {options.notice && (
-                <div class="fine-print site-notice" part="notice">
-                  <Markdown text={options.notice} isStreaming={false} />
-                </div>
-              )}
+              {options.notice && <SiteNotice text={options.notice} />}
             </div>
           </OffersContext.Provider>
           {drop.isOver && (
@@ -171,4 +167,9 @@ export function App(): VNode {
       </div>
     </>
   );
+}
+
+/** Without the commonest Markdown, which a line of plain text cannot show. */
+function toPreview(text: string): string {
+  return text.replace(/\[([^\]]+)\]\(\S+\)|\B\*\*(\w[^*]*)\*\*\B|`([^`]+)`|^#+ /gm, "$1$2$3");
 }

@@ -4,6 +4,7 @@ import type { Form, FormAnswer } from "../../src/protocol/forms.ts";
 import type { Command } from "../../src/protocol/index.ts";
 import { useUi } from "../panel/context.ts";
 import { useLazyModule } from "../panel/load-lazy-module.ts";
+import { Fields } from "./collapsible.tsx";
 import { useReplacingCommand } from "./message-actions.tsx";
 
 interface Props {
@@ -44,4 +45,20 @@ export function askFor(message: string, title: string, format?: string): Form {
 
 export function textIn(answer: FormAnswer): string {
   return answer.action === "accept" ? String(answer.content.value) : "";
+}
+
+/** The question, with what was filled in. One that was skipped, or answered by a message, is no failure. */
+export function AnsweredForm({ form, answer }: { form: Form; answer?: FormAnswer }): VNode {
+  const { strings } = useUi();
+  const content = answer?.action === "accept" ? answer.content : undefined;
+  const fields = Object.entries(content ?? {}).map(([name, value]) => [
+    form.schema.properties[name]?.title ?? name,
+    typeof value === "boolean" ? (value ? "✓" : "–") : [value].flat().join(", "),
+  ]);
+  return (
+    <div class="card confirm answered" part="card form">
+      <p dir="auto">{form.message}</p>
+      {content ? <Fields value={Object.fromEntries(fields)} /> : <small>{strings.cancelled}</small>}
+    </div>
+  );
 }

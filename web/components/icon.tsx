@@ -7,6 +7,7 @@ const paths = {
   menu: "M4 7h16M4 12h16M4 17h10",
   up: "M12 19V5M6 11l6-6 6 6",
   down: "M12 5v14M6 13l6 6 6-6",
+  save: "M12 4v11M7 10l5 5 5-5M5 20h14",
   back: "M14 6l-6 6 6 6",
   next: "M10 6l6 6-6 6",
   stop: "M8 8h8v8H8z",

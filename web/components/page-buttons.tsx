@@ -52,7 +52,7 @@ export function PageButtons({ heading }: { heading: string }): VNode | null {
     <>
       {!options.share && <IconButton icon="link" label={strings.share} onClick={() => setSharing(true)} />}
       <IconButton
-        icon="down"
+        icon="save"
         label={strings.export}
         onClick={() => save().catch((error) => controller.setError(error))}
       />

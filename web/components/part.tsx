@@ -1,8 +1,8 @@
 import type { AgentProgress } from "perdure/client";
 import type { ComponentClass, VNode } from "preact";
 import { waitsForClient } from "../../src/client/page-tools.ts";
-import type { Form } from "../../src/protocol/forms.ts";
-import { isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
+import type { Form, FormAnswer } from "../../src/protocol/forms.ts";
+import { isSettled, isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { useOffers } from "../panel/permissions.ts";
 import { withName } from "../panel/strings.ts";
@@ -10,7 +10,7 @@ import { ApprovalCard } from "./approval-card.tsx";
 import { Attachment } from "./attachment.tsx";
 import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { CustomRenderer } from "./custom-renderer.tsx";
-import { FormCard } from "./form-card.tsx";
+import { AnsweredForm, FormCard } from "./form-card.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
@@ -37,6 +37,8 @@ function View({ part, isLive }: Props): VNode | null {
             mayDecline
             toCommand={(output) => ({ type: "tool-result", toolCallId: part.toolCallId, output })}
           />
+        ) : part.toolMetadata?.form && isSettled(part) && (part.input as Form | undefined)?.schema?.properties ? (
+          <AnsweredForm form={part.input as Form} answer={part.output as FormAnswer | undefined} />
         ) : (
           <ToolCard call={part} />
         )}

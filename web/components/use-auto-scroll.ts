@@ -59,6 +59,10 @@ export function useAutoScroll(
       if (scroll.follows) scrollToEnd();
       else setScrolledUp(distanceToEnd(view) > 80);
     });
+    // What the person unfolds must stay where they pressed it.
+    view.addEventListener("click", ({ target }) => {
+      if ((target as Element).closest("summary")) scroll.follows = false;
+    });
     for (const element of [view, ...view.children]) observer.observe(element);
     return () => observer.disconnect();
   }, []);

@@ -28,8 +28,10 @@ function choicesOf({
 
 /** A field's controls, and a function that reads its value. */
 function drawField(name: string, field: FormField, required: boolean): [HTMLElement, () => Value | undefined] {
-  const { type, title = name, description, format = "", default: given } = field;
+  const { type, description, format = "", default: given } = field;
+  const title = field.title ?? name;
   const hint = description ? [make("small", {}, description)] : [];
+  const star = required ? [make("span", { className: "required", ariaHidden: "true" })] : [];
   const choices = choicesOf(field);
   if (choices) {
     const isMultiple = type === "array";
@@ -49,7 +51,13 @@ function drawField(name: string, field: FormField, required: boolean): [HTMLElem
       return isMultiple ? (chosen.length > 0 || required ? (chosen as string[]) : undefined) : chosen[0];
     };
     return [
-      make("fieldset", {}, make("legend", {}, title), ...hint, make("div", { className: "choices" }, ...labels)),
+      make(
+        "fieldset",
+        {},
+        make("legend", {}, title, ...star),
+        ...hint,
+        make("div", { className: "choices" }, ...labels),
+      ),
       read,
     ];
   }
@@ -74,7 +82,7 @@ function drawField(name: string, field: FormField, required: boolean): [HTMLElem
     if (input.value === "") return undefined;
     return isNumber ? input.valueAsNumber : format === "date-time" ? new Date(input.value).toISOString() : input.value;
   };
-  return [make("label", {}, title, ...hint, input), read];
+  return [make("label", {}, make("span", {}, title, ...star), ...hint, input), read];
 }
 
 /** Draws a form from its JSON Schema. The browser checks what it can, and the server checks all of it. */

@@ -15,6 +15,8 @@ const textBefore = (tokens: Token[]) => (tokens.at(-1)?.type === "text" ? (token
 
 /** Dollar signs are mostly money, so what is between two must look like a formula. */
 function isFormula(text: string): boolean {
+  // A number that no operator joins to the rest is a price: "$5 20 ..." or "... at 20$".
+  if (/^[\d.,]+\s+[\d~[]|(?<![=+\-*/<>^,&\s]|\\[a-z]+)\s+[\d.,]+$/.test(text)) return false;
   const hasProse = /\p{L}{3,}[\s,]+\p{L}|[^\0-\u2fff]/u.test(text.replace(/\\[a-z]+(\{[^}]*\})?/gi, " "));
   return /\\[a-z]|[=^]/i.test(text)
     ? !hasProse || text.includes("\\")
@@ -53,6 +55,23 @@ function windowsPath(rest: string, tokens: Token[]): Tokens.Text | undefined {
   return raw ? { type: "text", raw, text: raw } : undefined;
 }
 
+/** Signs that Markdown would take, by what comes before them and what they begin. */
+const literals: [before: RegExp, start: RegExp][] = [
+  [/(?:)/, /^__[a-z][a-z_]*__/], // __init__
+  [/\/$/, /^\*+[/.][*/.\w]*/], // src/**/*.ts
+  [/(?:)/, /^\*\*\/\*[*/.\w]*/], // **/*.ts
+  [/\\[dws]\S*$/, /^\\[^\s|]/], // \d+\.\d+
+  [/¯$/, /^\\_\S*/], // ¯\_(ツ)_/¯
+  [/(?:)/, /^\*_\*/], // *_*
+  [/\p{L}$/u, /^`(?=(s|t|d|m|ll|re|ve)(\s|$))/], // it`s
+];
+
+function literal(rest: string, tokens: Token[]): Tokens.Text | undefined {
+  const found = literals.find(([before, start]) => start.test(rest) && before.test(textBefore(tokens)));
+  const [raw] = found?.[1].exec(rest) ?? [];
+  return raw ? { type: "text", raw, text: raw } : undefined;
+}
+
 function reference(rest: string, tokens: Token[]): ExtraToken | Tokens.Text | undefined {
   // An index and a call, as in items[0](x), is no link.
   const [code] = (/\w$/.test(textBefore(tokens)) && /^\[\w*\]\([\w, ]*\)/.exec(rest)) || [];
@@ -72,7 +91,7 @@ const startOf = (pattern: RegExp) => (rest: string) => {
 };
 
 export const extensions: object = {
-  inline: [windowsPath, math, reference],
+  inline: [windowsPath, literal, math, reference],
   block: [mathBlock, footnote],
   startInline: [startOf(/\$/)],
   startBlock: [startOf(/\n {0,3}(\$\$|\\\[) *\n[^$]*?\n *(\$\$|\\\])|\n\[\^[\w-]+\]:/)],

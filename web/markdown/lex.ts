@@ -8,10 +8,10 @@ const verbatim = <TYPE>(type: TYPE, text: string) => ({ type, raw: text, text })
 
 const unspaced = /[\u2e80-\ud7af\uff00-\uffef]/;
 
-/** Names such as `__init__`, and a `_private` with a `class_` further on, pair up by chance. So do `*.txt` and `5*`. */
+/** A `_private` and a `class_` further on pair up by chance. So do `*.txt` and `5*`. */
 function isMeantAsEmphasis({ raw, text }: Tokens.Em | Tokens.Strong, after: string): boolean {
   if (raw.startsWith("*")) return raw.startsWith("**") || (!/^\.\w|^\\/.test(text) && !/[a-z\d]/i.test(after));
-  if (raw.startsWith("__")) return !/^[a-z_]+$/.test(text) && !text.includes("_");
+  if (raw.startsWith("__")) return !text.includes("_");
   return !text.includes("_") && (!text.includes(" ") || /^\p{Lu}|[.!?]$/u.test(text) || after === "" || after === "\n");
 }
 
@@ -26,6 +26,11 @@ class GuardedTokenizer extends Tokenizer {
   override br(rest: string): Tokens.Br | undefined {
     const [raw] = /^<br ?\/?>/i.exec(rest) ?? [];
     return raw ? { type: "br", raw } : super.br(rest);
+  }
+
+  // "# of items" is a number of them.
+  override heading(rest: string): Tokens.Heading | undefined {
+    return rest.startsWith("# of ") ? undefined : super.heading(rest);
   }
 
   // One tilde is a range or an "about".

@@ -17,13 +17,14 @@ export async function showShareDialog(
     readOnly: true,
     ariaLabel: strings.share,
     value,
-    onfocus: () => link.select(),
+    onfocus: () => link.setSelectionRange(0, value.length, "backward"),
   });
   const button = (text: string, kind: string) => make("button", { className: `button ${kind}`, value: kind }, text);
   const buttons = make(
     "div",
     { className: "buttons" },
     button(strings.stopSharing, "danger"),
+    button(strings.dismiss, ""),
     button(strings.copy, "primary"),
   );
   adoptStyles(dialog, css);

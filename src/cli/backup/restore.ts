@@ -77,6 +77,7 @@ export async function restore(args: string[]): Promise<number> {
     });
   });
   progress.print(`Restored ${count(restored, "chat")}. Left ${kept} as they are, since the Worker has them already.`);
+  progress.print("Memories, keys and documents that the Worker lacked are back too, even if they had been deleted.");
   return failures > 0 ? 1 : 0;
 }
 

@@ -5,6 +5,8 @@ import type { Database } from "../../support/database.ts";
 export type Receipt = Ack & { by?: string };
 
 interface Answers {
+  /** The cursor at which a restore left the chat. */
+  restored: number;
   command: Receipt;
   /** For a command whose id another person had used first. */
   "reused-command": Receipt;

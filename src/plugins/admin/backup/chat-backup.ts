@@ -56,11 +56,22 @@ export function chatBackupHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatH
           // A client that is still sending may take an early answer for a broken connection.
           for await (const _bytes of chunksOf(body));
           if (runsOverdue) release();
-          return { isRestored: false, cautions: isSuspended() ? ["held"] : [] };
+          return { isRestored: false, cautions: cautionsOf(chat, isSuspended()) };
         },
       },
     },
   };
+}
+
+/** A restore that is run again names the same chats, until they go on: its first answer may have been lost. */
+function cautionsOf(chat: Chat, isHeld: boolean): RestoredChat["cautions"] {
+  const isAsRestored = chat.receipts.get("restored", "") === chat.feed.cursor;
+  const cautions = {
+    paused: isAsRestored && chat.state.status === "interrupted",
+    held: isHeld,
+    waiting: isAsRestored && (chat.state.status === "waiting" || sideRunsOf(chat).length > 0),
+  };
+  return (["paused", "held", "waiting"] as const).filter((name) => cautions[name]);
 }
 
 /** Events that wait for delivery are left out, as they will have been delivered by the time of a restore. */
@@ -90,19 +101,16 @@ async function restoreChat(
   const chat = runtime.reopen();
   const deadlines = [nextWaitEnd(chat), ...chat.hooks.all("nextDeadline").map((next) => next())];
   const isOverdue = Math.min(...deadlines) <= Date.now() || chat.hooks.all("isBusy").some((isBusy) => isBusy());
-  const cautions = {
-    paused: chat.state.status === "running",
-    held: isOverdue && !runsOverdue,
-    waiting: chat.state.status === "waiting" || sideRunsOf(chat).length > 0,
-  };
+  const isHeld = isOverdue && !runsOverdue;
   chat.transact(() => {
     chat.receipts.remove("importing", "");
-    if (cautions.held) holds.get(chat)?.(true);
+    if (isHeld) holds.get(chat)?.(true);
     markBranchForIndex(chat);
-    if (cautions.paused) endRun(chat, interrupted);
+    if (chat.state.status === "running") endRun(chat, interrupted);
     recoverRun(chat);
   });
+  chat.transact(() => chat.receipts.put("restored", "", chat.feed.cursor));
+  const cautions = cautionsOf(chat, isHeld);
   await runtime.updateChatList();
-  const names = Object.keys(cautions) as (keyof typeof cautions)[];
-  return { isRestored: true, cautions: names.filter((name) => cautions[name]) };
+  return { isRestored: true, cautions };
 }
