@@ -1,7 +1,16 @@
 // A file does not name its code page. Each is tried, and its text is given a cost in bits: the less like real writing,
 // the higher. One that is clearly cheaper than every other reading is taken.
 
-type Costs = (bytes: Uint8Array, decoder: InstanceType<typeof TextDecoder>) => number;
+type Decoder = { encoding: string; decode(bytes: Uint8Array): string };
+type Costs = (bytes: Uint8Array, decoder: Decoder) => number;
+
+interface Reading {
+  name: string;
+  /** Missing for a code page that is not read. */
+  label?: string;
+  text: string;
+  bits: number;
+}
 
 const asciiBits = 5;
 const sureMarginBits = 9;
@@ -68,12 +77,28 @@ function doubleByte(frequent: string, ranges: [from: number, to: number, bits: n
   };
 }
 
+const westernAlphabets = "àâçèéêëîïôùûœü äöüßé áéíñóúüºª áàâãçéêíóôõúºª àèéìòù æøåé åäöé áðéíóúýþæö àçèéíïòóú";
+
+// Excel also saves in these two. They are known so that they are refused, and not taken for another code page.
+const unreadCodePages: [name: string, lettersFrom128: string][] = [
+  ["Mac Roman", `ÄÅÇÉÑÖÜáàâäãåçéèêëíìîïñóòôöõúùûü${"□".repeat(7)}ß`],
+  ["MS-DOS", `ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜø£Ø×ƒáíóúñÑ${"□".repeat(59)}ß`],
+];
+const rarityBits = 4;
+
+function unreadReading(sample: Uint8Array, [name, letters]: (typeof unreadCodePages)[number]): Reading {
+  const text = Array.from(sample, (byte) =>
+    byte < 128 ? String.fromCharCode(byte) : (letters[byte - 128] ?? "□"),
+  ).join("");
+  return { name, text, bits: latin(westernAlphabets)(sample, { encoding: name, decode: () => text }) + rarityBits };
+}
+
 const codePages: [name: string, label: string, costs: Costs][] = [
   [
     "Windows-1252",
     "windows-1252",
     latin(
-      "àâçèéêëîïôùûœü äöüßé áéíñóúüºª áàâãçéêíóôõúºª àèéìòù æøåé åäöé áðéíóúýþæö àçèéíïòóú",
+      westernAlphabets,
       /è[aeiou]|(?<!\p{L})è\p{L}|[ìù]\p{L}|õ(?!e)|ã(?=\p{L})[^oes]|ñ(?![aeiouáéíóú])|iæ(?!\p{L})|[ºª]\p{L}|\p{L}{3}º/giu,
     ),
   ],
@@ -163,15 +188,19 @@ function sampleOf(bytes: Uint8Array): Uint8Array {
 export function detectCodePage(bytes: Uint8Array): { label: string } | { candidates: string[] } {
   const sample = sampleOf(bytes);
   const readings = codePages
-    .map(([name, label, costs]) => {
+    .map(([name, label, costs]): Reading => {
       const decoder = new TextDecoder(label);
       return { name, label, text: decoder.decode(sample), bits: costs(sample, decoder) };
     })
+    .concat(unreadCodePages.map((page) => unreadReading(sample, page)))
     .sort((a, b) => a.bits - b.bits);
-  const [best] = readings as [(typeof readings)[number]];
+  const [best] = readings as [Reading];
   const rivals = readings.filter(({ text, bits }) => text !== best.text && bits < best.bits + sureMarginBits);
   // Western text is by far the most common, so it wins a draw, unless it would have whole words of accents.
   const western = readings.find(({ label, bits }) => label === "windows-1252" && bits <= best.bits + 3);
-  if (western && !/[^\0-\x7f]{4}/.test(western.text.replace(/([^\0-\x7f])\1+/g, "$1"))) return western;
-  return rivals.length === 0 ? best : { candidates: [best, ...rivals].slice(0, 3).map(({ name }) => name) };
+  if (western && !/[^\0-\x7f]{4}/.test(western.text.replace(/([^\0-\x7f])\1+/g, "$1")))
+    return { label: "windows-1252" };
+  return best.label && rivals.length === 0
+    ? { label: best.label }
+    : { candidates: [best, ...rivals].slice(0, 3).map(({ name }) => name) };
 }

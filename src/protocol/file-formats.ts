@@ -26,7 +26,7 @@ export function whyUnreadable(bytes: Uint8Array, mayBeText: boolean): string {
     return "is a HEIC or AVIF image, which models cannot read. Save it as a JPEG.";
   const codePage = mayBeText && !bytes.includes(0) ? detectCodePage(bytes) : undefined;
   if (codePage && "candidates" in codePage)
-    return `is in a legacy encoding, perhaps ${codePage.candidates.join(" or ")}, and it is not sure which: save it as UTF-8.`;
+    return `is in a legacy encoding, perhaps ${codePage.candidates.join(" or ")}, that cannot be read with certainty: save it as UTF-8.`;
   const hint = mayBeText ? " If it is text, it has zero bytes or an unknown encoding: save it as UTF-8." : "";
   return `is of a kind that cannot be read. Attach a PNG, JPEG, GIF or WebP image, a PDF or a text file.${hint}`;
 }

@@ -58,7 +58,17 @@ test.each([
   for (const word of words.split(" ")) {
     const bytes = encode(`name,qty\n${word},1\n`, label);
     const text = decodeText(bytes)?.text;
-    if (text === undefined) expect(whyUnreadable(bytes, true)).toMatch(/perhaps \S+ or/);
+    if (text === undefined) expect(whyUnreadable(bytes, true)).toMatch(/perhaps .+ or/);
     else expect(text).toContain(word);
   }
+});
+
+test.each([
+  ["Mac Roman", "name,city\nJ\x9frgen,K\x9aln\n"],
+  ["Mac Roman", "nom\nH\x8el\x8fne,Besan\x8don\n"],
+  ["MS-DOS", "name,city\nJ\x81rgen,K\x94ln\n"],
+  ["MS-DOS", "name\nM\x81ller,Stra\xe1e,B\x84r\n"],
+])("a CSV that Excel saved as %s is refused by name: %#", (name, text) => {
+  const bytes = Buffer.from(text, "latin1");
+  expect([decodeText(bytes), whyUnreadable(bytes, true)]).toEqual([undefined, expect.stringContaining(name)]);
 });

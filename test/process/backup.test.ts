@@ -61,6 +61,7 @@ test("a site is backed up and restored into an empty Worker, where nothing is ov
   expect([status, output]).toEqual([0, expect.stringContaining("Restored 4 chats")]);
   expect(output).toMatch(new RegExp(`${writing.id}.*is paused`));
   expect(output).toMatch(new RegExp(`${working.id}.*is held`));
+  expect((await restore()).output).toMatch(new RegExp(`${waiting.id}.*waits for an answer`));
 
   for (const chat of [branched, waiting, working]) expect(await there(chat).snapshot()).toEqual(await chat.snapshot());
   for (const path of ["/api/chats", "/api/chats?q=kettles", "/api/me", "/api/me/viewed"])

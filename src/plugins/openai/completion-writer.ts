@@ -144,6 +144,6 @@ function problemOf(reply: ChatMessage | undefined, open: ToolPart[]): PerdureErr
   const isForClient = (call: ToolPart) => isClientCall(call) && (!call.approval || call.approval.approved === true);
   if (status === "completed" || (status === "waiting" && open.length > 0 && open.every(isForClient))) return undefined;
   if (status !== "waiting") return conflict(`The reply was ${status} before it was complete.`);
-  const advice = "With the header x-chat-id, it goes on in that chat once it is answered there.";
+  const advice = "In a chat named by x-chat-id, answer it in the widget or the console, and it goes on.";
   return conflict(`The reply waits for an approval, a timer or an event, which this API cannot carry. ${advice}`);
 }
