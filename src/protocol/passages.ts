@@ -25,7 +25,7 @@ function cut(text: string): string[] {
   const pieces: string[] = [];
   for (let start = 0; start < text.length; ) {
     const piece = text.slice(start, start + passageChars);
-    const ends = ["\n\n", "|\n", ". ", "。", "\n", " "].map((mark) => piece.lastIndexOf(mark) + mark.length);
+    const ends = ["\n\n", "\n\r\n", "|\n", ". ", "。", "\n", " "].map((mark) => piece.lastIndexOf(mark) + mark.length);
     const isLast = start + passageChars >= text.length;
     const length = isLast ? piece.length : (ends.find((end) => end > passageChars / 2) ?? piece.length);
     pieces.push(piece.slice(0, length).trim().toWellFormed());
@@ -51,12 +51,12 @@ export function toPassages(text: string): PassageText[] {
   const sections = [{ path: [] as string[], anchor: undefined as string | undefined, lines: [] as string[] }];
   const slugs = new Map<string, number>();
   let fence: string | undefined;
-  for (const line of text.split(/\r?\n/)) {
+  for (const line of text.split("\n")) {
     const section = sections.at(-1) as (typeof sections)[number];
     const mark = /^ {0,3}(```|~~~)/.exec(line)?.[1];
     if (mark) fence = fence === mark ? undefined : (fence ?? mark);
     const [, level, words = "", id] =
-      (!fence && line.length < 400 && /^(#{1,6}) +(\S.*?)(?: \{#([^}\s]*)\})? *$/.exec(line)) || [];
+      (!fence && line.length < 400 && /^(#{1,6}) +(\S.*?)(?: \{#([^}\s]*)\})? *\r?$/.exec(line)) || [];
     if (!level) {
       // A table's padding would take a passage's room.
       section.lines.push(line.startsWith("|") ? line.replace(/ {2,}/g, " ").replace(/-{4,}/g, "---") : line);

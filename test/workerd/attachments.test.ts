@@ -75,12 +75,12 @@ test.each(["text/html", "image/svg+xml"])("%s is never served as active content"
 });
 
 test.each([
-  ["an archive", file("PK\x03\x04\0\0", "application/zip", "a.zip"), 415, '"a.zip" is of a kind'],
+  ["an archive", file("PK\x03\x04\0\0", "application/zip", "a.zip"), 415, '"a.zip" is a zip file'],
   [
     "a real Excel file",
     file(Buffer.from("d0cf11e0a1b11ae100000000", "hex"), "application/vnd.ms-excel"),
     415,
-    "Attach a PNG",
+    "an Office file",
   ],
   [
     "Russian in Windows-1251",

@@ -59,7 +59,7 @@ export const heap = {
   name: "heap",
   title: "Peak heap of the isolate",
   method:
-    "V8's heap and buffers, sampled through the inspector as often as it answers: with a collection before each sample, and with the garbage.",
+    "V8's heap and buffers, sampled through the inspector: every 40 ms after a collection, and every millisecond with the garbage.",
   rounds: 3,
   without: onlyPerdure,
   promptsDiffer: true,
@@ -76,7 +76,7 @@ export const heap = {
       await inspector("HeapProfiler.takeHeapSnapshot");
       let [peak, isDone] = [0, false];
       const sampling = (async () => {
-        for (; !isDone; await sleep(collects ? 8 : 1)) {
+        for (; !isDone; await sleep(collects ? 40 : 1)) {
           if (collects) await inspector("HeapProfiler.takeHeapSnapshot");
           peak = Math.max(peak, await usedMb());
         }
