@@ -40,7 +40,9 @@ async function readFile(chat: Chat, body: ClientBody, filename: string): Promise
 
 function parseDocument(value: unknown): Omit<Document, "id"> {
   const document = parseWith(documentSchema, value, "The document");
-  if (!/^(%PDF-\d|PK\p{Cc}{2}|JVBERi0x|UEsDB)/u.test(document.text) && !looksBinary(document.text)) return document;
+  // A stray zero, which text taken from a PDF can have, counts only as one more control code.
+  const text = document.text.replaceAll("\0", "\x01");
+  if (!/^(%PDF-\d|PK\p{Cc}{2}|JVBERi0x|UEsDB)/u.test(document.text) && !looksBinary(text)) return document;
   const advice =
     "The document's text is a file's bytes, not text. Use perdure knowledge sync, which reads PDF, DOCX and XLSX.";
   throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", advice);
