@@ -46,13 +46,15 @@ function latin(alphabets: string, odd?: RegExp): Costs {
 
 /** `odd` matches a letter's final form inside a word. */
 function script(frequent: string, others: RegExp, odd?: RegExp): Costs {
-  return (bytes, decoder) =>
-    costOfChars(decoder.decode(bytes), (char, before, after) => {
+  return (bytes, decoder) => {
+    const text = decoder.decode(bytes);
+    const letterBits = costOfChars(text, (char, before, after) => {
       const bits = frequent.includes(char) ? 4 : others.test(char) ? 6.5 : 14;
       return bits + (isLatin(before) || isLatin(after) ? 9 : 0) + (isLetter(before) || isLetter(after) ? 0 : 4);
-    }) +
-    2 * (decoder.decode(bytes).match(/[^\0-\x7f\P{Lu}]/gu)?.length ?? 0) +
-    12 * ((odd && decoder.decode(bytes).match(odd)?.length) || 0);
+    });
+    const capitals = text.match(/[^\0-\x7f\P{Lu}]/gu)?.length ?? 0;
+    return letterBits + 2 * capitals + 12 * ((odd && text.match(odd)?.length) || 0);
+  };
 }
 
 /** `ranges` has the cost of the characters whose first byte is from one value to another. */
