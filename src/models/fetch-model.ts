@@ -1,20 +1,16 @@
-import { joinBytes } from "../support/bytes.ts";
-import { sleep } from "../support/wait.ts";
+import { TextEventJoiner } from "./join-text-events.ts";
 import { withFilesInBody } from "./large-files.ts";
 
 const bufferBytes = 16_384;
-/** So many pieces in a row, each with no wait for it, show that more are queued. */
-const backlogPieces = 8;
-const gatherMs = 2;
+/** Thirty updates a second read as a steady flow. */
+const windowMs = 33;
 
-/**
- * `fetch` for a provider. The runtime hands over a stream one event at a time, and each then passes through several of
- * the provider's streams. So when events queue up, those that are there already go on together.
- */
+/** `fetch` for a provider. The first token of a text goes on at once, and those that follow a window at a time. */
 export const fetchModel: typeof fetch = async (input, init) => {
   const response = await fetch(input, withFilesInBody(init));
-  const reader = response.ok ? byteReaderOf(response) : undefined;
-  return reader ? new Response(gathered(reader), response) : response;
+  const isEventStream = response.ok && response.headers.get("content-type")?.startsWith("text/event-stream");
+  const reader = isEventStream ? byteReaderOf(response) : undefined;
+  return reader ? new Response(inWindows(reader), response) : response;
 };
 
 /** Undefined for a body that some wrapper of `fetch` has made. */
@@ -26,37 +22,48 @@ function byteReaderOf({ body }: Response): ReadableStreamBYOBReader | undefined 
   }
 }
 
-function gathered(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array> {
-  let buffer = new ArrayBuffer(bufferBytes);
-  let pending: Promise<Uint8Array | undefined> | undefined;
-  let streak = 0;
-  // One buffer serves all reads. Left to itself, the runtime makes a new one for each token.
-  const read = async () => {
-    const { done, value } = await reader.read(new Uint8Array(buffer));
-    if (done) return undefined;
-    buffer = value.buffer;
-    return value.slice();
-  };
+function inWindows(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array> {
+  const [decoder, encoder, joiner] = [new TextDecoder(), new TextEncoder(), new TextEventJoiner()];
+  let gathered = "";
+  let windowEnd = 0;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let ending: { error?: unknown } | undefined;
+  let wake = () => {};
+
+  async function readToEnd(): Promise<void> {
+    // One buffer serves all reads. Left to itself, the runtime makes a new one for each token.
+    for (let buffer = new ArrayBuffer(bufferBytes); ; ) {
+      const { done, value } = await reader.read(new Uint8Array(buffer));
+      if (done) return;
+      buffer = value.buffer;
+      gathered += decoder.decode(value, { stream: true });
+      if (Date.now() >= windowEnd) wake();
+      else timer ??= setTimeout(() => wake(), windowEnd - Date.now());
+    }
+  }
 
   async function pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
-    const start = Date.now();
-    const first = await (pending ?? read());
-    pending = undefined;
-    if (!first) return controller.close();
-    streak = Date.now() - start < gatherMs ? streak + 1 : 0;
-    if (streak < backlogPieces) return controller.enqueue(first);
-
-    const pieces = [first];
-    const late = sleep(gatherMs);
-    while (pieces.length < 256) {
-      pending = read();
-      // An end or a failure stays pending, and so comes after what was read before it.
-      const piece = await Promise.race([pending, late]).catch(() => undefined);
-      if (!piece) break;
-      pending = undefined;
-      pieces.push(piece);
-    }
-    controller.enqueue(joinBytes(pieces));
+    while (!gathered && !ending)
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+    if (timer !== undefined) clearTimeout(timer);
+    timer = undefined;
+    // An end or a failure comes after what was read before it.
+    if (!gathered) return ending && "error" in ending ? controller.error(ending.error) : controller.close();
+    const joined = joiner.join(gathered);
+    gathered = "";
+    windowEnd = joiner.isInText ? Date.now() + windowMs : 0;
+    controller.enqueue(encoder.encode(joined));
   }
+
+  const end = (how: typeof ending) => {
+    ending = how;
+    wake();
+  };
+  readToEnd().then(
+    () => end({}),
+    (error) => end({ error }),
+  );
   return new ReadableStream({ pull, cancel: (reason) => reader.cancel(reason) }, { highWaterMark: 0 });
 }

@@ -1,8 +1,8 @@
-import { OpenAIEmbeddingModel, OpenAIResponsesLanguageModel } from "@ai-sdk/openai/internal";
-import { createOpenAICompatible, type MetadataExtractor } from "@ai-sdk/openai-compatible";
+import type { MetadataExtractor } from "@ai-sdk/openai-compatible";
 import type { LanguageModelV4 } from "@ai-sdk/provider";
 import type { ConfiguredProvider } from "./configured-provider.ts";
 import { fetchModel } from "./fetch-model.ts";
+import { createOpenAICompatible, OpenAIEmbeddingModel, OpenAIResponsesLanguageModel } from "./openai-packages.ts";
 import { type ModelOrigin, profileForUrl, setOrigin } from "./providers/find-profile.ts";
 import { adaptResponsesCall, openaiDefaultModel } from "./providers/openai.ts";
 import type { Endpoint } from "./providers/profile.ts";

@@ -17,7 +17,6 @@ import type { OpenRun } from "./runtime/open-run.ts";
 import type { OperationHandlers } from "./runtime/operations.ts";
 import type { RunRequest } from "./runtime/turns.ts";
 import type { ProtocolAdapter } from "./transports/protocol-adapter.ts";
-import type { Socket } from "./transports/socket-registry.ts";
 
 /** What a feature or a plugin can add to a chat's object. */
 export interface ChatFeature {
@@ -88,8 +87,8 @@ export interface ChatHooks {
   onAlarm(): Promise<void>;
 
   /** Gets each frame first, as parsed JSON or as bytes. It returns undefined for one that is not its own. */
-  onFrame(socket: Socket, caller: Caller, frame: unknown): Promise<void> | undefined;
-  onSocketClose(socket: Socket): void;
+  onFrame(socket: WebSocket, caller: Caller, frame: unknown): Promise<void> | undefined;
+  onSocketClose(socket: WebSocket): void;
 
   /** Something else that the outbox has to keep delivering to. */
   receiver: Receiver;

@@ -5,12 +5,12 @@ import { requestOf } from "../agent/record/message-record.ts";
 import type { Meter } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
-import { type ChatMessage, noUsage, type Owner } from "../protocol/messages.ts";
+import { type ChatMessage, isSameUser, noUsage, type Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
 import { Hooks } from "../support/hooks.ts";
 import type { LogScope } from "../support/redact.ts";
 import type { RequestAllowance } from "../support/request-allowance.ts";
-import { meterOf } from "../user/client/quotas.ts";
+import { meterOf, UnreportedTokens } from "../user/client/quotas.ts";
 import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";
 import { loopFeaturesOf } from "./chat-feature.ts";
 import type { Subscriber } from "./outbox/server-event.ts";
@@ -61,6 +61,7 @@ export class Chat {
   readonly feed: EventFeed;
   /** For each open stream that is read by a share, a function that ends it if that share no longer holds. */
   readonly sharedStreams: Set<() => void> = new Set();
+  readonly unreportedTokens: UnreportedTokens = new UnreportedTokens();
   hooks: Hooks<ChatHooks> = new Hooks();
   /** The run at work in this process. */
   run?: RunControl;
@@ -179,7 +180,8 @@ export class Chat {
   }
 
   meterOf(user: Owner): Meter {
-    return meterOf(this.env, user, this.waitUntil);
+    const isOwner = this.state.home && isSameUser(user, this.state.home.owner);
+    return meterOf(this.env, user, this.waitUntil, isOwner ? this.unreportedTokens : undefined);
   }
 
   /** All events of one message, including those that are not stored yet. */

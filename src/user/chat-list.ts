@@ -5,16 +5,22 @@ import type { ChatReport } from "./client/user-store-api.ts";
 import { fold } from "./words.ts";
 
 type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
-type Known = { title: string; isNamed: number; counted: string };
+type Known = { title: string; isNamed: number; revision: number; counted: string };
+/** `spent` counts against the budget. It shares the day's row, as one of its own would be one more for each turn. */
+type DaySum = Omit<DailyUsage, "day"> & { spent?: number };
 
 // A first message may yet be refused, and then no report comes.
 const reservedMs = 10_000;
+
+const dateOfToday = () => new Date().toISOString().slice(0, 10);
 
 /** A user's chats, their text for searching, and what they have used. */
 export class ChatList {
   readonly #db: Database;
   /** Until when each chat that is about to be reported keeps its place. */
   readonly #reserved = new Map<string, number>();
+  /** When each chat began a run that is not stored here. A run that lasts reports again. */
+  readonly #earlyRuns = new Map<string, number>();
   #count?: number;
 
   constructor(db: Database) {
@@ -41,21 +47,25 @@ export class ChatList {
   put(report: ChatReport): { isNamed: boolean } {
     const { id, title, updatedAt, activeAt, status, usage, revision, turns } = report;
     const [row] = this.#db.read<Known>("SELECT * FROM chats WHERE id = ?", id);
-    const known = row ?? { title, isNamed: 0, counted: JSON.stringify(noUsage) };
+    const known = row ?? { title, isNamed: 0, revision: -1, counted: JSON.stringify(noUsage) };
     if (!row && this.#count !== undefined) this.#count++;
     this.#reserved.delete(id);
+    this.#earlyRuns.delete(id);
+    const isNamed = known.isNamed > 0;
+    const isSameRevision = known.revision === revision;
+    if (report.isEarly && isSameRevision && turns.length === 0) {
+      this.#earlyRuns.set(id, updatedAt);
+      return { isNamed };
+    }
     const counted: Usage = JSON.parse(known.counted);
+    const added = Object.entries(usage).map(([name, count]) => [name, count - (counted[name as keyof Usage] ?? 0)]);
     this.#db.transact(() => {
       for (const { key, text } of turns) this.#putSearchRow(id, key, fold(text));
-      this.addUsage(
-        Object.fromEntries(
-          Object.entries(usage).map(([name, count]) => [name, count - (counted[name as keyof Usage] ?? 0)]),
-        ),
-      );
-      const values = [id, known.isNamed ? known.title : title, updatedAt, status, known.isNamed, revision];
+      this.addUsage({ ...Object.fromEntries(added), spent: isSameRevision ? 0 : report.spent });
+      const values = [id, isNamed ? known.title : title, updatedAt, status, known.isNamed, revision];
       this.#db.write("REPLACE INTO chats VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values, JSON.stringify(usage), activeAt);
     });
-    return { isNamed: known.isNamed > 0 };
+    return { isNamed };
   }
 
   /** A chat may send a row again, and reading it costs far less than writing it. */
@@ -76,6 +86,7 @@ export class ChatList {
 
   remove(id: string): void {
     if (this.#db.read("SELECT 1 FROM chats WHERE id = ?", id).length === 0) return;
+    this.#earlyRuns.delete(id);
     this.#db.write("DELETE FROM turns WHERE chatId = ?", id);
     this.#db.write("DELETE FROM chats WHERE id = ?", id);
     if (this.#count !== undefined) this.#count--;
@@ -107,7 +118,9 @@ export class ChatList {
       .split(/[\s"]+/)
       .filter(Boolean)
       .slice(0, 10);
-    const select = "SELECT id, title, updatedAt, status FROM chats ORDER BY updatedAt DESC, id";
+    const earlyRuns = JSON.stringify(Object.fromEntries(this.#earlyRuns));
+    const select = `SELECT id, title, coalesce(? ->> ('$."' || id || '"'), updatedAt) AS updatedAt, status FROM chats
+      ORDER BY 3 DESC, id`;
     const chatIdsByWord = words.map(
       (word) =>
         new Set(
@@ -120,25 +133,35 @@ export class ChatList {
       words.every((word, index) => chatIdsByWord[index]?.has(id) || fold(title).includes(word));
     const rows =
       words.length > 0
-        ? this.#db.read<Row>(select).filter(matches).slice(offset)
-        : this.#db.read<Row>(`${select} LIMIT ? OFFSET ?`, limit + 1, offset);
+        ? this.#db.read<Row>(select, earlyRuns).filter(matches).slice(offset)
+        : this.#db.read<Row>(`${select} LIMIT ? OFFSET ?`, earlyRuns, limit + 1, offset);
+    for (const row of rows) if (this.#earlyRuns.has(row.id)) row.status = "running";
     return { chats: rows.slice(0, limit), hasMore: rows.length > limit };
   }
 
-  addUsage(added: Partial<Omit<DailyUsage, "day">>): void {
-    const entries = Object.entries(added).filter(([, count]) => count > 0) as [keyof Usage, number][];
+  addUsage(added: Partial<DaySum>): void {
+    const entries = Object.entries(added).filter(([, count]) => count > 0) as [keyof DaySum, number][];
     if (entries.length === 0) return;
-    const day = new Date().toISOString().slice(0, 10);
-    const [row] = this.#db.read<{ sum: string }>("SELECT sum FROM usage WHERE day = ?", day);
-    const sum = { ...noUsage, voiceSeconds: 0, ...JSON.parse(row?.sum ?? "{}") };
+    const sum = this.#sumOfToday();
     for (const [name, count] of entries) sum[name] = (sum[name] ?? 0) + count;
-    this.#db.write("REPLACE INTO usage VALUES (?, ?)", day, JSON.stringify(sum));
+    this.#db.write("REPLACE INTO usage VALUES (?, ?)", dateOfToday(), JSON.stringify(sum));
+  }
+
+  get spentToday(): number {
+    return this.#sumOfToday().spent ?? 0;
+  }
+
+  #sumOfToday(): DaySum {
+    const [row] = this.#db.read<{ sum: string }>("SELECT sum FROM usage WHERE day = ?", dateOfToday());
+    return { ...noUsage, voiceSeconds: 0, ...JSON.parse(row?.sum ?? "{}") };
   }
 
   /** The newest day first. */
   usage(): DailyUsage[] {
     return this.#db
-      .read<{ day: string; sum: string }>("SELECT * FROM usage ORDER BY day DESC LIMIT 90")
+      .read<{ day: string; sum: string }>(
+        "SELECT day, json_remove(sum, '$.spent') AS sum FROM usage ORDER BY day DESC LIMIT 90",
+      )
       .map(({ day, sum }) => ({ day, ...JSON.parse(sum) }));
   }
 }

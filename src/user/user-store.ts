@@ -87,11 +87,11 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     return countGuess(this.#parts.values, address, wrongGuess);
   }
 
-  putChat(owner: Owner, report: ChatReport): { isNamed: boolean } {
+  putChat(owner: Owner, report: ChatReport): { isNamed: boolean; quotaUsage: QuotaUsage } {
     const { chats, values } = this.#beforeWrite();
     if (values.get("owner")) this.markSeen();
     else values.set("owner", { ...owner, knownTo: this.#features.flatMap(({ store }) => store?.name ?? []) });
-    return chats.put(report);
+    return { ...chats.put(report), quotaUsage: this.quotaUsage() };
   }
 
   reserveChat(id: string, most: number): boolean {
@@ -146,14 +146,14 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
     const [spent, challenge] = [values.get("spent"), values.get("challenge")];
     const tokensToday = (count: typeof spent) => (count?.day === today() ? count.tokens : 0);
     const challengedAtTokens = challenge && tokensToday(challenge);
-    return { day: today(), tokens: tokensToday(spent), chats: chats.count, challengedAtTokens };
+    return { day: today(), tokens: tokensToday(spent) + chats.spentToday, chats: chats.count, challengedAtTokens };
   }
 
   /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
   spend(tokens: number): QuotaUsage {
-    const { day, tokens: before } = this.quotaUsage();
     const { values } = this.#parts.values.get("isErased") ? this.#parts : this.#beforeWrite();
-    values.set("spent", { day, tokens: before + tokens });
+    const before = values.get("spent");
+    values.set("spent", { day: today(), tokens: tokens + (before?.day === today() ? before.tokens : 0) });
     return this.quotaUsage();
   }
 

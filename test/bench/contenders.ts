@@ -15,6 +15,7 @@ export const contenders = [
   perdure,
   // Locally the binding is an object that writes to disk for each call, on the chat's own thread.
   { ...perdure, name: "no-rate", title: "without RATE_LIMIT", worker: "perdure", ratelimits: undefined, isExtra: true },
+  { ...perdure, name: "admin", title: "with admin", isExtra: true },
   { name: "ai-chat", title: "AIChatAgent", isPeer: true, protocol: agentsProtocol, objects },
   { name: "think", title: "ThinkHarness", isPeer: true, protocol: agentsProtocol, objects },
   { name: "floor", title: "floor", protocol: floorProtocol, objects },

@@ -32,7 +32,7 @@ function figureNames(entries) {
 
 /** Prints a work's figures, and gives a row for each of its targets. */
 export function reportWork(work, entries) {
-  const rows = [["", ...entries.map(({ contender }) => contender.title), "Perdure / better peer"]];
+  const rows = [["", ...entries.map(({ contender }) => contender.title), `${work.extra ?? "Perdure"} / better peer`]];
   const verdicts = [];
   for (const name of figureNames(entries)) {
     const columns = entries.map(({ contender, rounds }) => {
@@ -40,22 +40,24 @@ export function reportWork(work, entries) {
       return { ...contender, values, middle: median(values) };
     });
     const measured = columns.filter(({ values }) => values.length > 0);
-    const own = measured.find((column) => column.name === "perdure");
+    const own = measured.find((column) => column.name === (work.extra ?? "perdure"));
     const [peer] = measured.filter(({ isPeer }) => isPeer).sort((a, b) => a.middle - b.middle);
+    const target = work.targets?.[name];
+    const other = target?.isBesideFloor ? measured.find((column) => column.name === "floor") : peer;
     const ratio = own && peer?.middle > 0 ? own.middle / peer.middle : Number.NaN;
     const ratioText = Number.isFinite(ratio) ? ratio.toFixed(2) : "";
     if (measured.length > 0) rows.push([name, ...columns.map(({ values }) => cellOf(values)), ratioText]);
 
-    const target = work.targets?.[name];
     if (!target) continue;
-    const canJudge = own && (peer || !target.needsPeer);
+    const share = own && other?.middle > 0 ? own.middle / other.middle : Number.NaN;
+    const canJudge = own && (other || !target.needsOther);
     verdicts.push([
       `${work.name}: ${name}`,
       own ? format(own.middle) : "",
-      peer ? `${format(peer.middle)} (${peer.title})` : "",
-      ratioText + (ratio > 0 && ratio < 1 ? ` = 1/${(1 / ratio).toFixed(1)}` : ""),
+      other ? `${format(other.middle)} (${other.title})` : "",
+      share > 0 ? share.toFixed(2) + (share < 1 ? ` = 1/${(1 / share).toFixed(1)}` : "") : "",
       target.text,
-      canJudge ? (target.holds(own.middle, peer?.middle) ? "holds" : "MISSED") : "not judged",
+      canJudge ? (target.holds(own.middle, other?.middle) ? "holds" : "MISSED") : "not judged",
     ]);
   }
   printTable(rows);

@@ -52,7 +52,9 @@ console.log(`${cpus().length} cores of ${cpus()[0]?.model}, load ${loadavg()[0].
 console.log("Figures are medians, with the least and the most of the rounds.");
 
 if (namesOf(options.contenders).includes("ai-chat")) await installPeerPackages();
-const built = await Promise.all(options.contenders.map(async (one) => ({ ...one, ...(await bundle(one)) })));
+// A profile needs the functions' names.
+const build = async (contender) => ({ ...contender, ...(await bundle(contender, { minify: !options.profile })) });
+const built = await Promise.all(options.contenders.map(build));
 const model = await startModel();
 const verdicts = [];
 let hasFailed = false;
@@ -61,7 +63,7 @@ for (const work of options.works) {
   const leavesPeersOut = work.peersOnRequest && !options.only;
   const playing = built.filter(
     ({ name, isPeer, isExtra }) =>
-      !work.without?.includes(name) && !(isPeer && leavesPeersOut) && (!isExtra || work.hasExtras),
+      !work.without?.includes(name) && !(isPeer && leavesPeersOut) && (!isExtra || work.extra === name),
   );
   console.log(
     `\n${work.name}: ${work.title}\n  ${playing.length > 0 ? work.method : "None of these contenders takes part."}`,
@@ -82,6 +84,6 @@ for (const work of options.works) {
 }
 
 console.log(`\nDone in ${secondsSince(0)}.${options.profile ? " The profiler slowed Perdure." : ""}`);
-if (verdicts.length > 0) printTable([["", "Perdure", "Better peer", "Ratio", "Target", ""], ...verdicts]);
+if (verdicts.length > 0) printTable([["", "Perdure", "Beside", "Ratio", "Target", ""], ...verdicts]);
 // A missed target is a measurement. Only a wrong reply, a different prompt or a breakdown is a failure.
 process.exit(hasFailed ? 1 : 0);

@@ -104,7 +104,11 @@ async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
   const { unreadFiles } = prepared.history;
   const unread: Chunk[] =
     unreadFiles.length > 0 ? [{ type: "data-unread-files", id: "unread-files", data: unreadFiles }] : [];
-  run.host.commit(
+  const { host, agent } = run;
+  const isLast = writer.calls.length === 0 && writer.hosted.isEmpty && !writer.goesOn(finish);
+  const endsAtOnce = isLast && !agent.onStepEnd && !agent.messageMetadata;
+  const commit = (endsAtOnce && host.commitWithNext) || host.commit;
+  commit(
     [...writer.hosted.heldChunks, ...announced.chunks, ...unread, { type: "finish-step" }],
     [event, ...announced.internalEvents],
   );

@@ -38,6 +38,11 @@ export interface RunHost {
    * are stored only with the next commit that has one, so a crash before then loses them.
    */
   commit(chunks: Chunk[], internalEvents?: InternalEvent[]): void;
+  /**
+   * As `commit`, but stored and sent with the next one, which saves a row. That must follow before any of the
+   * developer's code or any I/O.
+   */
+  commitWithNext?(chunks: Chunk[], internalEvents: InternalEvent[]): void;
   /** Takes back the open step's parts; false if the reader cannot be made to forget them. */
   withdraw(): boolean;
   /** Commits `chunks`, the messages that are to steer the reply, and `start-step`. */

@@ -13,7 +13,6 @@ import { enforceQuotas } from "../../session/commands/enforce-quotas.ts";
 import { createRunRequest } from "../../session/commands/run-request.ts";
 import { heldByStaff } from "../../session/runtime/hold.ts";
 import { sendText } from "../../session/transports/send-text.ts";
-import type { Socket } from "../../session/transports/socket-registry.ts";
 import type { Execute } from "../../session/transports/sockets.ts";
 import { logError } from "../../support/redact.ts";
 import { ownKeyOf } from "../../user/client/own-key.ts";
@@ -31,14 +30,14 @@ const tokensPerSecond = 10;
 export class VoiceCalls {
   readonly #chat: Chat;
   readonly #execute: Execute;
-  #active?: { socket: Socket; user: Owner; call?: VoiceCall; bytesLeft: number; end(reason: string): void };
+  #active?: { socket: WebSocket; user: Owner; call?: VoiceCall; bytesLeft: number; end(reason: string): void };
 
   constructor(chat: Chat, execute: Execute) {
     this.#chat = chat;
     this.#execute = execute;
   }
 
-  async start(socket: Socket, caller: Caller, frame: unknown): Promise<void> {
+  async start(socket: WebSocket, caller: Caller, frame: unknown): Promise<void> {
     const chat = this.#chat;
     checkAccess(chat, caller, "start-call");
     const { options } = await createRunRequest(chat, caller, parseTurnOptions(frame));
@@ -142,17 +141,17 @@ export class VoiceCalls {
   }
 
   /** Returns whether this socket has the call. Audio that comes faster than speech uses its time up sooner. */
-  receiveAudio(socket: Socket, bytes: ArrayBuffer): boolean {
+  receiveAudio(socket: WebSocket, bytes: ArrayBuffer): boolean {
     const active = this.#active;
-    if (active?.socket.id !== socket.id) return false;
+    if (active?.socket !== socket) return false;
     active.bytesLeft -= bytes.byteLength;
     if (active.bytesLeft < 0) active.end("time");
     else active.call?.sendAudio(bytes);
     return true;
   }
 
-  onSocketClose(socket: Socket): void {
-    if (this.#active?.socket.id === socket.id) this.#active.end("closed");
+  onSocketClose(socket: WebSocket): void {
+    if (this.#active?.socket === socket) this.#active.end("closed");
   }
 
   /** A model listens throughout a call, and staff could not be heard in it. */

@@ -1,6 +1,7 @@
 import { listablePartsOf } from "../../agent/record/passed-input.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { never } from "../../support/deadlines.ts";
+import { cacheUsage } from "../../user/client/quotas.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 import type { Chat } from "../chat.ts";
 import type { Receiver } from "./outbox.ts";
@@ -10,16 +11,22 @@ import { searchTextOf, unindexedKeysOf } from "./search-rows.ts";
 const maxFailures = 20;
 const rowsPerReport = 100;
 const messagesTriedForTitle = 5;
+// Just before the watchdog's first renewal, which delivers what has become due.
+const earlyMs = 3500;
 
 /** Keeps the owner's chat list in step with the chat. Each report has the chat as it stands, so it needs no rows of its own. */
 export class ChatListReceiver implements Receiver {
   readonly #chat: Chat;
   #reportedVersion: string;
+  #reportedRevision: number;
+  /** Taken for a report that has not been confirmed. */
+  #spent = 0;
   #failed?: { version: string; count: number };
 
   constructor(chat: Chat) {
     this.#chat = chat;
     this.#reportedVersion = this.#version();
+    this.#reportedRevision = chat.state.revision ?? 0;
   }
 
   get dueAt(): number {
@@ -40,6 +47,7 @@ export class ChatListReceiver implements Receiver {
     const unindexed = unindexedKeysOf(chat);
     const keys = unindexed.slice(0, rowsPerReport);
     const turns = keys.map((key) => ({ key, text: searchTextOf(chat, key) }));
+    if (revision !== this.#reportedRevision) this.#spent += chat.unreportedTokens.take();
     const report = {
       id: home.chatId,
       title: firstQuestionOf(chat, 80),
@@ -49,12 +57,17 @@ export class ChatListReceiver implements Receiver {
       activeAt,
       updatedAt: chat.journal.lastWriteAt(),
       turns,
+      isEarly: this.#isEarly(),
+      spent: this.#spent,
     };
 
     // Counted as a failure in advance, as the call may throw. Success clears it.
     this.#failed = { version, count: (this.#failed?.count ?? 0) + 1 };
-    const { isNamed } = await (await userStoreOf(chat.env, home.owner)).putChat(home.owner, report);
+    const { isNamed, quotaUsage } = await (await userStoreOf(chat.env, home.owner)).putChat(home.owner, report);
     this.#failed = undefined;
+    this.#reportedRevision = revision;
+    this.#spent = 0;
+    cacheUsage(home.owner, quotaUsage);
     unindexed.splice(0, keys.length);
     if (unindexed.length === 0) this.#reportedVersion = version;
     for (const onListed of chat.hooks.all("onListed")) onListed({ isNamed });
@@ -62,7 +75,12 @@ export class ChatListReceiver implements Receiver {
 
   #version(): string {
     const { status, head, revision } = this.#chat.state;
-    return `${status} ${head} ${revision}`;
+    return `${status} ${head} ${revision} ${this.#isEarly()}`;
+  }
+
+  #isEarly(): boolean {
+    const chat = this.#chat;
+    return chat.state.status === "running" && Date.now() < (chat.reply?.message.metadata?.createdAt ?? 0) + earlyMs;
   }
 }
 

@@ -15,7 +15,6 @@ import { Outbox } from "../outbox/outbox.ts";
 import { runEndConsumer } from "../outbox/run-end.ts";
 import type { Subscriber } from "../outbox/server-event.ts";
 import { contentTables } from "../store/schema.ts";
-import type { Socket } from "../transports/socket-registry.ts";
 import { closeCodes } from "../transports/socket-registry.ts";
 import { Sockets } from "../transports/sockets.ts";
 import { Alarm } from "./alarm.ts";
@@ -25,7 +24,6 @@ import { nextWaitEnd, settleWaits } from "./waits.ts";
 export interface ChatRuntimeOptions extends ChatConfig {
   ctx: DurableObjectState;
   env: Env;
-  connections(): Iterable<Socket>;
 }
 
 /** What is made anew each time the storage is emptied or filled. */
@@ -110,13 +108,13 @@ export class ChatRuntime {
     this.sockets.registry.checkRoom(caller);
   }
 
-  onSocketOpen(socket: Socket, caller: Caller): void {
+  onSocketOpen(socket: WebSocket, caller: Caller): void {
     this.sockets.accept(socket, caller);
     // A crash would end the socket too, so the alarm for its token need not be durable before it opens.
     if (caller.client?.expiresAt) this.#outbox.deliverSoon();
   }
 
-  async onSocketClose(socket: Socket): Promise<void> {
+  async onSocketClose(socket: WebSocket): Promise<void> {
     this.sockets.registry.remove(socket);
     this.#setAlarm();
     await this.#releaseStorageIfUnused();
@@ -173,7 +171,7 @@ export class ChatRuntime {
 
   #open(): OpenChat {
     if (this.#opened) return this.#opened;
-    const { ctx, features, connections } = this.#options;
+    const { ctx, features } = this.#options;
     const chat: Chat = new Chat({
       ...this.#options,
       storage: ctx.storage,
@@ -187,7 +185,7 @@ export class ChatRuntime {
       },
     });
     chat.hooks = new Hooks(features.flatMap((feature) => feature.chat?.(chat, this)));
-    const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), connections());
+    const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), ctx.getWebSockets());
     this.#opened = { chat, sockets, chatList: new ChatListReceiver(chat) };
     return this.#opened;
   }

@@ -1,37 +1,27 @@
 import { DurableObject } from "cloudflare:workers";
-import { Lifecycle } from "agents/lifecycle";
-import { WebSockets } from "agents/websockets";
+import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Env } from "../../models/settings.ts";
 import { responseOfError } from "../../protocol/errors.ts";
 import type { LogScope } from "../../support/redact.ts";
 import { logError, toPublicError } from "../../support/redact.ts";
 import { callerIn, operationIn } from "../call-session.ts";
 import type { ChatConfig } from "../chat-feature.ts";
-import type { Socket } from "../transports/socket-registry.ts";
 import { refuse } from "../transports/sockets.ts";
 import { ChatRuntime } from "./chat-runtime.ts";
 import { performOperation } from "./operations.ts";
 
 const retryMs = 60_000;
+// These stand for a close with no frame, and cannot be sent.
+const reservedCloseCodes = [1005, 1006, 1015];
 
 /** The Durable Object of one chat. It only passes the platform's events to its runtime. */
 export class BaseChatSession extends DurableObject<Env> {
-  readonly #webSockets: WebSockets = new WebSockets({
-    protocol: false,
-    handlers: {
-      onConnect: (socket, { request }) => this.#runtime.onSocketOpen(socket as Socket, callerIn(request)),
-      onMessage: (socket, data) => this.#receive(socket as Socket, data),
-      onClose: (socket) => this.#leave(socket as Socket),
-      onError: (socket) => this.#leave(socket as Socket),
-    },
-  });
-  readonly #lifecycle: Lifecycle = Lifecycle.install(this).use(this.#webSockets);
   readonly #runtime: ChatRuntime;
+  #started?: Promise<void>;
 
   constructor(ctx: DurableObjectState, env: Env, config: ChatConfig) {
     super(ctx, env);
-    const connections = () => this.#webSockets.getConnections() as Iterable<Socket>;
-    this.#runtime = new ChatRuntime({ ...config, ctx, env, connections });
+    this.#runtime = new ChatRuntime({ ...config, ctx, env });
   }
 
   async onStart(): Promise<void> {
@@ -43,11 +33,10 @@ export class BaseChatSession extends DurableObject<Env> {
   override async fetch(request: Request): Promise<Response> {
     try {
       this.#runtime.allowance.renew();
-      await this.#lifecycle.start();
-      if (!request.headers.has("upgrade"))
-        return await performOperation(this.#runtime, callerIn(request), await operationIn(request));
-      this.#runtime.checkSocketAccess(callerIn(request));
-      return await this.#lifecycle.fetch(request);
+      await this.#start();
+      const caller = callerIn(request);
+      if (request.headers.has("upgrade")) return this.#openSocket(caller);
+      return await performOperation(this.#runtime, caller, await operationIn(request));
     } catch (thrown) {
       return responseOfError(toPublicError(thrown, { ...callerIn(request), env: this.env }));
     }
@@ -55,7 +44,7 @@ export class BaseChatSession extends DurableObject<Env> {
 
   override async alarm(): Promise<void> {
     try {
-      await this.#lifecycle.start();
+      await this.#start();
       await this.#runtime.onAlarm();
     } catch (error) {
       // Cloudflare retries a failed alarm only six times. Setting a new one lets a chat of a newer format go on once a
@@ -65,20 +54,45 @@ export class BaseChatSession extends DurableObject<Env> {
     }
   }
 
-  get #logScope(): LogScope {
-    return this.#runtime.isOpen ? this.#runtime.chat.logScope : { env: this.env };
-  }
-
-  async #receive(socket: Socket, data: unknown): Promise<void> {
+  override async webSocketMessage(socket: WebSocket, data: string | ArrayBuffer): Promise<void> {
     try {
       this.#runtime.allowance.renew();
+      await this.#start();
       await this.#runtime.sockets.receive(socket, data);
     } catch (error) {
       refuse(socket, undefined, toPublicError(error, this.#logScope));
     }
   }
 
-  async #leave(socket: Socket): Promise<void> {
+  override async webSocketClose(socket: WebSocket, code: number, reason: string): Promise<void> {
+    await this.webSocketError(socket);
+    // A Worker with an older compatibility date must answer a close itself.
+    try {
+      if (!reservedCloseCodes.includes(code)) socket.close(code, reason);
+    } catch {
+      // It is closed already.
+    }
+  }
+
+  override async webSocketError(socket: WebSocket): Promise<void> {
+    await this.#start();
     if (this.#runtime.isOpen) await this.#runtime.onSocketClose(socket);
+  }
+
+  get #logScope(): LogScope {
+    return this.#runtime.isOpen ? this.#runtime.chat.logScope : { env: this.env };
+  }
+
+  #start(): Promise<void> {
+    this.#started ??= this.ctx.blockConcurrencyWhile(() => this.onStart());
+    return this.#started;
+  }
+
+  #openSocket(caller: Caller): Response {
+    this.#runtime.checkSocketAccess(caller);
+    const { 0: client, 1: socket } = new WebSocketPair();
+    this.ctx.acceptWebSocket(socket);
+    this.#runtime.onSocketOpen(socket, caller);
+    return new Response(null, { status: 101, webSocket: client });
   }
 }

@@ -64,6 +64,13 @@ export function hostFor(chat: Chat, reply: StoredMessage): RunHost {
       if (internalEvents.some(isProgress)) chat.state.crashes = 0;
       chat.transact(() => addToReply(chat, chunks, internalEvents));
     },
+    commitWithNext(chunks, internalEvents) {
+      checkAlive();
+      chat.state.crashes = 0;
+      chat.feed.flush();
+      addToReply(chat, chunks, internalEvents);
+      chat.feed.withholdUntilStored();
+    },
     withdraw() {
       for (const chunk of withdrawStep(reply)) this.emit(chunk);
       return true;

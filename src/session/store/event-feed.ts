@@ -34,7 +34,9 @@ export class EventFeed {
   readonly #internalEvents = new Map<number, InternalEvent[]>();
   #unsent: JournalEvent[] = [];
   #heldDelta?: { messageKey: number; delta: Delta };
+  #joinWindowEnd = 0;
   #joinWindowTimer?: ReturnType<typeof setTimeout>;
+  #mustStoreFirst = false;
 
   constructor(options: FeedOptions) {
     this.#options = options;
@@ -74,7 +76,9 @@ export class EventFeed {
     }
     this.numberHeldDelta();
     this.#heldDelta = { messageKey, delta: chunk };
-    if (this.#joinWindowTimer === undefined) this.#flushAndRestartWindow();
+    const leftMs = this.#joinWindowEnd - Date.now();
+    if (leftMs <= 0) this.#flushAndRestartWindow();
+    else this.#joinWindowTimer ??= setTimeout(() => this.#flushAndRestartWindow(), leftMs);
   }
 
   /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
@@ -83,10 +87,15 @@ export class EventFeed {
     this.#heldDelta = undefined;
   }
 
+  /** What has been numbered so far reaches no reader before it is stored. */
+  withholdUntilStored(): void {
+    this.#mustStoreFirst = true;
+  }
+
   /** Brings readers up to date, so that a new one can start from `cursor`. */
   flush(): void {
     this.numberHeldDelta();
-    if (this.pending.length > maxUnstoredCursors) this.#options.transact(() => {});
+    if (this.#mustStoreFirst || this.pending.length > maxUnstoredCursors) this.#options.transact(() => {});
     else this.publish();
   }
 
@@ -103,8 +112,8 @@ export class EventFeed {
       this.#internalEvents.delete(messageKey);
       start = end;
     }
-    clearTimeout(this.#joinWindowTimer ?? null);
-    this.#joinWindowTimer = undefined;
+    this.#mustStoreFirst = false;
+    this.#setJoinWindow(0);
   }
 
   publish(): void {
@@ -114,10 +123,14 @@ export class EventFeed {
   }
 
   #flushAndRestartWindow(): void {
-    this.#joinWindowTimer = undefined;
-    if (!this.#heldDelta && this.#unsent.length === 0) return;
     this.flush();
-    this.#joinWindowTimer = setTimeout(() => this.#flushAndRestartWindow(), joinWindowMs);
+    this.#setJoinWindow(Date.now() + joinWindowMs);
+  }
+
+  #setJoinWindow(end: number): void {
+    if (this.#joinWindowTimer !== undefined) clearTimeout(this.#joinWindowTimer);
+    this.#joinWindowTimer = undefined;
+    this.#joinWindowEnd = end;
   }
 }
 

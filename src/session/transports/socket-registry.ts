@@ -1,4 +1,3 @@
-import type { Connection } from "agents/lifecycle";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
@@ -10,8 +9,6 @@ export interface SocketState {
   isSubscribed?: boolean;
 }
 
-export type Socket = Connection<SocketState>;
-
 export const closeCodes = { deleted: 4000, expired: 4001, revoked: 4003, restarted: 1012 } as const;
 
 export function tooManyReaders(): PerdureError {
@@ -21,11 +18,11 @@ export function tooManyReaders(): PerdureError {
 
 /** Who has a socket open, and until when their token lets them. */
 export class SocketRegistry {
-  readonly #open = new Map<string, { socket: Socket; caller: Caller }>();
-  readonly #onLeave: (socket: Socket) => void;
+  readonly #open = new Map<WebSocket, Caller>();
+  readonly #onLeave: (socket: WebSocket) => void;
   #nextExpiry?: number;
 
-  constructor(onLeave: (socket: Socket) => void) {
+  constructor(onLeave: (socket: WebSocket) => void) {
     this.#onLeave = onLeave;
   }
 
@@ -34,36 +31,36 @@ export class SocketRegistry {
   }
 
   get nextExpiry(): number {
-    this.#nextExpiry ??= this.#open.values().reduce((at, { caller }) => Math.min(at, expiryOf(caller)), never);
+    this.#nextExpiry ??= this.#open.values().reduce((at, caller) => Math.min(at, expiryOf(caller)), never);
     return this.#nextExpiry;
   }
 
   /** Throws if the chat has too many sockets. Those of share holders do not count against the owner. */
   checkRoom({ share }: Caller): void {
     if (this.size < limits.socketsPerChat) return;
-    const own = [...this.#open.values()].filter(({ caller }) => !caller.share);
+    const own = [...this.#open.values()].filter((caller) => !caller.share);
     if (share || own.length >= limits.socketsPerChat) throw tooManyReaders();
   }
 
   /** Undefined for a socket that has been closed. Its frames may still be arriving. */
-  callerOf(socket: Socket): Caller | undefined {
-    return this.#open.get(socket.id)?.caller;
+  callerOf(socket: WebSocket): Caller | undefined {
+    return this.#open.get(socket);
   }
 
-  add(socket: Socket, caller: Caller): void {
+  add(socket: WebSocket, caller: Caller): void {
     this.#nextExpiry = Math.min(this.nextExpiry, expiryOf(caller));
-    this.#open.set(socket.id, { socket, caller });
+    this.#open.set(socket, caller);
   }
 
-  remove(socket: Socket): void {
+  remove(socket: WebSocket): void {
     const caller = this.callerOf(socket);
     if (caller && expiryOf(caller) === this.#nextExpiry) this.#nextExpiry = undefined;
-    this.#open.delete(socket.id);
+    this.#open.delete(socket);
     this.#onLeave(socket);
   }
 
   close(code: number, reason: string, which: (caller: Caller) => boolean = () => true): void {
-    for (const { socket, caller } of [...this.#open.values()]) {
+    for (const [socket, caller] of [...this.#open]) {
       if (!which(caller)) continue;
       this.remove(socket);
       if (socket.readyState === WebSocket.OPEN) socket.close(code, reason);

@@ -13,7 +13,8 @@ import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
 import { AiSdkSocketRequests } from "./ai-sdk/socket-requests.ts";
 import { sendText } from "./send-text.ts";
-import { type Socket, SocketRegistry } from "./socket-registry.ts";
+import type { SocketState } from "./socket-registry.ts";
+import { SocketRegistry } from "./socket-registry.ts";
 import { snapshotOf } from "./views.ts";
 
 export type Execute = (caller: Caller, command: ParsedCommand) => Promise<Ack>;
@@ -26,28 +27,28 @@ export class Sockets {
   readonly registry: SocketRegistry = new SocketRegistry((socket) => this.#forget(socket));
   readonly #chat: Chat;
   readonly #execute: Execute;
-  readonly #subscribed = new Map<string, Socket>();
+  readonly #subscribed = new Set<WebSocket>();
   readonly #aiSdkRequests: AiSdkSocketRequests;
 
-  constructor(chat: Chat, execute: Execute, open: Iterable<Socket>) {
+  constructor(chat: Chat, execute: Execute, open: Iterable<WebSocket>) {
     this.#chat = chat;
     this.#execute = execute;
     this.#aiSdkRequests = new AiSdkSocketRequests(chat, execute);
 
     for (const socket of open) {
-      if (socket.state) this.registry.add(socket, socket.state.caller as Caller);
-      if (socket.state?.isSubscribed) this.#subscribed.set(socket.id, socket);
+      const state: SocketState | null = socket.readyState === WebSocket.OPEN ? socket.deserializeAttachment() : null;
+      if (state?.caller) this.registry.add(socket, state.caller);
+      if (state?.isSubscribed) this.#subscribed.add(socket);
     }
     chat.feed.listeners.add((batch) => {
       this.registry.closeExpired();
       const frame = this.#subscribed.size > 0 && eventsFrame(batch);
-      if (frame)
-        for (const socket of this.#subscribed.values()) if (!sendText(socket, frame)) this.registry.remove(socket);
+      if (frame) for (const socket of this.#subscribed) if (!sendText(socket, frame)) this.registry.remove(socket);
     });
   }
 
-  accept(socket: Socket, caller: Caller): void {
-    socket.setState({ caller });
+  accept(socket: WebSocket, caller: Caller): void {
+    socket.serializeAttachment({ caller } satisfies SocketState);
     this.registry.add(socket, caller);
   }
 
@@ -55,7 +56,7 @@ export class Sockets {
   broadcast(makeFrame: () => object, isFor: (caller: Caller) => boolean = () => true): void {
     this.registry.closeExpired();
     let text: string | undefined;
-    for (const socket of this.#subscribed.values()) {
+    for (const socket of this.#subscribed) {
       const caller = this.registry.callerOf(socket);
       if (!caller || !isFor(caller)) continue;
       text ??= JSON.stringify(makeFrame());
@@ -64,7 +65,7 @@ export class Sockets {
   }
 
   /** A bad frame gets a `nack`, and the socket stays open. */
-  async receive(socket: Socket, data: unknown): Promise<void> {
+  async receive(socket: WebSocket, data: unknown): Promise<void> {
     this.registry.closeExpired();
     const caller = this.registry.callerOf(socket);
     if (!caller) return;
@@ -93,14 +94,14 @@ export class Sockets {
     }
   }
 
-  #forget(socket: Socket): void {
-    this.#subscribed.delete(socket.id);
+  #forget(socket: WebSocket): void {
+    this.#subscribed.delete(socket);
     this.#aiSdkRequests.forget(socket);
     for (const onSocketClose of this.#chat.hooks.all("onSocketClose")) onSocketClose(socket);
   }
 
-  #subscribe(socket: Socket, caller: Caller, cursor?: number): void {
-    this.#subscribed.delete(socket.id);
+  #subscribe(socket: WebSocket, caller: Caller, cursor?: number): void {
+    this.#subscribed.delete(socket);
     // What only staff see is in no event, so they always catch up by a snapshot.
     const missed = cursor === undefined || caller.staff ? undefined : this.#missedAfter(cursor);
     // An empty list is sent too: it tells the client that it has caught up.
@@ -110,8 +111,8 @@ export class Sockets {
         ? eventsFrame(missed) || noEvents
         : JSON.stringify({ type: "snapshot", ...snapshotOf(this.#chat, caller) }),
     );
-    socket.setState({ caller, isSubscribed: true });
-    this.#subscribed.set(socket.id, socket);
+    socket.serializeAttachment({ caller, isSubscribed: true } satisfies SocketState);
+    this.#subscribed.add(socket);
   }
 
   #missedAfter(given: number): JournalEvent[] | undefined {
@@ -125,7 +126,7 @@ export class Sockets {
 }
 
 /** Answers a frame with an error: an `error` frame for a stock client, and a `nack` for any other. */
-export function refuse(socket: Socket, frame: unknown, error: PerdureError): void {
+export function refuse(socket: WebSocket, frame: unknown, error: PerdureError): void {
   const { requestId, command } = isRecord(frame) ? frame : {};
   const id = isRecord(command) && typeof command.id === "string" ? command.id : undefined;
   const stock = typeof requestId === "string" && {

@@ -3,6 +3,7 @@ import { conflict, PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
 import { logError } from "../../support/redact.ts";
+import { sleep } from "../../support/wait.ts";
 import type { QuotaUsage } from "./user-store-api.ts";
 import { allGuests, type StoreOwner, userStoreOf } from "./user-store-of.ts";
 
@@ -14,7 +15,7 @@ const cachedUsage = new Map<string, QuotaUsage & { at: number }>();
 const cacheMs = 60_000;
 const maxCachedUsers = 10_000;
 
-function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
+export function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
   const key = identityOf(owner);
   const before = cachedUsage.get(key);
   // What this isolate has counted may still be on its way to the store.
@@ -51,8 +52,34 @@ export async function reserveChatSlot(env: object, owner: Owner, chatId: string)
     throw conflict(`You can have ${most} chats at most. Delete one first.`);
 }
 
+/** Tokens that wait for a moment, as the report of a run's end can carry them to the user's store. */
+export class UnreportedTokens {
+  count = 0;
+
+  take(): number {
+    const { count } = this;
+    this.count = 0;
+    return count;
+  }
+}
+
 /** The daily budgets that a user's model calls draw on. In a run, which outlasts the report, `waitUntil` can be left out. */
-export function meterOf(env: object, user: Owner, waitUntil: (work: Promise<unknown>) => void = () => {}): Meter {
+export function meterOf(
+  env: object,
+  user: Owner,
+  waitUntil: (work: Promise<unknown>) => void = () => {},
+  unreported?: UnreportedTokens,
+): Meter {
+  async function report(owner: StoreOwner, tokens: number): Promise<void> {
+    let left = tokens;
+    if (unreported && owner === user) {
+      unreported.count += tokens;
+      await sleep(0);
+      left = unreported.take();
+    }
+    if (left > 0) cacheUsage(owner, await (await userStoreOf(env, owner)).spend(left));
+  }
+
   const budgets = [
     { owner: user, most: limits.dailyTokensPerUser, text: "You have reached today's limit." },
     ...(user.kind === "guest"
@@ -71,8 +98,10 @@ export function meterOf(env: object, user: Owner, waitUntil: (work: Promise<unkn
       for (const { owner } of tokens > 0 ? budgets : []) {
         const usage = cachedUsage.get(identityOf(owner));
         if (usage) usage.tokens += tokens;
-        const report = async () => cacheUsage(owner, await (await userStoreOf(env, owner)).spend(tokens));
-        waitUntil(report().catch((error) => logError("Spent tokens were not counted", error, { env, user })));
+
+        waitUntil(
+          report(owner, tokens).catch((error) => logError("Spent tokens were not counted", error, { env, user })),
+        );
       }
     },
   };

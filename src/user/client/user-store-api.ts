@@ -9,6 +9,10 @@ export interface ChatReport extends ChatSummary {
   revision: number;
   /** The rows of searchable text that have changed. An empty text removes its row. */
   turns: { key: number; text: string }[];
+  /** The run has just begun, and is likely to end before this is worth a row. */
+  isEarly?: boolean;
+  /** Tokens to count against the owner's budget. They count once for each `revision`. */
+  spent?: number;
 }
 
 export interface ChatAddress {
@@ -56,7 +60,7 @@ export interface QuotaUsage {
 
 /** What a user's Durable Object can be asked. It is declared here so that tools can use it, and be imported in Node. */
 export interface UserStoreApi {
-  putChat(owner: Owner, report: ChatReport): { isNamed: boolean };
+  putChat(owner: Owner, report: ChatReport): { isNamed: boolean; quotaUsage: QuotaUsage };
   renameChat(id: string, title: string, isGenerated?: boolean): boolean;
   /** The title, if a person or a model gave it. */
   nameOfChat(id: string): string | undefined;

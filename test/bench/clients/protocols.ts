@@ -31,8 +31,11 @@ export const perdureProtocol = {
   socketPath: (id) => `/api/chat/${id}/ws`,
   subprotocols: (token) => ["perdure", `bearer.${token}`],
   greeting: JSON.stringify({ type: "subscribe" }),
-  frameFor: (_chat, message) =>
-    JSON.stringify({ type: "command", command: { type: "send", id: randomUUID(), message } }),
+  // As perdure/client does, it gives the command its message's id.
+  frameFor(_chat, text) {
+    const message = messageOf("user", text);
+    return JSON.stringify({ type: "command", command: { type: "send", id: message.id, message } });
+  },
   read(frame, take) {
     if (frame.type === "nack") throw new Error(frame.error);
     for (const { event } of frame.events ?? []) take(event);

@@ -21,7 +21,7 @@ export async function installPeerPackages() {
 }
 
 /** Builds a Worker as a deploy would, and gives its file and the size that wrangler reports. */
-export async function bundle({ name, worker = name, objects, ratelimits = {} }) {
+export async function bundle({ name, worker = name, objects, ratelimits = {} }, { minify }) {
   const folder = newFolder(name);
   const config = join(folder, "wrangler.json");
   const settings = {
@@ -29,7 +29,7 @@ export async function bundle({ name, worker = name, objects, ratelimits = {} }) 
     main: join(workersFolder, `${worker}.ts`),
     compatibility_date: compatibility.date,
     compatibility_flags: compatibility.flags,
-    minify: true,
+    minify,
     durable_objects: { bindings: Object.entries(objects).map(([name, class_name]) => ({ name, class_name })) },
     migrations: [{ tag: "v1", new_sqlite_classes: Object.values(objects) }],
     ratelimits: Object.entries(ratelimits).map(([name, limit]) => ({ name, ...limit })),

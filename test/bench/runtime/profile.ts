@@ -42,7 +42,7 @@ function sourcesOf(file) {
   return readFileSync(file, "utf8")
     .split("\n")
     .map((line) => {
-      source = /^\/\/ \S*?((?:node_modules|src|test)\/\S+\.[cm]?[jt]s)$/.exec(line)?.[1] ?? source;
+      source = /^\/\/ \S*?((?:node_modules|dist|test)\/\S+\.[cm]?[jt]s)$/.exec(line)?.[1] ?? source;
       return source;
     });
 }

@@ -1,17 +1,5 @@
-import { createServer, defineAgent } from "../../../src/index.ts";
-import { instructions, maxSteps, toolsOf } from "./shared.ts";
+import { createServer } from "../../../dist/index.js";
+import { options } from "./perdure-options.ts";
 
-const assistant = defineAgent({
-  name: "assistant",
-  instructions,
-  maxSteps,
-  tools: ({ env }) => toolsOf(env),
-  // The peers never cut a prompt, and all must send the same one.
-  maxPromptTokens: 10_000_000,
-});
-
-export const { app, ChatSession, UserStore } = createServer({
-  agents: [assistant],
-  limits: { socketsPerChat: 2000, dailyTokensPerUser: 1e12 },
-});
+export const { app, ChatSession, UserStore } = createServer(options);
 export default app;

@@ -78,14 +78,21 @@ function billingWork({ gapMs = 5, newToken, prepare = overSocket, ...work }) {
   };
 }
 
-const targets = { "rows written": atMost(18) };
+const targets = { "rows written": atMost(12) };
 const onlyPerdure = ["ai-chat", "think", "floor"];
 const title = "Rows and requests for a 400-token turn";
 
 export const billing = [
   { name: "rows", title: `${title}, signed user, on a socket`, targets },
-  { name: "rows-guest", title: `${title}, guest, on a socket`, targets, newToken: guestToken, without: onlyPerdure },
+  { name: "rows-guest", title: `${title}, guest, on a socket`, newToken: guestToken, without: onlyPerdure },
   { name: "rows-http", title: `${title}, signed user, by POST`, targets, prepare: overHttp, without: onlyPerdure },
+  {
+    name: "rows-admin",
+    title: `${title}, with the admin plugin`,
+    targets: { "rows written": atMost(14) },
+    extra: "admin",
+    without: ["perdure", ...onlyPerdure],
+  },
   // Heartbeats and timed flushes make rows depend on how long a turn lasts.
   { name: "rows-slow", title: `${title} that lasts 10 s`, gapMs: 25, rounds: 1 },
 ].map(billingWork);

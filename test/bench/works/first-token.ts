@@ -35,8 +35,8 @@ export const openChat = {
   title: "First token, open chat",
   method: "From sending on an open socket to the first text. One chat, which grows by a turn a round.",
   rounds: 25,
-  hasExtras: true,
-  targets: { [figure]: shareOfPeer(0.75) },
+  extra: "no-rate",
+  targets: { [figure]: shareOfPeer(0.6) },
   async setUp(server) {
     const chat = await (await newChat(server)).connect();
     await chat.ask(shortReply);
@@ -51,8 +51,8 @@ export const freshChat = {
   method:
     "From opening a socket to the first text, for a returning user. The message goes as soon as the socket opens.",
   rounds: 25,
-  hasExtras: true,
-  targets: { [figure]: shareOfPeer(0.8) },
+  extra: "no-rate",
+  targets: { [figure]: shareOfPeer(0.6) },
   async measure(server) {
     const chat = await newChat(server);
     return firstTokenOf(chat).finally(chat.close);
@@ -65,7 +65,7 @@ export const history = {
   method:
     "As for an open chat. The peers' frame holds the transcript, as useAgentChat's does, and is made off the clock.",
   rounds: 25,
-  hasExtras: true,
+  extra: "no-rate",
   without: ["floor"],
   targets: { [figure]: shareOfPeer(0.6) },
   setUp: (server) => longChat(server, 1000),

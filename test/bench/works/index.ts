@@ -17,7 +17,8 @@ import { burst, crowd, fanOut, steps } from "./streaming.ts";
  * - `without`: the contenders that cannot take part
  * - `peersOnRequest`: the peers take minutes, and run only if `--only` names them
  * - `isUntimed`: the contenders run at the same time, with no warm-up
- * - `hasExtras`, `hasServerPerRound`, `needsNoWarmUp`, `promptsDiffer`
+ * - `extra`: the variant of Perdure that takes part too, and that the targets are for
+ * -  `hasServerPerRound`, `needsNoWarmUp`, `promptsDiffer`
  * - `ofBundle(contender)`, in place of `measure`
  */
 export const works = [

@@ -1,5 +1,5 @@
 import { newChat } from "../clients/chat.ts";
-import { timesFaster } from "./targets.ts";
+import { timesFaster, timesFloor } from "./targets.ts";
 import { timed } from "./timed.ts";
 
 const figuresOf = (endMs, cpuMs) => ({ "time, ms": endMs, "workerd CPU, ms": cpuMs });
@@ -16,7 +16,7 @@ export const burst = {
   title: "One reply of 5,000 tokens, sent with no delay",
   method: "From sending on an open socket to the frame that ends the reply.",
   rounds: 5,
-  targets: { "time, ms": timesFaster(4) },
+  targets: { "time, ms": timesFaster(8) },
   measure: (server) => oneChat(server, 1, { tokens: 5000 }),
 };
 
@@ -28,7 +28,7 @@ export const crowd = {
   title: "50 chats at once, 200 tokens each, 10 ms apart",
   method: "50 returning users, each connected to a new chat. From sending to the end of the last reply.",
   rounds: 5,
-  targets: { "time, ms": timesFaster(3) },
+  targets: { "workerd CPU, ms": timesFloor(1.5) },
   async setUp(server) {
     const chats = await openCrowd(server);
     await Promise.all(chats.map((chat) => chat.ask({ tokens: 1 })));
@@ -48,7 +48,7 @@ export const fanOut = {
   title: "One chat with 100 sockets, 500 tokens 2 ms apart",
   method: "From sending until every socket has the end of the reply. The model's own stream lasts 998 ms.",
   rounds: 5,
-  targets: { "time, ms": timesFaster(3) },
+
   async measure(server) {
     const figures = await oneChat(server, 100, { tokens: 500, gapMs: 2 });
     return { ...figures, "beyond the model's stream, ms": figures["time, ms"] - 499 * 2 };

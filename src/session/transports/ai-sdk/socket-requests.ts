@@ -7,7 +7,6 @@ import type { Chat } from "../../chat.ts";
 import { jsonOf } from "../../store/event-feed.ts";
 import { followReply } from "../follow-reply.ts";
 import { sendText } from "../send-text.ts";
-import type { Socket } from "../socket-registry.ts";
 import type { Execute } from "../sockets.ts";
 import { toAiSdkChunks } from "./encode-chunks.ts";
 
@@ -18,17 +17,17 @@ export class AiSdkSocketRequests {
   readonly #chat: Chat;
   readonly #execute: Execute;
   /** How to detach each open request, by socket and request id. */
-  readonly #open = new Map<string, Map<string, () => void>>();
+  readonly #open = new Map<WebSocket, Map<string, () => void>>();
 
   constructor(chat: Chat, execute: Execute) {
     this.#chat = chat;
     this.#execute = execute;
   }
 
-  async receive(socket: Socket, caller: Caller, frame: StockFrame): Promise<void> {
+  async receive(socket: WebSocket, caller: Caller, frame: StockFrame): Promise<void> {
     const { requestId } = frame;
-    const requests = this.#open.get(socket.id) ?? new Map<string, () => void>();
-    this.#open.set(socket.id, requests);
+    const requests = this.#open.get(socket) ?? new Map<string, () => void>();
+    this.#open.set(socket, requests);
     // An abort only detaches: React sends one whenever a component unmounts.
     requests.get(requestId)?.();
     requests.delete(requestId);
@@ -62,11 +61,11 @@ export class AiSdkSocketRequests {
     if (!hasEnded) requests.set(requestId, detach);
   }
 
-  forget(socket: Socket): void {
-    const requests = this.#open.get(socket.id);
+  forget(socket: WebSocket): void {
+    const requests = this.#open.get(socket);
     for (const detach of requests?.values() ?? []) detach();
     requests?.clear();
-    this.#open.delete(socket.id);
+    this.#open.delete(socket);
   }
 
   async #findRun(caller: Caller, frame: StockFrame): Promise<RunRef | undefined> {
