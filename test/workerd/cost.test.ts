@@ -1,6 +1,7 @@
+import { runInDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
 import { allGuests } from "../../src/user/client/user-store-of.ts";
-import { call, chatWith, gate, pause, spyTool, storeStubOf, textOf, words } from "./support.ts";
+import { call, chatWith, gate, pause, spyTool, storeStubOf, textOf, userMessage, words } from "./support.ts";
 import { meters } from "./worker.ts";
 
 test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
@@ -19,10 +20,10 @@ test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the
   expect(long.chunks).toBeGreaterThan(short.chunks + 10);
   expect(long.rows).toBe(short.rows);
   expect(short.rows).toBeGreaterThan(0);
-  expect(short.rows).toBeLessThanOrEqual(8);
+  expect(short.rows).toBeLessThanOrEqual(7);
 });
 
-test("a guest's turn of 400 tokens writes at most 18 rows in all objects, and stores and sends few bytes", async () => {
+test("a guest's turn of 400 tokens writes at most 13 rows in all objects, and stores and sends few bytes", async () => {
   const tokens = words(400);
   const held = gate();
   const chat = chatWith(["One", "Two", [tokens[0], held.wait, ...tokens.slice(1)]], { titles: false });
@@ -45,15 +46,16 @@ test("a guest's turn of 400 tokens writes at most 18 rows in all objects, and st
   await chat.ask("Go");
   const before = await counts();
   const start = Date.now();
-  await socket.ask({ type: "command", command: { type: "send", id: "third", message: "Go" } });
+  await socket.ask({ type: "command", command: { type: "send", id: "third", message: userMessage("third", "Go") } });
   await listed("running");
   held.open();
   await listed("completed");
   const after = await counts();
-  // On a slow machine the watchdog is put back every 4 s.
-  const beats = Math.floor((Date.now() - start) / 4000);
-  expect(after.rows - before.rows - beats).toBeGreaterThan(10);
-  expect(after.rows - before.rows - beats).toBeLessThanOrEqual(18);
+  // On a slow machine the watchdog is put back every 4 s, and the first time the list stores that the run is under way.
+  const beats = Math.floor((Date.now() - start) / 3500);
+  const rows = after.rows - before.rows;
+  expect(rows).toBeGreaterThan(10);
+  expect(rows - 2 * beats).toBeLessThanOrEqual(13);
   const { length } = tokens.join("");
   expect(textOf(socket.chat.messages.at(-1))).toHaveLength(length);
   expect(after.stored - before.stored).toBeLessThan(length + 5000);
@@ -126,4 +128,20 @@ test("a reader that falls too far behind is dropped, and comes back by cursor", 
   expect(slow.chunks.at(-1).type).toBe("text-delta");
   const rest = await (await chat.stream("/stream", { headers: { "last-event-id": slow.ids.at(-1) } })).until();
   expect(slow.text().length + rest.text().length).toBe(5 + 24 * piece.length);
+});
+
+test("a run that lasts is stored as running in the user's list, and its tokens count once", async () => {
+  const held = gate();
+  const chat = chatWith(["Warm", ["Long", held.wait]], { titles: false });
+  await chat.ask("Go");
+  await chat.send("Again");
+  const store = await chat.store();
+  const stored = () =>
+    runInDurableObject(store, (_, { storage }) => storage.sql.exec("SELECT status FROM chats").one().status);
+  await expect.poll(stored).toBe("running");
+  held.open();
+  await expect.poll(stored).toBe("completed");
+  const { usage } = await chat.snapshot();
+  expect((await store.quotaUsage()).tokens).toBe(usage.totalTokens);
+  expect(Object.keys((await chat.json("/api/me")).usage[0])).not.toContain("spent");
 });

@@ -170,7 +170,7 @@ test("an event costs two rows, and with no listener none", async () => {
   };
   const plain = await rowsOfTurn();
   listen();
-  expect([plain, await rowsOfTurn()]).toEqual([8, 10]);
+  expect([plain, await rowsOfTurn()]).toEqual([7, 9]);
 });
 
 test("a plugin adds a route, reads the outbox, and streams a reply in a protocol of its own", async () => {

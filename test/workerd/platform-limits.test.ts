@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { openChat } from "../../src/client/index.ts";
 import { allGuests, storeNameOf } from "../../src/user/client/user-store-of.ts";
 import { enforceLimits, overloaded, retryable } from "./platform.ts";
-import { call, callsOf, chatWith, fetchPath, gate, setLimits, signToken, spyTool } from "./support.ts";
+import { call, callsOf, chatWith, fetchPath, gate, serve, setLimits, signToken, spyTool } from "./support.ts";
 import { meters } from "./worker.ts";
 
 function onFreePlan(intercept?) {
@@ -137,6 +137,8 @@ test("no turn waits on a site-wide object", async () => {
 });
 
 test("in an open chat, the first token waits for one commit and for no other object", async () => {
+  // With `userKeys`, a turn first asks the user's store for their key.
+  serve({ userKeys: [] });
   const [stuck, held] = [gate(), gate()];
   let isOpen = false;
   onTestFinished(stuck.open);

@@ -6,8 +6,8 @@ function tally(names) {
 }
 
 /** What a soak went through, in one paragraph. */
-export function figuresOf({ seed, kills, drops, startedAt }, users, stores) {
-  const replies = stores.flatMap(({ messages }) => messages.filter(({ role }) => role === "assistant"));
+export function figuresOf({ seed, kills, drops, startedAt, webhooks }, users, stores) {
+  const replies = stores.flatMap(({ messages }) => messages.filter(({ metadata }) => metadata.status));
   const calls = replies.flatMap(callsOf);
   const effects = users.flatMap(({ chat }) => chat.effects());
   const caught = kills.map(({ caught }) => caught);
@@ -21,6 +21,12 @@ export function figuresOf({ seed, kills, drops, startedAt }, users, stores) {
     `Provider faults: ${tally(users.flatMap(({ chat }) => chat.seen.faults))}.`,
     `Sub-agents: ${calls.filter(({ input }) => input.prompt).length}.`,
     `Approvals: ${tally(users.flatMap(({ answers }) => [...answers.values()].map((yes) => (yes ? "given" : "denied"))))}.`,
+    `Of those, by staff: ${calls.filter(({ type, approval }) => type === "tool-payOut" && approval).length}.`,
+    `Handovers: ${calls.filter(({ type }) => type === "tool-requestHuman").length}.`,
+    `Background tasks: ${calls.filter(({ type }) => type === "tool-report").length}.`,
+    `Adoptions: ${users.flatMap(({ moves }) => moves).length}.`,
+    `Messages by habit: ${tally(users.flatMap(({ habit, sent }) => sent.map(() => habit)))}.`,
+    `Webhooks: ${webhooks.count()}, in ${webhooks.attempts} attempts.`,
     `Effects: ${tally(effects.map(({ name }) => name))};`,
     `${effects.length - new Set(effects.map(({ input }) => input.label)).size} were repeats,`,
     `and ${calls.filter(({ errorText }) => errorText?.includes("outcome is unknown")).length} calls ended with an unknown outcome.`,

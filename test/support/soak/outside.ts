@@ -2,6 +2,8 @@ import { call, cutOff, drop, errorChunk, pause, refuse, think } from "../provide
 import { diceFor } from "./dice.ts";
 import { planOf } from "./plan.ts";
 
+const inputFields = { helper: "prompt", requestHuman: "reason" };
+
 const faults = {
   "500": () => [refuse(500, "Oops")],
   "429": () => [refuse(429, "Slow down", { "retry-after": "1" })],
@@ -19,14 +21,21 @@ export function chatOutside(stage, seed) {
   const chat = stage.chat((request) => {
     const { messages } = request;
     const asked = messages.findLastIndex(({ role }) => role === "user");
-    const label = messages[asked].content;
+    // A message that got no answer, such as a word to staff, reaches the model in one with the next.
+    const label = /[^\s]+$/.exec(
+      [messages[asked].content]
+        .flat()
+        .map((part) => part.text ?? part)
+        .join(" "),
+    )[0];
+    if (!/^u\d/.test(label)) return "Noted";
     const step = messages.slice(asked).filter(({ role }) => role === "assistant").length;
     const before = reached.get(label) ?? -1;
     if (step < before) seen.problems.push(`${label}: the finished model call ${step} was made again`);
     reached.set(label, Math.max(step, before));
 
     const { words, calls, isRefused } = planOf(seed, label)[step];
-    const pieces = calls.map(({ name, label }) => call(name, name === "helper" ? { prompt: label } : { label }));
+    const pieces = calls.map(({ name, label }) => call(name, { [inputFields[name] ?? "label"]: label }));
     // An answer plays on after a kill, with nobody to hear it.
     const end = () => calls.length === 0 && !request.closedAt && seen.ended.add(label);
     const dice = diceFor(seed, "model", label, step);
@@ -39,9 +48,10 @@ export function chatOutside(stage, seed) {
     return [think("Hm"), ...words.flatMap((word) => [pause(dice.between(0, 120)), word]), ...pieces, end];
   });
 
-  chat.holdEffects(async ({ input: { label } }) => {
+  chat.holdEffects(async ({ name, input: { label } }) => {
     const [, owner, step] = /^(.*)\/(\d+)\.\d+$/.exec(label);
-    if (reached.get(owner) > Number(step)) seen.problems.push(`${label}: ran after the model had its result`);
+    if (name !== "report" && reached.get(owner) > Number(step))
+      seen.problems.push(`${label}: ran after the model had its result`);
     seen.effectTimes.set(label, [...(seen.effectTimes.get(label) ?? []), Date.now()]);
     seen.heldEffects++;
     await pause(diceFor(seed, "effect", label).between(0, 600))();

@@ -8,12 +8,12 @@ const callsBy = (users) => users.reduce((sum, { chat }) => sum + chat.model.requ
 const atWork = (users) => users.filter(({ chat }) => chat.isAtWork()).length;
 
 /** Kills the server this many times, each at a random moment at which some run is at work. */
-export async function killRepeatedly(worker, { seed, kills }, users, count) {
+export async function killRepeatedly(worker, { seed, kills, chats }, users, count) {
   const dice = diceFor(seed, "kills");
   const patience = { message: "The runs have stopped making progress", timeout: 120_000 };
   while (kills.length < count) {
     // Some kills come so soon that they hit the recovery from the last.
-    const [least, most] = dice.chance(0.25) ? [1, users.length / 2] : [users.length, 3 * users.length];
+    const [least, most] = dice.chance(0.25) ? [1, chats / 2] : [chats, 3 * chats];
     const due = callsBy(users) + dice.between(least, most);
     await expect.poll(() => callsBy(users), patience).toBeGreaterThanOrEqual(due);
     await sleep(dice.between(0, 300));
@@ -34,7 +34,7 @@ export async function dropRepeatedly(soak, users) {
   const restored = [];
   for (; !soak.isCalm; await sleep(20)) {
     if (soak.drops.length >= callsBy(users) / 5) continue;
-    const { network, habit } = dice.pick(users);
+    const { network, habit } = dice.pick(users.filter(({ isDone }) => !isDone)) ?? users[0];
     // Only a socket has a heartbeat with which to notice silence soon.
     const kind = dice.pick(["cut", "cut", "goDown", habit === "sockets" ? "goSilent" : "cut"]);
     network[kind]();
