@@ -25,7 +25,7 @@ const usage = `Usage: perdure COMMAND
                     Both need the admin plugin, and ADMIN_TOKEN in the environment.
   knowledge sync SOURCE... --url WORKER
                     Load files, folders, pages and sitemaps into the knowledge. Needs ADMIN_TOKEN.
-                    Takes --prune, --dry-run and --max-pages N.
+                    Takes --prune, --dry-run, --max-pages N and --prefix NAME.
   assets DIR        Copy the widget's and the console's files into an app's own static files.
   -h, --help        Show this text.
   -v, --version     Show Perdure's version.`;

@@ -1,6 +1,6 @@
 import Papa from "papaparse";
 import { decodeText } from "../protocol/decode-text.ts";
-import { docxType, officeFormatOf, whyUnreadable, xlsxType } from "../protocol/file-formats.ts";
+import { docxType, isDamaged, officeFormatOf, whyUnreadable, xlsxType } from "../protocol/file-formats.ts";
 import { readPage } from "./html.ts";
 import { readWordDocument, readWorkbook, type Sheet, UnreadableFile } from "./office.ts";
 
@@ -18,9 +18,7 @@ const maxPdfChars = 5_000_000;
 export async function readDocument(bytes: Uint8Array, options: ReadOptions): Promise<{ title?: string; text: string }> {
   const document = await readAnyFormat(bytes, options).catch((error) => {
     if (error instanceof UnreadableFile) throw error;
-    throw new UnreadableFile(
-      error?.name === "PasswordException" ? "has a password." : "is damaged, and cannot be opened.",
-    );
+    throw new UnreadableFile(error?.name === "PasswordException" ? "has a password." : isDamaged);
   });
   if (!document.text.trim()) throw new UnreadableFile("has no text.");
   return document;
@@ -33,7 +31,11 @@ async function readAnyFormat(bytes: Uint8Array, { name, maxUnpackedBytes, tables
   if (/^.{0,3}\s*%PDF-/s.test(String.fromCharCode(...bytes.subarray(0, 32)))) return { text: await readPdf(bytes) };
   const text = decodeText(bytes)?.text.replace(/\r\n?/g, "\n");
   if (text === undefined || /\.(pdf|docx|xlsx)$/i.test(name))
-    throw new UnreadableFile(text === undefined ? whyUnreadable(bytes, true) : "is not what its name says.");
+    throw new UnreadableFile(
+      text === undefined
+        ? whyUnreadable(bytes, true, name)
+        : "holds plain text, and not what its name says. Rename it to .txt, or save it again.",
+    );
   if (/\.x?html?$/i.test(name)) return readPage(text);
   if (/\.[ct]sv$/i.test(name) && tables === "records") {
     const { data } = Papa.parse<string[]>(text.replace(/^sep=.\n/i, ""), { skipEmptyLines: "greedy" });

@@ -3,6 +3,9 @@ import { detectCodePage } from "./code-pages.ts";
 export const docxType = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
 export const xlsxType = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
+export const isDamaged = "is damaged, and cannot be opened. Save it again.";
+const plainZip = "a zip file";
+
 const latin1 = (bytes: Uint8Array) => new TextDecoder("latin1").decode(bytes);
 
 /** A format that is neither text nor one that models read, as its bytes show it. */
@@ -15,12 +18,13 @@ export function officeFormatOf(bytes: Uint8Array): { name: string; mediaType?: s
   if (/word\/document\d*\.xml/.test(names)) return { name: "a Word document (DOCX)", mediaType: docxType };
   if (names.includes("xl/workbook.xml")) return { name: "an Excel workbook (XLSX)", mediaType: xlsxType };
   if (names.includes("ppt/presentation.xml")) return { name: "a PowerPoint file (PPTX)" };
-  return { name: names.includes("opendocument") ? "an OpenDocument file" : "a zip file" };
+  return { name: names.includes("opendocument") ? "an OpenDocument file" : plainZip };
 }
 
 /** Why bytes that `decodeText` has refused cannot be read. It continues a sentence that begins with the file's name. */
-export function whyUnreadable(bytes: Uint8Array, mayBeText: boolean): string {
+export function whyUnreadable(bytes: Uint8Array, mayBeText: boolean, filename = ""): string {
   const office = officeFormatOf(bytes);
+  if (office?.name === plainZip && /\.(docx|xlsx)$/i.test(filename)) return isDamaged;
   if (office) return `is ${office.name}, which cannot be read here. Save it as a PDF or as text.`;
   if (/^ftyp(hei|mif1|avif)/.test(latin1(bytes.subarray(4, 12))))
     return "is a HEIC or AVIF image, which models cannot read. Save it as a JPEG.";

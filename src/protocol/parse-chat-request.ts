@@ -19,7 +19,7 @@ export type CallAnswer = Extract<Command, { type: "approve" | "tool-result" }>;
 export interface ClientReplyCopy {
   messageId?: string;
   /** How many parts the client has of it. */
-  parts: number;
+  parts?: number;
   answers: CallAnswer[];
 }
 

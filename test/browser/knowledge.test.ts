@@ -119,3 +119,27 @@ test("staff answer a question that found nothing, upload and delete a file, and 
   await staff.press("Search");
   await shows(staff.getByText("Yes, on a lead."));
 });
+
+test("with prefixes, two projects' folders of one name neither replace nor prune each other", async () => {
+  for (const [prefix, animal] of [
+    ["shop", "wombat"],
+    ["blog", "numbat"],
+  ]) {
+    const folder = mkdtempSync(join(tmpdir(), "perdure-files-"));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    for (const name of ["index", prefix]) writeFileSync(join(folder, `${name}.md`), `The ${name} of the ${animal}`);
+    writeFileSync(join(folder, "empty.md"), "");
+    const { status, output } = await sync([".", "--prune", "--prefix", prefix], folder);
+    expect([status, output]).toEqual([0, expect.stringContaining("2 to upload, 0 unchanged, 0 to prune")]);
+  }
+  expect((await search("wombat")).filter(({ id }) => id.startsWith("shop:"))).toHaveLength(2);
+});
+
+test("a site is one source under each of its addresses, and its pages are stored without tracking parameters", async () => {
+  site.files.set("/help", { status: 301, headers: { location: "/help/" } });
+  site.files.set("/help/", { body: '<main>Help <a href="a?utm_source=home&id=1">more</a></main>' });
+  site.files.set("/help/a", { body: "<main>Okapis are shy.</main>" });
+  await sync([`${site.url}/help`]);
+  expect((await sync([`${site.url}/help/`])).output).toContain("0 to upload, 2 unchanged");
+  expect(await search("okapis")).toMatchObject([{ url: `${site.url}/help/a?id=1` }]);
+});

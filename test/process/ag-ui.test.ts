@@ -139,3 +139,22 @@ test("PerdureAgent's run goes on across a cut connection and a SIGKILL, and a re
   await Promise.all([running, joining]);
   for (const { transcript } of [client, reloaded]) expect(transcript()).toEqual(["user: Go", "assistant: Second try"]);
 });
+
+test("a resume that is sent again while the reply streams gets all that followed the interrupt", async () => {
+  const rest = gate();
+  const chat = stage.chat([call("refund", { order: 7 }), ["It is ", rest.wait, "paid"]]);
+  const client = agentFor(chat);
+  const paused = await client.say("Refund me");
+  await chat.command({ type: "approve", approvalId: paused.outcome.interrupts[0].id, approved: true });
+  await expect.poll(chat.texts).toContain("It is ");
+  const resuming = client.run(approving(paused));
+  await expect.poll(client.transcript).toContain("assistant: It is ");
+  rest.open();
+  await resuming;
+  expect(client.transcript()).toEqual([
+    "user: Refund me",
+    "assistant: refund",
+    expect.stringMatching(/^tool: /),
+    "assistant: It is paid",
+  ]);
+});

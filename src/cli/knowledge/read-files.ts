@@ -10,6 +10,8 @@ export interface Reading {
   findings: Finding[];
   /** Set if some of the source was not seen, so that nothing of it may be taken for gone. */
   isPartial?: boolean;
+  /** The address to which the source redirects. */
+  landsOn?: string;
 }
 
 export const maxFileBytes: number = 50 * 2 ** 20;
@@ -44,6 +46,8 @@ export async function readFiles(source: string, onRead: (id: string) => void): P
   async function visit(path: string, isFolder: boolean): Promise<void> {
     const id = idOfPath(path);
     onRead(id);
+    // An empty file has nothing that could be left out.
+    if (!isFolder && statSync(path, { throwIfNoEntry: false })?.size === 0) return;
     if (!isFolder) return void reading.findings.push(await findingOf(id, basename(path), () => readFile(path)));
     try {
       for (const entry of readdirSync(path, { withFileTypes: true })) {

@@ -1,6 +1,7 @@
 import { gunzipSync } from "node:zlib";
 import { readPage } from "../../formats/html.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
+import { count } from "../progress.ts";
 import { documentName, type Finding, findingOf, maxFileBytes, type Reading } from "./read-files.ts";
 import { type Fetched, NotAvailable, SiteFetcher } from "./site-fetcher.ts";
 
@@ -11,24 +12,25 @@ const extensions: Record<string, string> = { "text/csv": ".csv", "text/markdown"
 export async function readSite(start: URL, maxPages: number, onRead: (id: string) => void): Promise<Reading> {
   const fetcher = new SiteFetcher(start);
   const reading: Reading = { findings: [] };
-  const queue = new Set([withoutFragment(start)]);
+  const queue = new Set([addressOf(start)]);
   const [seenUrls, seenTexts] = [new Set<string>(), new Set<string>()];
   let folder: string | undefined;
 
   async function visit(address: string): Promise<void> {
     const fetched = await fetcher.fetch(new URL(address));
-    const id = withoutFragment(fetched.url);
+    const id = addressOf(fetched.url);
     if (seenUrls.has(id)) return;
     const isStart = seenUrls.size === 0;
     seenUrls.add(id);
+    if (isStart) reading.landsOn = id;
     const listed = locationsIn(fetched);
-    for (const url of listed ?? []) if (fetcher.isOnSite(url)) queue.add(withoutFragment(url));
+    for (const url of listed ?? []) if (fetcher.isOnSite(url)) queue.add(addressOf(url));
     if (listed) return;
     if (isStart) folder = fetched.url.pathname.replace(/[^/]*$/, "");
     const { finding, links } = await readFetched(id, fetched);
     for (const url of links) {
       const isInFolder = folder !== undefined && fetcher.isOnSite(url) && url.pathname.startsWith(folder);
-      if (isInFolder && !notADocument.test(url.pathname)) queue.add(withoutFragment(url));
+      if (isInFolder && !notADocument.test(url.pathname)) queue.add(addressOf(url));
     }
     // One page often has several addresses.
     if (!finding || ("text" in finding && seenTexts.has(finding.text))) return;
@@ -41,7 +43,7 @@ export async function readSite(start: URL, maxPages: number, onRead: (id: string
     if (fetchedPages++ >= maxPages) {
       reading.findings.push({
         id: start.href,
-        problem: `has more than ${maxPages} pages. Raise --max-pages to read the rest.`,
+        problem: `has more than ${count(maxPages, "page")}. Raise --max-pages to read the rest.`,
       });
       return { ...reading, isPartial: true };
     }
@@ -58,8 +60,11 @@ export async function readSite(start: URL, maxPages: number, onRead: (id: string
   return reading;
 }
 
-function withoutFragment({ href }: URL): string {
-  return href.replace(/#.*/, "");
+/** Without what names no other page: its fragment, and what advertisers add to a link. */
+function addressOf({ href }: URL): string {
+  const [, path = "", query = ""] = /^([^?#]*)\??([^#]*)/.exec(href) ?? [];
+  const kept = query.split("&").filter((pair) => pair && !/^(utm_\w+|gclid|fbclid|msclkid)(=|$)/.test(pair));
+  return kept.length > 0 ? `${path}?${kept.join("&")}` : path;
 }
 
 /** Undefined unless it is a sitemap, or an index of them. */

@@ -8,7 +8,8 @@ import { RequestError, WorkerApi } from "../worker-api.ts";
 import { idOfPath, readFiles } from "./read-files.ts";
 import { readSite } from "./read-site.ts";
 
-const usage = "Write it as: perdure knowledge sync SOURCE... --url WORKER [--prune] [--dry-run] [--max-pages N]";
+const usage =
+  "Write it as: perdure knowledge sync SOURCE... --url WORKER [--prune] [--dry-run] [--max-pages N] [--prefix NAME]";
 const maxDocumentChars = 1_000_000;
 // A passage, its entry in the index by id, and its words. A document adds an entry and its collection's count.
 const rowsPerPassage = 3;
@@ -18,12 +19,12 @@ type Stored = KnowledgeList["documents"][number];
 
 /** Makes the site's knowledge match the sources. Resolves to the exit status, which is 1 if anything was left out. */
 export async function knowledge([command, ...args]: string[]): Promise<number> {
-  const { sources, url, prune, isDryRun, maxPages } = parseOptions(command, args);
+  const { sources, url, prune, isDryRun, maxPages, prefix } = parseOptions(command, args);
   const api = new WorkerApi(url);
   const progress = new Progress();
   const site = await listKnowledge(api);
   const stored = new Map(site.documents.map((document) => [document.id, document]));
-  const { documents, isGone, problems } = await readSources(sources, maxPages, progress);
+  const { documents, isGone, problems } = await readSources(sources, maxPages, prefix, progress);
 
   const changed: (Document & { passages: number })[] = [];
   for (const document of documents.values()) {
@@ -44,7 +45,7 @@ export async function knowledge([command, ...args]: string[]): Promise<number> {
   }
   const rows = (added + removed) * rowsPerPassage + (changed.length + pruned.length) * rowsPerDocument;
   progress.print(
-    `${changed.length} to upload, ${documents.size - changed.length} unchanged, ${pruned.length} to prune. That writes about ${count(rows, "row")}.`,
+    `${changed.length} to upload, ${documents.size - changed.length} unchanged, ${pruned.length} to prune.${rows > 0 ? ` That writes about ${count(rows, "row")}.` : ""}`,
   );
   if (rows > 100_000)
     progress.print("The free plan writes 100,000 rows a day. If the sync stops there, run it again tomorrow.");
@@ -72,19 +73,21 @@ export async function knowledge([command, ...args]: string[]): Promise<number> {
   return problems + failures > 0 ? 1 : 0;
 }
 
-async function readSources(sources: string[], maxPages: number, progress: Progress) {
+async function readSources(sources: string[], maxPages: number, prefix: string, progress: Progress) {
   const documents = new Map<string, Document>();
   const [seenIds, wholeSources] = [new Set<string>(), new Set<string>()];
   let problems = 0;
   for (const given of sources) {
     const url = /^https?:\/\//i.test(given) ? new URL(given) : undefined;
-    const source = toId(url?.href ?? idOfPath(given));
+    const toOwnId = (name: string) => toId(url ? name : prefix + name);
+    const typed = toOwnId(url?.href ?? idOfPath(given));
     const onRead = (id: string) => progress.show(`Reading ${id}`);
-    const { findings, isPartial } = await (url ? readSite(url, maxPages, onRead) : readFiles(given, onRead));
+    const { findings, isPartial, landsOn } = await (url ? readSite(url, maxPages, onRead) : readFiles(given, onRead));
+    const source = landsOn ? toId(landsOn) : typed;
     if (isPartial) progress.print(`Not all of ${given} was seen, so nothing of it is pruned.`);
-    else wholeSources.add(source);
+    else wholeSources.add(source).add(typed);
     for (const finding of findings) {
-      const id = toId(finding.id);
+      const id = toOwnId(finding.id);
       seenIds.add(id);
       if ("text" in finding && finding.text.length <= maxDocumentChars) {
         if (!documents.has(id)) documents.set(id, { ...finding, id, source, title: finding.title.slice(0, 300) });
@@ -121,7 +124,7 @@ function parseOptions(command: string | undefined, args: string[]) {
     try {
       return parseArgs({
         args,
-        options: { url: text, prune: flag, "dry-run": flag, "max-pages": text },
+        options: { url: text, prune: flag, "dry-run": flag, "max-pages": text, prefix: text },
         allowPositionals: true,
       });
     } catch {
@@ -133,5 +136,6 @@ function parseOptions(command: string | undefined, args: string[]) {
   if (command !== "sync" || sources.length === 0 || !(maxPages >= 1)) throw new CommandError(usage);
   const missing = sources.find((source) => !(/^https?:\/\//i.test(source) ? URL.canParse(source) : existsSync(source)));
   if (missing) throw new CommandError(`${missing} is no file or folder, and no http(s) address.`);
-  return { sources, url: values.url, prune: values.prune, isDryRun: values["dry-run"], maxPages };
+  const prefix = values.prefix ? `${values.prefix}:` : "";
+  return { sources, prefix, url: values.url, prune: values.prune, isDryRun: values["dry-run"], maxPages };
 }

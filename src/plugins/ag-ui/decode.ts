@@ -60,7 +60,7 @@ export function decodeRunInput(value: unknown, agent: string | undefined, takesS
   const request = { chatId: checkChatId(threadId), runId, answers, previousId: earlier.at(-1)?.id };
   if (last?.role !== "user") {
     if (answers.length === 0) throw invalid("The request needs a user's message, a tool's result or resume.");
-    return { ...request, command: { type: "answers", parts: -1, answers } };
+    return { ...request, command: { type: "answers", answers } };
   }
   if (answers.some((answer) => answer.type === "approve" && answer.approved))
     throw invalid("A new message would cancel the call that resume approves. Send it in the next run.");
@@ -70,7 +70,7 @@ export function decodeRunInput(value: unknown, agent: string | undefined, takesS
     context: { ...(isRecord(forwardedProps) && forwardedProps), ...context },
     messages: [...earlier.filter(({ role }) => role !== "tool"), last].map(toUiMessage),
   });
-  return { ...request, command: { ...(command as SendCommand), previous: { parts: -1, answers } } };
+  return { ...request, command: { ...(command as SendCommand), previous: { answers } } };
 }
 
 function toApproval({ interruptId: approvalId, status, payload }: NonNullable<Input["resume"]>[number]): CallAnswer {

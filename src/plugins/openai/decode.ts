@@ -108,7 +108,7 @@ export function toCommand({ messages, system, options }: CompletionRequest): Par
     toolCallId: result.tool_call_id ?? "",
     output: parseIfJson(plainTextOf(result)),
   });
-  if (results.length > 0) return { type: "answers", parts: -1, answers: results.map(toAnswer) };
+  if (results.length > 0) return { type: "answers", answers: results.map(toAnswer) };
   const uiMessages = messages
     .filter(({ role }) => role !== "tool")
     .map((one) => ({ role: one.role, parts: partsOf(one) }));

@@ -104,5 +104,8 @@ function detectMediaType(bytes: Uint8Array, declared: string, filename = ""): st
   if (matchedSignature) return matchedSignature[0];
   if (unreliableTypes.test(declared) && decodeText(bytes)) return /\.csv$/i.test(filename) ? "text/csv" : "text/plain";
   const mayBeText = textTypes.test(declared) || unreliableTypes.test(declared);
-  throw new PerdureError("UNSUPPORTED_MEDIA_TYPE", `${nameOfFile(filename)} ${whyUnreadable(bytes, mayBeText)}`);
+  throw new PerdureError(
+    "UNSUPPORTED_MEDIA_TYPE",
+    `${nameOfFile(filename)} ${whyUnreadable(bytes, mayBeText, filename)}`,
+  );
 }

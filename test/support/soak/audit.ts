@@ -83,7 +83,7 @@ function* effectsHappenOnce(soak, user, { messages }) {
     const times = chat.seen.effectTimes.get(label);
     // An effect that was on its way may arrive just after the kill that caught it.
     const allowed = ["safe", "report"].includes(all[0].name)
-      ? 1 + kills.filter(({ to }) => to > times[0] - 1000 && to < times.at(-1)).length
+      ? 1 + kills.filter(({ from, to }) => to > times[0] - 1000 && from < times.at(-1)).length
       : 1;
     if (all.length > allowed) yield `${label}: ${all[0].name} had its effect ${all.length} times`;
     if (!calls.has(label)) yield `${label}: had an effect, and is not stored`;

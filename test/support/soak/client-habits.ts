@@ -104,7 +104,7 @@ export const clientHabits = {
           .finalContent()
           .catch((error) => error);
         if (typeof answer === "string") user.heard.set(label, answer);
-        if (typeof answer === "string" || ["MODEL_REJECTED", "RECOVERY_FAILED"].includes(answer.code))
+        if (typeof answer === "string" || ["model_rejected", "recovery_failed"].includes(answer.code))
           return user.sent.push(label);
       }
     };

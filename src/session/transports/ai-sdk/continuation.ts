@@ -1,15 +1,18 @@
 import { applyChunk } from "../../../protocol/apply-chunk.ts";
 import { type Chunk, isChunk } from "../../../protocol/events.ts";
-import type { ChatMessage } from "../../../protocol/messages.ts";
+import type { ChatMessage, ToolPart } from "../../../protocol/messages.ts";
+import { isSettled, isToolPart } from "../../../protocol/messages.ts";
 import type { CallAnswer, ClientReplyCopy } from "../../../protocol/parse-chat-request.ts";
 import type { Chat } from "../../chat.ts";
 import type { TreeNode } from "../../store/message-tree.ts";
 
 /**
  * The cursor up to which a stock client has a reply. It sends no cursor, but it stopped reading at a `finish`,
- * and the number of its parts tells at which. Another tab may have taken the reply further since.
+ * and the number of its parts tells at which. Another tab may have taken the reply further since, or this
+ * request may be a repeat. For a client that has no parts, its answers tell which `finish` it has seen.
  */
 export function continuationOf(chat: Chat, node: TreeNode, { parts, answers }: ClientReplyCopy): number | undefined {
+  if (parts === undefined) return pauseAnsweredBy(chat, node, answers);
   const copy: ChatMessage = { id: node.id, role: "assistant", parts: [] };
   let found: number | undefined;
   for (const { cursor, event } of chat.logOf(node)) {
@@ -22,6 +25,25 @@ export function continuationOf(chat: Chat, node: TreeNode, { parts, answers }: C
       found = cursor;
     } else {
       break;
+    }
+  }
+  return found;
+}
+
+/** Each answer shows that the client has read up to the first pause at which that call was open. */
+function pauseAnsweredBy(chat: Chat, node: TreeNode, answers: CallAnswer[]): number | undefined {
+  const copy: ChatMessage = { id: node.id, role: "assistant", parts: [] };
+  const unplaced = new Set(answers);
+  let found: number | undefined;
+  for (const { cursor, event } of chat.logOf(node)) {
+    if (!event || !isChunk(event)) continue;
+    applyChunk(copy, event);
+    if (event.type !== "finish") continue;
+    const open = copy.parts.filter(isToolPart).filter((call) => !isSettled(call));
+    for (const answer of unplaced) {
+      const isFor = (call: ToolPart) =>
+        answer.type === "approve" ? call.approval?.id === answer.approvalId : call.toolCallId === answer.toolCallId;
+      if (open.some(isFor) && unplaced.delete(answer)) found = cursor;
     }
   }
   return found;
