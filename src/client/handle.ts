@@ -125,5 +125,5 @@ export function openChat<AGENT = unknown>(options: HandleOptions = {}): ChatHand
 }
 
 function throwIfFailed({ metadata }: ChatMessage): void {
-  if (metadata?.error) throw new PerdureError(metadata.error.code, metadata.error.error);
+  if (metadata?.error) throw new PerdureError(metadata.error.code, metadata.error.error, metadata.error.retryAfter);
 }

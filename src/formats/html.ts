@@ -41,7 +41,7 @@ export function readPage(html: string): Page {
       {
         onNodeEnter({ name, attributes: { href, name: meta, content = "" } }) {
           if (name === "a" && href) page.links.push(href);
-          if (name === "meta" && meta?.toLowerCase() === "robots") page.robots += content.toLowerCase();
+          if (name === "meta" && meta?.toLowerCase() === "robots") page.robots += `${content},`;
           return undefined;
         },
       },

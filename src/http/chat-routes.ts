@@ -2,8 +2,6 @@ import { type Context, Hono } from "hono";
 import { authorize } from "../access/policy.ts";
 import { invalid, PerdureError } from "../protocol/errors.ts";
 import { checkChatId, parseRunId } from "../protocol/ids.ts";
-import { parseWith } from "../protocol/parse.ts";
-import { idSchema } from "../protocol/parse-message.ts";
 import { newChatIdFor } from "../session/runtime/client-requests.ts";
 import type { Operation } from "../session/runtime/operations.ts";
 import { userStoreOf } from "../user/client/user-store-of.ts";
@@ -12,14 +10,14 @@ import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { forwardToChat } from "./forward-to-chat.ts";
 import type { AppEnv } from "./identify.ts";
 import { actorOf, sharedChatIdOf } from "./identify.ts";
-import { limitBody, limitWrites, readBodyAs, readInteger, readLimit } from "./input.ts";
+import { limitBody, limitWrites, readBodyAs, readIdempotencyKey, readInteger, readLimit } from "./input.ts";
 import { renameSchema } from "./schemas.ts";
 
 type RouteContext = Context<AppEnv>;
 
 async function post(c: RouteContext): Promise<Response> {
   const named = c.req.param("id");
-  const commandId = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
+  const commandId = readIdempotencyKey(c);
   const accept = c.req.header("accept") ?? "";
   const wantsJsonResult = /^application\/json/i.test(accept) && !accept.includes("text/event-stream");
   const { head, ...request } = await clientRequestOf(c);

@@ -42,9 +42,13 @@ function bearerOf(c: Context): string | undefined {
   const header = c.req.header("authorization");
   if (header !== undefined) return /^Bearer +(\S+)$/i.exec(header)?.[1];
   // Browsers cannot set headers on a socket. Elsewhere a token in the URL would only end up in logs.
-  if (!isUpgrade(c)) return undefined;
-  const offered = subprotocolsOf(c).find((name) => name.startsWith("bearer."));
-  return offered?.slice("bearer.".length) ?? c.req.query("token");
+  return isUpgrade(c) ? (subprotocolValue(c, "bearer") ?? c.req.query("token")) : undefined;
+}
+
+/** Of a socket's subprotocol NAME.VALUE. */
+export function subprotocolValue(c: Context, name: string): string | undefined {
+  const offered = isUpgrade(c) ? subprotocolsOf(c) : [];
+  return offered.find((protocol) => protocol.startsWith(`${name}.`))?.slice(name.length + 1);
 }
 
 export async function findUser(c: Context, authenticate?: Authenticate): Promise<Identification> {

@@ -25,6 +25,6 @@ export function healthOf(agents: AgentSource[], name: string | undefined, source
     ...(agent?.voice && { voice: true as const }),
   } as const;
   if (!agent || typeof agent.model === "function") return { ...always, model: "dynamic" };
-  const model = chooseModel(agent?.model, source);
+  const model = chooseModel(agent.model, source);
   return { ...always, model: model.modelId, ...(model === offlineModel && { notice: offlineNotice }) };
 }

@@ -27,6 +27,7 @@ const answerCors = cors({
     "x-chat-id",
     "x-workflow-run-id",
     "x-workflow-stream-tail-index",
+    "x-should-retry",
     "x-vercel-ai-ui-message-stream",
     "content-disposition",
     "retry-after",

@@ -4,6 +4,7 @@ import type * as z from "zod";
 import { invalid } from "../protocol/errors.ts";
 import { limits } from "../protocol/limits.ts";
 import { parseJson, parseWith, tooLarge } from "../protocol/parse.ts";
+import { idSchema } from "../protocol/parse-message.ts";
 import { checkRate } from "../session/commands/rate.ts";
 import type { AppEnv } from "./identify.ts";
 import { rateKeyOf } from "./rate-key.ts";
@@ -26,7 +27,7 @@ export async function readBodyAs<T>(c: Context, schema: z.ZodType<T>, what = "Th
 }
 
 /** Whatever the content type says: one stock client sends its JSON as `text/plain`. */
-export async function readBody(c: Context): Promise<unknown> {
+async function readBody(c: Context): Promise<unknown> {
   return parseJson(await c.req.text(), "The request");
 }
 
@@ -47,4 +48,8 @@ export function readInteger(
 /** A page's size. A `limit` above the maximum is lowered to it rather than refused. */
 export function readLimit(c: Context): number {
   return Math.min(readInteger("limit", c.req.query("limit"), 1) ?? limits.snapshotMessages, limits.pageMessages);
+}
+
+export function readIdempotencyKey(c: Context): string | undefined {
+  return parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
 }

@@ -1,8 +1,8 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { misconfigured } from "../agent/define/check-options.ts";
 import type { Env } from "../models/settings.ts";
+import { logError } from "../support/log.ts";
 import { jurisdictionOf } from "../support/object-stub.ts";
-import { logError } from "../support/redact.ts";
 import { withDeadline } from "../support/wait.ts";
 import type { StoreOwner } from "../user/client/user-store-of.ts";
 import { allGuests, site, userStoreOf } from "../user/client/user-store-of.ts";

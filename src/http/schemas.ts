@@ -3,11 +3,13 @@ import { isChatId } from "../protocol/ids.ts";
 
 // The bodies of the routes other than a chat's POST and commands. The OpenAPI document is made from them too.
 
+export const statusSchema = z.enum(["idle", "running", "waiting", "interrupted", "completed", "stopped", "failed"]);
+
 /** An address that is safe to show as a link. */
 const webAddress = z
   .string()
   .max(2000)
-  .regex(/^(https?:\/\/|\/(?!\/))\S*$/, "not an http(s) address or a path");
+  .regex(/^(https?:\/\/\S*|\/(?![/\\])\S*)$/, "not an http(s) address or a path");
 const chatId = z.string().refine(isChatId, "not a chat id");
 
 export const renameSchema: z.ZodType<{ title: string }> = z.object({ title: z.string().trim().min(1).max(200) });

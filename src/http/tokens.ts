@@ -5,7 +5,7 @@ import type { Settings } from "../models/settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
-import { logError } from "../support/redact.ts";
+import { logError } from "../support/log.ts";
 import { readGuestPolicy } from "./access-settings.ts";
 import { isLocal } from "./origins.ts";
 

@@ -1,4 +1,4 @@
-import { logError } from "../support/redact.ts";
+import { logError } from "../support/log.ts";
 import { withDeadline } from "../support/wait.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
 import type { Meter } from "./meter.ts";

@@ -97,7 +97,7 @@ export function withFilesInBody(init?: RequestInit): RequestInit | undefined {
 }
 
 /** Base64 joins up only where the bytes before are a multiple of three. */
-export function* base64Pieces(file: StoredFile): Generator<string> {
+function* base64Pieces(file: StoredFile): Generator<string> {
   let rest: Uint8Array = new Uint8Array();
   for (const piece of file.readInPieces?.() ?? [file.read()]) {
     const bytes = rest.length > 0 ? joinBytes([rest, piece]) : piece;

@@ -7,17 +7,21 @@ export function resultOf(
   message: ChatMessage | null,
   status: Status,
 ): RunResult {
-  const output = message?.parts.findLast((part) => part.type === "data-output");
   const metadata = message?.metadata;
   return {
     ...ids,
     status: metadata?.status ?? status,
     stopReason: metadata?.stopReason ?? null,
     text: message ? textOf(message) : "",
-    // Until the run completes, the part holds an object that is partial and unchecked.
-    output: output && "data" in output && metadata?.status === "completed" ? output.data : null,
+    output: outputOf(message) ?? null,
     usage: metadata?.usage ?? noUsage,
     message,
     ...metadata?.error,
   };
+}
+
+/** Undefined until the run completes: before that, the part holds an object that is partial and unchecked. */
+export function outputOf(reply: ChatMessage | null): unknown {
+  const part = reply?.parts.findLast(({ type }) => type === "data-output");
+  return part && "data" in part && reply?.metadata?.status === "completed" ? part.data : undefined;
 }

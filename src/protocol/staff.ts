@@ -98,7 +98,7 @@ export interface StaffAction {
   id: string;
   at: number;
   staff: StaffMember;
-  /** A command's type, or `deny`, `export-chat`, `erase-chat`, `export-user`, `erase-user`, `backup` or `restore`. */
+  /** A command's type, or another such as `deny`, `erase-user`, `backup` or `add-knowledge`. */
   action: string;
   owner?: Owner;
   chatId?: string;

@@ -8,7 +8,7 @@ import { applyChunk } from "../protocol/apply-chunk.ts";
 import { type ChatMessage, isSameUser, noUsage, type Owner } from "../protocol/messages.ts";
 import { Database } from "../support/database.ts";
 import { Hooks } from "../support/hooks.ts";
-import type { LogScope } from "../support/redact.ts";
+import type { LogScope } from "../support/log.ts";
 import type { RequestAllowance } from "../support/request-allowance.ts";
 import { meterOf, UnreportedTokens } from "../user/client/quotas.ts";
 import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";

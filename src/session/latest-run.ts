@@ -1,9 +1,9 @@
+import { isWrittenByRun } from "../agent/record/message-record.ts";
 import type { Chat } from "./chat.ts";
 import type { StoredMessage } from "./store/read-message.ts";
 
 /** The newest reply of the selected branch that a run wrote. It holds the state, and tells who is in charge. */
 export function latestRunOf(chat: Chat): StoredMessage | undefined {
-  const isWrittenByRun = (record?: StoredMessage) => record?.internalEvents[0]?.type === "request";
   if (isWrittenByRun(chat.reply)) return chat.reply;
   // It is nearly always one of the last two. Further back, the tree rules most messages out without loading them.
   const lastTwo = chat.recordsFrom(chat.state.head).take(2).toArray();

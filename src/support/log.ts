@@ -1,3 +1,7 @@
+import { getErrorMessage } from "@ai-sdk/provider";
+import { PerdureError } from "../protocol/index.ts";
+import { redact } from "./redact.ts";
+
 /** One line of the log. `run` has a run's outcome; each kind of span has a `debug` line; `error` has a `message`. */
 export interface LogEntry {
   level: "debug" | "info" | "error";
@@ -39,4 +43,31 @@ export function log(entry: LogEntry): void {
   } catch {
     toConsole(entry);
   }
+}
+
+/** Where something happened. The `env` holds the secrets that must not be logged. */
+export interface LogScope {
+  env: object;
+  chatId?: string;
+  user?: { id: string };
+}
+
+export function logError(what: string, error: unknown, { env, chatId, user }: LogScope): void {
+  // Only the text is logged: a provider's error object holds the whole request, prompt included.
+  const detail = error instanceof Error ? (error.stack ?? error.message) : getErrorMessage(error);
+  log({
+    level: "error",
+    event: "error",
+    ...(chatId && { chatId }),
+    ...(user && { userId: user.id }),
+    message: redact(`${what}: ${detail}`, env),
+  });
+}
+
+/** Passes on an error that is meant for clients; logs any other and gives a neutral one in its place. */
+export function toPublicError(error: unknown, scope: LogScope, fallback?: PerdureError): PerdureError {
+  if (error instanceof PerdureError) return error;
+  const shown = fallback ?? new PerdureError("INTERNAL_ERROR", "The server failed; its log has the cause.");
+  logError(shown.code, error, scope);
+  return shown;
 }

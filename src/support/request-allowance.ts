@@ -45,7 +45,7 @@ export class RequestAllowance {
     this.#renewal = undefined;
   }
 
-  /** Heals whatever has run out of requests unnoticed. */
+  /** Asks for a renewal once the last is old, as uncounted requests may have used up the limit. */
   renewIfOld(): void {
     if (Date.now() - this.#renewedAt > longestInvocationMs) void this.#nextRenewal();
   }

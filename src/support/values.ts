@@ -74,3 +74,8 @@ export function takeUniqueId(wanted: string, taken: Set<string>): string {
   taken.add(id);
   return id;
 }
+
+/** For untrusted text inside a tag of a prompt, which it must not be able to close. */
+export function escapeTags(text: string): string {
+  return text.replaceAll("<", "\\u003c");
+}

@@ -1,7 +1,7 @@
 import type { Env } from "../models/settings.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
-import { logError } from "../support/redact.ts";
+import { logError } from "../support/log.ts";
 import { chatsPerPage } from "./retention.ts";
 import type { StoreParts } from "./store-parts.ts";
 

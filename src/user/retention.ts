@@ -3,7 +3,7 @@ import { limits } from "../protocol/limits.ts";
 import type { Owner } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
 import { never } from "../support/deadlines.ts";
-import { logError } from "../support/redact.ts";
+import { logError } from "../support/log.ts";
 import type { ChatList } from "./chat-list.ts";
 
 /**

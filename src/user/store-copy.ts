@@ -20,7 +20,11 @@ export function dumpStore(
   if (!section) return { lines: [] };
   if (isTable(section)) {
     const key = keyColumns[section];
-    const rows = db.read(`SELECT * FROM ${section} WHERE ${key} > ? ORDER BY ${key} LIMIT ${rowsPerPage}`, after);
+    const columns = section === "usage" ? "day, json_remove(sum, '$.spent') AS sum" : "*";
+    const rows = db.read(
+      `SELECT ${columns} FROM ${section} WHERE ${key} > ? ORDER BY ${key} LIMIT ${rowsPerPage}`,
+      after,
+    );
     const kept = rows.filter(({ name }) => section !== "settings" || isUsersSetting(name));
     const last = rows[rowsPerPage - 1]?.[key];
     return { lines: kept.map((row) => [section, row]), next: last ? [number, String(last)] : [number + 1, ""] };

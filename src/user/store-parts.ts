@@ -14,6 +14,7 @@ export interface StoredValues extends UserSettings {
    * that were on when the first chat came.
    */
   owner: Owner & { knownTo?: string[] };
+  /** Today's tokens that no chat's report carried. The rest are in the day's row of `usage`. */
   spent: Pick<QuotaUsage, "day" | "tokens">;
   /** No write has come after this time. It is set a little ahead, so that few writes have to move it. */
   quietFrom: number;

@@ -4,7 +4,7 @@ import type { Owner } from "../protocol/messages.ts";
 import { isSameUser } from "../protocol/messages.ts";
 import type { KnowledgeList } from "../protocol/passages.ts";
 import { never } from "../support/deadlines.ts";
-import { logError } from "../support/redact.ts";
+import { logError } from "../support/log.ts";
 import { dayMs, today } from "./client/quotas.ts";
 import type {
   ChatAddress,
@@ -27,6 +27,8 @@ import { PluginObjectHost } from "./store-feature.ts";
 import type { StoreParts } from "./store-parts.ts";
 import { openStore } from "./store-parts.ts";
 import { countGuess } from "./token-guesses.ts";
+
+const tokensToday = (count?: { day: number; tokens: number }) => (count?.day === today() ? count.tokens : 0);
 
 /**
  * The Durable Object of one user: what they have beyond any one chat. Others of its class hold the site's knowledge, all
@@ -144,7 +146,7 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
   quotaUsage(): QuotaUsage {
     const { chats, values } = this.#parts;
     const [spent, challenge] = [values.get("spent"), values.get("challenge")];
-    const tokensToday = (count: typeof spent) => (count?.day === today() ? count.tokens : 0);
+
     const challengedAtTokens = challenge && tokensToday(challenge);
     return { day: today(), tokens: tokensToday(spent) + chats.spentToday, chats: chats.count, challengedAtTokens };
   }
@@ -152,8 +154,8 @@ export class BaseUserStore extends PluginObjectHost implements UserStoreApi {
   /** It may follow an erasure, from a run that the erasure stopped, and must not undo it. */
   spend(tokens: number): QuotaUsage {
     const { values } = this.#parts.values.get("isErased") ? this.#parts : this.#beforeWrite();
-    const before = values.get("spent");
-    values.set("spent", { day: today(), tokens: tokens + (before?.day === today() ? before.tokens : 0) });
+
+    values.set("spent", { day: today(), tokens: tokens + tokensToday(values.get("spent")) });
     return this.quotaUsage();
   }
 

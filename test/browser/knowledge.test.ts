@@ -143,3 +143,15 @@ test("a site is one source under each of its addresses, and its pages are stored
   expect((await sync([`${site.url}/help/`])).output).toContain("0 to upload, 2 unchanged");
   expect(await search("okapis")).toMatchObject([{ url: `${site.url}/help/a?id=1` }]);
 });
+
+test("only a page that forbids indexing is left out", async () => {
+  const page = (robots, text) => `<meta name="robots" content="${robots}"><main>${text}</main>`;
+  const links = ["a", "b", "c.txt"].map((name) => `<a href="${name}">${name}</a>`);
+  site.files.set("/zoo/", { body: page("index, follow, max-image-preview:none", `Tapirs ${links}`) });
+  site.files.set("/zoo/a", { body: page("NONE", "Hidden tapirs") });
+  site.files.set("/zoo/b", { body: page("all", "Secret tapirs"), headers: { "x-robots-tag": "NOINDEX" } });
+  site.files.set("/zoo/c.txt", { type: "text/plain", body: "Private tapirs", headers: { "x-robots-tag": "none" } });
+  await sync([`${site.url}/zoo/`]);
+  expect(site.requests).toContain("/zoo/c.txt");
+  expect(await search("tapirs")).toMatchObject([{ url: `${site.url}/zoo/` }]);
+});

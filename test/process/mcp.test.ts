@@ -7,7 +7,7 @@ beforeAll(async () => {
   mcp = await serveMcp();
 });
 const stage = useStage(() => ({ MCP_URL: mcp.url }));
-beforeEach(() => void Object.assign(mcp, { calls: [], isDown: false }));
+beforeEach(() => void Object.assign(mcp, { calls: [], withIdHeader: [], isDown: false }));
 afterAll(() => mcp.close());
 
 const offered = (chat) => chat.model.requests.at(-1).tools.map((tool) => tool.function.name);
@@ -28,6 +28,11 @@ test("a server's tools are filtered, run with its headers, and asked about as th
       .slice(-3)
       .map(({ content }) => content),
   ).toEqual(["Note 7", "Error: Note -1", "Written"]);
+});
+
+test("an argument that the server wants as a header is sent as one at the first try", async () => {
+  await stage.chat([call("notes_notes_read", { id: 7 }), "Done"], { agent: "mcp" }).ask("Go");
+  expect(mcp.withIdHeader).toEqual([["7", 200]]);
 });
 
 test("a server that is down costs only its tools, also if it goes down under a waiting call", async () => {

@@ -125,31 +125,29 @@ test("every entry for a Worker bundles from the package's own dependencies, in a
   expect(output).not.toContain("Next:");
 });
 
-/** The provider packages that have code in a Worker's bundle, and its size in KiB gzipped. */
+/** The optional provider packages that have code in a Worker's bundle, and its size in KiB gzipped. */
 async function bundle(entry) {
   const outdir = join(folder, "bundle");
   const output = await npm(project, ["run", "deploy", "--", entry, "--dry-run", "--outdir", outdir]);
   const sources = JSON.parse(
     readFileSync(join(outdir, basename(entry).replace(".ts", ".js.map")), "utf8"),
   ).sources.join();
-  const packages = ["anthropic", "google", "openai"].filter((name) =>
-    sources.includes(`node_modules/@ai-sdk/${name}/`),
-  );
+  const packages = ["anthropic", "google"].filter((name) => sources.includes(`node_modules/@ai-sdk/${name}/`));
   return { packages, size: Number(/gzip: ([\d.]+) KiB/.exec(output)[1]) };
 }
 
-test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 425 KiB", async () => {
+test("a minimal Worker bundles neither Anthropic's nor Google's package, nor a pack, and is under 320 KiB", async () => {
   const template = readFileSync(join(project, "src/index.ts"), "utf8");
   writeFiles(project, { "src/minimal.ts": template.replace(/^.*(create(Anthropic|Google)|admin).*\n/gm, "") });
   const { packages, size } = await bundle("src/minimal.ts");
-  expect(packages).toEqual(["openai"]);
-  expect(size).toBeLessThan(425);
+  expect(packages).toEqual([]);
+  expect(size).toBeLessThan(320);
 });
 
-test("the template's Worker bundles both, and is under 550 KiB", async () => {
+test("the template's Worker bundles both, and is under 520 KiB", async () => {
   const { packages, size } = await bundle("src/index.ts");
-  expect(packages).toEqual(["anthropic", "google", "openai"]);
-  expect(size).toBeLessThan(550);
+  expect(packages).toEqual(["anthropic", "google"]);
+  expect(size).toBeLessThan(520);
 });
 
 // Last, as it changes the project.

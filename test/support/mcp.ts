@@ -10,6 +10,8 @@ export async function serveMcp() {
   const self = {
     url: "",
     calls: [],
+    /** The status of each request that carried the header for a note's id, or was refused as bad. */
+    withIdHeader: [],
     tokens: new Set(),
     refreshes: 0,
     isDown: false,
@@ -24,8 +26,10 @@ export async function serveMcp() {
         return answer(input);
       });
     const say = (text, isError = false) => ({ content: [{ type: "text", text }], isError });
-    add("notes.read", { inputSchema: z.object({ id: z.number() }), annotations: { readOnlyHint: true } }, ({ id }) =>
-      say(`Note ${id}`, id < 0),
+    add(
+      "notes.read",
+      { inputSchema: z.object({ id: z.int().meta({ "x-mcp-header": "Id" }) }), annotations: { readOnlyHint: true } },
+      ({ id }) => say(`Note ${id}`, id < 0),
     );
     add("write", { inputSchema: z.object({ text: z.string() }) }, () => say("Written"));
     add("wipe", { inputSchema: z.object({}) }, () => say("Wiped"));
@@ -91,6 +95,8 @@ export async function serveMcp() {
     const answered = await answer(
       new Request(self.url + request.url, { method, headers, body: body.length > 0 ? body : undefined }),
     );
+    if (headers["mcp-param-id"] || answered.status === 400)
+      self.withIdHeader.push([headers["mcp-param-id"], answered.status]);
     response.writeHead(answered.status, Object.fromEntries(answered.headers));
     for await (const bytes of answered.body ?? []) response.write(bytes);
     response.end();

@@ -155,3 +155,11 @@ test("in an open chat, the first token waits for one commit and for no other obj
   await expect.poll(() => JSON.stringify(socket.frames)).toContain('"First"');
   expect(meter.commits - commits).toBe(1);
 });
+
+test("a guardrail's own model call is made again if it is refused for the count of requests", async () => {
+  const refusals = onFreePlan();
+  const judge = chatWith(() => '{"isAllowed":true,"reason":""}').agent;
+  const chat = chatWith(steps(2), { tools: { look: fetching(48) }, guardrails: { toolCall: judge } });
+  expect(await chat.ask("Go")).toMatchObject({ status: "completed", text: "Done" });
+  expect(refusals).not.toEqual([]);
+});

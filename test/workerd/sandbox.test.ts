@@ -70,3 +70,10 @@ test("a command's output streams, and a stop kills it", async () => {
   await chat.command({ type: "stop" });
   await killed.wait();
 });
+
+test("a model is told when the files that it shares reach nobody", async () => {
+  const answers = [run("echo a > a.txt"), call("shareFiles", { paths: ["a.txt"] }), "Done"];
+  const chat = chatWith(answers, { tools: createShells().tools, withhold: { toolResults: true } });
+  await chat.ask("Go");
+  expect(chat.prompt().at(-1).content).toContain("cannot be shown");
+});

@@ -156,3 +156,18 @@ test("repeated call ids and lone surrogates never reach a provider", async () =>
   expect((await chat.ask("Broken \udc00")).status).toBe("completed");
   expect(chat.results()).toEqual(["half �", "half �", "half �"]);
 });
+
+test("an AI SDK tool runs whatever its metadata, and a refusal names the field for any Standard Schema", async () => {
+  const issues = [{ message: "is wrong", path: [{ key: "order" }, { key: 0 }] }];
+  const jsonSchema = { input: () => ({ type: "object" }) };
+  const inputSchema = { "~standard": { version: 1, vendor: "other", validate: () => ({ issues }), jsonSchema } };
+  const tools = {
+    look: tool({ inputSchema: z.object({}), metadata: { parent: "shop" }, execute: () => "Seen" }),
+    strict: tool({ inputSchema, execute: () => "Never" }),
+  };
+  const { message } = await chatWith([[call("look"), call("strict")], "Done"], { tools }).ask("Go");
+  expect(callsOf(message)).toMatchObject([
+    { output: "Seen" },
+    { errorText: expect.stringContaining("order.0: is wrong") },
+  ]);
+});

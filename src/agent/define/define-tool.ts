@@ -47,7 +47,7 @@ export interface ToolOptions<INPUT = unknown, OUTPUT = unknown, STATE = unknown>
   /** Leave it out to have the client answer. A generator's earlier values are preliminary results. */
   execute?: (input: INPUT, context: ToolContext<STATE>) => AsyncIterable<OUTPUT> | PromiseLike<OUTPUT> | OUTPUT;
   needsApproval?: boolean | ((input: INPUT, context: ToolContext<STATE>) => MaybePromise<boolean>);
-  /** Who may approve. Default: the chat's owner, who can always deny. */
+  /** Who may approve. Default: the chat's owner, who can always deny unless `approver` is set. */
   canApprove?: (user: User, call: PendingCall<INPUT>) => MaybePromise<boolean>;
   /** Only staff can answer the approval, and the visitor's messages wait meanwhile. `needsApproval` defaults to true. */
   approver?: "staff";
@@ -98,7 +98,7 @@ export function defineTool<INPUT, OUTPUT = unknown, STATE = unknown>(
   options: ToolOptions<INPUT, OUTPUT, STATE>,
 ): Tool<INPUT, OUTPUT> {
   if (!options.inputSchema) throw misconfigured("A tool needs an inputSchema; z.object({}) takes no input.");
-  const reserved = ["parent", "step", "wait", "handoff", "unapproved"].find((key) => key in (options.metadata ?? {}));
+  const reserved = reservedMetadata.find((key) => key in (options.metadata ?? {}));
   if (reserved) throw misconfigured(`A tool's metadata cannot have the field "${reserved}", which is Perdure's.`);
   checkNumbers("A tool", options, { timeoutMs: 1, retries: 0, cacheMs: 0 });
   checkApprover("A tool", options.approver);
@@ -106,3 +106,8 @@ export function defineTool<INPUT, OUTPUT = unknown, STATE = unknown>(
     throw misconfigured("A background tool needs execute: no page is sure to be open to answer it.");
   return { ...(options as unknown as ToolOptions), "~perdure": {} };
 }
+
+/** The fields of a call's metadata by which the loop knows its kind. */
+export const reservedMetadata: string[] = ["parent", "step", "wait", "handoff", "unapproved"];
+
+export const defaultToolTimeoutMs = 120_000;

@@ -6,7 +6,7 @@ import { type RetryOptions, withRetries } from "../../models/with-retries.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, identityOf, isToolPart } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { splitSteps } from "../record/steps.ts";

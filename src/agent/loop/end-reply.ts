@@ -10,6 +10,7 @@ import {
   toolNameOf,
 } from "../../protocol/messages.ts";
 import { isClientCall } from "../record/call-kind.ts";
+import { approvalChunk, resultChunk } from "../record/chunks.ts";
 import {
   hasOpenStep,
   internalEventsOf,
@@ -85,22 +86,11 @@ function closeStep({ message }: MessageRecord): Chunk[] {
   return [...chunks, { type: "finish-step" }];
 }
 
-/** A whole text part that will stand at this position. */
-export function textChunks(position: number, text: string): Chunk[] {
-  const id = String(position);
-  return text
-    ? [
-        { type: "text-start", id },
-        { type: "text-delta", id, delta: text },
-        { type: "text-end", id },
-      ]
-    : [];
-}
-
 export function closeCalls(reply: MessageRecord): Chunk[] {
   return [...new Set([...lastCallsOf(reply), ...openHostedCallsOf(reply)])].flatMap(closeCall);
 }
 
+/** Stored errors are recognised by these words, so they must not change. */
 export const hostedCallInterrupted = "The call was interrupted before the provider gave its result.";
 
 function closeCall(call: ToolPart): Chunk[] {
@@ -124,33 +114,4 @@ function closeCall(call: ToolPart): Chunk[] {
     ? "The call was interrupted: the client gave no result."
     : `The call was interrupted before it finished. It ${unknownEffect}.`;
   return [resultChunk(call.toolCallId, { errorText })];
-}
-
-export function approvalChunk(call: ToolPart, { approved, reason }: { approved: boolean; reason?: string }): Chunk {
-  const { approval, providerExecuted } = call;
-  return {
-    type: "tool-approval-response",
-    approvalId: approval?.id ?? "",
-    approved,
-    ...(reason ? { reason } : {}),
-    ...(providerExecuted && { providerExecuted }),
-  };
-}
-
-/** Hands a client the call that has just been approved. */
-export function announceAgain(call: ToolPart): Chunk {
-  const { unapproved: _unapproved, ...toolMetadata } = call.toolMetadata ?? {};
-  const named = {
-    toolCallId: call.toolCallId,
-    toolName: toolNameOf(call),
-    ...(call.type === "dynamic-tool" && { dynamic: true }),
-  };
-  return { type: "tool-input-available", ...named, input: call.input, toolMetadata };
-}
-
-export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {
-  const { output = null, errorText } = result;
-  return errorText === undefined
-    ? { type: "tool-output-available", toolCallId, output }
-    : { type: "tool-output-error", toolCallId, errorText };
 }

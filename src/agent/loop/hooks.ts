@@ -79,3 +79,7 @@ export async function runChecks<VALUE, MORE extends unknown[]>(
   for (const check of checks) if (result.block === undefined) result = await check(result.value, ...more);
   return result;
 }
+
+export function anyChecksInput(features: LoopFeature[], agent: Agent): boolean {
+  return features.some((feature) => feature.checksInput?.(agent));
+}

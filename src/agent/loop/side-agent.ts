@@ -4,7 +4,7 @@ import type { ModelSource, OwnKey } from "../../models/configured-provider.ts";
 import { offlineModel } from "../../models/offline-model.ts";
 import type { Chunk, RunResult } from "../../protocol/events.ts";
 import { resultOf } from "../../protocol/result.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { withDeadline } from "../../support/wait.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Caller } from "../record/internal-event.ts";
@@ -32,8 +32,8 @@ export async function askSideAgent(
   side: Pick<SideRun, "agent" | "text" | "signal" | "onChunk">,
   ownKey?: OwnKey,
 ): Promise<RunResult> {
-  const { features, meter } = host.services;
-  const services = { features, meter, isShared: () => context.isShared, ownKey: async () => ownKey };
+  const { features, meter, allowance } = host.services;
+  const services = { features, meter, allowance, isShared: () => context.isShared, ownKey: async () => ownKey };
   const result = await runSideAgent({ ...side, services, env: context.env, caller: requestOf(host.reply).caller });
   host.commit([], [{ type: "usage", usage: result.usage }]);
   return result;

@@ -1,5 +1,6 @@
 import { originOf } from "../../models/providers/find-profile.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
+import { escapeTags } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
@@ -54,7 +55,7 @@ export function showsPersonal({ hidesPersonal, run }: RenderContext, reply: Mess
 export function noticesOf({ hidesPersonal }: RenderContext, record: MessageRecord): string[] {
   return internalEventsOf(record, "notice").map(({ text, isPersonal }) => {
     const shown = isPersonal && hidesPersonal ? personalResultNotice : text;
-    return `<notice>${shown.replaceAll("<", "\\u003c")}</notice>`;
+    return `<notice>${escapeTags(shown)}</notice>`;
   });
 }
 

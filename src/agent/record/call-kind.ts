@@ -1,6 +1,6 @@
 import type { ToolPart } from "../../protocol/messages.ts";
 
-// Clients read these facts from a call's `toolMetadata`, so they are stored there. The server reads them only here.
+// Clients read these facts from a call's `toolMetadata`, so they are stored there.
 
 /** What a call is, and so what will settle it. */
 export type CallKind =

@@ -100,3 +100,7 @@ export function callTimesIn(chunks: Chunk[]): InternalEvent[] {
     return [{ type: "mark", toolCallId: chunk.toolCallId, at: Date.now(), ...(settles && { settles }) }];
   });
 }
+
+export function isWrittenByRun(record?: MessageRecord): boolean {
+  return record?.internalEvents[0]?.type === "request";
+}

@@ -1,6 +1,6 @@
 import { type Chunk, isDataChunk } from "../../protocol/events.ts";
 import { actionOf, isSettled, isToolPart, type Part, type ToolPart } from "../../protocol/messages.ts";
-import { approvalChunk, resultChunk } from "../loop/end-reply.ts";
+import { approvalChunk, resultChunk } from "../record/chunks.ts";
 import { lastCallsOf, type MessageRecord } from "../record/message-record.ts";
 import { mirroredCallId } from "./sub-agent-reply.ts";
 

@@ -2,9 +2,10 @@ import type { LanguageModelV4ToolCall } from "@ai-sdk/provider";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
+import { defaultToolTimeoutMs } from "../define/define-tool.ts";
 import { runChecks } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
 import type { ModelAnswer } from "../loop/stream-answer.ts";
@@ -120,11 +121,14 @@ export async function needsApproval(
   const { needsApproval = tool.approver === "staff", onInputAvailable } = tool;
   if (typeof needsApproval === "boolean" && !onInputAvailable) return needsApproval;
   const reason = () => new Error("deciding whether it needs approval took too long.");
-  return withDeadline({ ms: tool.timeoutMs ?? 120_000, reason, parent: run.host.signal }, async (signal) => {
-    const context = toolContext(run, tool, toolCallId, signal);
-    await onInputAvailable?.(Object.assign(context, { input }));
-    return typeof needsApproval === "function" ? needsApproval(input, context) : needsApproval;
-  });
+  return withDeadline(
+    { ms: tool.timeoutMs ?? defaultToolTimeoutMs, reason, parent: run.host.signal },
+    async (signal) => {
+      const context = toolContext(run, tool, toolCallId, signal);
+      await onInputAvailable?.(Object.assign(context, { input }));
+      return typeof needsApproval === "function" ? needsApproval(input, context) : needsApproval;
+    },
+  );
 }
 
 /** An AI SDK tool may watch its input arrive. It cannot hold up or fail the model's call. */

@@ -3,8 +3,8 @@ import type { Form, FormAnswer } from "../../protocol/forms.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isSettled } from "../../protocol/messages.ts";
 import { unlessAborted } from "../../support/wait.ts";
-import { resultChunk } from "../loop/end-reply.ts";
 import type { Run } from "../loop/run.ts";
+import { resultChunk } from "../record/chunks.ts";
 import { lastCallsOf } from "../record/message-record.ts";
 
 /** Set by the tools that make forms, so that a Worker without any has no validator. It says what is wrong, if anything. */

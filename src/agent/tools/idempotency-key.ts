@@ -25,3 +25,7 @@ export function idempotencyKeyOf(reply: MessageRecord, toolCallId: string): stri
   };
   return `${reply.message.id}:${triesOf(reply, toolCallId).slice(0, -1).find(hasUnknownOutcome) ?? toolCallId}`;
 }
+
+export function toolTimedOut(ms: number): Error {
+  return new Error(`The tool timed out after ${ms / 1000} s. It ${unknownEffect}.`);
+}

@@ -2,7 +2,7 @@ import type { JSONValue, LanguageModelV4ToolResultOutput } from "@ai-sdk/provide
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import { isRecord } from "../../protocol/is-record.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
 import type { Run } from "../loop/run.ts";
 import { toFileData } from "../prompt/model-message.ts";

@@ -7,6 +7,7 @@ import { checkName } from "../define/check-options.ts";
 import { type AgentContext, fromContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { ToolContext, ToolOptions } from "../define/define-tool.ts";
+import { reservedMetadata } from "../define/define-tool.ts";
 import type { AgentSource } from "../define/find-agent.ts";
 import { madeBy } from "../record/call-kind.ts";
 import { jsonSchemaOf, withObjectRoot } from "./input-json-schema.ts";
@@ -54,7 +55,9 @@ export async function resolveTools(
     const value = schema ? await validateTypes({ value: contexts[name], schema }) : contexts[name];
     const description =
       typeof tool.description === "function" ? tool.description({ context: value }) : tool.description;
-    toolbox.set(name, { ...(tool as ResolvedTool), description, ownContext: { value } });
+    const fields = Object.entries((tool as ResolvedTool).metadata ?? {});
+    const metadata = Object.fromEntries(fields.filter(([key]) => !reservedMetadata.includes(key)));
+    toolbox.set(name, { ...(tool as ResolvedTool), description, metadata, ownContext: { value } });
   }
   const allowed = agent.clientTools;
   for (const [name, { description, inputSchema }] of Object.entries(offered)) {

@@ -4,13 +4,14 @@ import { redact } from "../../support/redact.ts";
 import { isOutOfRequests } from "../../support/request-allowance.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import { backoff, sleep, withDeadline } from "../../support/wait.ts";
-import { resultChunk } from "../loop/end-reply.ts";
+import { defaultToolTimeoutMs } from "../define/define-tool.ts";
 import type { Run } from "../loop/run.ts";
+import { resultChunk } from "../record/chunks.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { runSubAgent } from "../sub-agents/run-sub-agent.ts";
 import { cacheScopeOf, findCached } from "./cached-result.ts";
 import { closeFormsOf } from "./form-calls.ts";
-import { unknownEffect } from "./idempotency-key.ts";
+import { toolTimedOut, unknownEffect } from "./idempotency-key.ts";
 import { computeModelOutput } from "./model-output.ts";
 import { type ResolvedTool, toolFor, toolGone, toolUnavailable } from "./resolve-tools.ts";
 import { mediaTypeOfName } from "./shown-files.ts";
@@ -119,11 +120,11 @@ async function findOutcome(
 
 async function executeWithRetries(run: Run, tool: ResolvedTool, call: ToolPart, input: unknown): Promise<ToolOutcome> {
   const { host } = run;
-  const ms = tool.timeoutMs ?? 120_000;
+  const ms = tool.timeoutMs ?? defaultToolTimeoutMs;
   let hasTimedOut = false;
   const reason = () => {
     hasTimedOut = true;
-    return new Error(`The tool timed out after ${ms / 1000} s. It ${unknownEffect}.`);
+    return toolTimedOut(ms);
   };
   const { allowance } = host.services;
   let retries = tool.retries ?? 0;

@@ -4,12 +4,13 @@ import type { Chunk } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { limits } from "../../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../../protocol/patch.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
 import { misconfigured } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
+import { describeIssues } from "./validate-value.ts";
 
 export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
 export type Recipe<STATE = unknown> = (draft: Draft<STATE>) => unknown;
@@ -23,12 +24,7 @@ export interface StateChange {
 export function checkState(schema: StateSchema, state: unknown): { value?: unknown; problem?: string } {
   const result = schema["~standard"].validate(state);
   if (result instanceof Promise) throw misconfigured("A stateSchema must not be asynchronous.");
-  if (result.issues)
-    return {
-      problem: result.issues
-        .map(({ path = [], message }) => [path.join("."), message].filter(Boolean).join(": "))
-        .join("; "),
-    };
+  if (result.issues) return { problem: describeIssues(result.issues) };
   const value = toJson(result.value);
   return JSON.stringify(value).length > limits.stateChars
     ? { problem: `it is longer than ${limits.stateChars} characters` }

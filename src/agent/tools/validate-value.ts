@@ -1,4 +1,5 @@
 import { asSchema, safeValidateTypes } from "@ai-sdk/provider-utils";
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { FlexibleSchema } from "ai";
 import { isRecord } from "../../protocol/is-record.ts";
 
@@ -20,6 +21,13 @@ export async function validateValue(
   const { cause } = result.error;
   const issues = isRecord(cause) ? cause.issues : cause;
   if (!Array.isArray(issues)) return { problem: String(cause).slice(0, 1000) };
-  const lines = issues.map(({ path = [], message }) => (path.length ? `${path.join(".")}: ${message}` : message));
-  return { problem: lines.join("; ").slice(0, 1000) };
+  return { problem: describeIssues(issues).slice(0, 1000) };
+}
+
+export function describeIssues(issues: readonly StandardSchemaV1.Issue[]): string {
+  const describe = ({ path = [], message }: StandardSchemaV1.Issue) => {
+    const keys = path.map((segment) => String(typeof segment === "object" ? segment.key : segment));
+    return keys.length > 0 ? `${keys.join(".")}: ${message}` : message;
+  };
+  return issues.map(describe).join("; ");
 }

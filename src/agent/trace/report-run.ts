@@ -1,7 +1,6 @@
 import type { Env } from "../../models/settings.ts";
 import { textOf } from "../../protocol/messages.ts";
-import { log, logsContent } from "../../support/log.ts";
-import { logError } from "../../support/redact.ts";
+import { log, logError, logsContent } from "../../support/log.ts";
 import type { AgentSource } from "../define/find-agent.ts";
 import { lookUpAgent } from "../define/find-agent.ts";
 import { contextOf } from "../loop/prepare-run.ts";

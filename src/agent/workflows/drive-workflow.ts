@@ -1,15 +1,16 @@
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, isSettled, type StopReason, toolNameOf } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
 import { unlessAborted, withDeadline } from "../../support/wait.ts";
 import type { AgentContext } from "../define/context.ts";
-import { closeCalls, resultChunk, textChunks } from "../loop/end-reply.ts";
+import { closeCalls } from "../loop/end-reply.ts";
 import { checkOutput } from "../loop/hooks.ts";
 import type { Run } from "../loop/run.ts";
 import type { RunHost } from "../loop/run-host.ts";
 import { kindOf } from "../record/call-kind.ts";
+import { resultChunk, textChunks } from "../record/chunks.ts";
 import { hasOpenStep, lastCallsOf, type MessageRecord } from "../record/message-record.ts";
 import { stepWithoutModel } from "../record/steps.ts";
 import type { ResolvedTool } from "../tools/resolve-tools.ts";

@@ -2,6 +2,8 @@ import { createWriteStream, existsSync, mkdirSync, readdirSync, renameSync, writ
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { BackupHeader } from "../../protocol/backup.ts";
+import type { Owner } from "../../protocol/messages.ts";
+import { identityOf } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
 import { count, forEachAtOnce, Progress } from "../progress.ts";
 import { RequestError, WorkerApi } from "../worker-api.ts";
@@ -11,9 +13,7 @@ import {
   chatIdIn,
   type Entry,
   explainMissingPlugin,
-  identityOf,
   knowledgeEntry,
-  type Owner,
   parseBackupArgs,
   readLines,
   readManifest,
@@ -81,7 +81,7 @@ async function listUsers(api: WorkerApi, progress: Progress): Promise<Owner[]> {
       const page: { chats: { owner: Owner; updatedAt: number }[]; nextCursor?: string } = await api.json(
         `/api/admin/chats?limit=200&cursor=${cursor}`,
       );
-      for (const { owner } of page.chats) owners.set(JSON.stringify(identityOf(owner)), owner);
+      for (const { owner } of page.chats) owners.set(identityOf(owner), owner);
       newest ||= page.chats[0]?.updatedAt ?? 0;
       cursor = page.chats.some(({ updatedAt }) => updatedAt < time) ? undefined : page.nextCursor;
       progress.show(`Found ${count(owners.size, "user")}`);

@@ -4,15 +4,10 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { parseArgs } from "node:util";
 import type { BackupHeader } from "../../protocol/backup.ts";
+import type { Owner } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
 
 // The layout of a backup's folder. docs/backup.md describes it.
-
-export interface Owner {
-  kind: string;
-  id: string;
-  issuer?: string;
-}
 
 export interface BackupManifest extends BackupHeader {
   url: string;
@@ -25,7 +20,7 @@ export interface BackupManifest extends BackupHeader {
 // Ids may differ only by case, or be no file's name at all.
 const hashOf = (value: unknown) => createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 32);
 
-export function identityOf({ kind, issuer = "", id }: Owner): string[] {
+function fieldsOf({ kind, issuer = "", id }: Owner): string[] {
   return [kind, issuer, id];
 }
 
@@ -42,14 +37,14 @@ export function knowledgeEntry(folder: string): Entry {
 export function userEntry(folder: string, owner: Owner): Entry {
   const query = owner.issuer ? `?issuer=${encodeURIComponent(owner.issuer)}` : "";
   return {
-    file: join(folder, "users", hashOf(identityOf(owner)), "user.ndjson"),
+    file: join(folder, "users", hashOf(fieldsOf(owner)), "user.ndjson"),
     route: `/api/admin/backup/users/${owner.kind}/${encodeURIComponent(owner.id)}${query}`,
   };
 }
 
 export function chatEntry(folder: string, owner: Owner, chatId: string): Entry {
-  const key = Buffer.from(JSON.stringify([...identityOf(owner), chatId])).toString("base64url");
-  const file = join(folder, "users", hashOf(identityOf(owner)), `${hashOf(chatId)}.ndjson`);
+  const key = Buffer.from(JSON.stringify([...fieldsOf(owner), chatId])).toString("base64url");
+  const file = join(folder, "users", hashOf(fieldsOf(owner)), `${hashOf(chatId)}.ndjson`);
   return { file, route: `/api/admin/backup/chats/${key}` };
 }
 
@@ -81,11 +76,14 @@ export function parseBackupArgs(
   command: string,
   args: string[],
 ): { folder: string; url?: string; runsOverdue: boolean } {
-  const usage = new CommandError(`Write it as: perdure ${command} DIR --url WORKER`);
+  const isRestore = command === "restore";
+  const usage = new CommandError(
+    `Write it as: perdure ${command} DIR --url WORKER${isRestore ? " [--run-overdue]" : ""}`,
+  );
   const options = { url: { type: "string" }, "run-overdue": { type: "boolean" } } as const;
   try {
     const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
-    if (!positionals[0] || positionals.length > 1) throw usage;
+    if (!positionals[0] || positionals.length > 1 || (values["run-overdue"] && !isRestore)) throw usage;
     return { folder: positionals[0], url: values.url, runsOverdue: values["run-overdue"] === true };
   } catch {
     throw usage;

@@ -82,7 +82,7 @@ async function readFetched(id: string, fetched: Fetched): Promise<{ finding?: Fi
   const [type = ""] = contentType.toLowerCase().split(";");
   if (!type.includes("html")) {
     const isDocument = documentName.test(name) || /^text\/(plain|csv|markdown)$|pdf|officedocument/.test(type);
-    const isWanted = isDocument && !robotsHeader.includes("noindex");
+    const isWanted = isDocument && !forbids(robotsHeader, "noindex");
     const finding = isWanted
       ? await findingOf(id, documentName.test(name) ? name : name + (extensions[type] ?? ""), () => bytes)
       : undefined;
@@ -96,12 +96,17 @@ async function readFetched(id: string, fetched: Fetched): Promise<{ finding?: Fi
   if (html === undefined) return { finding: { id, problem: "names no encoding, and is not UTF-8." }, links: [] };
   const { title = name, text, links, robots } = readPage(html);
   const base = URL.parse(/<base\b[^>]*href=["']?([^"'\s>]+)/i.exec(html)?.[1] ?? "", url.href) ?? url;
-  const forbids = (what: string) => new RegExp(`${what}|none`).test(robots + robotsHeader);
+  const rules = `${robots},${robotsHeader}`;
   const finding = text ? { id, title, text } : { id, problem: "has no text. Perhaps a script draws it." };
   return {
-    finding: forbids("noindex") ? undefined : finding,
-    links: forbids("nofollow") ? [] : links.flatMap((link) => URL.parse(link, base.href) ?? []),
+    finding: forbids(rules, "noindex") ? undefined : finding,
+    links: forbids(rules, "nofollow") ? [] : links.flatMap((link) => URL.parse(link, base.href) ?? []),
   };
+}
+
+/** "none" forbids both, unless it is the value of another rule, as in "max-image-preview:none". */
+function forbids(rules: string, what: "noindex" | "nofollow"): boolean {
+  return new RegExp(`\\b${what}\\b|(?<!preview:\\s*)\\bnone\\b`, "i").test(rules);
 }
 
 function decodeHtml(bytes: Uint8Array, contentType: string): string | undefined {

@@ -1,4 +1,5 @@
-import { closeCalls, resultChunk } from "../../agent/loop/end-reply.ts";
+import { closeCalls } from "../../agent/loop/end-reply.ts";
+import { resultChunk } from "../../agent/record/chunks.ts";
 import { requestOf } from "../../agent/record/message-record.ts";
 import { unknownEffect } from "../../agent/tools/idempotency-key.ts";
 import { toModelResult } from "../../agent/tools/model-output.ts";

@@ -17,7 +17,7 @@ import type { OpenRun } from "../../session/runtime/open-run.ts";
 import { RunControl } from "../../session/runtime/run-control.ts";
 import { servicesFor } from "../../session/runtime/run-host.ts";
 import { maxCrashes } from "../../session/runtime/runner.ts";
-import { toPublicError } from "../../support/redact.ts";
+import { toPublicError } from "../../support/log.ts";
 import { unlessAborted } from "../../support/wait.ts";
 import type { TaskEnding } from "./report-ending.ts";
 import { reportEnding } from "./report-ending.ts";

@@ -4,7 +4,7 @@ import { forwardToChat } from "../../http/forward-to-chat.ts";
 import type { Plugin } from "../../http/plugin.ts";
 import { type ChatMessage, isToolPart, type Part, toolNameOf } from "../../protocol/messages.ts";
 import type { Chat } from "../../session/chat.ts";
-import { streamOf } from "../../session/transports/stream-of.ts";
+import { streamOf } from "../../support/bytes.ts";
 import { contained, fenced, literal, verbatim } from "./markdown.ts";
 
 declare module "../../session/runtime/operations.ts" {

@@ -5,7 +5,7 @@ import { internalEventsOf, type MessageRecord } from "../../agent/record/message
 import type { Input } from "../../agent/record/passed-input.ts";
 import { verdictOf } from "../../agent/record/passed-input.ts";
 import { textOf } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { agentsWithGuardrails } from "./options.ts";
 import { runGuardrails } from "./run-guardrails.ts";
 

@@ -4,14 +4,13 @@ import type { Plugin } from "../../http/plugin.ts";
 import { documentSchema } from "../../http/schemas.ts";
 import { decodeText, looksBinary } from "../../protocol/decode-text.ts";
 import { PerdureError } from "../../protocol/index.ts";
-import { formatBytes, limits } from "../../protocol/limits.ts";
 import { parseWith } from "../../protocol/parse.ts";
 import type { Document } from "../../protocol/passages.ts";
 import type { Chat } from "../../session/chat.ts";
 import { documentReaderOf } from "../../session/chat-feature.ts";
 import type { ClientBody } from "../../session/client-body.ts";
 import { chunksOf, withJsonBody } from "../../session/client-body.ts";
-import { nameOfFile } from "../../session/commands/data-url.ts";
+import { checkFileSize, nameOfFile } from "../../session/commands/data-url.ts";
 import { joinBytes } from "../../support/bytes.ts";
 import { indexDocument } from "../../user/client/documents.ts";
 import { site } from "../../user/client/user-store-of.ts";
@@ -25,11 +24,7 @@ declare module "../../session/runtime/operations.ts" {
 
 async function readFile(chat: Chat, body: ClientBody, filename: string): Promise<unknown> {
   const bytes = joinBytes(await Array.fromAsync(chunksOf(body)));
-  if (bytes.length > limits.fileBytes)
-    throw new PerdureError(
-      "PAYLOAD_TOO_LARGE",
-      `${nameOfFile(filename)} is larger than ${formatBytes(limits.fileBytes)}.`,
-    );
+  checkFileSize(bytes, filename);
   const document = await documentReaderOf(chat.features)?.(bytes, filename, "records");
   if (document) return { title: document.title?.slice(0, 300) ?? filename, text: document.text };
   const text = /\.(pdf|docx|xlsx|html?)$/i.test(filename) ? undefined : decodeText(bytes)?.text;

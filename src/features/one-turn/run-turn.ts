@@ -1,4 +1,5 @@
 import type { Agent } from "../../agent/define/define-agent.ts";
+import { anyChecksInput } from "../../agent/loop/hooks.ts";
 import { newTurn, runInMemory } from "../../agent/loop/run-in-memory.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { callOnRunEnd, logRun } from "../../agent/trace/report-run.ts";
@@ -34,7 +35,7 @@ export async function runTurn<PIECE>(chat: Chat, client: Caller, turn: Turn<PIEC
     context: turn.context,
   });
   const clientGone = new AbortController();
-  if (features.some((feature) => feature.checksInput?.(agent))) records[0]?.internalEvents.push({ type: "unchecked" });
+  if (anyChecksInput(features, agent)) records[0]?.internalEvents.push({ type: "unchecked" });
   return new Promise((resolve, reject) => {
     let hasBegun = false;
     const stream: ReadableStream<PIECE> = new ReadableStream({

@@ -6,7 +6,7 @@ import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf } from "../../agent/record/message-record.ts";
 import { passedTextOf } from "../../agent/record/passed-input.ts";
 import type { Plugin } from "../../http/plugin.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 
 declare module "../../agent/define/extension-points.ts" {
   interface FeatureOptions<STATE> {

@@ -2,7 +2,7 @@ import { PerdureError } from "../../protocol/errors.ts";
 import type { Chat } from "../../session/chat.ts";
 import { executeCommand } from "../../session/commands/execute-command.ts";
 import { retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import type { ScheduleTable, StoredSchedule } from "./schedule-table.ts";
 import { nextTime } from "./schedules.ts";
 

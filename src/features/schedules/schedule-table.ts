@@ -1,6 +1,6 @@
-import type { Schedule } from "../../features/schedules/schedules.ts";
 import type { RunRequest } from "../../session/runtime/turns.ts";
 import type { Database } from "../../support/database.ts";
+import type { Schedule } from "./schedules.ts";
 
 /** A schedule, with the request that gives its turns their caller and agent. */
 export type StoredSchedule = Schedule & {

@@ -11,7 +11,7 @@ import type { Usage } from "../../protocol/messages.ts";
 import { textOf } from "../../protocol/messages.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { StoredMessage } from "../../session/store/read-message.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 
 declare module "../../agent/define/extension-points.ts" {

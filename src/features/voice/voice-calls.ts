@@ -14,7 +14,7 @@ import { createRunRequest } from "../../session/commands/run-request.ts";
 import { heldByStaff } from "../../session/runtime/hold.ts";
 import { sendText } from "../../session/transports/send-text.ts";
 import type { Execute } from "../../session/transports/sockets.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { ownKeyOf } from "../../user/client/own-key.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 import type { VoiceCall } from "./voice.ts";
@@ -58,7 +58,7 @@ export class VoiceCalls {
       activeAt: Date.now(),
       status: "idle",
       usage: noUsage,
-      revision: 0,
+      revision: -1,
     } as const;
     if (chat.isEmpty)
       chat.waitUntil(

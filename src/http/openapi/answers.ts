@@ -12,13 +12,15 @@ import type {
   Snapshot,
 } from "../../protocol/events.ts";
 import type { Part } from "../../protocol/messages.ts";
+import type { KnowledgeList } from "../../protocol/passages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Health } from "../health.ts";
+import { statusSchema } from "../schemas.ts";
 
-/** The answers of the routes. The type checker holds each to the type that its route returns. */
+/** The answers of the routes. The type checker holds those with `satisfies` to the type that their route returns. */
 export function answerSchemas() {
   const [text, count, flag] = [z.string(), z.number(), z.boolean()];
-  const status = z.enum(["idle", "running", "waiting", "interrupted", "completed", "stopped", "failed"]);
+  const status = statusSchema;
   const stopReason = z.enum([
     "end_turn",
     "stop_sequence",
@@ -88,6 +90,7 @@ export function answerSchemas() {
       model: text,
       notice: text.optional(),
       voice: z.literal(true).optional(),
+      turnstileSiteKey: text.optional(),
     }) satisfies z.ZodType<Health>,
     Ack: z.object({
       id: text.optional(),
@@ -163,7 +166,14 @@ export function answerSchemas() {
     Pages: z.object({ pages: z.array(document.extend({ viewedAt: count })) }),
     NewPage: z.object({ id: text }),
     Documents: z.union([
-      z.object({ documents: z.array(document), hasMore: flag }),
+      z.object({
+        documents: z.array(document.extend({ passages: count, hash: text.optional(), source: text.optional() })),
+        hasMore: flag,
+        nextCursor: text.optional(),
+        passages: count,
+        capacity: count,
+        embeddingModel: text.optional(),
+      }) satisfies z.ZodType<KnowledgeList>,
       z.object({ results: z.array(document.extend({ text, at: count })) }),
     ]),
     NewDocument: z.object({ passages: count, isEmbedded: flag }),

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { guestCookie } from "../find-user.ts";
 import { version } from "../health.ts";
 import { type AnswerName, answerSchemas } from "./answers.ts";
 import { describeRoutes, parameters, type Route } from "./routes.ts";
@@ -51,7 +52,7 @@ export function openApiDocument(): object {
   );
   const securitySchemes = {
     token: { type: "http", scheme: "bearer", description: "A signed token, a guest's or a share's" },
-    guestCookie: { type: "apiKey", in: "cookie", name: "perdure_guest" },
+    guestCookie: { type: "apiKey", in: "cookie", name: guestCookie },
     admin: { type: "http", scheme: "bearer", description: "ADMIN_TOKEN" },
   };
   cachedDocument = {

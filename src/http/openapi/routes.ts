@@ -22,6 +22,8 @@ export interface Route {
 export const parameters = {
   limit: ["query", "integer", "The size of the page. Default: 50; the most: 500"],
   offset: ["query", "integer", "How many to pass over"],
+  cursor: ["query", "string", "The nextCursor of the page before"],
+  filename: ["query", "string", "With it, the body is that file"],
   before: ["query", "string", "The id of the message before which the page ends"],
   q: ["query", "string", "Words to search for"],
   agent: ["query", "string", "Default: the first agent"],
@@ -115,13 +117,14 @@ export function describeRoutes(): Record<string, Route> {
     },
     "get /api/knowledge": {
       summary: "List or search the site's documents",
-      takes: ["limit", "offset", "q"],
+      takes: ["limit", "cursor", "offset", "q"],
       gives: "Documents",
       needs: "admin",
     },
     "put /api/knowledge/{id}": {
       summary: "Store a document",
       body: bodies.documentSchema,
+      takes: ["filename"],
       gives: "NewDocument",
       needs: "admin",
     },

@@ -27,12 +27,12 @@ export function setOrigin<MODEL extends object>(model: MODEL, origin: ModelOrigi
   return model;
 }
 
-/** For a developer's own model, this goes by its `provider`, such as `vertex.anthropic.messages`. */
 /** True of the models that Perdure makes from the settings, other than Workers AI's. */
 export function usesFetchModel(model: object): boolean {
   return origins.has(model);
 }
 
+/** For a developer's own model, this goes by its `provider`, such as `vertex.anthropic.messages`. */
 export function originOf(model: { provider: string }): ModelOrigin {
   const known = origins.get(model);
   if (known) return known;

@@ -9,7 +9,7 @@ import { latestRunOf } from "../../session/latest-run.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
 import { sideRunsOf } from "../../session/runtime/open-run.ts";
 import { workspaceFiles } from "../../session/store/files.ts";
-import { streamOf } from "../../session/transports/stream-of.ts";
+import { streamOf } from "../../support/bytes.ts";
 import { internalRequest } from "../../support/request-allowance.ts";
 import { userStoreOf } from "../../user/client/user-store-of.ts";
 

@@ -4,7 +4,7 @@ import { authorize } from "../../access/policy.ts";
 import { permits } from "../../agent/define/find-agent.ts";
 import { bearerInHeader, isAdminToken } from "../../http/admin-token.ts";
 import type { Authenticate } from "../../http/find-user.ts";
-import { findUser, isUpgrade, subprotocolsOf } from "../../http/find-user.ts";
+import { findUser, subprotocolValue } from "../../http/find-user.ts";
 import { isForeign } from "../../http/origins.ts";
 import type { Env } from "../../models/settings.ts";
 import { PerdureError, unauthorized } from "../../protocol/errors.ts";
@@ -61,11 +61,6 @@ export function staffMemberOf({ user, staff }: Pick<Actor, "user" | "staff">): S
 
 function signIn(): PerdureError {
   return unauthorized("Send ADMIN_TOKEN, or the token of a user whom isStaff admits, as Authorization: Bearer TOKEN.");
-}
-
-function subprotocolValue(c: Context, name: string): string | undefined {
-  const offered = isUpgrade(c) ? subprotocolsOf(c) : [];
-  return offered.find((protocol) => protocol.startsWith(`${name}.`))?.slice(name.length + 1);
 }
 
 /** Headers and subprotocols cannot hold every character, so clients may percent-encode them. */

@@ -6,6 +6,7 @@ import { describeClient } from "../../http/identify.ts";
 import { readInteger, readLimit } from "../../http/input.ts";
 import { guardJurisdiction } from "../../http/jurisdiction-guard.ts";
 import { knowledgeRoutes } from "../../http/knowledge-routes.ts";
+import { statusSchema } from "../../http/schemas.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { parseWith } from "../../protocol/parse.ts";
 import type { Operation } from "../../session/runtime/operations.ts";
@@ -20,7 +21,7 @@ import { addressOf, forwardAsStaff, logFirst, ownerOf, scratchAddress } from "./
 
 const filterSchema = z.object({
   needs: z.enum(["approval", "human", "any"]).optional(),
-  status: z.enum(["idle", "running", "waiting", "interrupted", "completed", "stopped", "failed"]).optional(),
+  status: statusSchema.optional(),
   rating: z.enum(["up", "down"]).optional(),
   agent: z.string().max(64).optional(),
   user: z.string().max(512).optional(),

@@ -1,5 +1,5 @@
 import { isClientCall } from "../../agent/record/call-kind.ts";
-import { stateOf } from "../../agent/record/message-record.ts";
+import { isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { isChunk } from "../../protocol/events.ts";
 import type { RunRef } from "../../protocol/ids.ts";
@@ -7,6 +7,7 @@ import type { PatchOperation } from "../../protocol/index.ts";
 import { applyPatch } from "../../protocol/index.ts";
 import { limits } from "../../protocol/limits.ts";
 import { isSettled, isToolPart, lastStepOf, needsStaff, noUsage, toolNameOf } from "../../protocol/messages.ts";
+import { outputOf } from "../../protocol/result.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { TreeNode } from "../../session/store/message-tree.ts";
 import { findReply } from "../../session/transports/follow-reply.ts";
@@ -81,9 +82,7 @@ function begin(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStream)
 
 /** The state to which the reply's coming patches apply. */
 function stateBefore(chat: Chat, node: TreeNode | undefined, { reply }: EventWriter): unknown {
-  const earlier = chat
-    .recordsFrom(node ? node.parent : chat.state.head)
-    .find(({ internalEvents }) => internalEvents[0]?.type === "request");
+  const earlier = chat.recordsFrom(node ? node.parent : chat.state.head).find(isWrittenByRun);
   const patches = reply.parts.flatMap((part) =>
     part.type === "data-state-patch" ? (part.data as PatchOperation[]) : [],
   );
@@ -115,14 +114,14 @@ function eventsFor(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStr
 function ending(chat: Chat, { reply }: EventWriter, { threadId, runId }: AgUiStream): AgUiEvent[] {
   const { status, error, usage } = reply.metadata ?? {};
   if (status === "failed" && error) return [{ type: "RUN_ERROR", message: error.error, code: error.code }];
-  const output = status === "completed" ? reply.parts.findLast((part) => part.type === "data-output") : undefined;
+
   const { cacheWriteTokens: _written, ...tokens } = usage ?? noUsage;
   const finished = {
     type: "RUN_FINISHED",
     threadId,
     runId,
     usage: usage && [tokens],
-    result: output && "data" in output ? output.data : undefined,
+    result: outputOf(reply),
   };
   if (status === "stopped" || status === "interrupted") return [{ ...finished, outcome: { type: "cancelled" } }];
   const open =

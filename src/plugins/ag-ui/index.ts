@@ -9,7 +9,6 @@ import type { Plugin } from "../../http/plugin.ts";
 import { conflict } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import { newId, noRun, parseRunId } from "../../protocol/ids.ts";
-import { limits } from "../../protocol/limits.ts";
 import { isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../../session/chat.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
@@ -17,8 +16,7 @@ import type { ClientRequest } from "../../session/runtime/client-requests.ts";
 import { executeRequest, newChatIdFor } from "../../session/runtime/client-requests.ts";
 import type { Operations } from "../../session/runtime/operations.ts";
 import { findReply } from "../../session/transports/follow-reply.ts";
-import { streamResponse } from "../../session/transports/responses.ts";
-import { tooManyReaders } from "../../session/transports/socket-registry.ts";
+import { checkRoomForStream, streamResponse } from "../../session/transports/responses.ts";
 import { agUiAdapter } from "./adapter.ts";
 import { type AgUiRequest, decodeRunInput } from "./decode.ts";
 import { toAgUiMessages } from "./messages.ts";
@@ -110,7 +108,7 @@ function followsOn(chat: Chat, run: RunRef, previousId?: string): boolean {
 }
 
 function connect(chat: Chat, caller: Caller, { runId, run, after }: Operations["ag-ui-connect"]): Response {
-  if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
+  checkRoomForStream(chat);
   const stream = { threadId: caller.chatId, runId, needsSnapshot: true };
   if (run && after !== undefined)
     return streamResponse(chat, caller, run, { after }, agUiAdapter({ ...stream, resumesAfter: after }));

@@ -5,6 +5,7 @@ import { newId } from "../../protocol/ids.ts";
 import { PerdureError } from "../../protocol/index.ts";
 import type { ChatMessage, ToolPart } from "../../protocol/messages.ts";
 import { isSettled, isToolPart, lastStepOf, noUsage, toolNameOf } from "../../protocol/messages.ts";
+import { outputOf } from "../../protocol/result.ts";
 import type { SseStream } from "../../session/transports/sse.ts";
 import { openSse } from "../../session/transports/sse.ts";
 import type { CompletionRequest } from "./decode.ts";
@@ -71,9 +72,9 @@ export class CompletionWriter {
       : [];
     const problem = problemOf(reply, open);
     if (problem || !reply) return void this.#fail(problem ?? conflict("There is no reply."));
-    const { status, stopReason, usage = noUsage } = reply.metadata ?? {};
-    const output = status === "completed" ? reply.parts.findLast((part) => part.type === "data-output") : undefined;
-    const content = output && "data" in output ? JSON.stringify(output.data) : this.#text;
+    const { stopReason, usage = noUsage } = reply.metadata ?? {};
+    const output = outputOf(reply);
+    const content = output === undefined ? this.#text : JSON.stringify(output);
     const calls = open.map((call, index) => ({
       ...{ index, id: call.toolCallId, type: "function" },
       function: { name: toolNameOf(call), arguments: JSON.stringify(call.input ?? {}) },

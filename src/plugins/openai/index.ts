@@ -6,12 +6,11 @@ import { requestOf } from "../../agent/record/message-record.ts";
 import { clientRequestOf } from "../../http/client-request.ts";
 import { forwardToChat, forwardToScratchObject } from "../../http/forward-to-chat.ts";
 import { identifying } from "../../http/identify.ts";
+import { readIdempotencyKey } from "../../http/input.ts";
 import { guardJurisdiction } from "../../http/jurisdiction-guard.ts";
 import type { Plugin } from "../../http/plugin.ts";
 import type { StoredTurnOptions, TurnOptions } from "../../protocol/commands.ts";
 import { checkChatId, noRun, parseRunId } from "../../protocol/ids.ts";
-import { parseWith } from "../../protocol/parse.ts";
-import { idSchema } from "../../protocol/parse-message.ts";
 import { isAdmitted } from "../../session/check-access.ts";
 import { withJsonBody } from "../../session/client-body.ts";
 import type { ChatRuntime } from "../../session/runtime/chat-runtime.ts";
@@ -55,7 +54,7 @@ export function openAi(): Plugin {
         const { body, requestId } = await clientRequestOf(c);
         const chatId = c.req.header("x-chat-id");
         if (chatId === undefined) return forwardToScratchObject(c, { op: "openai-turn", body });
-        const commandId = parseWith(idSchema.optional(), c.req.header("idempotency-key"), "Idempotency-Key");
+        const commandId = readIdempotencyKey(c);
         return forwardToChat(c, { op: "openai-chat", body, requestId, commandId }, checkChatId(chatId));
       });
     },

@@ -1,4 +1,5 @@
 import { findAgent } from "../../agent/define/find-agent.ts";
+import { anyChecksInput } from "../../agent/loop/hooks.ts";
 import { newTurn, runInMemory } from "../../agent/loop/run-in-memory.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
@@ -25,7 +26,7 @@ export async function completeInMemory(chat: Chat, client: Caller, request: Comp
   const agent = await findAgent(chat.agents, request.options.agent, { env, user: caller.user, chatId: "" });
   await enforceQuotas(chat, client, "one-turn");
   const files = new Map<string, StoredFile>();
-  const checksInput = features.some((feature) => feature.checksInput?.(agent));
+  const checksInput = anyChecksInput(features, agent);
   const history = await toRecords(chat, request, files, {
     type: "request",
     caller,

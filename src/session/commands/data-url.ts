@@ -19,10 +19,7 @@ export function readDataUrl({ url, longUrl, mediaType, filename }: ParsedPart & 
   if (!head) throw invalid(`${nameOfFile(filename)} must be sent as a data: URL. The server fetches no address.`);
   pieces[0] = pieces[0]?.slice(head.length) ?? "";
   const bytes = /;base64$/i.test(labels) ? base64Decode(pieces, filename) : percentDecode(pieces.join(""));
-  if (bytes.length > limits.fileBytes) {
-    const text = `${nameOfFile(filename)} is larger than ${formatBytes(limits.fileBytes)}.`;
-    throw new PerdureError("PAYLOAD_TOO_LARGE", text);
-  }
+  checkFileSize(bytes, filename);
   return { bytes, declared: (mediaType || labels).split(";")[0]?.trim().toLowerCase() ?? "" };
 }
 
@@ -56,4 +53,12 @@ function percentDecode(data: string): Uint8Array {
     if (isEscape) index += 2;
   }
   return bytes.subarray(0, length);
+}
+
+export function checkFileSize({ length }: Uint8Array, filename?: string): void {
+  if (length <= limits.fileBytes) return;
+  throw new PerdureError(
+    "PAYLOAD_TOO_LARGE",
+    `${nameOfFile(filename)} is larger than ${formatBytes(limits.fileBytes)}.`,
+  );
 }

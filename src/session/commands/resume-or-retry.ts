@@ -12,7 +12,7 @@ import { enqueue, steerAgain } from "../runtime/queue.ts";
 import { beginReply, endRun, type RunRequest, reopen, stopped } from "../runtime/turns.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 import type { StoredMessage } from "../store/read-message.ts";
-import { withoutWithdrawn } from "../transports/replay.ts";
+import { isAboutMessage, withoutWithdrawn } from "../transports/replay.ts";
 import { prepareUserMessage } from "./attachments.ts";
 import { announceHistory, type Plan } from "./plan.ts";
 import { createRunRequest, optionsToRepeat } from "./run-request.ts";
@@ -60,15 +60,13 @@ function findResumePoint(chat: Chat, command: ResumeOrRetry): { node: TreeNode; 
   return { node, record: chat.load(node), step: command.type === "retry" && command.from === "start" ? 0 : undefined };
 }
 
-const messageLevelChunkTypes = new Set<Chunk["type"]>(["start", "finish", "error", "message-metadata"]);
-
 /** Starts a version of a reply that shares its first steps. Their calls keep their results and do not run again. */
 function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, request: RunRequest): string {
   const chunks: Chunk[] = [];
   let steps = 0;
   for (const { event } of withoutWithdrawn(chat.logOf(node))) {
     if (event.type === "start-step" && steps++ === step) break;
-    if (!messageLevelChunkTypes.has(event.type)) chunks.push(event);
+    if (!isAboutMessage(event)) chunks.push(event);
   }
   // Internal events are in the order of their writing, so those of the shared steps end at the next `step` event.
   const end = record.internalEvents.findIndex(

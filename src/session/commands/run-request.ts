@@ -1,5 +1,6 @@
 import type { Agent } from "../../agent/define/define-agent.ts";
 import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
+import { anyChecksInput } from "../../agent/loop/hooks.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
@@ -54,7 +55,7 @@ function latestAgentOf(chat: Chat): string | undefined {
 }
 
 function checksInput({ loopFeatures }: Chat, agent: Agent): boolean {
-  return loopFeatures.some((feature) => feature.checksInput?.(agent));
+  return anyChecksInput(loopFeatures, agent);
 }
 
 function checkFirstState({ name, stateSchema, stateFromRequest }: Agent, state: unknown): void {

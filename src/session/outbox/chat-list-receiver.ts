@@ -19,8 +19,7 @@ export class ChatListReceiver implements Receiver {
   readonly #chat: Chat;
   #reportedVersion: string;
   #reportedRevision: number;
-  /** Taken for a report that has not been confirmed. */
-  #spent = 0;
+
   #failed?: { version: string; count: number };
 
   constructor(chat: Chat) {
@@ -47,7 +46,7 @@ export class ChatListReceiver implements Receiver {
     const unindexed = unindexedKeysOf(chat);
     const keys = unindexed.slice(0, rowsPerReport);
     const turns = keys.map((key) => ({ key, text: searchTextOf(chat, key) }));
-    if (revision !== this.#reportedRevision) this.#spent += chat.unreportedTokens.take();
+
     const report = {
       id: home.chatId,
       title: firstQuestionOf(chat, 80),
@@ -58,7 +57,7 @@ export class ChatListReceiver implements Receiver {
       updatedAt: chat.journal.lastWriteAt(),
       turns,
       isEarly: this.#isEarly(),
-      spent: this.#spent,
+      spent: revision === this.#reportedRevision ? 0 : chat.unreportedTokens.take(),
     };
 
     // Counted as a failure in advance, as the call may throw. Success clears it.
@@ -66,7 +65,7 @@ export class ChatListReceiver implements Receiver {
     const { isNamed, quotaUsage } = await (await userStoreOf(chat.env, home.owner)).putChat(home.owner, report);
     this.#failed = undefined;
     this.#reportedRevision = revision;
-    this.#spent = 0;
+
     cacheUsage(home.owner, quotaUsage);
     unindexed.splice(0, keys.length);
     if (unindexed.length === 0) this.#reportedVersion = version;

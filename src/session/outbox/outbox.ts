@@ -1,5 +1,5 @@
 import { never } from "../../support/deadlines.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
 import type { Consumer } from "./queue-receiver.ts";
 import { QueueReceiver } from "./queue-receiver.ts";

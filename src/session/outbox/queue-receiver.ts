@@ -1,5 +1,5 @@
 import { never, retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { withDeadline } from "../../support/wait.ts";
 import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import type { Chat } from "../chat.ts";

@@ -4,7 +4,7 @@ import type { Ack } from "../../protocol/events.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { never } from "../../support/deadlines.ts";
 import { Hooks } from "../../support/hooks.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { RequestAllowance } from "../../support/request-allowance.ts";
 import { Chat } from "../chat.ts";
 import type { ChatConfig } from "../chat-feature.ts";

@@ -4,10 +4,10 @@ import type { Ack } from "../../protocol/index.ts";
 import { stringifyInPieces } from "../../protocol/json-reader.ts";
 import { parseChatRequest } from "../../protocol/parse-chat-request.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
+import { streamOf } from "../../support/bytes.ts";
 import { callSession } from "../call-session.ts";
 import type { ClientBody } from "../client-body.ts";
 import { withJsonBody } from "../client-body.ts";
-import { streamOf } from "../transports/stream-of.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
 import type { Operation } from "./operations.ts";
 

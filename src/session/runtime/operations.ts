@@ -67,7 +67,8 @@ const coreOperations: OperationHandlers = {
   command: {
     action: "command",
     async perform(runtime, caller, { command, answer, protocol }) {
-      return answerWith(runtime.chat, caller, await runtime.execute(caller, command), answer, protocol);
+      const ack = await runtime.execute(caller, command);
+      return answerWith(runtime.chat, caller, ack, answer, protocol);
     },
   },
   "chat-request": {

@@ -5,7 +5,7 @@ import { hasOpenStep, requestOf } from "../../agent/record/message-record.ts";
 import { agentGone } from "../../agent/tools/check-answer.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { type Chunk, isDataChunk } from "../../protocol/events.ts";
-import { toPublicError } from "../../support/redact.ts";
+import { toPublicError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
 import { maxUnstoredCursors } from "../store/event-feed.ts";
 import { startNext } from "./queue.ts";

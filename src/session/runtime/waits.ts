@@ -1,6 +1,6 @@
-import { approvalChunk, resultChunk } from "../../agent/loop/end-reply.ts";
 import type { WorkflowWait } from "../../agent/record/call-kind.ts";
 import { isClientCall, waitOf } from "../../agent/record/call-kind.ts";
+import { approvalChunk, resultChunk } from "../../agent/record/chunks.ts";
 import { hasOpenStep, lastCallsOf } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";

@@ -1,8 +1,7 @@
-import { linesOf } from "../../support/bytes.ts";
+import { linesOf, streamOf } from "../../support/bytes.ts";
 import type { Database } from "../../support/database.ts";
 import type { Chat } from "../chat.ts";
 import type { ChatRuntime } from "../runtime/chat-runtime.ts";
-import { streamOf } from "../transports/stream-of.ts";
 import type { WholeRow } from "./journal.ts";
 import type { OutboxRow } from "./outbox-table.ts";
 

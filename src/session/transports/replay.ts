@@ -25,7 +25,7 @@ export function withoutWithdrawn(log: JournalEvent[]): Required<StreamedChunk>[]
   return kept;
 }
 
-function isAboutMessage({ type }: Chunk): boolean {
+export function isAboutMessage({ type }: Chunk): boolean {
   return type === "start" || type === "finish" || type === "error" || type === "message-metadata";
 }
 

@@ -102,10 +102,14 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
   return Response.json(result, { headers: idHeaders(chatId, run) });
 }
 
-/** `GET /api/chat/:id/stream`. */
-export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, protocol?: string): Response {
+export function checkRoomForStream(chat: Chat): void {
   // All sockets share one listener, and each other listener is a stream.
   if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
+}
+
+/** `GET /api/chat/:id/stream`. */
+export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, protocol?: string): Response {
+  checkRoomForStream(chat);
   const { lastEventId: after, startIndex } = query;
   const noContent = new Response(null, { status: 204 });
   chat.feed.flush();

@@ -5,7 +5,7 @@ import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
 import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
 import { parseFrame } from "../../protocol/parse-frame.ts";
-import { toPublicError } from "../../support/redact.ts";
+import { toPublicError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
 import { parseFrameText } from "../client-body.ts";

@@ -1,7 +1,7 @@
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { stateOf } from "../../agent/record/message-record.ts";
+import { isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
 import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";
@@ -99,7 +99,7 @@ export function tracesOf(chat: Chat, messageId?: string): Span[] {
     .filter((node) => node.role === "assistant");
   return nodes
     .map((node) => chat.load(node))
-    .filter((record) => record.internalEvents[0]?.type === "request")
+    .filter(isWrittenByRun)
     .map((record) => traceOf(record))
     .toArray()
     .reverse();

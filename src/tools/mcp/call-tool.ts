@@ -1,7 +1,7 @@
 import type { CallToolResult, Tool as ToolDefinition } from "@modelcontextprotocol/client";
 import type { ToolContext } from "../../agent/define/define-tool.ts";
 import { askInForm } from "../../agent/tools/form-calls.ts";
-import { unknownEffect } from "../../agent/tools/idempotency-key.ts";
+import { toolTimedOut } from "../../agent/tools/idempotency-key.ts";
 import { runOf } from "../../agent/tools/tool-context.ts";
 import type { Form } from "../../protocol/forms.ts";
 import { type Connection, connect, type ServerConfig, statusOf } from "./connect.ts";
@@ -28,11 +28,7 @@ export async function callTool(call: McpCall, context: ToolContext): Promise<Cal
   const resources = run?.host.services.isBackground ? undefined : run?.host.services.resources;
   const timeout = new AbortController();
   const signal = AbortSignal.any([context.abortSignal, timeout.signal]);
-  const startTimer = () =>
-    setTimeout(
-      () => timeout.abort(new Error(`The tool timed out after ${timeoutMs / 1000} s. It ${unknownEffect}.`)),
-      Math.min(timeoutMs, 2 ** 31 - 1),
-    );
+  const startTimer = () => setTimeout(() => timeout.abort(toolTimedOut(timeoutMs)), Math.min(timeoutMs, 2 ** 31 - 1));
   let timer = startTimer();
   const elicit = async (form: Form) => {
     clearTimeout(timer);

@@ -47,10 +47,10 @@ export async function connect(
   options: ConnectOptions,
 ): Promise<Connection> {
   const { signal, session, elicit = async () => ({ action: "decline" as const }) } = options;
-  const posts = new Set<Promise<unknown>>();
+  const cancellations = new Set<Promise<unknown>>();
   const trackedFetch = (input: string | URL, init?: RequestInit) => {
     const response = fetch(input, init);
-    if (typeof init?.body === "string" && init.body.includes('"notifications/cancelled"')) posts.add(response);
+    if (typeof init?.body === "string" && init.body.includes('"notifications/cancelled"')) cancellations.add(response);
     return response;
   };
   const settings = { requestInit: { headers }, authProvider, fetch: trackedFetch };
@@ -68,7 +68,8 @@ export async function connect(
     );
     const http = transport instanceof StreamableHTTPClientTransport ? transport : undefined;
     const close = async (endsSession: boolean) => {
-      const finish = () => Promise.allSettled(posts).then(() => (endsSession ? http?.terminateSession() : undefined));
+      const finish = () =>
+        Promise.allSettled(cancellations).then(() => (endsSession ? http?.terminateSession() : undefined));
       await withDeadline({ ms: closingMs }, finish).catch(() => {});
       await client.close().catch(() => {});
     };

@@ -2,10 +2,10 @@ import { jsonSchema } from "ai";
 import type { Context } from "hono";
 import { checkName, misconfigured } from "../../agent/define/check-options.ts";
 import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/define/context.ts";
-import { defineTool, type Tools } from "../../agent/define/define-tool.ts";
+import { defaultToolTimeoutMs, defineTool, type Tools } from "../../agent/define/define-tool.ts";
 import { resourceClosers } from "../../agent/tools/resources.ts";
 import { sha256 } from "../../protocol/ids.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { takeUniqueId } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
 import { withUpdates } from "../../support/with-updates.ts";
@@ -60,7 +60,7 @@ const maxCacheEntries = 200;
  * defineAgent({ name: "guide", tools: async (context) => ({ refund, ...(await docs.tools(context)) }) });
  */
 export function mcpServer(options: McpServerOptions): McpServer {
-  const { name, url, oauth, filter, needsApproval = true, timeoutMs = 120_000 } = options;
+  const { name, url, oauth, filter, needsApproval = true, timeoutMs = defaultToolTimeoutMs } = options;
   checkName("tool", name);
   const checkUrl = (address: string) => {
     if (/^https?:\/\//.test(address) && URL.canParse(address)) return address;

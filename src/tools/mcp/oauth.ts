@@ -3,7 +3,7 @@ import type { Context } from "hono";
 import type { Settings } from "../../models/settings.ts";
 import { newId } from "../../protocol/ids.ts";
 import { isSameUser, type Owner } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { seal, secretOf, unseal } from "../../user/client/secrets.ts";
 
 export interface McpOAuthOptions {

@@ -29,7 +29,7 @@ export interface SandboxOptions {
   close?(context: SandboxContext): MaybePromise<unknown>;
   /** Tells several kinds of sandbox in one Worker apart. */
   name?: string;
-  /** Whether a command waits for approval. Default: false. */
+  /** Whether commands and writes wait for approval. Default: false. */
   needsApproval?: boolean;
   /** For one command. Default: five minutes. */
   timeoutMs?: number;

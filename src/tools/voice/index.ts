@@ -2,7 +2,7 @@ import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai
 import { checkNumbers } from "../../agent/define/check-options.ts";
 import type { Voice, VoiceCall, VoiceCallListener } from "../../features/voice/voice.ts";
 import type { Settings } from "../../models/settings.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { openRealtimeSocket } from "./open-realtime-socket.ts";
 import { transcriptionFaultOf, transcriptionModel } from "./realtime-outcomes.ts";
 import { speakingModel } from "./speaking-model.ts";

@@ -2,7 +2,7 @@ import type { Meter } from "../../models/meter.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import { limits } from "../../protocol/limits.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
-import { logError } from "../../support/redact.ts";
+import { logError } from "../../support/log.ts";
 import { sleep } from "../../support/wait.ts";
 import type { QuotaUsage } from "./user-store-api.ts";
 import { allGuests, type StoreOwner, userStoreOf } from "./user-store-of.ts";
@@ -63,17 +63,18 @@ export class UnreportedTokens {
   }
 }
 
-/** The daily budgets that a user's model calls draw on. In a run, which outlasts the report, `waitUntil` can be left out. */
+/** The daily budgets that a user's model calls draw on. A tool can leave out `waitUntil`, as its run keeps the object alive. */
 export function meterOf(
   env: object,
   user: Owner,
   waitUntil: (work: Promise<unknown>) => void = () => {},
   unreported?: UnreportedTokens,
 ): Meter {
-  async function report(owner: StoreOwner, tokens: number): Promise<void> {
+  async function sendToStore(owner: StoreOwner, tokens: number): Promise<void> {
     let left = tokens;
     if (unreported && owner === user) {
       unreported.count += tokens;
+      // A run that ends now takes them for its report first.
       await sleep(0);
       left = unreported.take();
     }
@@ -100,7 +101,7 @@ export function meterOf(
         if (usage) usage.tokens += tokens;
 
         waitUntil(
-          report(owner, tokens).catch((error) => logError("Spent tokens were not counted", error, { env, user })),
+          sendToStore(owner, tokens).catch((error) => logError("Spent tokens were not counted", error, { env, user })),
         );
       }
     },

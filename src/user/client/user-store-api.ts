@@ -2,7 +2,7 @@ import type { ChatSummary, DailyUsage } from "../../protocol/events.ts";
 import type { Owner, Usage } from "../../protocol/messages.ts";
 import type { KnowledgeList, PassageText } from "../../protocol/passages.ts";
 
-/** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost. */
+/** All that the list needs of a chat. Its totals are the chat's own, so one report makes up for any that were lost, apart from `spent`. */
 export interface ChatReport extends ChatSummary {
   usage: Usage;
   activeAt: number;

@@ -10,7 +10,7 @@ const maxCandidates = 80;
 type Signs = Map<number, Uint8Array>;
 type BlockRow = { number: number; width: number; signs: ArrayBuffer };
 
-export function signsOf(vector: Int8Array): Uint8Array {
+function signsOf(vector: Int8Array): Uint8Array {
   const signs = new Uint8Array(Math.ceil(vector.length / 8));
   for (const [index, value] of vector.entries())
     if (value > 0) signs[index >> 3] = (signs[index >> 3] ?? 0) | (1 << (index & 7));

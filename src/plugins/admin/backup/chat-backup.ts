@@ -23,27 +23,26 @@ declare module "../../../session/runtime/operations.ts" {
   }
 }
 
-/** Sets whether a chat is held. A restore needs that of the chat which it has opened anew. */
-const holds = new WeakMap<Chat, (isHeld: boolean) => void>();
+/** Sets whether a chat is suspended. A restore needs that of the chat which it has opened anew. */
+const suspenders = new WeakMap<Chat, (isSuspended: boolean) => void>();
 
 export function chatBackupHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatHooks> {
-  let isHeld = chat.receipts.get("held", "") === true;
-  const setHeld = (value: boolean) => {
+  let isSuspended = chat.receipts.get("held", "") === true;
+  const setSuspended = (value: boolean) => {
     if (value) chat.receipts.put("held", "", true);
     else chat.receipts.remove("held", "");
-    isHeld = value;
+    isSuspended = value;
   };
-  holds.set(chat, setHeld);
-  const isSuspended = () => isHeld;
+  suspenders.set(chat, setSuspended);
   const release = () => {
-    if (!isHeld) return;
+    if (!isSuspended) return;
     chat.transact(() => {
-      setHeld(false);
+      setSuspended(false);
       recoverRun(chat);
     });
   };
   return {
-    isSuspended,
+    isSuspended: () => isSuspended,
     beforeChange: release,
     operations: {
       "back-up-chat": { action: "administer", perform: () => linesResponse(linesAtOneMoment(chat)) },
@@ -56,7 +55,7 @@ export function chatBackupHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatH
           // A client that is still sending may take an early answer for a broken connection.
           for await (const _bytes of chunksOf(body));
           if (runsOverdue) release();
-          return { isRestored: false, cautions: cautionsOf(chat, isSuspended()) };
+          return { isRestored: false, cautions: cautionsOf(chat, isSuspended) };
         },
       },
     },
@@ -64,11 +63,11 @@ export function chatBackupHooks(chat: Chat, runtime: ChatRuntime): Partial<ChatH
 }
 
 /** A restore that is run again names the same chats, until they go on: its first answer may have been lost. */
-function cautionsOf(chat: Chat, isHeld: boolean): RestoredChat["cautions"] {
+function cautionsOf(chat: Chat, isSuspended: boolean): RestoredChat["cautions"] {
   const isAsRestored = chat.receipts.get("restored", "") === chat.feed.cursor;
   const cautions = {
     paused: isAsRestored && chat.state.status === "interrupted",
-    held: isHeld,
+    held: isSuspended,
     waiting: isAsRestored && (chat.state.status === "waiting" || sideRunsOf(chat).length > 0),
   };
   return (["paused", "held", "waiting"] as const).filter((name) => cautions[name]);
@@ -101,16 +100,16 @@ async function restoreChat(
   const chat = runtime.reopen();
   const deadlines = [nextWaitEnd(chat), ...chat.hooks.all("nextDeadline").map((next) => next())];
   const isOverdue = Math.min(...deadlines) <= Date.now() || chat.hooks.all("isBusy").some((isBusy) => isBusy());
-  const isHeld = isOverdue && !runsOverdue;
+  const isSuspended = isOverdue && !runsOverdue;
   chat.transact(() => {
     chat.receipts.remove("importing", "");
-    if (isHeld) holds.get(chat)?.(true);
+    if (isSuspended) suspenders.get(chat)?.(true);
     markBranchForIndex(chat);
     if (chat.state.status === "running") endRun(chat, interrupted);
     recoverRun(chat);
   });
   chat.transact(() => chat.receipts.put("restored", "", chat.feed.cursor));
-  const cautions = cautionsOf(chat, isHeld);
+  const cautions = cautionsOf(chat, isSuspended);
   await runtime.updateChatList();
   return { isRestored: true, cautions };
 }

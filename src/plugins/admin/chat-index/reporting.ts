@@ -3,7 +3,7 @@ import type { ChatHooks } from "../../../session/chat-feature.ts";
 import type { Consumer } from "../../../session/outbox/queue-receiver.ts";
 import { deliveryTimeoutMs } from "../../../session/outbox/queue-receiver.ts";
 import { never } from "../../../support/deadlines.ts";
-import { logError } from "../../../support/redact.ts";
+import { logError } from "../../../support/log.ts";
 import { withDeadline } from "../../../support/wait.ts";
 import type { ChatAddress } from "../../../user/client/user-store-api.ts";
 import { userStoreOf } from "../../../user/client/user-store-of.ts";

@@ -2,7 +2,7 @@ import type { Env } from "../../../models/settings.ts";
 import type { IndexedChat } from "../../../protocol/staff.ts";
 import type { Migration } from "../../../support/database.ts";
 import { Database } from "../../../support/database.ts";
-import { logError } from "../../../support/redact.ts";
+import { logError } from "../../../support/log.ts";
 import { deskOf } from "../desk.ts";
 import type { ChatFilter, Counts, IndexReport } from "./summary.ts";
 import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf, withName } from "./summary.ts";

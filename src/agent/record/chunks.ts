@@ -1,0 +1,44 @@
+import type { Chunk } from "../../protocol/events.ts";
+import type { ToolPart } from "../../protocol/messages.ts";
+import { toolNameOf } from "../../protocol/messages.ts";
+
+/** A whole text part that will stand at this position. */
+export function textChunks(position: number, text: string): Chunk[] {
+  const id = String(position);
+  return text
+    ? [
+        { type: "text-start", id },
+        { type: "text-delta", id, delta: text },
+        { type: "text-end", id },
+      ]
+    : [];
+}
+
+export function approvalChunk(call: ToolPart, { approved, reason }: { approved: boolean; reason?: string }): Chunk {
+  const { approval, providerExecuted } = call;
+  return {
+    type: "tool-approval-response",
+    approvalId: approval?.id ?? "",
+    approved,
+    ...(reason ? { reason } : {}),
+    ...(providerExecuted && { providerExecuted }),
+  };
+}
+
+/** Hands a client the call that has just been approved. */
+export function announceAgain(call: ToolPart): Chunk {
+  const { unapproved: _unapproved, ...toolMetadata } = call.toolMetadata ?? {};
+  const named = {
+    toolCallId: call.toolCallId,
+    toolName: toolNameOf(call),
+    ...(call.type === "dynamic-tool" && { dynamic: true }),
+  };
+  return { type: "tool-input-available", ...named, input: call.input, toolMetadata };
+}
+
+export function resultChunk(toolCallId: string, result: { output?: unknown; errorText?: string }): Chunk {
+  const { output = null, errorText } = result;
+  return errorText === undefined
+    ? { type: "tool-output-available", toolCallId, output }
+    : { type: "tool-output-error", toolCallId, errorText };
+}
