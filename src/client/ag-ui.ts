@@ -77,6 +77,8 @@ export class PerdureAgent extends HttpAgent {
       const first = await request(this.clientOptions(), path, { body, signal });
       const runId = first.headers.get("x-workflow-run-id") ?? input.threadId;
       this.serverRunId = runId;
+      // The base class keeps answered interrupts if the run then fails, and would refuse the next message.
+      this.pendingInterrupts = [];
       const reopen = (after?: number) =>
         after === undefined
           ? request(this.clientOptions(), path, { body, signal })

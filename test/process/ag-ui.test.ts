@@ -158,3 +158,11 @@ test("a resume that is sent again while the reply streams gets all that followed
     "assistant: It is paid",
   ]);
 });
+
+test("PerdureAgent takes a new message after the run that followed an approval has failed", async () => {
+  const chat = stage.chat([call("refund", { order: 7 }), refuse(400, "No"), "Again"]);
+  const client = agentFor(chat, PerdureAgent);
+  expect((await client.run(approving(await client.say("Refund me")))).type).toBe("RUN_ERROR");
+  await client.say("Hello?");
+  expect(client.transcript().at(-1)).toBe("assistant: Again");
+});

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { openChat } from "../../src/client/index.ts";
 import { allGuests, storeNameOf } from "../../src/user/client/user-store-of.ts";
 import { enforceLimits, overloaded, retryable } from "./platform.ts";
-import { call, callsOf, chatWith, fetchPath, gate, serve, setLimits, signToken, spyTool } from "./support.ts";
+import { call, callsOf, chatWith, fetchPath, gate, helper, serve, setLimits, signToken, spyTool } from "./support.ts";
 import { meters } from "./worker.ts";
 
 function onFreePlan(intercept?) {
@@ -158,7 +158,7 @@ test("in an open chat, the first token waits for one commit and for no other obj
 
 test("a guardrail's own model call is made again if it is refused for the count of requests", async () => {
   const refusals = onFreePlan();
-  const judge = chatWith(() => '{"isAllowed":true,"reason":""}').agent;
+  const judge = helper("judge", Array(2).fill('{"verdict":"pass","text":""}'));
   const chat = chatWith(steps(2), { tools: { look: fetching(48) }, guardrails: { toolCall: judge } });
   expect(await chat.ask("Go")).toMatchObject({ status: "completed", text: "Done" });
   expect(refusals).not.toEqual([]);
