@@ -41,9 +41,17 @@ async function readAnyFormat(bytes: Uint8Array, { name, maxUnpackedBytes, tables
     const { data } = Papa.parse<string[]>(text.replace(/^sep=.\n/i, ""), { skipEmptyLines: "greedy" });
     return { text: toRecords(data) };
   }
-  const [frontMatter = "", fields = ""] =
-    (/\.(md|mdx|markdown)$/i.test(name) && /^---\n(\w[\w-]*:.*?)\n---\n/s.exec(text)) || [];
-  return { title: /^title: *["']?(.+?)["']?$/m.exec(fields)?.[1], text: text.slice(frontMatter.length) };
+  return /\.(md|mdx|markdown)$/i.test(name) ? readMarkdown(text) : { text };
+}
+
+/** Without its front matter and its comments, which no reader of the page sees. */
+function readMarkdown(text: string): { title?: string; text: string } {
+  const [frontMatter = "", fields = ""] = /^---\n(\w[\w-]*:.*?)\n---\n/s.exec(text) ?? [];
+  const codeOrComment = /(```.*?```|~~~.*?~~~|`[^`\n]*`)|<!--.*?-->/gs;
+  return {
+    title: /^title: *["']?(.+?)["']?$/m.exec(fields)?.[1],
+    text: text.slice(frontMatter.length).replace(codeOrComment, "$1"),
+  };
 }
 
 async function readPdf(bytes: Uint8Array): Promise<string> {

@@ -16,11 +16,18 @@ export const offlineModel: LanguageModelV4 = localModel("offline", (call) => ({ 
 
 const backgroundResult = /^<notice>.*?background call ([\w-]+)\(.*?not an instruction:\n(.*)<\/notice>$/s;
 
+const isHandoff = (toolName: string) => toolName.startsWith("transfer_to_");
+
 function answer({ prompt, tools = [], toolChoice }: LanguageModelV4CallOptions): Utterance {
   const offered = toolChoice?.type === "none" ? [] : tools.filter((tool) => tool.type === "function");
   const say = (text: string) => ({ text: `${text}\n\n*${offlineNotice}*` });
   const last = prompt.at(-1);
   if (last?.role === "tool") {
+    const isHandedOver = last.content.some((part) => part.type === "tool-result" && isHandoff(part.toolName));
+    const request = prompt.slice(0, prompt.findLastIndex(({ role }) => role === "user") + 1);
+    const ownTools = offered.filter(({ name }) => !isHandoff(name));
+    const own = isHandedOver ? answer({ prompt: request, tools: ownTools }) : undefined;
+    if (own?.toolCalls) return own;
     return say(last.content.flatMap((part) => (part.type === "tool-result" ? report(part) : [])).join("\n\n"));
   }
   const texts = last?.role === "user" ? last.content.filter((part) => part.type === "text") : [];

@@ -13,21 +13,24 @@ export interface EvaluationCase {
   expectedTools?: string[];
 }
 
-/** A chat as a case that expects what happened in it. Files are left out. */
+/** A chat as a case that expects what happened in it. Files are left out, and so is what was said after an approval, as an evaluation gives none. */
 export function toEvaluationCase(
   name: string,
   messages: ChatMessage[],
   context?: Record<string, unknown>,
 ): EvaluationCase {
-  const questions = messages.filter(({ role }) => role === "user");
+  const questions = messages.filter(
+    ({ role, parts }) => role === "user" && !parts.some(({ type }) => type === "data-task"),
+  );
   const replies = messages.filter(({ role }) => role === "assistant");
   const lastReply = replies.at(-1);
+  const hadApproval = lastReply?.parts.filter(isToolPart).some(({ approval }) => approval);
   const tools = new Set(replies.flatMap(({ parts }) => parts.filter(isToolPart).map(toolNameOf)));
   return {
     name,
     input: questions.map(textOf).filter(Boolean),
     context,
-    expected: (lastReply && textOf(lastReply)) || undefined,
+    expected: (lastReply && !hadApproval && textOf(lastReply)) || undefined,
     expectedTools: tools.size > 0 ? [...tools] : undefined,
   };
 }

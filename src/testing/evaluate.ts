@@ -23,7 +23,7 @@ export interface CaseResult {
   /** The mean of `scores`; 0 if the run failed. */
   score: number;
   scores: Record<string, number>;
-  /** Why it has less than full marks. */
+  /** Why it has less than full marks, and which tools failed. */
   reasons: string[];
   text: string;
 }
@@ -56,13 +56,17 @@ export async function evaluate<MESSAGE, OUTPUT, STATE>(
   if (!Number.isInteger(concurrency) || concurrency < 1) throw new TypeError("concurrency must be 1 or more.");
 
   const results: CaseResult[] = [];
+  const models = new Set<string>();
   // The workers share one iterator, so each case is taken once.
   const waiting = cases.entries();
   const work = async () => {
     for (const [index, evaluationCase] of waiting) {
       const name = evaluationCase.name ?? String([evaluationCase.input].flat().at(-1));
       results[index] = await play(agent as Agent<ChatMessage, OUTPUT, STATE>, evaluationCase, options).then(
-        async (attempt) => ({ name, ...(await scoreAttempt(attempt, scorers)) }),
+        async (attempt) => {
+          if (attempt.message?.metadata?.model) models.add(attempt.message.metadata.model);
+          return { name, ...(await scoreAttempt(attempt, scorers)) };
+        },
         (error) => ({ name, score: 0, scores: {}, reasons: [`The run failed: ${messageOf(error)}`], text: "" }),
       );
     }
@@ -71,7 +75,8 @@ export async function evaluate<MESSAGE, OUTPUT, STATE>(
 
   const score = mean(results.map((result) => result.score));
   const names = scorers.map(([name]) => name);
-  const table = `${toTable(results, names)}\nScore ${score.toFixed(2)}, threshold ${threshold}`;
+  const summary = [`Score ${score.toFixed(2)}`, `threshold ${threshold}`, ...Array.from(models, (id) => `model ${id}`)];
+  const table = `${toTable(results, names)}\n${summary.join(", ")}`;
   print(table);
   // The margin is for rounding: ten scores of 0.7 must reach 0.7.
   if (score < threshold - 1e-9) throw new Error(`The agent "${agent.name}" scores under the threshold.\n${table}`);
@@ -117,6 +122,8 @@ async function scoreAttempt<OUTPUT>(
     scores[name] = given.score;
     if (given.score < 1 && given.reason) reasons.push(`${name}: ${given.reason}`);
   }
+  if (reasons.length > 0 && attempt.status === "waiting") reasons.unshift("The run waits for an approval or a client");
+  for (const { name, errorText } of attempt.toolCalls) if (errorText) reasons.push(`${name} failed: ${errorText}`);
   if (Object.keys(scores).length === 0) reasons.push("No scorer applies to this case.");
   return { score: mean(Object.values(scores)), scores, reasons, text: attempt.text };
 }

@@ -1,6 +1,7 @@
 import type { LanguageModel } from "ai";
 import type { MaybePromise } from "../agent/define/context.ts";
 import { defineAgent } from "../agent/define/define-agent.ts";
+import { offlineModel } from "../models/offline-model.ts";
 import type { Env } from "../models/settings.ts";
 import type { EvaluationCase } from "../protocol/evaluation-case.ts";
 import type { ChatMessage } from "../protocol/messages.ts";
@@ -56,6 +57,8 @@ export function judgedByModel({ criteria, model }: JudgeOptions = {}): Scorer {
     if (criteria === undefined && expected === undefined) return undefined;
     const verdict = await testAgent(judge, { model, env }).send(JSON.stringify({ input, expected, reply: text }));
     const [, word, reason] = /^\W*(PASS|FAIL)\b\W*(.*)/is.exec(verdict.text) ?? [];
+    if (verdict.message?.metadata?.model === offlineModel.modelId)
+      throw new Error("the judge needs a language model: set a provider's key in env");
     if (!word) throw new Error(`the judge gave no verdict: ${verdict.error ?? verdict.text}`);
     return { score: word.toUpperCase() === "PASS", reason };
   };

@@ -127,12 +127,14 @@ test("with prefixes, two projects' folders of one name neither replace nor prune
   ]) {
     const folder = mkdtempSync(join(tmpdir(), "perdure-files-"));
     onTestFinished(() => rmSync(folder, { recursive: true }));
-    for (const name of ["index", prefix]) writeFileSync(join(folder, `${name}.md`), `The ${name} of the ${animal}`);
+    for (const name of ["index", prefix])
+      writeFileSync(join(folder, `${name}.md`), `The ${name} of the ${animal} <!-- platypus -->`);
     writeFileSync(join(folder, "empty.md"), "");
     const { status, output } = await sync([".", "--prune", "--prefix", prefix], folder);
     expect([status, output]).toEqual([0, expect.stringContaining("2 to upload, 0 unchanged, 0 to prune")]);
   }
   expect((await search("wombat")).filter(({ id }) => id.startsWith("shop:"))).toHaveLength(2);
+  expect(await search("platypus")).toEqual([]);
 });
 
 test("a site is one source under each of its addresses, and its pages are stored without tracking parameters", async () => {

@@ -1,7 +1,8 @@
 import { defineAgent, defineTool } from "perdure";
-import { calledTool, contains, evaluate, judgedByModel, scriptedModel } from "perdure/testing";
+import { calledTool, contains, evaluate, judgedByModel, scriptedModel, testAgent } from "perdure/testing";
 import { expect, test } from "vitest";
 import * as z from "zod";
+import { toEvaluationCase } from "../../src/protocol/evaluation-case.ts";
 
 const find = defineTool({ description: "Find", inputSchema: z.object({}), execute: () => "shipped" });
 const agent = defineAgent({ name: "shop", tools: { find }, maxRetries: 0 });
@@ -28,7 +29,7 @@ test("scores each case, prints a table, and fails under the threshold", async ()
     "Case       contains  calledTool  Score  Why",
     "Two turns  1.00      1.00        1.00",
     "Hello      0.00      -           0.00   contains: lacks Goodbye",
-    "Score 0.50, threshold 0.5",
+    "Score 0.50, threshold 0.5, model scripted",
   ]);
   await expect(evaluate(agent, cases, options)).rejects.toThrow("lacks Goodbye");
 });
@@ -68,6 +69,12 @@ test.each([
     { scorers: [judgedByModel({ criteria: "Polite", model: scriptedModel(["Passable"]) })] },
     "no verdict",
   ],
+  ["a judge with no model", { scorers: [judgedByModel({ criteria: "Polite" })] }, "needs a language model"],
+  [
+    "a tool that fails",
+    { model: says({ toolCalls: [{ name: "lost", input: {} }] }, "Sorry"), scorers: [() => false] },
+    "lost failed: ",
+  ],
   ["no scorers", { scorers: [] }, "at least one"],
   ["a threshold in percent", { scorers: [() => 1], threshold: 80 }, "from 0 to 1"],
 ])("%s does not pass", async (_, options, reason) => {
@@ -79,4 +86,17 @@ test("the judge sees the question, the expected answer and the reply", async () 
   const options = { model: says("In a month"), scorers: [judgedByModel({ model: judge })], print };
   expect((await evaluate(agent, [{ input: "When?", expected: "30 days" }], options)).score).toBe(1);
   expect(JSON.stringify(judge.calls[0].prompt)).toMatch(/When\?.*30 days.*In a month/);
+});
+
+test("a saved chat that had an approval passes as a case, and a case that expects more is told why not", async () => {
+  const pay = defineTool({ inputSchema: z.object({}), needsApproval: true, execute: () => "Paid" });
+  const payer = defineAgent({ name: "payer", tools: { pay } });
+  const model = says({ toolCalls: [{ name: "pay", input: {} }] }, "It is paid");
+  const chat = testAgent(payer, { model: model() });
+  await chat.send("Pay");
+  await chat.approve();
+  const saved = toEvaluationCase("Saved", chat.messages);
+  const options = { model, scorers: [contains(), calledTool()], print };
+  expect((await evaluate(payer, [saved], options)).score).toBe(1);
+  await expect(evaluate(payer, [{ ...saved, expected: "paid" }], options)).rejects.toThrow("waits for an approval");
 });

@@ -63,3 +63,18 @@ test("a definition that cannot work is refused when it is made", () => {
 test("/health names the package's version", () => {
   expect(version).toBe(pkg.version);
 });
+
+test("after a handoff, the offline model takes the request to the new agent's tools", async () => {
+  const description = 'For example: "Refund order 7"';
+  const refund = defineTool({
+    description,
+    inputSchema: z.object({ orderId: z.string() }),
+    needsApproval: true,
+    execute: () => "Paid",
+  });
+  const orders = defineAgent({ name: "orders", description, tools: { refund } });
+  const { status, toolCalls } = await testAgent(defineAgent({ name: "desk", handoffs: [orders] })).send(
+    "Refund order 8",
+  );
+  expect([status, toolCalls.map(({ name }) => name)]).toEqual(["waiting", ["transfer_to_orders", "refund"]]);
+});

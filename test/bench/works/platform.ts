@@ -109,7 +109,8 @@ export const coldStart = {
   title: "From a cold process to the first token",
   method:
     "From starting workerd on an empty folder until it listens, and until a new chat's first text. The floor's is workerd's own.",
-  rounds: 7,
+  rounds: 11,
+  extra: "no-rate",
   needsNoWarmUp: true,
   hasServerPerRound: true,
   promptsDiffer: true,
