@@ -16,7 +16,7 @@ const fromCheckout = (...args) => run([process.execPath, resolve("dist/cli/index
 /** The command, as npm would have installed it from `resolved`. */
 function installedFrom(resolved) {
   const root = join(folder, "host/node_modules/perdure");
-  for (const path of ["package.json", "dist/cli", "dist/web/widget.js", "src/cli/template"])
+  for (const path of ["package.json", "dist/cli", "dist/protocol", "dist/web/widget.js", "src/cli/template"])
     cpSync(path, join(root, path), { recursive: true });
   const lock = { packages: { "node_modules/perdure": { resolved } } };
   writeFiles(folder, { "host/node_modules/.package-lock.json": JSON.stringify(lock) });
