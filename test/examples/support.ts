@@ -1,5 +1,5 @@
 import { defineAgent, defineTool } from "perdure";
-import { z } from "zod";
+import * as z from "zod";
 
 const refund = defineTool({
   description: "Refund an order",
