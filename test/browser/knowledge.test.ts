@@ -1,4 +1,4 @@
-import { cpSync, globSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, globSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { marked } from "marked";
@@ -82,12 +82,14 @@ test("a folder's unreadable files are named, and skip nothing else", async () =>
   onTestFinished(() => rmSync(folder, { recursive: true }));
   cpSync("test/fixture/documents", join(folder, "files"), { recursive: true });
   writeFileSync(join(folder, "files/broken.docx"), readFileSync("test/fixture/documents/terms.docx").subarray(0, 3000));
+  symlinkSync("loop.md", join(folder, "files/loop.md"));
   writeFileSync(join(folder, "files/stock.csv"), "\ufeffItem;Shelf\r\nTeapot;B7\r\n");
   const { status, output } = await sync(["files"], folder);
   for (const line of [
     /locked.pdf has a password/,
     /scan.pdf has no text/,
     /Skipped: files\/broken.docx/,
+    /Skipped: files\/loop.md cannot be read/,
     /4 to upload/,
   ])
     expect(output).toMatch(line);

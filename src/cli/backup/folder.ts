@@ -83,7 +83,7 @@ export function parseBackupArgs(
   const options = { url: { type: "string" }, "run-overdue": { type: "boolean" } } as const;
   try {
     const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
-    if (!positionals[0] || positionals.length > 1 || (values["run-overdue"] && !isRestore)) throw usage;
+    if (!positionals[0] || positionals.length > 1) throw usage;
     return { folder: positionals[0], url: values.url, runsOverdue: values["run-overdue"] === true };
   } catch {
     throw usage;

@@ -46,9 +46,10 @@ export async function readFiles(source: string, onRead: (id: string) => void): P
   async function visit(path: string, isFolder: boolean): Promise<void> {
     const id = idOfPath(path);
     onRead(id);
-    // An empty file has nothing that could be left out.
-    if (!isFolder && statSync(path, { throwIfNoEntry: false })?.size === 0) return;
-    if (!isFolder) return void reading.findings.push(await findingOf(id, basename(path), () => readFile(path)));
+    if (!isFolder) {
+      if (!isEmpty(path)) reading.findings.push(await findingOf(id, basename(path), () => readFile(path)));
+      return;
+    }
     try {
       for (const entry of readdirSync(path, { withFileTypes: true })) {
         // Office keeps a lock file, whose name begins with "~$", beside each that is open.
@@ -63,4 +64,13 @@ export async function readFiles(source: string, onRead: (id: string) => void): P
   }
   await visit(source, statSync(source).isDirectory());
   return reading;
+}
+
+/** An empty file has nothing that could be left out. One that cannot be looked at is named when it is read. */
+function isEmpty(path: string): boolean {
+  try {
+    return statSync(path).size === 0;
+  } catch {
+    return false;
+  }
 }
