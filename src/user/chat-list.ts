@@ -8,6 +8,7 @@ type Row = { [KEY in keyof ChatSummary]: ChatSummary[KEY] };
 type Known = { title: string; isNamed: number; revision: number; counted: string };
 /** `spent` counts against the budget. It shares the day's row, as one of its own would be one more for each turn. */
 type DaySum = Omit<DailyUsage, "day"> & { spent?: number };
+export const usageWithoutSpent = "day, json_remove(sum, '$.spent') AS sum";
 
 // A first message may yet be refused, and then no report comes.
 const reservedMs = 10_000;
@@ -159,9 +160,7 @@ export class ChatList {
   /** The newest day first. */
   usage(): DailyUsage[] {
     return this.#db
-      .read<{ day: string; sum: string }>(
-        "SELECT day, json_remove(sum, '$.spent') AS sum FROM usage ORDER BY day DESC LIMIT 90",
-      )
+      .read<{ day: string; sum: string }>(`SELECT ${usageWithoutSpent} FROM usage ORDER BY day DESC LIMIT 90`)
       .map(({ day, sum }) => ({ day, ...JSON.parse(sum) }));
   }
 }

@@ -1,3 +1,4 @@
+import { usageWithoutSpent } from "./chat-list.ts";
 import type { DumpCursor, Item, StoreLine } from "./client/user-store-api.ts";
 import type { StoreParts } from "./store-parts.ts";
 
@@ -20,7 +21,7 @@ export function dumpStore(
   if (!section) return { lines: [] };
   if (isTable(section)) {
     const key = keyColumns[section];
-    const columns = section === "usage" ? "day, json_remove(sum, '$.spent') AS sum" : "*";
+    const columns = section === "usage" ? usageWithoutSpent : "*";
     const rows = db.read(
       `SELECT ${columns} FROM ${section} WHERE ${key} > ? ORDER BY ${key} LIMIT ${rowsPerPage}`,
       after,

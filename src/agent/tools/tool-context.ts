@@ -35,11 +35,16 @@ export function runOf(context: ToolContext): Run | undefined {
 
 /** Gives the person a file from a tool, unless its results are withheld. Returns whether it has. */
 export function showToolsFile(context: ToolContext, file: ShownFile): boolean {
-  const { run, showsFiles } = internalsOf(context) ?? {};
-  // A sub-agent's reply is not shown.
-  if (!run || !showsFiles || run.outer) return false;
+  const run = runOf(context);
+  if (!run || !canShowFiles(context)) return false;
   showFile(run, file);
   return true;
+}
+
+export function canShowFiles(context: ToolContext): boolean {
+  const { run, showsFiles } = internalsOf(context) ?? {};
+  // A sub-agent's reply is not shown.
+  return showsFiles === true && !run?.outer;
 }
 
 /** `draft` is missing where no result will be committed, as in `needsApproval`. */

@@ -29,7 +29,7 @@ export async function createRunRequest(
     caller,
     options: { ...options, agent: agent.name },
     isShared: chat.isShared || undefined,
-    checksInput: checksInput(chat, agent) || undefined,
+    checksInput: anyChecksInput(chat.loopFeatures, agent) || undefined,
     hasOnRunEnd: agent.onRunEnd !== undefined,
   };
 }
@@ -37,7 +37,7 @@ export async function createRunRequest(
 /** For a message that gets no reply. The chat's usual agent will be the one to check it, in its next turn. */
 export async function createSilentRequest(chat: Chat, caller: Caller): Promise<RunRequest> {
   const isChecked = await lookUpAgent(chat.agents, latestAgentOf(chat), { ...caller, env: chat.env }).then(
-    (agent) => agent !== undefined && checksInput(chat, agent),
+    (agent) => agent !== undefined && anyChecksInput(chat.loopFeatures, agent),
     () => true,
   );
   return { type: "request", caller, options: { agent: "" }, checksInput: isChecked || undefined };
@@ -52,10 +52,6 @@ export function optionsToRepeat(earlier: MessageRecord | undefined, { user }: Ca
 function latestAgentOf(chat: Chat): string | undefined {
   const latest = latestRunOf(chat);
   return latest && requestOf(latest).options.agent;
-}
-
-function checksInput({ loopFeatures }: Chat, agent: Agent): boolean {
-  return anyChecksInput(loopFeatures, agent);
 }
 
 function checkFirstState({ name, stateSchema, stateFromRequest }: Agent, state: unknown): void {

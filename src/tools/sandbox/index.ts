@@ -3,7 +3,7 @@ import { misconfigured } from "../../agent/define/check-options.ts";
 import type { Tool, ToolContext } from "../../agent/define/define-tool.ts";
 import { defineTool } from "../../agent/define/define-tool.ts";
 import { mediaTypeOfName } from "../../agent/tools/shown-files.ts";
-import { internalsOf, runOf, showToolsFile } from "../../agent/tools/tool-context.ts";
+import { canShowFiles, showToolsFile } from "../../agent/tools/tool-context.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { limits } from "../../protocol/limits.ts";
 import { shorten } from "../../support/values.ts";
@@ -116,8 +116,10 @@ export function sandboxTools(options: SandboxOptions): SandboxTools {
             showToolsFile(context, { name, mediaType: mediaTypeOfName(name, "application/octet-stream"), bytes });
           else await context.workspace.write(name, text).then(() => inWorkspace.push(name));
         }
-        const areShown = !runOf(context)?.outer && internalsOf(context)?.showsFiles;
-        const outcome = areShown ? "The user has the files." : "The files cannot be shown to the user from here.";
+
+        const outcome = canShowFiles(context)
+          ? "The user has the files."
+          : "The files cannot be shown to the user from here.";
         return `${outcome} In the workspace: ${inWorkspace.join(", ") || "none"}.`;
       },
     }),
