@@ -2,6 +2,7 @@ import { PerdureError } from "../protocol/errors.ts";
 import type { Share } from "../protocol/events.ts";
 import type { Owner, User } from "../protocol/messages.ts";
 import { isSameUser } from "../protocol/messages.ts";
+import type { StaffMember } from "../protocol/staff.ts";
 
 /** Who asks, and whose chat it is. */
 export interface Actor {
@@ -132,4 +133,8 @@ export function authorize(
   refusal: string = policy[action].refusal,
 ): void {
   if (!isAllowed(actor, action, target)) throw new PerdureError("FORBIDDEN", refusal);
+}
+
+export function staffMemberOf({ user, staff }: Pick<Actor, "user" | "staff">): StaffMember {
+  return { id: user.id, issuer: user.issuer, name: staff?.name ?? "" };
 }

@@ -1,8 +1,8 @@
-import { readWebhookSettings } from "../features/events/webhook.ts";
 import { readGuestPolicy, readOriginEntries } from "../http/access-settings.ts";
 import { readKeySetSettings } from "../http/tokens.ts";
 import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
+import { readWebhookSettings } from "../session/outbox/webhook.ts";
 import { type Finding, failed, ok, warning } from "./finding.ts";
 
 /** Checks the settings that say who may call the Worker, and from where. */

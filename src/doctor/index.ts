@@ -1,8 +1,7 @@
 import { createAnthropic } from "@ai-sdk/anthropic";
 import { createGoogle } from "@ai-sdk/google";
-import { configureProviders } from "../models/configured-provider.ts";
-import { configureLog } from "../support/log.ts";
 import { redact } from "../support/redact.ts";
+import { withSettings, withVariables } from "../support/server-settings.ts";
 import { checkAccess } from "./check-access.ts";
 import { checkNames } from "./check-names.ts";
 import { checkProvider } from "./check-provider.ts";
@@ -14,10 +13,10 @@ import type { ExamineProject } from "./project.ts";
 /** The work of `perdure doctor`: checks the settings, then the model that they choose. */
 export const examineProject: ExamineProject = async (given, print) => {
   const project = chooseSettings(given);
-  const { env, configPath } = project;
-  configureProviders({ anthropic: createAnthropic, google: createGoogle });
   // The report has each failure, and the log would repeat it as JSON.
-  configureLog({ logger() {} });
+  const settings = { providers: { anthropic: createAnthropic, google: createGoogle }, logger() {} };
+  project.env = withSettings(project.env, settings);
+  const { env, configPath } = project;
 
   const levels: Finding["level"][] = [];
   async function report(heading: string, findings: Iterable<Finding> | AsyncIterable<Finding>): Promise<void> {
@@ -38,7 +37,7 @@ export const examineProject: ExamineProject = async (given, print) => {
   await report(heading, [...checkNames(env), ...checkAccess(env), ...provider]);
   // Traces of this conversation do not belong among the site's own.
   if (provider.every(({ level }) => level !== "failed"))
-    await report("Conversation", playConversation({ ...env, OTEL_EXPORTER_OTLP_ENDPOINT: undefined }));
+    await report("Conversation", playConversation(withVariables(env, { OTEL_EXPORTER_OTLP_ENDPOINT: undefined })));
 
   const count = (wanted: Finding["level"]) => levels.filter((level) => level === wanted).length;
   const [failures, warnings] = [count("failed"), count("warning")];

@@ -6,7 +6,7 @@ import { toModelFault } from "../models/faults/to-model-fault.ts";
 import { readSetting } from "../models/read-settings.ts";
 import type { Settings } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
-import { configureLog } from "../support/log.ts";
+import { withSettings } from "../support/server-settings.ts";
 import { type TestResult, testAgent } from "../testing/index.ts";
 import { type Finding, failed, ok, skipped, warning } from "./finding.ts";
 
@@ -17,7 +17,14 @@ const common = { name: "doctor", instructions: "Answer in one short sentence.", 
 const greeting = "My name is Marigold. Greet me.";
 
 /** Talks to the configured model through the real loop, and reports each step as it ends. */
-export async function* playConversation(env: Settings): AsyncGenerator<Finding> {
+export async function* playConversation(given: Settings): AsyncGenerator<Finding> {
+  const recoveries: string[] = [];
+  const env = withSettings(given, {
+    logger: ({ event, refusal, remedies }) =>
+      event === "prompt-recovery" &&
+      recoveries.push(`The request was taken only as ${(remedies as string[]).join(", ")}, after: ${refusal}`),
+  });
+  const checkStep = playStep.bind(null, recoveries);
   const code = String(100 + Math.floor(Math.random() * 900));
   const findLockerCode = defineTool({
     description: "Find the code that opens a locker.",
@@ -69,17 +76,13 @@ export async function* playConversation(env: Settings): AsyncGenerator<Finding> 
   if (embeddingModel) yield checkEmbedding(embeddingModel, env);
 }
 
-async function checkStep(
+async function playStep(
+  recoveries: string[],
   title: string,
   ask: () => Promise<Reply>,
   findProblem: (reply: Reply) => string | undefined,
 ): Promise<Finding> {
-  const recoveries: string[] = [];
-  configureLog({
-    logger: ({ event, refusal, remedies }) =>
-      event === "prompt-recovery" &&
-      recoveries.push(`The request was taken only as ${(remedies as string[]).join(", ")}, after: ${refusal}`),
-  });
+  recoveries.length = 0;
   const start = Date.now();
   const reply = await ask();
   const problem = reply.error ? `${reply.error} (${reply.code})` : findProblem(reply);

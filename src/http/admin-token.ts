@@ -2,7 +2,7 @@ import type { Context } from "hono";
 import { readSetting } from "../models/read-settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
-import { tokenGuesses, userStoreOf } from "../user/client/user-store-of.ts";
+import { tokenGuessesOf } from "../user/client/stores.ts";
 import { addressKeyOf } from "./rate-key.ts";
 import { isGuestToken } from "./tokens.ts";
 
@@ -10,8 +10,15 @@ export function bearerInHeader(c: Context): string | undefined {
   return /^Bearer (.*)/i.exec(c.req.header("authorization") ?? "")?.[1];
 }
 
-/** Whether one of these forms of a bearer token is `ADMIN_TOKEN`. It throws for an address that has guessed too often. */
-export async function isAdminToken(c: Context, ...forms: (string | undefined)[]): Promise<boolean> {
+/**
+ * Whether one of these forms of a bearer token is `ADMIN_TOKEN`. It throws for an address that has guessed too often. Only
+ * a failure is a guess, so `isValidOtherwise` is asked before a wrong token counts.
+ */
+export async function isAdminToken(
+  c: Context,
+  forms: (string | undefined)[],
+  isValidOtherwise?: () => Promise<boolean>,
+): Promise<boolean> {
   const token = readSetting(c.env.ADMIN_TOKEN);
   // A script that reads the token from the same place as the Worker sends it with the same quotes.
   const given = forms.flatMap((form) => readSetting(form) ?? []);
@@ -21,8 +28,11 @@ export async function isAdminToken(c: Context, ...forms: (string | undefined)[])
   const isRight = hashes.some((hash) => hash === wanted);
   // A visitor's own token is no guess, unless the secret has that form too.
   if (!isRight && given.every(isVisitorToken) && !isVisitorToken(token)) return false;
-  const store = await userStoreOf(c.env, tokenGuesses);
-  const seconds = await store.countGuess(await addressKeyOf(c), isRight ? undefined : hashes[0]?.slice(0, 12));
+  if (!isRight && (await isValidOtherwise?.())) return false;
+  const seconds = await tokenGuessesOf(c.env).count(
+    await addressKeyOf(c),
+    isRight ? undefined : hashes[0]?.slice(0, 12),
+  );
   if (seconds === 0) return isRight;
   const minutes = Math.ceil(seconds / 60);
   throw new PerdureError(

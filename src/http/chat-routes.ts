@@ -1,10 +1,10 @@
 import { type Context, Hono } from "hono";
 import { authorize } from "../access/policy.ts";
-import { invalid, PerdureError } from "../protocol/errors.ts";
+import { invalid } from "../protocol/errors.ts";
 import { checkChatId, parseRunId } from "../protocol/ids.ts";
 import { newChatIdFor } from "../session/runtime/client-requests.ts";
 import type { Operation } from "../session/runtime/operations.ts";
-import { userStoreOf } from "../user/client/user-store-of.ts";
+import type { ExportFormat } from "../session/transports/download.ts";
 import { clientRequestOf, guessChatId } from "./client-request.ts";
 import { isUpgrade, subprotocolsOf } from "./find-user.ts";
 import { forwardToChat } from "./forward-to-chat.ts";
@@ -12,6 +12,7 @@ import type { AppEnv } from "./identify.ts";
 import { actorOf, sharedChatIdOf } from "./identify.ts";
 import { limitBody, limitWrites, readBodyAs, readIdempotencyKey, readInteger, readLimit } from "./input.ts";
 import { renameSchema } from "./schemas.ts";
+import { shareRoutes } from "./share-routes.ts";
 
 type RouteContext = Context<AppEnv>;
 
@@ -46,8 +47,6 @@ export function readPageRequest(c: Context): Operation {
   return { op: "messages", query: { limit: readLimit(c), before, offset } };
 }
 
-export type ExportFormat = "json" | "markdown";
-
 export function readExportRequest(c: Context): { op: "export"; format: ExportFormat } {
   const format = c.req.query("format") ?? (c.req.header("accept")?.startsWith("text/markdown") ? "markdown" : "json");
   if (!["json", "markdown", "md"].includes(format)) throw invalid('format must be "json" or "markdown".');
@@ -57,9 +56,7 @@ export function readExportRequest(c: Context): { op: "export"; format: ExportFor
 async function rename(c: RouteContext): Promise<Response> {
   authorize(actorOf(c), "manage");
   const { title } = await readBodyAs(c, renameSchema);
-  const store = await userStoreOf(c.env, c.var.user);
-  if (await store.renameChat(checkChatId(c.req.param("id")), title.toWellFormed())) return c.json({ ok: true });
-  throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
+  return forwardToChat(c, { op: "rename", title: title.toWellFormed() });
 }
 
 export async function openSocket(
@@ -83,6 +80,8 @@ export function chatRoutes(): Hono<AppEnv> {
     .post("/:id/commands", async (c) => forwardToChat(c, await readCommandRequest(c)))
     .get("/:id/stream", resume)
     .get("/:id/messages", (c) => forwardToChat(c, readPageRequest(c)))
+    .get("/:id/export", (c) => forwardToChat(c, readExportRequest(c)))
+    .route("/:id/shares", shareRoutes())
     .get("/:id/permissions", (c) => forwardToChat(c, { op: "permissions" }))
     .get("/:id/checkpoints", (c) => forwardToChat(c, { op: "checkpoints" }))
     .get("/:id/trace", (c) => forwardToChat(c, { op: "trace", messageId: c.req.query("message") }))

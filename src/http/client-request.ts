@@ -1,18 +1,19 @@
 import type { Context } from "hono";
 import { isChatId, newId } from "../protocol/ids.ts";
 import { isRecord } from "../protocol/is-record.ts";
-import { limits } from "../protocol/limits.ts";
 import { tooLarge } from "../protocol/parse.ts";
 import type { ClientRequest } from "../session/runtime/client-requests.ts";
 import { joinBytes } from "../support/bytes.ts";
+import { limitsOf } from "../support/server-settings.ts";
 
 // The Worker has 10 ms of CPU on the free plan, so it never reads more of a body than this.
 const headBytes = 64 * 1024;
 
 /** A request's body for an object to read. `head` is its start, or all of it if it is short. */
 export async function clientRequestOf(c: Context): Promise<ClientRequest & { head: Uint8Array }> {
+  const limits = limitsOf(c.env);
   const declaredSize = Number(c.req.header("content-length")) || undefined;
-  if (declaredSize && declaredSize > limits.requestBytes) throw tooLarge("The request");
+  if (declaredSize && declaredSize > limits.requestBytes) throw tooLarge("The request", limits);
   const requestId = newId("").slice(1);
   const stream = c.req.raw.bodyUsed ? new Blob([await c.req.arrayBuffer()]).stream() : c.req.raw.body;
   const { head, isWhole } = stream ? await readHead(stream) : { head: new Uint8Array(), isWhole: true };

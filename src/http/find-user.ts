@@ -7,6 +7,7 @@ import type { Env } from "../models/settings.ts";
 import { unauthorized } from "../protocol/errors.ts";
 import { newGuestToken } from "../protocol/ids.ts";
 import type { User } from "../protocol/messages.ts";
+import { isSameUser } from "../protocol/messages.ts";
 import { isForeign } from "./origins.ts";
 import { readBearer, type ShareGrant } from "./share-tokens.ts";
 import { checkGuestsAdmitted, isGuestToken, toUser, verifyToken } from "./tokens.ts";
@@ -71,6 +72,12 @@ export async function findUser(c: Context, authenticate?: Authenticate): Promise
   const cookie = getCookie(c, guestCookie) ?? "";
   const newGuest = isGuestToken(cookie) ? undefined : newGuestToken();
   return { user: await verifyToken(newGuest ?? cookie, c.env), newGuest };
+}
+
+/** Whether `authenticate` knows this user by the bearer token, and not by a cookie beside which any token would do. */
+export async function isKnownByBearer(c: Context, authenticate: Authenticate, user: User): Promise<boolean> {
+  const without = await askAuthenticate(c, authenticate, "").catch(() => undefined);
+  return !without || !isSameUser(without, user);
 }
 
 /**

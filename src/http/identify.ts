@@ -8,6 +8,7 @@ import type { Caller } from "../agent/record/internal-event.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError } from "../protocol/errors.ts";
 import type { User } from "../protocol/messages.ts";
+import { ownerOf } from "../protocol/messages.ts";
 import { type Authenticate, findUser, guestCookie } from "./find-user.ts";
 import { isAllowedOrigin, isForeign, isLocal } from "./origins.ts";
 import { prefixOf } from "./prefix.ts";
@@ -68,7 +69,7 @@ export function identifying(authenticate: Authenticate | undefined, takesShares:
 export function actorOf(c: Context<AppEnv>): Actor {
   const { user } = c.var;
   const grant = grants.get(c);
-  if (!grant) return { user, owner: { id: user.id, kind: user.kind, issuer: user.issuer } };
+  if (!grant) return { user, owner: ownerOf(user) };
   const { id, role, name } = grant.share;
   return { user, owner: grant.owner, share: { id, role, name } };
 }

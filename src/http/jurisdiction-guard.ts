@@ -1,29 +1,31 @@
-import type { Context, MiddlewareHandler } from "hono";
+import type { MiddlewareHandler } from "hono";
 import { misconfigured } from "../agent/define/check-options.ts";
 import type { Env } from "../models/settings.ts";
 import { logError } from "../support/log.ts";
 import { jurisdictionOf } from "../support/object-stub.ts";
 import { withDeadline } from "../support/wait.ts";
-import type { StoreOwner } from "../user/client/user-store-of.ts";
-import { allGuests, site, userStoreOf } from "../user/client/user-store-of.ts";
+import { guestsUsageOf, jurisdictionMarkerOf, knowledgeOf } from "../user/client/stores.ts";
 import { isUpgrade } from "./find-user.ts";
 import type { AppEnv } from "./identify.ts";
+import { keepAlive } from "./input.ts";
 
 // Objects of another jurisdiction are other objects, so after a change the site would seem empty. One object outside
 // all jurisdictions remembers which the site has, and holds nothing else.
 
-const marker: StoreOwner = { kind: "site", id: "jurisdiction" };
+// Objects of another jurisdiction are other objects, so after a change the site would seem empty.
+
 const longestWaitMs = 500;
 let inUse: string | undefined;
 
 async function findJurisdictionInUse(env: Env, isWrite: boolean): Promise<void> {
   const unrestricted = { USER_STORE: (env as { USER_STORE?: unknown }).USER_STORE };
-  const store = await userStoreOf(unrestricted, marker);
+  const store = jurisdictionMarkerOf(unrestricted);
   const known = await store.jurisdiction();
   // A site from before the marker shows itself by its guests' usage or its knowledge.
-  const isUsed = async (owner: StoreOwner) => (await userStoreOf(unrestricted, owner)).hasData();
+  const isUsed = async () =>
+    (await guestsUsageOf(unrestricted).hasData()) || (await knowledgeOf(unrestricted).library.count("knowledge")) > 0;
   const wanted = jurisdictionOf(env);
-  const isOlder = known === undefined && wanted !== "" && ((await isUsed(allGuests)) || (await isUsed(site)));
+  const isOlder = known === undefined && wanted !== "" && (await isUsed());
   inUse = known ?? (isOlder || isWrite ? await store.jurisdiction(isOlder ? "" : wanted) : undefined);
 }
 
@@ -51,11 +53,3 @@ export const guardJurisdiction: MiddlewareHandler<AppEnv> = async (c, next) => {
   await withDeadline({ ms: longestWaitMs }, () => finding).catch(() => {});
   refuseIfChanged();
 };
-
-function keepAlive(c: Context, work: Promise<unknown>): void {
-  try {
-    c.executionCtx.waitUntil(work);
-  } catch {
-    // The app's own code has called `fetch` without a context.
-  }
-}

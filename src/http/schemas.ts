@@ -1,15 +1,9 @@
 import * as z from "zod";
+import { webAddress } from "../protocol/document-schema.ts";
 import { isChatId } from "../protocol/ids.ts";
 
 // The bodies of the routes other than a chat's POST and commands. The OpenAPI document is made from them too.
 
-export const statusSchema = z.enum(["idle", "running", "waiting", "interrupted", "completed", "stopped", "failed"]);
-
-/** An address that is safe to show as a link. */
-const webAddress = z
-  .string()
-  .max(2000)
-  .regex(/^(https?:\/\/\S*|\/(?![/\\])\S*)$/, "not an http(s) address or a path");
 const chatId = z.string().refine(isChatId, "not a chat id");
 
 export const renameSchema: z.ZodType<{ title: string }> = z.object({ title: z.string().trim().min(1).max(200) });
@@ -50,15 +44,4 @@ export const pageSchema: z.ZodType<{ url: string; title?: string; text: string }
   url: webAddress,
   title: z.string().max(300).optional(),
   text: z.string().trim().min(1).max(50_000),
-});
-
-export const documentSchema: z.ZodType<{ url?: string; title?: string; text: string; source?: string }> = z.object({
-  source: z.string().max(256).optional(),
-  title: z.string().max(300).optional(),
-  url: webAddress.optional(),
-  text: z.string().trim().min(1).max(1_000_000),
-});
-
-export const completionSchema: z.ZodType<{ prompt: string; [field: string]: unknown }> = z.looseObject({
-  prompt: z.string(),
 });

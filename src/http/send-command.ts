@@ -1,10 +1,8 @@
 import type { Env } from "../models/settings.ts";
 import type { Command } from "../protocol/commands.ts";
-
 import type { Ack } from "../protocol/events.ts";
-import { checkChatId } from "../protocol/ids.ts";
+import { checkChatId, newId } from "../protocol/ids.ts";
 import type { Owner, User } from "../protocol/messages.ts";
-import { parseCommand } from "../protocol/parse-command.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
 import { isLocal } from "./origins.ts";
 
@@ -28,5 +26,11 @@ export interface CommandOptions {
 export async function sendCommand(env: Env, { owner, chatId, command, user, request }: CommandOptions): Promise<Ack> {
   const own = callerFor(owner, checkChatId(chatId), request ? isLocal(new URL(request.url)) : false);
   const caller = { ...own, user: user ?? own.user, isServer: true };
-  return askSession(env, caller, { op: "command", command: parseCommand(command), answer: "ack" });
+  // The chat reads it, as only that knows its server's limits and plugins.
+  const content = new TextEncoder().encode(JSON.stringify(command) ?? "null");
+  return askSession(env, caller, {
+    op: "command-request",
+    body: { content, size: content.length },
+    requestId: newId("").slice(1),
+  });
 }

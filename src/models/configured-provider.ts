@@ -1,6 +1,7 @@
 import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
 import { createAI, type WorkersAIModelId } from "agents/models/ai-sdk";
 import { PerdureError } from "../protocol/errors.ts";
+import { settingsOf, withVariables } from "../support/server-settings.ts";
 import { fetchWithQueryOf, openaiEndpoint } from "./openai-endpoint.ts";
 import { originOf, setOrigin } from "./providers/find-profile.ts";
 import { readApiKey, readBaseUrl, readSetting, toBaseUrl } from "./read-settings.ts";
@@ -17,19 +18,6 @@ export interface ConfiguredProvider {
   defaultModel: string;
   languageModel(modelId: string): LanguageModelV4;
   embeddingModel?(modelId: string): EmbeddingModelV4;
-}
-
-type CreateProvider = (options: { apiKey: string; baseURL: string; fetch: typeof fetch }) => {
-  languageModel(modelId: string): LanguageModelV4;
-  embeddingModel(modelId: string): EmbeddingModelV4;
-};
-
-/** The packages that the settings may choose. They are passed in, so that a Worker without them does not bundle them. */
-export interface Providers {
-  /** `createAnthropic` from `@ai-sdk/anthropic`, for `ANTHROPIC_API_KEY`. */
-  anthropic?: CreateProvider;
-  /** `createGoogle` from `@ai-sdk/google`, for `GOOGLE_GENERATIVE_AI_API_KEY`. */
-  google?: CreateProvider;
 }
 
 const packaged = [
@@ -62,14 +50,8 @@ export const providerSettings: (keyof Settings)[] = [
   ...packaged.map(({ baseUrlSetting }) => baseUrlSetting),
 ];
 
-// A Worker has one set, for all of its objects.
-let providers: Providers = {};
-
-export function configureProviders(given: Providers = {}): void {
-  providers = given;
-}
-
 export function findProvider({ env, local }: ModelSource, modelId = ""): ConfiguredProvider | undefined {
+  const { providers } = settingsOf(env);
   const keyIn = (name: (typeof keySettings)[number]) => readApiKey(name, env[name]);
   const at = (url: URL, keySetting: (typeof keySettings)[number], baseUrlSetting?: string) =>
     openaiEndpoint(url, keyIn(keySetting), { keySetting, baseUrlSetting });
@@ -114,7 +96,11 @@ function fromPackage(entry: (typeof packaged)[number], env: Settings): Configure
   const [given, usual] = [readBaseUrl(baseUrlSetting, env[baseUrlSetting]), new URL(entry.usualUrl)];
   const apiKey = readApiKey(keySetting, env[keySetting]) ?? "";
   const url = given ?? usual;
-  const provider = providers[name]?.({ apiKey, baseURL: toBaseUrl(url, usual.pathname), fetch: fetchWithQueryOf(url) });
+  const provider = settingsOf(env).providers[name]?.({
+    apiKey,
+    baseURL: toBaseUrl(url, usual.pathname),
+    fetch: fetchWithQueryOf(url),
+  });
   const origin = { ...originOf({ provider: name }), baseUrlSetting: given && baseUrlSetting };
   return (
     provider && {
@@ -133,7 +119,7 @@ export interface OwnKey {
 
 /** The settings with a user's key in place of all of the site's. Unless the site has a base URL, the key's form tells its provider. */
 export function withOwnKey<ENV extends Settings>(env: ENV, { key }: OwnKey): ENV {
-  const known = packaged.filter(({ name }) => providers[name]);
+  const known = packaged.filter(({ name }) => settingsOf(env).providers[name]);
   const byForm = key.startsWith("sk-or-")
     ? "OPENROUTER_API_KEY"
     : (known.find(({ keyPrefix }) => key.startsWith(keyPrefix))?.keySetting ?? "OPENAI_API_KEY");
@@ -144,5 +130,9 @@ export function withOwnKey<ENV extends Settings>(env: ENV, { key }: OwnKey): ENV
   );
   const isSitesProvider = isSet("OPENAI_BASE_URL") || setting === (sitesMaker?.keySetting ?? keySettings.find(isSet));
   const noKeys = Object.fromEntries(keySettings.map((name) => [name, undefined]));
-  return { ...env, ...noKeys, [setting]: key, ...(!isSitesProvider && { MODEL: undefined, FAST_MODEL: undefined }) };
+  return withVariables(env, {
+    ...noKeys,
+    [setting]: key,
+    ...(!isSitesProvider && { MODEL: undefined, FAST_MODEL: undefined }),
+  });
 }

@@ -2,6 +2,7 @@ import { logError } from "../support/log.ts";
 import { withDeadline } from "../support/wait.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
 import type { Meter } from "./meter.ts";
+import { tokenUsage } from "./meter.ts";
 import { readSetting } from "./read-settings.ts";
 import type { Settings } from "./settings.ts";
 
@@ -12,21 +13,25 @@ export async function embed(
   env: Settings,
   texts: string[],
   ms: number,
-  meter?: Meter,
+  meter: Meter,
 ): Promise<{ model: string; vector: Int8Array }[] | undefined> {
   const id = readSetting(env.EMBEDDING_MODEL);
   if (!id) return undefined;
   try {
-    await meter?.check();
     const model = chooseEmbeddingModel(id, env);
     const vectors: number[][] = [];
     for (let start = 0; start < texts.length; start += batchSize) {
       const values = texts.slice(start, start + batchSize).map((text) => text.toWellFormed());
-      const { embeddings, usage } = await withDeadline(
-        { ms, reason: () => new Error("It took too long.") },
-        (abortSignal) => model.doEmbed({ values, abortSignal }),
+      const call = await meter.open({ model: id, provider: model.provider, purpose: "embedding" }, () =>
+        tokenUsage(Math.ceil(values.join("").length / 4)),
       );
-      meter?.add(usage?.tokens || Math.ceil(values.join("").length / 4));
+      const { embeddings, usage } = await withDeadline({ ms }, (abortSignal) =>
+        model.doEmbed({ values, abortSignal }),
+      ).catch((error) => {
+        call.discard();
+        throw error;
+      });
+      call.end(tokenUsage(usage?.tokens ?? 0));
       vectors.push(...embeddings);
     }
     return vectors.map((vector) => ({ model: id, vector: toBytes(vector) }));

@@ -1,6 +1,70 @@
-/** Keeps the count of what a user's calls cost the site. */
-export interface Meter {
+import type { Usage } from "../protocol/messages.ts";
+import { noUsage } from "../protocol/messages.ts";
+
+export type Purpose = "reply" | "sub-agent" | "guardrail" | "summary" | "suggestions" | "title" | "embedding" | "voice";
+
+/** One call to a model, as it is counted. This is part of the stored format. */
+export interface ModelCall {
+  model: string;
+  provider: string;
+  purpose: Purpose;
+  agent?: string;
+  usage: Usage;
+  /** The provider gave no count: the call was cut short, or it never gives one. */
+  isEstimated?: boolean;
+  /** It ran on its user's own key, and so draws on no budget. */
+  isOwnKey?: boolean;
+  /** For how long a voice model listened. */
+  voiceSeconds?: number;
+}
+
+/** Whose calls they are: where they are written down, and which budgets they draw on. */
+export interface Ledger {
   /** Throws if a budget is used up. */
-  check(): Promise<void>;
-  add(tokens: number): void;
+  checkBudget(): Promise<void>;
+  record(call: ModelCall): void;
+}
+
+/** A call that has gone out. It is counted once, by whichever comes first of these and the meter's `cutShort`. */
+export interface OpenCall {
+  /** Without the provider's count, or with one of zero, the estimate stands. Returns what was counted. */
+  end(usage?: Usage): Usage;
+  /** For a call that the provider refused, which costs nothing. */
+  discard(): void;
+}
+
+/** Every model call passes here, so that budgets, usage, figures, events and traces agree. */
+export class Meter {
+  readonly #ledger: Ledger;
+  readonly #open = new Set<OpenCall>();
+
+  constructor(ledger: Ledger) {
+    this.#ledger = ledger;
+  }
+
+  /** Throws if the call may not go out. */
+  async open(label: Omit<ModelCall, "usage">, estimate: () => Usage): Promise<OpenCall> {
+    // A store that cannot be asked just now is no reason to fail a turn that was accepted.
+    if (!label.isOwnKey)
+      await this.#ledger.checkBudget().catch((error) => error?.code === "UNAVAILABLE" || Promise.reject(error));
+    const call: OpenCall = {
+      end: (given) => {
+        const counted = given?.totalTokens ? { usage: given } : { usage: estimate(), isEstimated: true };
+        if (this.#open.delete(call)) this.#ledger.record({ ...label, ...counted });
+        return counted.usage;
+      },
+      discard: () => void this.#open.delete(call),
+    };
+    this.#open.add(call);
+    return call;
+  }
+
+  /** Counts the calls that are still out. A run does this as it ends, as it can store nothing afterwards. */
+  cutShort(): void {
+    for (const call of [...this.#open]) call.end();
+  }
+}
+
+export function tokenUsage(inputTokens: number, outputTokens = 0): Usage {
+  return { ...noUsage, inputTokens, outputTokens, totalTokens: inputTokens + outputTokens };
 }

@@ -21,9 +21,10 @@ export interface TurnOptions {
   state?: unknown;
 }
 
-/** What a plugin keeps with a turn's options, by module augmentation. No client can send it. */
-export interface StoredTurnOptions {
-  agent?: string;
+/** A turn's options as the server keeps them. */
+export interface StoredTurnOptions extends TurnOptions {
+  /** A client's JSON Schema for the answer, from a protocol that has such a field. */
+  responseSchema?: Record<string, unknown>;
 }
 
 export interface SendOptions extends TurnOptions {

@@ -55,3 +55,8 @@ export function parseRunId(id: string): { chatId: string; run?: RunRef } {
   if (!replyId || rest.length > 0 || !/^\d{1,15}$/.test(after ?? "0")) throw invalid("That is not a run id.");
   return { chatId: checkChatId(chatId), run: { replyId, after: after ? Number(after) : undefined } };
 }
+
+/** Starting from the time means that a chat made again after deletion repeats none of its cursors. */
+export function firstCursorAt(time: number): number {
+  return time * 100;
+}

@@ -1,6 +1,7 @@
 import { invalid } from "./errors.ts";
 import { newId } from "./ids.ts";
 import { isRecord } from "./is-record.ts";
+import type { Limits } from "./limits.ts";
 import { parseJson } from "./parse.ts";
 
 // `JSON.parse` needs a body whole, and then copies it. So long strings are taken out as the text arrives, and only what
@@ -67,9 +68,9 @@ export class JsonReader {
   }
 
   /** `what` starts the sentence of a refusal. */
-  end(what: string): unknown {
+  end(what: string, limits: Limits): unknown {
     const unfinished = this.#openString ? '"' : this.#heldBack;
-    const value = parseJson(this.#skeleton.splice(0).join("") + unfinished, what);
+    const value = parseJson(this.#skeleton.splice(0).join("") + unfinished, what, limits);
     return this.#longStrings.size > 0 ? this.#restore(value, "") : value;
   }
 

@@ -33,6 +33,8 @@ export interface Limits {
   dailyTokensPerUser: number;
   /** For all guests together. Default: 20 million. */
   dailyTokensForGuests: number;
+  /** Runs in a row that tasks' results may start before a person writes again. Default: 10. */
+  unattendedRuns: number;
   /** How long a guest's chat may be idle before it is erased. Default: 30 days. */
   guestRetentionMs: number;
   /** The same for a signed-in user's. Default: `Infinity`. */
@@ -53,6 +55,7 @@ const defaults: Limits = {
   chatsPerUser: 10_000,
   dailyTokensPerUser: 10_000_000,
   dailyTokensForGuests: 20_000_000,
+  unattendedRuns: 10,
   guestRetentionMs: 30 * 86_400_000,
   userRetentionMs: Number.POSITIVE_INFINITY,
 };
@@ -60,7 +63,8 @@ const defaults: Limits = {
 // Beyond these the platform closes a socket, or a walk over a value overflows the stack.
 const ceilings: Partial<Limits> = { requestBytes: defaults.requestBytes, jsonDepth: 1000 };
 
-const fixed = {
+/** The limits that no option changes. */
+export const fixedLimits = {
   toolResultChars: 200_000,
   stateChars: 64_000,
   schedules: 20,
@@ -72,10 +76,8 @@ const fixed = {
   pageMessages: 500,
 };
 
-/** A Worker has one set, for all of its objects. */
-export const limits: Readonly<Limits & typeof fixed> = { ...defaults, ...fixed };
-
-export function configureLimits(options: Partial<Limits> = {}): void {
+/** Checks `createServer`'s option, and fills in the defaults. */
+export function resolveLimits(options: Partial<Limits> = {}): Limits {
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
     const most = ceilings[name as keyof Limits];
@@ -85,7 +87,7 @@ export function configureLimits(options: Partial<Limits> = {}): void {
       : !isValid && `The limit ${name} must be a whole number from 0${most ? ` to ${most}` : ", or Infinity"}.`;
     if (problem) throw new PerdureError("CONFIGURATION_ERROR", problem);
   }
-  Object.assign(limits, defaults, Object.fromEntries(given));
+  return { ...defaults, ...Object.fromEntries(given) };
 }
 
 export function formatBytes(count: number): string {

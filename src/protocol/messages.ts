@@ -76,8 +76,22 @@ export interface User {
 /** Just enough of a user to name their chats. */
 export type Owner = Pick<User, "id" | "kind" | "issuer">;
 
-export function identityOf({ kind, issuer = "", id }: { kind: string; issuer?: string; id: string }): string {
-  return JSON.stringify([kind, issuer, id]);
+type Addressee = { kind: string; issuer?: string; id: string; tenant?: string };
+
+export function ownerOf({ id, kind, issuer }: Owner): Owner {
+  return { id, kind, issuer };
+}
+
+/**
+ * The fields from which every name of a user's is made: their objects, their chats' keys and their secrets. Stored data
+ * depends on it. A tenant joins the first, so that no address of one tenant's can be another's, or that of none.
+ */
+export function addressFieldsOf({ kind, issuer = "", id, tenant }: Addressee): [string, string, string] {
+  return [tenant === undefined ? kind : `${kind}@${tenant}`, issuer, id];
+}
+
+export function identityOf(user: Addressee): string {
+  return JSON.stringify(addressFieldsOf(user));
 }
 
 export function isSameUser(a: Owner, b: Owner): boolean {
@@ -139,4 +153,13 @@ export function actionOf(call: ToolPart): string | undefined {
   const action = call.toolMetadata?.action;
   if (!action || call.state !== "output-available" || call.preliminary) return undefined;
   return typeof action === "string" ? action : toolNameOf(call);
+}
+
+export interface ChatAddress {
+  owner: Owner;
+  chatId: string;
+}
+
+export function subtractUsage(a: Usage, b: Usage): Usage {
+  return addUsage(a, Object.fromEntries(Object.entries(b).map(([name, count]) => [name, -count])) as unknown as Usage);
 }

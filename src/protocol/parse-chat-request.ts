@@ -1,7 +1,8 @@
 import * as z from "zod";
-import type { Command, TurnOptions, WhenBusy } from "./commands.ts";
+import type { Command, StoredTurnOptions, WhenBusy } from "./commands.ts";
 import { invalid } from "./errors.ts";
 import { checkChatId, isChatId, isReplyId } from "./ids.ts";
+import type { Limits } from "./limits.ts";
 
 import { parseWith } from "./parse.ts";
 import {
@@ -26,7 +27,7 @@ export interface ClientReplyCopy {
 export interface SendCommand {
   type: "send";
   message: ParsedMessage;
-  options: TurnOptions;
+  options: StoredTurnOptions;
   whenBusy: WhenBusy;
   /** Stock clients reuse a message's id to edit it or to have it answered again. */
   reuse?: "edit" | "regenerate";
@@ -35,11 +36,13 @@ export interface SendCommand {
   /** Answers that the client holds for the reply before the message. */
   previous?: ClientReplyCopy;
   /**
-   * What the message does to a run that waits for a person. By default it stops a run that is already waiting, but
-   * stays queued if the run pauses later. `impatient` stops the run then too, as a stock client cannot answer while its
-   * message is queued. `patient`, which schedules use, never stops it.
+   * What the message does to a run that waits for a person. By default it stops a run that is already waiting, but stays
+   * queued if the run pauses later. `always-stop` stops the run then too, as a stock client cannot answer while its
+   * message is queued. `queue` never stops it.
    */
-  onWait?: "patient" | "impatient";
+  whenWaiting?: "queue" | "always-stop";
+  /** Set for the message of a schedule. */
+  schedule?: { isUnattended?: boolean };
 }
 
 export type ChatRequest = SendCommand | ({ type: "answers" } & ClientReplyCopy);
@@ -64,7 +67,7 @@ const ownFields = new Set(Object.keys(schemaWithTurnOptions.shape));
 export const chatRequestSchema: z.ZodType = schemaWithTurnOptions;
 
 /** Reads a chat POST in any of the shapes that clients send, and keeps only what may be new. */
-export function parseChatRequest(value: unknown): { chatId?: string; request: ChatRequest } {
+export function parseChatRequest(value: unknown, limits: Limits): { chatId?: string; request: ChatRequest } {
   const body = parseWith(schema, value, "The request");
   const single = body.message ?? body.lastMessage;
   const earlier = (body.messages ?? []).filter((message) => !single?.id || message.id !== single.id);
@@ -81,8 +84,8 @@ export function parseChatRequest(value: unknown): { chatId?: string; request: Ch
   const previous = earlier.at(-1);
   const request: SendCommand = {
     type: "send",
-    message: parseUserMessage(last, body.metadata ?? undefined),
-    options: parseTurnOptions(body, extra),
+    message: parseUserMessage(last, limits, body.metadata ?? undefined),
+    options: parseTurnOptions(body, limits, extra),
     whenBusy: body.whenBusy ?? "queue",
     reuse: body.trigger === "regenerate-message" ? "regenerate" : isEdit ? "edit" : undefined,
     history: earlier.flatMap(({ id, role, parts }) => {
@@ -125,4 +128,17 @@ function answersIn(reply: LooseMessage): ClientReplyCopy {
     return found;
   });
   return { messageId: reply.id, parts: reply.parts.length, answers };
+}
+
+/** The same for a stock client, which cannot answer a call while its message is queued. */
+export function decodeChatRequest(
+  value: unknown,
+  limits: Limits,
+  id?: string,
+): { chatId?: string; command: ChatRequest & { id?: string } } {
+  const { chatId, request } = parseChatRequest(value, limits);
+  return {
+    chatId,
+    command: request.type === "send" ? { id, ...request, whenWaiting: "always-stop" } : { id, ...request },
+  };
 }

@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { Command, TurnOptions } from "./commands.ts";
 import { invalid } from "./errors.ts";
 import { isReplyId } from "./ids.ts";
-import { limits } from "./limits.ts";
+import type { Limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
 import { checkLength, idSchema, looseMessageSchema, type ParsedMessage, parseUserMessage } from "./parse-message.ts";
@@ -18,6 +18,7 @@ export type ParsedCommand = { id?: string } & (
   | { type: "add-message"; message: ParsedMessage; role: "user" | "assistant" }
   | { type: "reply"; message: ParsedMessage }
   | { type: "note"; message: ParsedMessage }
+  | { type: "plugin"; name: string; fields: unknown }
   | Exclude<Command, { type: "send" | "add-message" | "resume" | "retry" | "regenerate" | "edit" | "reply" | "note" }>
 );
 
@@ -65,32 +66,34 @@ const schema = z.discriminatedUnion("type", [
   command("note", { message: looseMessageSchema }),
 ]);
 
+export const statusSchema = z.enum(["idle", "running", "waiting", "interrupted", "completed", "stopped", "failed"]);
+
 export const commandSchema: z.ZodType = schema;
 
-export function parseCommand(value: unknown): ParsedCommand {
+export function parseCommand(value: unknown, limits: Limits): ParsedCommand {
   const parsed = parseWith(schema, value, "The command");
   switch (parsed.type) {
     case "send": {
       const { type: _type, id: _id, ...body } = value as Record<string, unknown>;
-      return { id: parsed.id, ...parseChatRequest(body).request };
+      return { id: parsed.id, ...parseChatRequest(body, limits).request };
     }
     case "resume":
     case "retry":
-      return { ...parsed, message: parsed.message && parseUserMessage(parsed.message) };
+      return { ...parsed, message: parsed.message && parseUserMessage(parsed.message, limits) };
     case "add-message": {
-      const message = parseUserMessage(parsed.message, parsed.metadata);
+      const message = parseUserMessage(parsed.message, limits, parsed.metadata);
       return { ...parsed, message: parsed.role === "assistant" ? checkAddedReply(message) : message };
     }
     case "reply":
     case "note":
-      return { ...parsed, message: checkAddedReply(parseUserMessage({ ...parsed.message, role: "user" })) };
+      return { ...parsed, message: checkAddedReply(parseUserMessage({ ...parsed.message, role: "user" }, limits)) };
     case "event":
       checkLength("The payload", JSON.stringify(parsed.payload ?? null).length, limits.contextChars);
       return parsed;
     case "regenerate":
-      return { ...parsed, options: parseTurnOptions(value) };
+      return { ...parsed, options: parseTurnOptions(value, limits) };
     case "edit":
-      return { ...parsed, message: parseUserMessage(parsed.message), options: parseTurnOptions(value) };
+      return { ...parsed, message: parseUserMessage(parsed.message, limits), options: parseTurnOptions(value, limits) };
     default:
       return parsed;
   }

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { invalid, PerdureError } from "./errors.ts";
 import { isRecord } from "./is-record.ts";
 import { LongString } from "./json-reader.ts";
-import { limits } from "./limits.ts";
+import type { Limits } from "./limits.ts";
 import type { UserPart } from "./messages.ts";
 import { parseWith } from "./parse.ts";
 
@@ -75,7 +75,11 @@ const dataPartSchema = z.object({
   data: z.unknown().default(null),
 });
 
-export function parseUserMessage(message: LooseMessage, metadata?: Record<string, unknown>): ParsedMessage {
+export function parseUserMessage(
+  message: LooseMessage,
+  limits: Limits,
+  metadata?: Record<string, unknown>,
+): ParsedMessage {
   if (message.role !== "user") throw invalid('The new message must have the role "user".');
   const parts = message.parts.flatMap((given): ParsedPart | [] => {
     if (given.type.startsWith("data-")) return parseWith(dataPartSchema, given, "A part of the message");

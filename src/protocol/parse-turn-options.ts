@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { TurnOptions } from "./commands.ts";
 import { invalid } from "./errors.ts";
 import { isRecord } from "./is-record.ts";
-import { limits } from "./limits.ts";
+import type { Limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { checkLength } from "./parse-message.ts";
 
@@ -36,7 +36,7 @@ const schema = z.object({
 export const turnOptionsSchema: z.ZodObject = schema;
 
 /** Reads `agent`, `context`, `state` and `clientTools` from a request; `extra` joins the context. */
-export function parseTurnOptions(value: unknown, extra: Record<string, unknown> = {}): TurnOptions {
+export function parseTurnOptions(value: unknown, limits: Limits, extra: Record<string, unknown> = {}): TurnOptions {
   const { agent, clientTools, state, ...parsed } = parseWith(schema, value, "The request");
   const context = { ...extra, ...parsed.context };
   checkLength("The context", JSON.stringify(context).length, limits.contextChars);

@@ -1,10 +1,11 @@
 import type * as z from "zod";
 import { invalid, PerdureError } from "./errors.ts";
-import { formatBytes, limits } from "./limits.ts";
+import type { Limits } from "./limits.ts";
+import { formatBytes } from "./limits.ts";
 
 /** Reads JSON from a client. `what` starts the sentence of a refusal. */
-export function parseJson(text: string, what: string): unknown {
-  if (text.length > limits.requestBytes) throw tooLarge(what);
+export function parseJson(text: string, what: string, limits: Limits): unknown {
+  if (text.length > limits.requestBytes) throw tooLarge(what, limits);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -18,15 +19,15 @@ export function parseJson(text: string, what: string): unknown {
 }
 
 /** Other protocols carry a tool's arguments and result as text. An object or a list in it is taken as that. */
-export function parseIfJson(text: string): unknown {
+export function parseIfJson(text: string, limits: Limits): unknown {
   try {
-    return /^\s*[[{]/.test(text) ? parseJson(text, "It") : text;
+    return /^\s*[[{]/.test(text) ? parseJson(text, "It", limits) : text;
   } catch {
     return text;
   }
 }
 
-export function tooLarge(what: string): PerdureError {
+export function tooLarge(what: string, limits: Limits): PerdureError {
   return new PerdureError("PAYLOAD_TOO_LARGE", `${what} is larger than ${formatBytes(limits.requestBytes)}.`);
 }
 

@@ -2,6 +2,7 @@ import type { Caller } from "../agent/record/internal-event.ts";
 import type { Env } from "../models/settings.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
 import type { Owner, User } from "../protocol/messages.ts";
+import { ownerOf } from "../protocol/messages.ts";
 import { callObject, objectNameOf } from "../support/object-stub.ts";
 import type { Operation } from "./runtime/operations.ts";
 
@@ -13,7 +14,7 @@ const encode = (value: unknown) => encodeURIComponent(JSON.stringify(value));
 
 /** An owner, as the caller of their own chat. */
 export function callerFor(user: Owner | User, chatId: string, local = false): Caller {
-  const owner = { id: user.id, kind: user.kind, issuer: user.issuer };
+  const owner = ownerOf(user);
   return { owner, user: { ...owner, claims: "claims" in user ? user.claims : {} }, chatId, local };
 }
 
@@ -38,7 +39,7 @@ function requestFor(operation: Operation | "socket"): RequestInit {
 function isRepeatable(operation: Operation | "socket"): boolean {
   if (operation === "socket") return true;
   if ("body" in operation) return "requestId" in operation && operation.body.content instanceof Uint8Array;
-  return operation.op !== "command" || operation.command.id !== undefined;
+  return !("command" in operation) || operation.command.id !== undefined;
 }
 
 /** The same, for an answer in JSON. A refusal throws. */

@@ -1,31 +1,51 @@
 import type { AgentSource } from "../agent/define/find-agent.ts";
-import type { LoopFeature } from "../agent/loop/hooks.ts";
-import type { InternalEventOf } from "../agent/record/internal-event.ts";
+import type { InternalEventOf, Origin } from "../agent/record/internal-event.ts";
 import { requestOf } from "../agent/record/message-record.ts";
-import type { Meter } from "../models/meter.ts";
+import type { Ledger } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
+import type { Plugin } from "../plugin-api/plugin.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
-import { type ChatMessage, isSameUser, noUsage, type Owner } from "../protocol/messages.ts";
-import { Database } from "../support/database.ts";
-import { Hooks } from "../support/hooks.ts";
+import { PerdureError } from "../protocol/errors.ts";
+import type { Mode } from "../protocol/events.ts";
+import { firstCursorAt } from "../protocol/ids.ts";
+import type { Limits } from "../protocol/limits.ts";
+import type { Feedback } from "../protocol/messages.ts";
+import { addUsage, type ChatMessage, isSameUser, type Owner } from "../protocol/messages.ts";
+import { Database } from "../storage/database.ts";
+import { chatKinds } from "../storage/stored-kinds.ts";
 import type { LogScope } from "../support/log.ts";
 import type { RequestAllowance } from "../support/request-allowance.ts";
-import { meterOf, UnreportedTokens } from "../user/client/quotas.ts";
-import type { ChatConfig, ChatFeature, ChatHooks } from "./chat-feature.ts";
-import { loopFeaturesOf } from "./chat-feature.ts";
-import type { Subscriber } from "./outbox/server-event.ts";
-import type { RunControl } from "./runtime/run-control.ts";
+import { limitsOf } from "../support/server-settings.ts";
+import { budgetOf, UnreportedTokens } from "../user/client/quotas.ts";
+import type { ChatHandle } from "./chat-handle.ts";
+import type { OnEvent, Subscriber } from "./outbox/server-event.ts";
+import type { RunControl } from "./runs/run-host.ts";
+import type { Task } from "./runs/tasks.ts";
+import { Notes } from "./staff/notes.ts";
 import { Blobs } from "./store/blobs.ts";
-import { EventFeed, firstCursorAt } from "./store/event-feed.ts";
+import { EventFeed } from "./store/event-feed.ts";
+import { FileUses } from "./store/files.ts";
 import { Journal, type JournalEvent, noMessage, toJournalEvents } from "./store/journal.ts";
 import { MessageCache } from "./store/message-cache.ts";
 import { MessageTree, type TreeNode } from "./store/message-tree.ts";
+import { chatMigrations } from "./store/migrations.ts";
 import { OutboxTable } from "./store/outbox-table.ts";
 import { readMessage, type StoredMessage } from "./store/read-message.ts";
 import { Receipts } from "./store/receipts.ts";
-import { chatMigrations } from "./store/schema.ts";
+import { ScheduleTable } from "./store/schedule-table.ts";
 import { SelectedBranch } from "./store/selected-branch.ts";
-import type { ChatState, QueuedMessage } from "./store/state.ts";
+import { ShareTable } from "./store/share-table.ts";
+import type { ChatState, QueuedMessage, StoredTask } from "./store/state.ts";
+import { readState } from "./store/state.ts";
+import type { ActiveCall } from "./transports/voice-call.ts";
+
+/** What `createServer` gives each chat's object. */
+export interface ChatConfig {
+  agents: AgentSource[];
+  plugins: Plugin[];
+  takesOwnKeys: boolean;
+  onEvent?: OnEvent;
+}
 
 export interface ChatOptions extends ChatConfig {
   storage: DurableObjectStorage;
@@ -34,6 +54,10 @@ export interface ChatOptions extends ChatConfig {
   allowance: RequestAllowance;
   /** Keeps the object alive for work that nobody awaits. */
   waitUntil(work: Promise<unknown>): void;
+  /** What plugins see of the chat. */
+  handle: ChatHandle;
+  /** Called in each transaction, after its work. */
+  beforeCommit(): void;
   /** Called after each transaction, before readers hear of it. */
   onCommit(): void;
   /** A write failed, so memory is ahead of storage and must be thrown away. */
@@ -44,8 +68,11 @@ export interface ChatOptions extends ChatConfig {
 export class Chat {
   readonly env: Env;
   readonly agents: AgentSource[];
-  readonly features: ChatFeature[];
-  readonly loopFeatures: LoopFeature[];
+  readonly limits: Limits;
+  readonly plugins: Plugin[];
+  readonly handle: ChatHandle;
+  /** Set if the site has staff. */
+  readonly staff: Plugin["staff"];
   readonly subscribers: Subscriber[];
   readonly takesOwnKeys: boolean;
   readonly allowance: RequestAllowance;
@@ -58,11 +85,23 @@ export class Chat {
   readonly branch: SelectedBranch;
   readonly receipts: Receipts;
   readonly outbox: OutboxTable;
+  readonly fileUses: FileUses;
   readonly feed: EventFeed;
+  readonly shares: ShareTable;
+  readonly schedules: ScheduleTable;
+  readonly notes: Notes;
   /** For each open stream that is read by a share, a function that ends it if that share no longer holds. */
   readonly sharedStreams: Set<() => void> = new Set();
   readonly unreportedTokens: UnreportedTokens = new UnreportedTokens();
-  hooks: Hooks<ChatHooks> = new Hooks();
+  /** The background tasks that have been loaded. */
+  readonly loadedTasks: WeakMap<StoredTask, Task> = new WeakMap();
+  /** Set from a restore until the visitor writes or someone resumes: what the backup held may have run since. */
+  awaitsResume: boolean;
+  /** Set while a stateless turn has something open that must be closed. */
+  hasStatelessResources = false;
+  voiceCall?: ActiveCall;
+  /** Set once the storage has been emptied. Whoever still holds this object must not write. */
+  isErased = false;
   /** The run at work in this process. */
   run?: RunControl;
   /** Tells the next run that a crash or an interrupt came before it. */
@@ -71,28 +110,38 @@ export class Chat {
   readonly #options: ChatOptions;
   readonly #messageCache = new MessageCache<StoredMessage>();
   #head?: StoredMessage;
+  #name?: { value?: string };
   #inTransaction = false;
 
   constructor(options: ChatOptions) {
     this.#options = options;
     this.env = options.env;
     this.agents = options.agents;
-    this.db = new Database(options.storage, chatMigrations);
+    this.db = new Database(options.storage, {
+      kinds: Object.assign({}, chatKinds, ...options.plugins.map(({ tables }) => tables)),
+      migrations: chatMigrations,
+    });
     this.blobs = new Blobs(this.db);
-    this.journal = new Journal(this.db, this.blobs);
+    this.fileUses = new FileUses(this.db, this.blobs);
+    this.journal = new Journal(this.db, this.blobs, this.fileUses);
     this.tree = new MessageTree(this.db, (key) => this.#forget(key));
     this.branch = new SelectedBranch(this.db, this.tree);
     this.outbox = new OutboxTable(this.db);
-    this.features = options.features;
-    this.loopFeatures = loopFeaturesOf(options.features);
+    this.shares = new ShareTable(this.db);
+    this.schedules = new ScheduleTable(this.db);
+    this.notes = new Notes(this.blobs);
+    this.limits = limitsOf(options.env);
+    this.plugins = options.plugins;
+    this.handle = options.handle;
+    this.staff = options.plugins.find(({ staff }) => staff)?.staff;
     this.subscribers = options.subscribers;
     this.waitUntil = options.waitUntil;
     this.allowance = options.allowance;
     this.takesOwnKeys = options.takesOwnKeys;
     this.receipts = new Receipts(this.db);
+    this.awaitsResume = this.receipts.get("held", "") === true;
     const latest = this.journal.latest<ChatState>();
-    const fresh = { head: 0, status: "idle", agent: "", usage: noUsage, crashes: 0, base: 0, floor: 0 } as const;
-    this.state = latest?.state ?? { ...fresh, queue: [] };
+    this.state = readState(latest?.state);
     this.feed = new EventFeed({
       journal: this.journal,
       cursor: latest?.cursor ?? 0,
@@ -107,16 +156,39 @@ export class Chat {
     return this.feed.cursor === 0;
   }
 
+  /** Whether anyone but the owner can read the chat. */
   get isShared(): boolean {
-    return this.hooks.all("isShared").some((isShared) => isShared());
+    return this.shares.all().length > 0;
   }
 
+  /** While it is, no run goes on and no deadline falls due. A chat that is moving may be running at its new address already. */
   get isSuspended(): boolean {
-    return this.hooks.all("isSuspended").some((isSuspended) => isSuspended());
+    return this.awaitsResume || this.state.transfer !== undefined;
   }
 
+  /** While staff have the chat or are being fetched, no model is called, and messages get no reply. */
   get isHeld(): boolean {
-    return this.hooks.all("isHeld").some((isHeld) => isHeld());
+    return this.mode !== "agent";
+  }
+
+  get mode(): Mode {
+    return (this.staff && this.state.handover?.mode) ?? "agent";
+  }
+
+  /** The title that a person or a model gave it. */
+  get name(): string | undefined {
+    this.#name ??= { value: this.receipts.get("name", "") };
+    return this.#name.value;
+  }
+
+  set name(value: string) {
+    this.receipts.put("name", "", value);
+    this.#name = { value };
+  }
+
+  get ratings(): Record<Feedback["rating"], number> {
+    this.state.ratings ??= this.tree.countRatings();
+    return this.state.ratings;
   }
 
   get logScope(): LogScope {
@@ -140,14 +212,14 @@ export class Chat {
   }
 
   /** Adds a message after the last. Its first event must be the next to be numbered. */
-  append(message: ChatMessage): StoredMessage {
+  append(message: ChatMessage, origin: Origin): StoredMessage {
     const key = this.nextKey();
     const node = { key, id: message.id, role: message.role, parent: this.state.head };
     this.tree.add(node);
     this.state.head = key;
     this.state.appended = (this.state.appended ?? 0) + 1;
     this.branch.onAppend(key, this.state.appended);
-    this.#head = { key, message, internalEvents: [], size: 0 };
+    this.#head = { key, message, origin, internalEvents: [], size: 0 };
     this.#messageCache.keep(node, this.#head);
     return this.#head;
   }
@@ -179,15 +251,29 @@ export class Chat {
     return requestOf(this.loadQueued(queued));
   }
 
-  meterOf(user: Owner): Meter {
+  /** For the model calls that are made in this chat for this user. They count towards its usage, which its next commit stores. */
+  ledgerOf(user: Owner): Ledger {
     const isOwner = this.state.home && isSameUser(user, this.state.home.owner);
-    return meterOf(this.env, user, this.waitUntil, isOwner ? this.unreportedTokens : undefined);
+    const budget = budgetOf(this.env, user, this.waitUntil, isOwner ? this.unreportedTokens : undefined);
+    return {
+      checkBudget: budget.check,
+      record: ({ usage, isOwnKey }) => {
+        this.state.usage = addUsage(this.state.usage, usage);
+        if (!isOwnKey) budget.spend(usage.totalTokens);
+      },
+    };
   }
 
   /** All events of one message, including those that are not stored yet. */
   logOf(node: TreeNode): JournalEvent[] {
     const stored = this.journal.rowsOf(node.key, this.#lastOf(node)).flatMap(toJournalEvents);
     return [...stored, ...this.feed.pending.filter(({ messageKey }) => messageKey === node.key)];
+  }
+
+  findMessage(id: string): TreeNode {
+    const node = this.branch.find(id, this.state.head);
+    if (!node) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
+    return node;
   }
 
   /** Stores all that `work` does or none of it, and only then tells readers. `work` must not refuse midway. */
@@ -199,7 +285,9 @@ export class Chat {
       result = this.db.transact(() => {
         this.feed.numberHeldDelta();
         const done = work();
+        this.#options.beforeCommit();
         this.feed.write();
+        this.fileUses.deleteUnused();
         return done;
       });
     } catch (error) {

@@ -6,7 +6,7 @@ import type { Chat } from "./chat.ts";
 
 /** A token proves that a share was given. Only the chat knows whether it still holds. */
 export function isAdmitted(chat: Chat, caller: Caller): boolean {
-  return !caller.share || chat.hooks.all("admits").some((admits) => admits(caller));
+  return !caller.share || chat.shares.all().some(({ id }) => id === caller.share?.id);
 }
 
 /** Asks the policy, for a caller who is still admitted to the chat. Every operation, frame and command passes here. */

@@ -8,18 +8,6 @@ export function joinBytes(pieces: Uint8Array[]): Uint8Array {
   return whole;
 }
 
-/** The lines of a text that arrives in pieces, each without its line break. An unfinished last line is left out. */
-export async function* linesOf(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): AsyncGenerator<string> {
-  const decoder = new TextDecoder();
-  let unfinished = "";
-  for await (const bytes of chunks) {
-    const lines = decoder.decode(bytes, { stream: true }).split("\n");
-    lines[0] = unfinished + lines[0];
-    unfinished = lines.pop() ?? "";
-    yield* lines;
-  }
-}
-
 /** A body that makes each piece only when it is read, so that one of any length fits in memory. */
 export function streamOf(pieces: Iterator<string> | AsyncIterator<string | Uint8Array>): ReadableStream<Uint8Array> {
   return new ReadableStream({
@@ -29,4 +17,13 @@ export function streamOf(pieces: Iterator<string> | AsyncIterator<string | Uint8
       else controller.enqueue(typeof value === "string" ? new TextEncoder().encode(value) : value);
     },
   });
+}
+
+/** An empty line marks the end, so that a stream that a crash cut short is never taken for the whole. */
+export function linesResponse(lines: Iterable<unknown> | AsyncIterable<unknown>): Response {
+  async function* text(): AsyncGenerator<string> {
+    for await (const line of lines) yield `${JSON.stringify(line)}\n`;
+    yield "\n";
+  }
+  return new Response(streamOf(text()), { headers: { "content-type": "application/x-ndjson" } });
 }

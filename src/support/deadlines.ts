@@ -8,3 +8,8 @@ export const retryPeriodMs: number = 3 * 86_400_000;
 export function retryDelayMs(failures: number): number {
   return Math.min(3_600_000, 1000 * 2 ** failures);
 }
+
+export const dayMs = 86_400_000;
+
+/** Days since 1970, in UTC. */
+export const today = (): number => Math.floor(Date.now() / dayMs);

@@ -1,33 +1,8 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import { PerdureError } from "../protocol/index.ts";
 import { redact } from "./redact.ts";
-
-/** One line of the log. `run` has a run's outcome; each kind of span has a `debug` line; `error` has a `message`. */
-export interface LogEntry {
-  level: "debug" | "info" | "error";
-  event: string;
-  [field: string]: unknown;
-}
-
-export type Logger = (entry: LogEntry) => void;
-
-export interface LogOptions {
-  /** Default: `info` and `error` entries go to the console, as JSON. */
-  logger?: Logger;
-  /** Adds the user's text and the reply's to each `run` entry. Default: false. */
-  logContent?: boolean;
-}
-
-// A Worker has one log, whichever of its objects writes to it.
-let options: LogOptions = {};
-
-export function configureLog(given: LogOptions): void {
-  options = given;
-}
-
-export function logsContent(): boolean {
-  return options.logContent === true;
-}
+import type { LogEntry } from "./server-settings.ts";
+import { settingsOf } from "./server-settings.ts";
 
 // JSON leaves these as they are, and a terminal or a log viewer takes them for line breaks, commands or a change of direction.
 const unprintable = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
@@ -37,9 +12,9 @@ function toConsole(entry: LogEntry): void {
   if (entry.level !== "debug") console[entry.level](JSON.stringify(entry).replace(unprintable, toEscape));
 }
 
-export function log(entry: LogEntry): void {
+export function log(env: object, entry: LogEntry): void {
   try {
-    (options.logger ?? toConsole)(entry);
+    (settingsOf(env).logger ?? toConsole)(entry);
   } catch {
     toConsole(entry);
   }
@@ -55,7 +30,7 @@ export interface LogScope {
 export function logError(what: string, error: unknown, { env, chatId, user }: LogScope): void {
   // Only the text is logged: a provider's error object holds the whole request, prompt included.
   const detail = error instanceof Error ? (error.stack ?? error.message) : getErrorMessage(error);
-  log({
+  log(env, {
     level: "error",
     event: "error",
     ...(chatId && { chatId }),

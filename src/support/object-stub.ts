@@ -1,5 +1,6 @@
 import { PerdureError } from "../protocol/errors.ts";
 import { sha256 } from "../protocol/ids.ts";
+import { addressFieldsOf } from "../protocol/messages.ts";
 import { backoff, sleep } from "./wait.ts";
 
 const classNames = { CHAT_SESSION: "ChatSession", USER_STORE: "UserStore" };
@@ -8,11 +9,8 @@ const maxRetries = 3;
 export type Binding = keyof typeof classNames;
 
 /** An object's name is a hash of who owns it, so nobody can even address another's. Stored data depends on it. */
-export function objectNameOf(
-  { kind, issuer = "", id }: { kind: string; issuer?: string; id: string },
-  chatId?: string,
-): Promise<string> {
-  return sha256(JSON.stringify([kind, issuer, id, ...(chatId ? [chatId] : [])]));
+export function objectNameOf(owner: Parameters<typeof addressFieldsOf>[0], chatId?: string): Promise<string> {
+  return sha256(JSON.stringify([...addressFieldsOf(owner), ...(chatId ? [chatId] : [])]));
 }
 
 /** Empty if objects may live anywhere. */

@@ -1,7 +1,7 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import { isRecord } from "../protocol/is-record.ts";
-import { limits } from "../protocol/limits.ts";
+import { fixedLimits } from "../protocol/limits.ts";
 
 /** A value as it will be after storage, so that live readers and later ones get the same. */
 export function toJson(value: unknown): unknown {
@@ -47,7 +47,7 @@ export function toResult(value: unknown): unknown {
     return `The tool ran, but its result cannot be read: ${getErrorMessage(error)}`;
   }
   const text = typeof json === "string" ? json : JSON.stringify(json);
-  return text.length > limits.toolResultChars ? shorten(text, limits.toolResultChars) : json;
+  return text.length > fixedLimits.toolResultChars ? shorten(text, fixedLimits.toolResultChars) : json;
 }
 
 /**

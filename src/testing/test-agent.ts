@@ -4,6 +4,7 @@ import type { Agent } from "../agent/define/define-agent.ts";
 import { findAgent } from "../agent/define/find-agent.ts";
 import { endReply, reopenReply } from "../agent/loop/end-reply.ts";
 import { contextOf } from "../agent/loop/prepare-run.ts";
+import { runAgent } from "../agent/loop/run-agent.ts";
 import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
 import type { CallKind } from "../agent/record/call-kind.ts";
 import { isClientCall, kindOf } from "../agent/record/call-kind.ts";
@@ -11,8 +12,7 @@ import { resultChunk } from "../agent/record/chunks.ts";
 import { lastCallsOf, type MessageRecord, requestOf, stateOf } from "../agent/record/message-record.ts";
 import type { Answering, CheckedAnswer } from "../agent/tools/check-answer.ts";
 import { checkApproval, checkClientResult } from "../agent/tools/check-answer.ts";
-import { builtInFeatures } from "../features/index.ts";
-import type { Schedule, ScheduleStore } from "../features/schedules/schedules.ts";
+import type { Schedule, ScheduleStore } from "../agent/tools/schedules.ts";
 import { onlyModel } from "../models/choose-model.ts";
 import type { Env } from "../models/settings.ts";
 import { applyChunk } from "../protocol/apply-chunk.ts";
@@ -21,7 +21,7 @@ import { conflict } from "../protocol/errors.ts";
 import type { Chunk, RunResult } from "../protocol/events.ts";
 import { isSettled, isToolPart, type ToolPart, toolNameOf, type User } from "../protocol/messages.ts";
 import { resultOf } from "../protocol/result.ts";
-import { loopFeaturesOf } from "../session/chat-feature.ts";
+import { withVariables } from "../support/server-settings.ts";
 import { toResult } from "../support/values.ts";
 
 export interface TestOptions {
@@ -74,7 +74,7 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   options: TestOptions = {},
 ): TestChat<MESSAGE, OUTPUT, STATE> {
   const agent = given as Agent;
-  const env = { ...options.env, [onlyModel]: options.model } as Env;
+  const env = withVariables((options.env ?? {}) as Env, { [onlyModel]: options.model });
   const made = new Map<string, Schedule & { key: string }>();
   const schedules: ScheduleStore = {
     all: () => [...made.values()],
@@ -84,12 +84,12 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
   const user: User = { id: "test-user", kind: "user", claims: {}, ...options.user };
   const caller = { owner: user, user, chatId: "test-chat", local: true };
   const records: MessageRecord[] = [];
-  const features = loopFeaturesOf(builtInFeatures);
-  const services = { features, scheduleStore: schedules, promptForms: {} };
+
+  const services = { schedules, promptForms: {} };
 
   async function run(reply: MessageRecord, opening: Chunk[]): Promise<TestResult<MESSAGE, OUTPUT>> {
     const chunks: Chunk[] = [];
-    await runInMemory({ agent, env, records, opening, services, onChunk: (chunk) => chunks.push(chunk) });
+    await runInMemory({ agent, env, records, opening, services, onChunk: (chunk) => chunks.push(chunk) }, runAgent);
     const message = structuredClone(reply.message);
     const toolCalls = message.parts.filter(isToolPart).map((call) => {
       const { state, input, output, errorText } = call;
@@ -109,7 +109,7 @@ export function testAgent<MESSAGE, OUTPUT, STATE>(
     if (!reply || !call) throw conflict("No call waits for that answer.");
     const context = contextOf(requestOf(reply), env, { state: () => stateOf(reply) });
     const { chunks, failure } = await check({
-      turn: { agent, reply, question: records.at(-2), context, features },
+      turn: { agent, reply, question: records.at(-2), context },
       actor: caller,
       call,
     });

@@ -3,8 +3,8 @@ import type { AgentContext } from "../agent/define/context.ts";
 import { defineTool, type Tool } from "../agent/define/define-tool.ts";
 import { sha256 } from "../protocol/ids.ts";
 import { indexDocument, searchDocuments } from "../user/client/documents.ts";
-import { meterOf } from "../user/client/quotas.ts";
-import { userStoreOf } from "../user/client/user-store-of.ts";
+import { meterFor } from "../user/client/quotas.ts";
+import { userStoreOf } from "../user/client/stores.ts";
 
 export type MemoryTools = {
   remember: Tool<{ fact: string }, { id: string }>;
@@ -14,14 +14,15 @@ export type MemoryTools = {
 
 const recalled = 8;
 
-async function relevant({ env, user }: AgentContext, query: string): Promise<{ id: string; text: string }[]> {
-  const newest = await (await userStoreOf(env, user)).listItems("memories", recalled + 1);
+async function relevant(context: AgentContext, query: string): Promise<{ id: string; text: string }[]> {
+  const store = userStoreOf(context.env, context.user);
+  const newest = await store.library.list("memories", recalled + 1);
   // A few memories are all worth knowing, and need no search.
   const found =
     newest.length <= recalled
       ? newest
       : [
-          ...(await searchDocuments(env, user, "memories", query, recalled - 2, meterOf(env, user))),
+          ...(await searchDocuments(context.env, store, "memories", query, recalled - 2, meterFor(context))),
           ...newest.slice(0, 2),
         ];
   return [...new Map(found.map(({ id, text }) => [id, { id, text }])).values()];
@@ -49,10 +50,11 @@ export function memoryTools(): MemoryTools {
       }),
       idempotent: true,
       personal: true,
-      async execute({ fact: text }, { env, user }) {
+      async execute({ fact: text }, context) {
+        const { env, user } = context;
         // The same fact has the same id, so that it is kept once.
         const id = `mem_${(await sha256(text.toLowerCase())).slice(0, 12)}`;
-        await indexDocument(env, user, "memories", { id, text }, meterOf(env, user));
+        await indexDocument(env, userStoreOf(env, user), "memories", { id, text }, meterFor(context));
         return { id };
       },
     }),
@@ -75,9 +77,7 @@ export function memoryTools(): MemoryTools {
       idempotent: true,
       personal: true,
       execute: async ({ id }, { env, user }) =>
-        (await (await userStoreOf(env, user)).removeItem("memories", id))
-          ? "It is forgotten."
-          : "There is no such memory.",
+        (await userStoreOf(env, user).library.remove("memories", id)) ? "It is forgotten." : "There is no such memory.",
     }),
   };
 }

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { defineTool, type Tool } from "../agent/define/define-tool.ts";
-import type { Schedule } from "../features/schedules/schedules.ts";
+import type { Schedule } from "../agent/tools/schedules.ts";
 
 export interface Reminder {
   id: string;

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { defineTool, type Tool } from "../agent/define/define-tool.ts";
 import { searchDocuments } from "../user/client/documents.ts";
-import { meterOf } from "../user/client/quotas.ts";
-import { site } from "../user/client/user-store-of.ts";
+import { meterFor } from "../user/client/quotas.ts";
+import { knowledgeOf, userStoreOf } from "../user/client/stores.ts";
 
 type SearchTool = Tool<{ query: string }, { title: string; url?: string; text: string }[]>;
 
@@ -15,14 +15,15 @@ function searching(collection: "knowledge" | "viewed", title: string, descriptio
     inputSchema: z.object({ query: z.string().min(1) }),
     idempotent: true,
     personal: collection === "viewed",
-    async execute({ query }, { env, user, emit }) {
+    async execute({ query }, context) {
+      const { env, user, emit } = context;
       const found = await searchDocuments(
         env,
-        collection === "knowledge" ? site : user,
+        collection === "knowledge" ? knowledgeOf(env) : userStoreOf(env, user),
         collection,
         query,
         5,
-        meterOf(env, user),
+        meterFor(context),
       );
       for (const { id, title, url } of found) {
         // Each section is a source of its own.
@@ -51,10 +52,9 @@ export function searchTools(): SearchTools {
       "Search the knowledge base",
       "Search this site's documents and help pages. Cite a result as a Markdown link to its url.",
     ),
-    searchViewed: searching(
-      "viewed",
-      "Search viewed pages",
-      "Search the pages that the user has looked at on this site.",
+    searchViewed: Object.assign(
+      searching("viewed", "Search viewed pages", "Search the pages that the user has looked at on this site."),
+      { relaysClientText: true },
     ),
   };
 }

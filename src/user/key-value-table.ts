@@ -1,4 +1,4 @@
-import type { Database } from "../support/database.ts";
+import type { Database } from "../storage/database.ts";
 
 /** Single values of a store, by name. */
 export class KeyValueTable<VALUES> {
@@ -14,6 +14,7 @@ export class KeyValueTable<VALUES> {
   }
 
   set<NAME extends keyof VALUES & string>(name: NAME, value: VALUES[NAME] | null): void {
-    this.#db.write("REPLACE INTO settings VALUES (?, ?)", name, JSON.stringify(value ?? null));
+    if (value === null) this.#db.write("DELETE FROM settings WHERE name = ?", name);
+    else this.#db.write("REPLACE INTO settings VALUES (?, ?)", name, JSON.stringify(value));
   }
 }

@@ -6,7 +6,7 @@ import { build } from "esbuild";
 // serves the core as one module, and each of its files as a view of that.
 
 const bundleId = resolve("src/bundled-core.js");
-const folders = "access,agent,features,http,models,protocol,session,support,user,plugins/admin";
+const folders = "access,agent,http,models,plugin-api,protocol,session,storage,support,user,plugins/admin";
 
 export function bundleSource() {
   const files = globSync(`src/{${folders}}/**/*.ts`).map((path) => resolve(path));

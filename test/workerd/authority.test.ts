@@ -1,10 +1,21 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as z from "zod";
-import { agentTool, createServer, defineAgent, defineWorkflow, sendCommand } from "../../src/index.ts";
+import { agentTool, defineAgent, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { scriptedModel, testAgent } from "../../src/testing/index.ts";
-import { call, callsOf, chatWith, forever, gate, helper, signToken, spyTool, textOf, userMessage } from "./support.ts";
-import { agents } from "./worker.ts";
+import {
+  call,
+  callsOf,
+  chatWith,
+  forever,
+  gate,
+  helper,
+  serve,
+  signToken,
+  spyTool,
+  textOf,
+  userMessage,
+} from "./support.ts";
 
 const approve = async (chat, by = chat) =>
   by.command({
@@ -195,8 +206,7 @@ describe("blocked text goes nowhere", () => {
 
   test("not to the title, the index or the log, also while its check is under way or after a stop broke that off", async () => {
     const log = [];
-    createServer({ agents, logContent: true, logger: (entry) => log.push(entry) });
-    onTestFinished(() => void createServer({ agents }));
+    serve({ logContent: true, logger: (entry) => log.push(entry) });
     const check = gate();
     const chat = chatWith(["Hi"], { guardrails: { input: (text) => check.wait().then(() => guardrails.input(text)) } });
     await chat.send(`First ${card}`);
@@ -232,9 +242,9 @@ describe("blocked text goes nowhere", () => {
 describe("one person's data stays theirs", () => {
   const recall = (_, { user }) => [`Secret of ${user.id}`];
 
-  test("a member's turn that was queued as the last share expired recalls nothing, and their stream ends", async () => {
+  test("a member's turn that was queued as the last share expired gets no run, and their stream ends", async () => {
     const first = gate();
-    const chat = chatWith(["Hi", [first.wait, "One"], "Two", "Three"], { recall });
+    const chat = chatWith(["Hi", [first.wait, "One"], "Three"], { recall });
     await chat.ask("Hello");
     const member = await memberOf(chat, "ann", { expiresInMs: 60_000 });
     await chat.send("One");
@@ -245,8 +255,7 @@ describe("one person's data stays theirs", () => {
     expect((await stream.until()).text()).toBe("");
     expect((await chat.ask("Three")).text).toBe("Three");
     expect(JSON.stringify(chat.model.requests.map(({ messages }) => messages))).not.toContain("Secret of ann");
-    expect(JSON.stringify(chat.prompt(2))).not.toContain("Secret of");
-    expect(JSON.stringify(chat.prompt(3))).toContain(`Secret of ${(await chat.owner()).id}`);
+    expect(JSON.stringify(chat.prompt(2))).toContain(`Secret of ${(await chat.owner()).id}`);
   });
 
   test("a cached result answers only the same tool for the same person", async () => {

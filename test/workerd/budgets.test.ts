@@ -1,14 +1,14 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { agentTool } from "../../src/index.ts";
-import { allGuests, userStoreOf } from "../../src/user/client/user-store-of.ts";
+import { guestsUsageOf } from "../../src/user/client/stores.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { call, chatWith, forever, helper, provider, refuse, setLimits, signToken, spyTool, words } from "./support.ts";
 
 // The stand-in provider counts 10 tokens for a prompt, and one for each piece of text.
 const signedIn = async (answers, options = {}) =>
   chatWith(answers, options, { token: await signToken({ sub: crypto.randomUUID() }) });
-const spentBy = (chat) => async () => (await (await chat.store()).quotaUsage()).tokens;
+const spentBy = (chat) => async () => (await (await chat.account()).usage.quotaUsage()).tokens;
 
 test("a user's budget refuses turns on every route until the next day, and erasing their data does not reset it", async () => {
   setLimits({ dailyTokensPerUser: 20 });
@@ -41,7 +41,7 @@ test("a run that uses the budget up fails at its next model call", async () => {
 });
 
 test("minting guests cannot pass the budget that all guests share, and signed-in users go on", async () => {
-  const before = (await (await userStoreOf(env, allGuests)).quotaUsage()).tokens;
+  const before = (await guestsUsageOf(env).quotaUsage()).tokens;
   setLimits({ dailyTokensForGuests: before + 30 });
   const codes = [];
   for (let count = 0; count < 5; count++) codes.push((await chatWith(["Hello"]).ask("Hi")).code);

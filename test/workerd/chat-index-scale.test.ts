@@ -26,7 +26,11 @@ async function addChats(from, to) {
   for (const [number, stub] of shards().entries()) {
     await runInDurableObject(stub, async (shard) => {
       for (let n = from + number; n < to; n += 8)
-        await shard.callPluginObject("put", [n.toString(16).padStart(24, "0"), reportNumbered(n)]);
+        await shard.perform({
+          role: "chat-index",
+          method: "put",
+          args: [n.toString(16).padStart(24, "0"), reportNumbered(n)],
+        });
     });
   }
 }

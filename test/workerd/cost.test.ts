@@ -1,7 +1,8 @@
 import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { allGuests } from "../../src/user/client/user-store-of.ts";
-import { call, chatWith, gate, pause, spyTool, storeStubOf, textOf, userMessage, words } from "./support.ts";
+import { guestsUsageOf } from "../../src/user/client/stores.ts";
+import { allGuests, call, chatWith, gate, pause, spyTool, storeStubOf, textOf, userMessage, words } from "./support.ts";
 import { meters } from "./worker.ts";
 
 test("a turn of 400 tokens writes no more rows than a turn of 10, apart from the watchdog", async () => {
@@ -32,9 +33,9 @@ test("a guest's turn of 400 tokens writes at most 13 rows in all objects, and st
   const listed = (status) => expect.poll(async () => (await chat.json("/api/chats")).chats[0]?.status).toBe(status);
   const counts = async () => {
     const { usage } = await chat.snapshot();
-    await expect.poll(async () => (await stores[0].quotaUsage()).tokens).toBe(usage.totalTokens);
+    await expect.poll(async () => (await (await chat.account()).usage.quotaUsage()).tokens).toBe(usage.totalTokens);
     await expect.poll(chat.alarm).toBeNull();
-    await stores[1].quotaUsage();
+    await guestsUsageOf(env).quotaUsage();
     const all = [await chat.stub(), ...stores].map(({ id }) => meters.get(id.toString()));
     return {
       rows: all.reduce((sum, { rows, alarms }) => sum + rows + alarms, 0),
@@ -142,6 +143,6 @@ test("a run that lasts is stored as running in the user's list, and its tokens c
   held.open();
   await expect.poll(stored).toBe("completed");
   const { usage } = await chat.snapshot();
-  expect((await store.quotaUsage()).tokens).toBe(usage.totalTokens);
+  expect((await (await chat.account()).usage.quotaUsage()).tokens).toBe(usage.totalTokens);
   expect(Object.keys((await chat.json("/api/me")).usage[0])).not.toContain("spent");
 });

@@ -1,8 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { forwardToChat } from "../../src/http/forward-to-chat.ts";
-import { agentTool, createServer, sendCommand } from "../../src/index.ts";
-import { parseCommand } from "../../src/protocol/parse-command.ts";
+import { agentTool, sendCommand } from "../../src/index.ts";
 import {
   call,
   callsOf,
@@ -17,7 +15,6 @@ import {
   spyTool,
   tablesQuery,
 } from "./support.ts";
-import { agents } from "./worker.ts";
 
 function listen(handle = (_event): unknown => undefined) {
   const events = [];
@@ -171,35 +168,4 @@ test("an event costs two rows, and with no listener none", async () => {
   const plain = await rowsOfTurn();
   listen();
   expect([plain, await rowsOfTurn()]).toEqual([7, 9]);
-});
-
-test("a plugin adds a route, reads the outbox, and streams a reply in a protocol of its own", async () => {
-  const heard = [];
-  const chat = chatWith([["Hel", "lo"]]);
-  const encode = ({ chunks }) =>
-    chunks.map(({ event }) => (event.type === "text-delta" ? `data: ${event.delta}\n\n` : "")).join("");
-  const plugin = {
-    routes: (app) =>
-      app.post("/api/chat/:id/plain", async (c) => {
-        const command = parseCommand({ type: "send", agent: chat.agent.name, message: await c.req.text() });
-        return forwardToChat(c, { op: "command", command, answer: "stream", protocol: "plain" });
-      }),
-    protocols: {
-      plain: {
-        headers: { "content-type": "text/event-stream" },
-        createEncoder: () => encode,
-        trailer: "data: end\n\n",
-      },
-    },
-    subscribers: () => [{ name: "plain", deliver: async ({ type }) => void heard.push(type) }],
-  };
-  const init = { method: "POST", body: "Hi", headers: { authorization: `Bearer ${chat.token}` } };
-  const response = await serve({ plugins: [plugin] }).app.request(
-    `https://chat.test/api/chat/${chat.id}/plain`,
-    init,
-    env,
-  );
-  expect(Array.from((await response.text()).matchAll(/^data: (.*)/gm), ([, data]) => data).join("")).toBe("Helloend");
-  await expect.poll(() => heard).toEqual(["run.completed"]);
-  expect(() => createServer({ agents, plugins: [() => plugin] })).toThrow("plugins must be");
 });

@@ -137,7 +137,7 @@ test("if nobody comes, the agent goes on, and the address and later replies go o
   expect((await chat.ask("Thanks")).text).toBe("Sure");
 });
 
-test("staff's notes reach no visitor, export, event or model", async () => {
+test("staff's notes reach no visitor, event or model, and only staff's export of the user has them", async () => {
   const chat = await requested(["Back"]);
   const [visitor, staff] = [await (await chat.socket()).subscribe(), await bob.socket(chat)];
   await ann.command(chat, { type: "note", message: "A difficult customer" });
@@ -153,12 +153,12 @@ test("staff's notes reach no visitor, export, event or model", async () => {
       chat.request(path),
     ),
     ann.request(`${await ann.pathOf(chat)}/export`),
-    ann.request(`/users/${kind}/${id}/export`),
   ];
   for (const response of await Promise.all(responses)) {
     expect(response.status).toBe(200);
     expect(await response.text()).not.toContain("difficult");
   }
+  expect(await (await ann.request(`/users/${kind}/${id}/export`)).text()).toContain("difficult");
   expect((await chat.request(`/files/${encodeURIComponent("staff-note:000000")}`)).status).toBe(404);
   expect(JSON.stringify([visitor.frames, server.events, chat.model.requests])).not.toContain("difficult");
 });

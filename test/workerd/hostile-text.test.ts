@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { createServer, memoryTools, recallMemories, searchTools } from "../../src/index.ts";
+import { memoryTools, recallMemories, searchTools } from "../../src/index.ts";
 import { hostileStrings, inUrl } from "../support/fuzz/strings.ts";
 import {
   call,
@@ -10,12 +10,12 @@ import {
   fetchPath,
   provider,
   refuse,
+  serve,
   signToken,
   spyTool,
   textOf,
   userMessage,
 } from "./support.ts";
-import { agents } from "./worker.ts";
 
 const wellFormed = hostileStrings.filter((text) => text.isWellFormed());
 const echo = ({ messages }) => messages.at(-1).content;
@@ -137,8 +137,7 @@ test("no text of a user's, a tool's or a provider's breaks a line of the log or 
     const spy = vi.spyOn(console, level).mockImplementation((...values) => lines.push(values.join(" ")));
     onTestFinished(() => spy.mockRestore());
   }
-  createServer({ agents, logContent: true });
-  onTestFinished(() => void createServer({ agents }));
+  serve({ logContent: true });
   provider.script("fast", () => "A title");
   const text = hostileStrings.join("");
   const chat = chatWith([call("fail"), refuse(400, text)], {

@@ -29,6 +29,7 @@ test.each([
   });
   expect(await chat.sql(tablesQuery)).toEqual([]);
   setLimits({});
+  await chat.crash();
   expect(await chat.command(command)).toMatchObject({ status: "running" });
   await chat.reaches("completed");
 });

@@ -1,9 +1,21 @@
 import { runInDurableObject } from "cloudflare:test";
 import { expect, onTestFinished, test } from "vitest";
 import { openChat } from "../../src/client/index.ts";
-import { allGuests, storeNameOf } from "../../src/user/client/user-store-of.ts";
+import { storeNameOf } from "../../src/user/client/stores.ts";
 import { enforceLimits, overloaded, retryable } from "./platform.ts";
-import { call, callsOf, chatWith, fetchPath, gate, helper, serve, setLimits, signToken, spyTool } from "./support.ts";
+import {
+  allGuests,
+  call,
+  callsOf,
+  chatWith,
+  fetchPath,
+  gate,
+  helper,
+  serve,
+  setLimits,
+  signToken,
+  spyTool,
+} from "./support.ts";
 import { meters } from "./worker.ts";
 
 function onFreePlan(intercept?) {
@@ -61,9 +73,10 @@ async function userWithChats(count, token = `guest_${crypto.randomUUID()}`) {
   for (const chat of real) await chat.ask("Hi");
   await expect.poll(async () => (await real[0].json("/api/chats")).chats).toHaveLength(5);
   const owner = await real[0].owner();
-  await runInDurableObject(await real[0].store(), (store) => {
+  await runInDurableObject(await real[0].store(), async (store) => {
     const report = { title: "Hi", status: "completed", usage: {}, revision: 1, turns: [], updatedAt: 1, activeAt: 1 };
-    for (let n = 5; n < count; n++) store.putChat(owner, { ...report, id: `old-${n}` });
+    for (let n = 5; n < count; n++)
+      await store.perform({ role: "user", owner, part: "chats", method: "put", args: [{ ...report, id: `old-${n}` }] });
   });
   return real;
 }

@@ -64,7 +64,7 @@ export function enforceLimits(intercept = (_call): unknown => {}) {
           return stub[method](...args);
         };
         try {
-          await intercept({ name, method, send });
+          await intercept({ name, method: method === "perform" ? args[0].method : method, send });
         } catch (error) {
           brokenBy = error;
           throw error;

@@ -73,7 +73,7 @@ test("with Turnstile, a guest passes before their first turn, and again after a 
   expect(await chat.ask("Hi")).toMatchObject({ text: "Hello" });
   expect(await chatWith([]).json("/api/turnstile", { body: { token: "solved-1" } })).toMatchObject(refused);
   expect(await chat.as(await signToken({ sub: "known" })).ask("Hi")).toMatchObject({ text: "Hello" });
-  const { tokens } = await (await chat.store()).spend(1_000_001);
+  const { tokens } = await (await chat.account()).usage.addUsage({ spent: 1_000_001 });
   await fetchUsage(env, await chat.owner());
   expect([tokens > 1_000_000, await chat.ask("More")]).toMatchObject([true, refused]);
 });

@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { JsonReader } from "../../src/protocol/json-reader.ts";
+import { resolveLimits } from "../../src/protocol/limits.ts";
 import { withMemory } from "../../src/support/memory-gate.ts";
 import { chatWith, gate } from "./support.ts";
 
@@ -26,7 +27,7 @@ test("JSON that arrives in pieces is read as JSON.parse reads it whole", () => {
     const text = JSON.stringify(given);
     const reader = new JsonReader();
     for (let at = 0; at < text.length; at += size) reader.push(text.slice(at, at + size));
-    expect(JSON.stringify(reader.end("It"))).toBe(JSON.stringify(JSON.parse(text)));
+    expect(JSON.stringify(reader.end("It", resolveLimits()))).toBe(JSON.stringify(JSON.parse(text)));
   });
   fc.assert(property, { numRuns: 60, seed: 1 });
 });

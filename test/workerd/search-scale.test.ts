@@ -1,6 +1,7 @@
 import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { site } from "../../src/user/client/user-store-of.ts";
+import { knowledgeOf } from "../../src/user/client/stores.ts";
 import { chatApi, fetchPath, storeStubOf } from "./support.ts";
 import { meters } from "./worker.ts";
 
@@ -19,14 +20,17 @@ function wordsOf(passage) {
 const vectorOf = (n) =>
   Int8Array.from({ length: 64 }, (_, at) => Math.round(100 * Math.sin((n + 1) * (at + 1) ** 1.5)));
 
+const site = { kind: "site", id: "knowledge" };
+
 async function fill(from, to) {
-  await runInDurableObject(await storeStubOf(site), (store) => {
+  await runInDurableObject(await storeStubOf(site), async (store) => {
     for (let first = from; first < to; first += 500) {
       const passages = Array.from({ length: 500 }, (_, n) => ({
         text: `${wordsOf(first + n).join(" ")}.`,
         embedding: { model: "made-up", vector: vectorOf(first + n) },
       }));
-      store.putItem("knowledge", { id: `doc${first}`, title: "", passages });
+      const item = { id: `doc${first}`, title: "", passages };
+      await store.perform({ role: "knowledge", part: "library", method: "put", args: ["knowledge", item] });
     }
   });
 }
@@ -52,7 +56,7 @@ async function measure(size) {
   }
   const times = queries.map(({ ms }) => ms).sort((a, b) => a - b);
   const byMeaning = await metered(async () =>
-    (await storeStubOf(site)).search("knowledge", "", 5, { model: "made-up", vector: vectorOf(77) }),
+    knowledgeOf(env).library.search("knowledge", "", 5, { model: "made-up", vector: vectorOf(77) }),
   );
   expect(byMeaning.result[0].text).toContain(wordsOf(77).join(" "));
   const figures = {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { agentTool, defineAgent, memoryTools } from "../../src/index.ts";
-import { chatMigrations } from "../../src/session/store/schema.ts";
-import { userMigrations } from "../../src/user/schema.ts";
+import { chatMigrations } from "../../src/session/store/migrations.ts";
+import { userFormat } from "../../src/user/migrations.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { dumpObject, restoreObject } from "./stored-objects.ts";
 import { call, callsOf, chatWith, helper, provider, setLimits, spyTool, textOf, think } from "./support.ts";
@@ -10,7 +10,7 @@ import { agents } from "./worker.ts";
 
 // Each file in formats/ is what one release stored, and what it answered. None may ever change.
 const fixtures = import.meta.glob("./formats/*.json", { eager: true, import: "default" });
-const current = `./formats/chat-${chatMigrations.length}-user-${userMigrations.length}.json`;
+const current = `./formats/chat-${chatMigrations.length + 1}-user-${userFormat.migrations.length + 1}.json`;
 const access = { id: "kept", token: `guest_${"0".repeat(32)}` };
 const paths = [
   "",

@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { chatMigrations } from "../../src/session/store/schema.ts";
+import { chatMigrations } from "../../src/session/store/migrations.ts";
 import { dumpObject, restoreObject } from "./stored-objects.ts";
 import { call, callsOf, chatWith, forever, setLimits, spyTool, textOf } from "./support.ts";
 import { agents } from "./worker.ts";
 
 // Each file in formats/runs is what one release had stored in the middle of its runs. None may ever change.
 const fixtures = import.meta.glob("./formats/runs/*.json", { eager: true, import: "default" });
-const current = `./formats/runs/chat-${chatMigrations.length}.json`;
+const current = `./formats/runs/chat-${chatMigrations.length + 1}.json`;
 const token = `guest_${"1".repeat(32)}`;
 
 function keptChats(answers, isHung) {

@@ -6,8 +6,9 @@ import * as z from "zod";
 import { applyEvents } from "../../src/client/index.ts";
 import { createServer, defineAgent, defineTool, defineWorkflow, sendCommand } from "../../src/index.ts";
 import { sha256 } from "../../src/protocol/ids.ts";
+import { chatKinds, userKinds } from "../../src/storage/stored-kinds.ts";
 import { objectNameOf, stubOf } from "../../src/support/object-stub.ts";
-import { storeNameOf } from "../../src/user/client/user-store-of.ts";
+import { storeNameOf, userStoreOf } from "../../src/user/client/stores.ts";
 import { chatApi } from "../support/api.ts";
 import { createProvider } from "../support/provider/provider.ts";
 import { agents, meters, switchServer } from "./worker.ts";
@@ -21,17 +22,23 @@ afterEach(() => expect(provider.rejections.splice(0)).toEqual([]));
 
 export const fetchPath = (path, init?) => exports.default.fetch(`https://chat.test${path}`, init);
 
-/** Gives the Worker these limits until the test ends. */
+let serverOptions = {};
+
+/** Gives the Worker, and the objects that wake from now on, these limits until the test ends. */
 export function setLimits(limits) {
-  createServer({ agents, limits });
-  onTestFinished(() => void createServer({ agents }));
+  serve({ limits });
 }
 
 /** Gives the Worker, and the objects that wake from now on, these server options until the test ends. */
 export function serve(options) {
-  const server = createServer({ agents, userKeys: ["model", "github"], ...options });
+  const before = serverOptions;
+  serverOptions = { limits: before.limits, ...(options.limits && !options.plugins && before), ...options };
+  const server = createServer({ agents, userKeys: ["model", "github"], ...serverOptions });
   switchServer(server);
-  onTestFinished(() => switchServer());
+  onTestFinished(() => {
+    serverOptions = {};
+    switchServer();
+  });
   return server;
 }
 
@@ -49,6 +56,19 @@ export function useSettings(settings) {
 }
 
 export const tablesQuery = "SELECT name FROM sqlite_master WHERE name NOT GLOB '_*'";
+
+/** A table is made with its first row, so one that is missing is empty. */
+export function rowsOf({ storage }, query) {
+  try {
+    return storage.sql.exec(query).toArray();
+  } catch (error) {
+    const [, table] = /no such table: (\w+)/.exec(String(error)) ?? [];
+    if (table in chatKinds || table in userKinds || table === "passages") return [];
+    throw error;
+  }
+}
+
+export const allGuests = { kind: "site", id: "guests" };
 
 /** A tool that takes any object, and keeps the inputs that it ran with. */
 export function spyTool(execute = (_input, _context): unknown => "ok", options = {}) {
@@ -96,14 +116,16 @@ export function chatWith(answers, options = {}, access = {}) {
     stub,
     inside,
     store,
-    inStore: async (query) => runInDurableObject(await store(), (_, { storage }) => storage.sql.exec(query).toArray()),
+    inStore: async (query) => runInDurableObject(await store(), (_, state) => rowsOf(state, query)),
+    /** The typed client of the owner's store. */
+    account: async () => userStoreOf(env, await owner()),
     /** The same chat, as another token sees it. */
     as: (token) => withSocket(chatApi(fetchPath, { agent: name, id: api.id, token })),
     share: (body) => api.json("/shares", { body }),
     /** The messages of the model's request with this number; by default, of the last. */
     prompt: (index = -1) => model.requests.at(index).messages,
     results: () => model.requests.at(-1).messages.flatMap(({ role, content }) => (role === "tool" ? content : [])),
-    sql: (query) => inside((state) => state.storage.sql.exec(query).toArray()),
+    sql: (query) => inside((state) => rowsOf(state, query)),
     meter: async () => ({ ...meters.get((await stub()).id.toString()) }),
     evict: async () => evictDurableObject(await stub()),
     evictStore: async () => evictDurableObject(await store()),

@@ -1,8 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { agentTool, createServer } from "../../src/index.ts";
-import { call, chatWith, forever, helper, provider, refuse, spyTool } from "./support.ts";
-import { agents } from "./worker.ts";
+import { agentTool } from "../../src/index.ts";
+import { call, chatWith, forever, helper, provider, refuse, serve, spyTool } from "./support.ts";
 
 const outline = ({ kind, name, outcome, children = [] }) => [
   `${kind} ${name.replace(/-.*/, "")}: ${outcome}`,
@@ -64,8 +63,7 @@ test("a trace shows a recovery, and a sub-agent that was stopped", async () => {
 
 test.each([false, true])("a logger gets structured entries, with logContent: %s", async (logContent) => {
   const entries = [];
-  createServer({ agents, logger: (entry) => entries.push(entry), logContent });
-  onTestFinished(() => void createServer({ agents }));
+  serve({ logger: (entry) => entries.push(entry), logContent });
   const chat = busyChat();
   await chat.ask("A secret");
   await expect

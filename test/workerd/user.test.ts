@@ -2,9 +2,9 @@ import { runDurableObjectAlarm } from "cloudflare:test";
 import { expect, test, vi } from "vitest";
 import { memoryTools, recallMemories, searchTools } from "../../src/index.ts";
 import { githubTools } from "../../src/tools/github/index.ts";
+import { ChatList } from "../../src/user/chat-list.ts";
 import { ownKey } from "../support/provider/provider.ts";
 import { call, chatWith, forever, provider, refuse, tablesQuery as tables, userMessage } from "./support.ts";
-import { UserStore } from "./worker.ts";
 
 const knowing = { tools: { ...memoryTools(), ...searchTools() }, recall: recallMemories };
 const put = (chat, path, body, method = "PUT") => chat.json(path, { method, body });
@@ -40,7 +40,7 @@ test("chats are found by their text, and a deleted message no longer is", async 
 
 test("the list repairs itself after lost updates, also across a crash, and counts usage once", async () => {
   const chat = chatWith(["Alpha", "Beta"]);
-  const failing = vi.spyOn(UserStore.prototype, "putChat").mockImplementation(() => null);
+  const failing = vi.spyOn(ChatList.prototype, "put").mockImplementation(() => null);
   for (const text of ["One", "Two"]) await chat.ask(text);
   await chat.crash();
   expect(await titles(chat)).toEqual([]);
@@ -150,11 +150,12 @@ test("one user's memories, pages, chats and keys never reach another, and DELETE
   await expect.poll(() => titles(ann)).toHaveLength(2);
   await ann.json("/api/me", { method: "DELETE" });
   expect([await ann.sql(tables), await running.sql(tables), running.model.open]).toEqual([[], [], 0]);
-  const rest = ["chats", "turns", "usage", "secrets", "passages"]
-    .map((table) => `SELECT 1 FROM ${table}`)
-    .join(" UNION ");
-  expect(await ann.inStore(rest)).toEqual([]);
-  expect(await ann.inStore("SELECT name FROM settings")).toEqual([{ name: "isErased" }, { name: "spent" }]);
+  expect(await ann.inStore(tables)).toEqual([{ name: "format" }, { name: "settings" }]);
+  expect(await ann.inStore("SELECT name FROM settings")).toEqual([
+    { name: "erasedAt" },
+    { name: "isErased" },
+    { name: "spent" },
+  ]);
 
   vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 86_400_000 });
   await runDurableObjectAlarm(await ann.store()).finally(() => vi.useRealTimers());

@@ -13,7 +13,11 @@ let currentApp = app;
 /** Counts what the platform bills, for each object: rows, changes of its alarm, and wake-ups. */
 export const meters = new Map();
 
-function metered(ctx) {
+/** The name of each object that has woken, with its binding. A Worker cannot list its objects. */
+export const wokenObjects = new Map();
+
+function metered(ctx, binding) {
+  wokenObjects.set(ctx.id.name, binding);
   const meter = meters.get(ctx.id.toString()) ?? { rows: 0, rowsRead: 0, alarms: 0, wakes: 0, commits: 0 };
   meters.set(ctx.id.toString(), meter);
   meter.wakes++;
@@ -44,13 +48,13 @@ function metered(ctx) {
 
 export class ChatSession extends server.ChatSession {
   constructor(ctx, env) {
-    super(metered(ctx), env);
+    super(metered(ctx, "CHAT_SESSION"), env);
   }
 }
 
 export class UserStore extends server.UserStore {
   constructor(ctx, env) {
-    super(metered(ctx), env);
+    super(metered(ctx, "USER_STORE"), env);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { UIDataTypes } from "ai";
+import type { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { User } from "../../protocol/messages.ts";
@@ -32,4 +33,11 @@ type WithOptionalId<SOURCE> = Omit<SOURCE, "sourceId"> & { sourceId?: string };
 
 export async function fromContext<T>(value: FromContext<T>, context: AgentContext): Promise<T> {
   return typeof value === "function" ? (value as (context: AgentContext) => MaybePromise<T>)(context) : value;
+}
+
+export const meterKey: unique symbol = Symbol("meter");
+
+/** The meter of the run that has made this context, for a tool or a `recall` that calls a model. */
+export function meterIn(context: AgentContext): Meter | undefined {
+  return (context as { [meterKey]?: Meter })[meterKey];
 }

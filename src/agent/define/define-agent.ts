@@ -18,12 +18,14 @@ import type { AgentProgress } from "../../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../../protocol/messages.ts";
 import type { PatchOperation } from "../../protocol/patch.ts";
 import type { Span } from "../../protocol/trace.ts";
+import type { Guardrails } from "../guardrails/guardrails.ts";
+import type { Handoff } from "../handoffs/handoff.ts";
 import type { Workflow } from "../loop/run.ts";
 import type { StateSchema } from "../tools/state.ts";
 import { checkName, checkNumbers } from "./check-options.ts";
 import type { AgentContext, Emitted, FromContext, MaybePromise } from "./context.ts";
 import type { Tool, Tools } from "./define-tool.ts";
-import type { FeatureOptions } from "./extension-points.ts";
+import type { Voice } from "./voice.ts";
 
 /** A finished model call with its tool results, as the AI SDK's stop conditions read it. */
 export type Step = StepResult<ToolSet>;
@@ -59,8 +61,7 @@ export interface AgentOptions<
   DATA extends UIDataTypes = UIDataTypes,
   METADATA extends object = object,
   STATE = unknown,
-> extends CallSettings,
-    FeatureOptions<NoInfer<STATE>> {
+> extends CallSettings {
   name: string;
   description?: string;
   instructions?: FromContext<string | undefined, NoInfer<STATE>>;
@@ -107,6 +108,19 @@ export interface AgentOptions<
   contextInPrompt?: boolean;
   /** Kept for the model, and sent to no client. */
   withhold?: { reasoning?: boolean; toolResults?: boolean | NoInfer<keyof TOOLS & string>[] };
+  /** Agents to which this one may hand the conversation over. As a function, it lets two agents name each other. */
+  handoffs?: FromContext<(Agent<unknown> | Handoff)[]>;
+  guardrails?: Guardrails;
+  /** Gives facts for the model to know in this turn, such as `recallMemories` does. One that it has seen is left out. */
+  recall?: (text: string, context: AgentContext<NoInfer<STATE>>) => MaybePromise<string[]>;
+  /** Has the fast model summarise the turns that no longer fit the budget. */
+  compaction?: boolean | { instructions?: string };
+  /** Has the fast model propose follow-up messages. */
+  suggestions?: boolean | { count?: number; instructions?: string };
+  /** Has the fast model name the chat after its first reply. */
+  titles?: boolean;
+  /** From `perdure/voice`: lets people talk with the agent. */
+  voice?: Voice;
   authorize?: (user: User) => MaybePromise<boolean>;
   /** Your own fields on a reply. It is called as the reply starts, and again as it completes. */
   messageMetadata?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage }) => MaybePromise<METADATA>;

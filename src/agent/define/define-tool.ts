@@ -2,14 +2,14 @@ import type { JSONObject } from "@ai-sdk/provider";
 import type { ProviderOptions, ToolResultOutput } from "@ai-sdk/provider-utils";
 import type { FlexibleSchema, ModelMessage, Tool as SdkTool } from "ai";
 import type { User } from "../../protocol/messages.ts";
+import type { Schedules } from "../tools/schedules.ts";
 import type { Recipe, StateSchema } from "../tools/state.ts";
 import type { Workspace } from "../tools/workspace.ts";
 import { checkApprover, checkNumbers, misconfigured } from "./check-options.ts";
 import type { AgentContext, Emitted, MaybePromise } from "./context.ts";
-import type { FeatureToolContext } from "./extension-points.ts";
 
 /** What a tool gets beside its input. */
-export interface ToolContext<STATE = unknown> extends AgentContext<STATE>, FeatureToolContext {
+export interface ToolContext<STATE = unknown> extends AgentContext<STATE> {
   toolCallId: string;
   /** The same for every attempt at one call, also after a crash. Pass it to the service that has the effect. */
   idempotencyKey: string;
@@ -25,6 +25,7 @@ export interface ToolContext<STATE = unknown> extends AgentContext<STATE>, Featu
   updateState(recipe: Recipe<STATE>): STATE;
 
   workspace: Workspace;
+  schedules: Schedules;
 }
 
 /** A call that waits for approval. */

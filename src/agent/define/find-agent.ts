@@ -74,3 +74,7 @@ export function callWithTimeout<T>(name: string, work: () => MaybePromise<T>): P
   const reason = () => new PerdureError("AGENT_ERROR", `${name} did not answer within 10 s.`);
   return withDeadline({ ms: 10_000, reason }, async () => work());
 }
+
+export function agentGone(name: string): PerdureError {
+  return new PerdureError("UNKNOWN_AGENT", `The agent "${name}" is no longer deployed, so this reply cannot go on.`);
+}

@@ -1,18 +1,19 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { chooseModel } from "../../models/choose-model.ts";
-import { usageOf } from "../../models/finish.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { type RetryOptions, withRetries } from "../../models/with-retries.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { countSteps, identityOf, isToolPart } from "../../protocol/messages.ts";
 import { logError } from "../../support/log.ts";
+import { isGuarded } from "../guardrails/guardrails.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { splitSteps } from "../record/steps.ts";
 import { announceCalls } from "../tools/announce-calls.ts";
 import { askPrepareStep, type PreparedStep } from "./prepare-call.ts";
 import { PromptRecovery } from "./prompt-recovery.ts";
+import { recallFacts } from "./recall.ts";
 import { repetitionWarning } from "./repetition.ts";
 import type { Run } from "./run.ts";
 import { type ModelAnswer, recordDiscardedAttempt } from "./stream-answer.ts";
@@ -28,7 +29,7 @@ const emptyAnswerNudge = "<notice>You wrote nothing after the tool's result. Ans
 export async function callModel(run: Run): Promise<string | undefined> {
   const { host } = run;
   await host.services.checkHold?.(run.outer !== undefined);
-  for (const beforeModelCall of run.hooks.all("beforeModelCall")) await beforeModelCall();
+  if (run.agent.recall) await recallFacts(run);
   const overrides = await askPrepareStep(run);
   const requestAnswer = answerRequester(run, overrides);
   const corrections = repetitionWarning(host.reply);
@@ -36,7 +37,7 @@ export async function callModel(run: Run): Promise<string | undefined> {
   for (let repairs = 0; ; ) {
     const answer = await requestAnswer(corrections);
     if (!mayBeEmpty && answer.writer.isEmpty && answer.finish.finishReason.unified === "stop" && host.withdraw()) {
-      recordDiscardedAttempt(run, answer, { outcome: "EMPTY_ANSWER", usage: usageOf(answer.finish) });
+      recordDiscardedAttempt(run, answer, { outcome: "EMPTY_ANSWER", usage: answer.usage });
       corrections.push(textMessage("user", emptyAnswerNudge));
       mayBeEmpty = true;
       continue;
@@ -46,7 +47,7 @@ export async function callModel(run: Run): Promise<string | undefined> {
     const problem = isFinal ? await answer.output?.finish(text) : undefined;
     if (block === undefined && problem === undefined) return commitStep(run, answer);
     const outcome = block === undefined ? "INVALID_OUTPUT" : "blocked";
-    recordDiscardedAttempt(run, answer, { outcome, usage: usageOf(answer.finish) });
+    recordDiscardedAttempt(run, answer, { outcome, usage: answer.usage });
     if (problem === undefined) return block;
     if (!host.withdraw() || repairs++ >= maxOutputRepairs) {
       throw new PerdureError("INVALID_OUTPUT", `The model's answer does not fit outputSchema: ${problem}`);
@@ -63,7 +64,9 @@ function followsToolCalls(reply: MessageRecord): boolean {
 /** Returns a function that gets one answer, with retries of transient faults, plainer prompts and fallback models. */
 function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageModelV4Prompt) => Promise<ModelAnswer> {
   const { host, agent, source } = run;
-  const preferred = run.hooks.all("preferredModel").flatMap((preferredModel) => preferredModel() ?? []);
+  // What a sub-agent says is not for the person, and speech cannot be held back for a check.
+  const maySpeak = !run.outer && !agent.outputSchema && !isGuarded(run, "output");
+  const preferred = [(maySpeak && host.services.speakingModel?.()) || []].flat();
   const models = [...preferred, overrides.model ?? run.model, ...run.fallbackModels].map((named) => {
     const model = chooseModel(named, source);
     // A model object that the agent brings has a key of its own. Any other runs on the user's key, if they have one.
@@ -87,7 +90,7 @@ function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageMode
 }
 
 async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
-  const { model, writer, finish, start, end, echo, prepared } = answer;
+  const { model, writer, finish, usage, start, end, echo, prepared } = answer;
   const announced = await announceCalls(run, answer);
   const event: InternalEventOf<"step"> = {
     type: "step",
@@ -95,7 +98,8 @@ async function commitStep(run: Run, answer: ModelAnswer): Promise<undefined> {
     provider: model.provider,
     modelId: model.modelId,
     finishReason: finish.finishReason,
-    usage: usageOf(finish),
+    usage,
+    isMetered: true,
     start,
     end,
     echo,

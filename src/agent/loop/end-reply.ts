@@ -93,12 +93,13 @@ export function closeCalls(reply: MessageRecord): Chunk[] {
 /** Stored errors are recognised by these words, so they must not change. */
 export const hostedCallInterrupted = "The call was interrupted before the provider gave its result.";
 
+export const unansweredApproval = "The call was not approved: the conversation went on without an answer.";
+
 function closeCall(call: ToolPart): Chunk[] {
   if (isSettled(call)) return [];
   const denied: Chunk = { type: "tool-output-denied", toolCallId: call.toolCallId };
   if (call.state === "approval-requested") {
-    const reason = "The call was not approved: the conversation went on without an answer.";
-    return [approvalChunk(call, { approved: false, reason }), denied];
+    return [approvalChunk(call, { approved: false, reason: unansweredApproval }), denied];
   }
   if (call.approval?.approved === false) return [denied];
   if (call.providerExecuted)

@@ -1,9 +1,9 @@
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import { checkOutput } from "./hooks.ts";
+import { checkOutput } from "../guardrails/run-guardrails.ts";
 import type { Run } from "./run.ts";
 
-/** Keeps all that one model call says from readers, until the `checkOutput` hooks have passed it. */
+/** Keeps all that one model call says from readers, until the output guardrails have passed it. */
 export class HeldOutput {
   /** The run as the model call is to see it: what it emits stays here. */
   readonly run: Run;

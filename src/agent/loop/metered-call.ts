@@ -1,8 +1,10 @@
 import type { LanguageModelV4 } from "@ai-sdk/provider";
 import { ModelFault } from "../../models/faults/model-fault.ts";
 import { usageOf } from "../../models/finish.ts";
+import { tokenUsage } from "../../models/meter.ts";
 import type { AdaptedCall, Finish } from "../../models/providers/profile.ts";
 import { type StreamOptions, streamModel } from "../../models/stream-model.ts";
+import type { Usage } from "../../protocol/messages.ts";
 import { isOutOfRequests } from "../../support/request-allowance.ts";
 import { estimateText, estimateTokens } from "../prompt/estimate.ts";
 import type { Run } from "./run.ts";
@@ -10,33 +12,38 @@ import type { RunHost } from "./run-host.ts";
 
 /** One model call, within its user's budget. A call that is stopped or breaks off reports no usage, so it is estimated. */
 export async function meteredCall(
-  { host, ownKey }: Run,
+  { host, agent, outer, ownKey }: Run,
   model: LanguageModelV4,
   adapted: AdaptedCall,
   options: StreamOptions,
-): Promise<Finish> {
-  const { meter } = host.services;
-  const send = (given: StreamOptions) => streamWithinAllowance(host, model, adapted, given);
-  if (!meter || ownKey?.models.has(model)) return send(options);
-  // A store that cannot be asked just now is no reason to fail a turn that was accepted.
-  await meter.check().catch((error) => error?.code === "UNAVAILABLE" || Promise.reject(error));
-  options.signal.throwIfAborted();
-  const { call } = adapted;
+): Promise<{ finish: Finish; usage: Usage }> {
+  const { meter, purpose = outer ? "sub-agent" : "reply" } = host.services;
+  const { prompt, tools = [] } = adapted.call;
   let streamedText = "";
-  const estimate = () => estimateTokens(call.prompt) + estimateText(JSON.stringify(call.tools ?? []) + streamedText);
+  const call = await meter.open(
+    {
+      model: model.modelId,
+      provider: model.provider,
+      agent: agent.name,
+      purpose,
+      isOwnKey: ownKey?.models.has(model) || undefined,
+    },
+    () => tokenUsage(estimateTokens(prompt) + estimateText(JSON.stringify(tools)), estimateText(streamedText)),
+  );
+  if (options.signal.aborted) call.discard();
   try {
-    const finish = await send({
+    const finish = await streamWithinAllowance(host, model, adapted, {
       ...options,
       onPart(part) {
         if ("delta" in part) streamedText += part.delta;
         return options.onPart(part);
       },
     });
-    meter.add(usageOf(finish).totalTokens || estimate());
-    return finish;
+    return { finish, usage: call.end(usageOf(finish)) };
   } catch (error) {
     const wasRefused = error instanceof ModelFault && error.code !== "MODEL_TIMEOUT" && streamedText === "";
-    if (!wasRefused) meter.add(estimate());
+    if (wasRefused) call.discard();
+    else call.end();
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 import type { LanguageModelV4, LanguageModelV4CallOptions, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { chooseModel } from "../../models/choose-model.ts";
+import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { adaptCall } from "../../models/providers/adapt-call.ts";
 import type { AdaptedCall } from "../../models/providers/profile.ts";
 import { learntFormOf } from "../../models/recovery/learnt-forms.ts";
@@ -70,11 +71,14 @@ export async function prepareCall(
   const tools = new Map(active.filter(([, tool]) => !(tool.personal && run.context.isShared)));
   const described = wellFormed(await describeTools(tools));
   const schema = agent.outputSchema && (await jsonSchemaOf(agent.outputSchema, `The outputSchema of "${agent.name}"`));
-  const instructions = [overrides.instructions ?? run.instructions, schema && describeOutput(schema)];
+  // A client's schema is the client's words, and must not have the authority of the instructions.
+  const isClients = schema && run.hasClientsSchema;
+  const instructions = [overrides.instructions ?? run.instructions, schema && !isClients && describeOutput(schema)];
   const { prompt, history } = await buildPrompt(run, target, {
     instructions: instructions.filter(Boolean).join("\n\n"),
     reservedTokens: tools.size > 0 ? estimateText(JSON.stringify(described)) : 0,
     history: overrides.history,
+    lead: isClients ? [textMessage("user", describeOutput(schema))] : [],
     tail,
   });
 

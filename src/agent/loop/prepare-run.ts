@@ -1,21 +1,25 @@
 import { withOwnKey } from "../../models/configured-provider.ts";
+import type { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
-import { Hooks } from "../../support/hooks.ts";
 import type { AgentContext } from "../define/context.ts";
-import { fromContext } from "../define/context.ts";
+import { fromContext, meterKey } from "../define/context.ts";
+import { guardOption } from "../guardrails/check-input.ts";
+import { addHandoffTools } from "../handoffs/hand-off.ts";
+import { followRoute } from "../handoffs/handoff.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { requestOf } from "../record/message-record.ts";
+import { adaptBackgroundTools } from "../tools/background-tools.ts";
 import { resolveTools } from "../tools/resolve-tools.ts";
 import { adoptState } from "../tools/state.ts";
-import { findRoute } from "./hooks.ts";
 import type { Run } from "./run.ts";
 import type { RunOptions } from "./run-agent.ts";
 import type { RunHost, RunServices } from "./run-host.ts";
+import { takeClientsSchema } from "./structured-output.ts";
 
 export function contextOf(
   request: InternalEventOf<"request">,
   env: Env,
-  { state, isShared }: Pick<RunServices, "state" | "isShared">,
+  { state, isShared, meter }: Pick<RunServices, "state" | "isShared"> & { meter?: Meter },
 ): AgentContext {
   const { caller, options } = request;
   // A run's authority never widens: once the chat has been shared, it stays so for this run.
@@ -25,6 +29,7 @@ export function contextOf(
     user: caller.user,
     chatId: caller.chatId,
     context: options.context ?? {},
+    ...{ [meterKey]: meter },
     get isShared() {
       wasShared ||= isShared?.() === true;
       return wasShared;
@@ -39,17 +44,17 @@ export function contextOf(
 export async function prepareRun(
   host: RunHost,
   { agent: first, env, outer }: RunOptions,
-  runAgent: Run["runAgent"],
+  { runAgent, begunCallIds }: Pick<Run, "runAgent" | "begunCallIds">,
 ): Promise<Run> {
   const { reply, services } = host;
   const request = requestOf(reply);
   const context = contextOf(request, env, services);
-  const route = await findRoute(services.features, first, reply, context);
+  const route = await followRoute(first, reply, context);
   const agent = route.at(-1)?.agent ?? first;
   const own = await services.ownKey?.();
   const run: Run = {
     host,
-    hooks: new Hooks(),
+    begunCallIds,
     agent,
     route,
     context,
@@ -61,10 +66,14 @@ export async function prepareRun(
     fallbackModels: [],
     tools: new Map(),
   };
-  run.hooks = new Hooks(services.features.map((feature) => feature.hooksFor(run)));
+  const { responseSchema, state: firstState } = request.options;
+  if (responseSchema && !outer && !agent.outputSchema) takeClientsSchema(run, responseSchema);
   if (reply.message.metadata?.agent !== agent.name)
     host.commit([{ type: "message-metadata", messageMetadata: { agent: agent.name } }]);
-  adoptState(run, request.options.state);
+  adoptState(
+    run,
+    agent.stateSchema && services.state() === null ? (await guardOption(run, "state", firstState)).value : undefined,
+  );
 
   [run.instructions, run.model, run.fallbackModels, run.tools] = await Promise.all([
     fromContext(agent.instructions, context),
@@ -73,6 +82,7 @@ export async function prepareRun(
     resolveTools(agent, context, request.options.clientTools),
   ]);
   if (own?.model && typeof run.model !== "object") run.model = own.model;
-  for (const extendTools of run.hooks.all("extendTools")) await extendTools(run.tools);
+  await addHandoffTools(run, run.tools);
+  adaptBackgroundTools(run, run.tools);
   return run;
 }

@@ -1,6 +1,5 @@
 import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { ModelFault, type Refusal } from "../../models/faults/model-fault.ts";
-import { usageOf } from "../../models/finish.ts";
 import { responsesTwinOf } from "../../models/openai-endpoint.ts";
 import { learnForm, learntFormOf } from "../../models/recovery/learnt-forms.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
@@ -60,9 +59,7 @@ export class PromptRecovery {
       const trial = found && run.host.withdraw() ? found : undefined;
       if (!isFault && !trial) return refusal ? result : this.#accept(result);
 
-      const fields = isFault
-        ? { outcome: result.code }
-        : { outcome: "CONTENT_FILTERED", usage: usageOf(result.finish) };
+      const fields = isFault ? { outcome: result.code } : { outcome: "CONTENT_FILTERED", usage: result.usage };
       recordDiscardedAttempt(run, attempt, { ...fields, remedy: trial?.remedy });
       // An unreadable file does not explain a later refusal, so it is not kept as the error to report.
       if (isFault && refusal && refusal.cause !== "files") this.#firstRefusal ??= result;
@@ -136,7 +133,8 @@ export class PromptRecovery {
       model: this.#model.modelId,
       remedies: this.#usedRemedies,
     };
-    if (refusal && this.#usedRemedies.length > 0) log({ level: "info", event: "prompt-recovery", ...fields, refusal });
+    if (refusal && this.#usedRemedies.length > 0)
+      log(context.env, { level: "info", event: "prompt-recovery", ...fields, refusal });
     return answer;
   }
 

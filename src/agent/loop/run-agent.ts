@@ -6,10 +6,14 @@ import type { StopReason } from "../../protocol/messages.ts";
 import { countSteps, lastStepOf } from "../../protocol/messages.ts";
 import { toPublicError } from "../../support/log.ts";
 import type { Agent } from "../define/define-agent.ts";
-import { textChunks } from "../record/chunks.ts";
+import { guardInput } from "../guardrails/check-input.ts";
+import { handOff } from "../handoffs/hand-off.ts";
+import { kindOf } from "../record/call-kind.ts";
+import { notRunChunk, textChunks } from "../record/chunks.ts";
 import { hasOpenStep, internalEventsOf, lastCallsOf, requestOf, stepsSinceHandoff } from "../record/message-record.ts";
 import { stepsOf } from "../record/steps.ts";
 import { convertClientResults } from "../tools/model-output.ts";
+import { toolFor } from "../tools/resolve-tools.ts";
 import { runnableCalls, settleCalls } from "../tools/settle-calls.ts";
 import { ownMetadata, runAgentCallback } from "./agent-callbacks.ts";
 import { callModel } from "./call-model.ts";
@@ -19,6 +23,7 @@ import { isStuck, repetitionApology } from "./repetition.ts";
 import type { Run } from "./run.ts";
 import type { RunEnding, RunHost } from "./run-host.ts";
 import { failedWith } from "./run-host.ts";
+import { suggest } from "./suggestions.ts";
 
 export interface RunOptions {
   agent: Agent;
@@ -32,14 +37,36 @@ export interface RunOptions {
 /** Takes a reply from wherever it stands to its end or its next pause. It never throws. */
 export async function runAgent(host: RunHost, options: RunOptions): Promise<void> {
   const { agent, env, wasInterrupted } = options;
-  const interruptedCallIds = new Set(wasInterrupted ? runnableCalls(host.reply).map((call) => call.toolCallId) : []);
+  const interruptedCallIds = interruptedCallsOf(host, wasInterrupted);
+  const shared = { runAgent, begunCallIds: new Set(interruptedCallIds) };
+  const work = host.services.isBackground && !options.outer ? workOnTask : loop;
   try {
-    while ((await loop(await prepareRun(host, options, runAgent), interruptedCallIds)) === "new agent");
+    while ((await work(await prepareRun(host, options, shared), interruptedCallIds)) === "new agent");
   } catch (thrown) {
     if (host.signal.aborted) return;
     const unexplained = new PerdureError("AGENT_ERROR", `The agent "${agent.name}" failed; the log has the cause.`);
-    host.end(failedWith(toPublicError(thrown, { ...requestOf(host.reply).caller, env }, unexplained)));
+    failRun(host, toPublicError(thrown, { ...requestOf(host.reply).caller, env }, unexplained), shared.begunCallIds);
   }
+}
+
+export function interruptedCallsOf({ reply }: RunHost, wasInterrupted: boolean): Set<string> {
+  return new Set(wasInterrupted ? runnableCalls(reply).map((call) => call.toolCallId) : []);
+}
+
+/** Ends the run, and says of each call that had yet to begin that it did not run. */
+export function failRun(host: RunHost, error: PerdureError, begunCallIds: Set<string>): void {
+  const unbegun = runnableCalls(host.reply).filter(
+    (call) => !begunCallIds.has(call.toolCallId) && kindOf(call).type !== "sub-agent",
+  );
+  host.end(failedWith(error), unbegun.map(notRunChunk));
+}
+
+/** A task is one call, and asks no model of its own. */
+async function workOnTask(run: Run, interruptedCallIds: Set<string>): Promise<undefined> {
+  const { host, tools } = run;
+  if (!(await settleCalls(run, interruptedCallIds))) return;
+  const isPersonal = lastCallsOf(host.reply).some((call) => toolFor(tools, call)?.personal);
+  host.end({ status: "completed", stopReason: "tool_use", isPersonal });
 }
 
 /** Every decision is read from the stored reply, so a run that goes on after a crash needs no path of its own. */
@@ -53,7 +80,7 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
   }
   for (;;) {
     if (hasOpenStep(reply)) {
-      const refusal = (await checkInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
+      const refusal = (await guardInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
       if (refusal !== undefined) return refuse(run, refusal);
     }
     if (agent.workflow) return void (await agent.workflow.drive(run, interruptedCallIds));
@@ -63,10 +90,9 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
     const { onStepEnd } = agent;
     const step = onStepEnd && stepsOf(reply).at(-1);
     const emitted = await runAgentCallback(run, step && ((context) => onStepEnd({ ...context, step })));
-    for (const afterStep of run.hooks.all("afterStep")) {
-      const change = afterStep();
-      if (!change) continue;
-      host.commit([...emitted, ...change.chunks], change.internalEvents);
+    const handoff = handOff(run);
+    if (handoff) {
+      host.commit([...emitted, ...handoff.chunks], handoff.internalEvents);
       return "new agent";
     }
     const stopReason = await reasonToStop(run);
@@ -77,12 +103,6 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
     }
     host.openStep(emitted);
   }
-}
-
-async function checkInput({ hooks }: Run): Promise<string | undefined> {
-  let refusal: string | undefined;
-  for (const check of hooks.all("checkInput")) refusal ??= await check();
-  return refusal;
 }
 
 function refuse({ host }: Run, message: string): undefined {
@@ -105,14 +125,13 @@ async function reasonToStop({ host, agent }: Run): Promise<StopReason | undefine
 }
 
 async function complete(run: Run, stopReason: StopReason, emitted: Chunk[]): Promise<undefined> {
-  const { host, hooks } = run;
+  const { host, agent } = run;
   const ending: RunEnding = { status: "completed", stopReason };
   const chunks = [...emitted, ...(await ownMetadata(run))];
-  if (!hooks.has("afterRun") || stopReason !== "end_turn" || host.inbox.isAwaited())
-    return void host.end(ending, chunks);
+  if (!agent.suggestions || stopReason !== "end_turn" || host.inbox.isAwaited()) return void host.end(ending, chunks);
 
-  // From here the reply is complete, and whatever breaks the hooks off ends the run as completed.
+  // From here the reply is complete, and whatever breaks the suggestions off ends the run as completed.
   host.commit([...chunks, { type: "message-metadata", messageMetadata: endMetadata(host.reply, ending) }]);
-  for (const afterRun of hooks.all("afterRun")) await afterRun();
+  await suggest(run);
   host.end(ending);
 }

@@ -1,22 +1,25 @@
+import type { LanguageModel } from "ai";
 import type { OwnKey } from "../../models/configured-provider.ts";
 import type { StoredFile } from "../../models/large-files.ts";
-import type { Meter } from "../../models/meter.ts";
+import type { Meter, Purpose } from "../../models/meter.ts";
 import type { PromptForms } from "../../models/recovery/learnt-forms.ts";
 import type { ErrorBody, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { Status, StopReason } from "../../protocol/messages.ts";
 import type { RequestAllowance } from "../../support/request-allowance.ts";
-import type { FeatureServices } from "../define/extension-points.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
+import type { Resources } from "../tools/resources.ts";
+import type { ScheduleStore } from "../tools/schedules.ts";
 import type { WorkspaceStore } from "../tools/workspace.ts";
-import type { LoopFeature } from "./hooks.ts";
 
 /** How a run ends, or pauses. */
 export interface RunEnding {
   status: Exclude<Status, "idle" | "running">;
   stopReason: StopReason;
   error?: ErrorBody;
+  /** For a task: its result is that of a `personal` tool. */
+  isPersonal?: boolean;
 }
 
 export function failedWith(error: PerdureError): RunEnding {
@@ -66,13 +69,21 @@ export interface Inbox {
 }
 
 /** What belongs to the chat rather than to one reply. A sub-agent shares its parent's. */
-export interface RunServices extends FeatureServices {
-  features: LoopFeature[];
+export interface RunServices {
   workspace: WorkspaceStore;
   /** What the chat has learnt about its models. A change is stored with the next commit. */
   promptForms: PromptForms;
-  /** Missing in tests, where nothing is paid for. */
-  meter?: Meter;
+  meter: Meter;
+  /** Set for a side agent. */
+  purpose?: Purpose;
+  schedules?: ScheduleStore;
+  resources?: Resources;
+  /** Starts a task from its first chunks and internal events. A repeat with the same id does nothing. */
+  startTask?(id: string, chunks: Chunk[], internalEvents: InternalEvent[]): void;
+  /** Asks staff to join. Missing where there are none. */
+  requestHuman?(reason: string): void;
+  /** The model that speaks, while the person who asked for the reply is in a voice call. */
+  speakingModel?(): LanguageModel | undefined;
   /** Missing outside a Durable Object. */
   allowance?: RequestAllowance;
   /** Set for work that goes on beside the conversation. */

@@ -1,17 +1,19 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import type { StoredFile } from "../../models/large-files.ts";
+import type { Ledger } from "../../models/meter.ts";
+import { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
-import type { TurnOptions } from "../../protocol/commands.ts";
+import type { StoredTurnOptions } from "../../protocol/commands.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
 import type { ChatMessage, UserPart } from "../../protocol/messages.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Caller, InternalEvent } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
-import { callTimesIn, stateOf } from "../record/message-record.ts";
+import { callTimesIn, emptyReply, stateOf } from "../record/message-record.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
-import { runAgent } from "./run-agent.ts";
+import type { Run } from "./run.ts";
 import type { RunEnding, RunHost, RunServices } from "./run-host.ts";
 import { startReply } from "./start-reply.ts";
 
@@ -23,9 +25,11 @@ export interface InMemoryRun {
   /** Applied to the reply before the run goes on. */
   opening: Chunk[];
   /** Those that are missing are kept in memory. */
-  services: Pick<RunServices, "features"> & Partial<RunServices>;
+  services: Partial<RunServices>;
+  /** Gets the run's model calls, unless `services` has the meter of another run. */
+  ledger?: Ledger;
   signal?: AbortSignal;
-  /** Set if only the answer is wanted, so that no `afterRun` hook delays it. */
+  /** Set if only the answer is wanted, so that no suggestions delay it. */
   isAwaited?: boolean;
   onChunk?(chunk: Chunk): void;
   /** Default: always. */
@@ -37,27 +41,35 @@ export function newTurn(
   agent: Agent,
   caller: Caller,
   parts: UserPart[],
-  options: TurnOptions,
+  options: StoredTurnOptions,
   previous?: MessageRecord,
 ): { records: MessageRecord[]; reply: MessageRecord; opening: Chunk[] } {
   const { context } = options;
   const message: ChatMessage = { id: newId("msg"), role: "user", parts, metadata: { createdAt: Date.now() } };
   const question: MessageRecord = {
     message,
+    origin: { by: "client" },
     internalEvents: context ? [{ type: "context", messageId: message.id, context }] : [],
   };
   const id = newId("msg");
   const request = { type: "request", caller, options: { ...options, agent: agent.name } } as const;
   const { start, opening, internalEvents } = startReply(agent, id, request, previous);
-  const reply: MessageRecord = { message: { id, role: "assistant", parts: [] }, internalEvents };
+  const reply = emptyReply(id, internalEvents);
   return { records: [question, reply], reply, opening: [start, ...opening] };
 }
 
 /** Runs an agent with no chat behind it: the same loop, with nothing stored. */
-export async function runInMemory(run: InMemoryRun): Promise<void> {
+export async function runInMemory(run: InMemoryRun, runAgent: Run["runAgent"]): Promise<void> {
   const { agent, env, records, opening, signal, isAwaited = false, onChunk, canWithdraw } = run;
   const reply = records.at(-1) as MessageRecord;
   const ended = new AbortController();
+  const meter = new Meter({
+    checkBudget: async () => run.ledger?.checkBudget(),
+    record(call) {
+      reply.internalEvents.push({ type: "usage", ...call });
+      run.ledger?.record(call);
+    },
+  });
   const commit = (chunks: Chunk[], internalEvents: InternalEvent[] = []) => {
     ended.signal.throwIfAborted();
     reply.internalEvents.push(...internalEvents, ...callTimesIn(chunks));
@@ -68,6 +80,7 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
   };
   const end = (ending: RunEnding, chunks: Chunk[] = []) => {
     if (ended.signal.aborted) return;
+    meter.cutShort();
     commit(chunks);
     commit(endReply(reply, ending));
     ended.abort();
@@ -81,7 +94,7 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
       answered: () => new Promise(() => {}),
       takeAnswers: () => 0,
     },
-    services: { ...inMemoryServices(records), ...run.services },
+    services: { ...inMemoryServices(records), meter, ...run.services },
     history: () => records.slice(0, -1).reverse(),
     emit: (chunk) => commit([chunk]),
     commit,
@@ -103,7 +116,7 @@ export async function runInMemory(run: InMemoryRun): Promise<void> {
   signal?.removeEventListener("abort", stop);
 }
 
-function inMemoryServices(records: MessageRecord[]): Omit<RunServices, "features"> {
+function inMemoryServices(records: MessageRecord[]): Omit<RunServices, "meter"> {
   const files = new Map<string, StoredFile>();
   return {
     promptForms: {},

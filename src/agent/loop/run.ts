@@ -1,13 +1,11 @@
 import type { FlexibleSchema, LanguageModel } from "ai";
 import type { ModelSource } from "../../models/configured-provider.ts";
-import type { Hooks } from "../../support/hooks.ts";
 import type { AgentContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
-import type { FeatureRouteStop } from "../define/extension-points.ts";
+import type { Handoff } from "../handoffs/handoff.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import type { ResolvedTool, ResolvedTools } from "../tools/resolve-tools.ts";
 import type { StateSchema } from "../tools/state.ts";
-import type { LoopHooks } from "./hooks.ts";
 import type { RunOptions } from "./run-agent.ts";
 import type { RunHost } from "./run-host.ts";
 
@@ -25,23 +23,29 @@ export interface Workflow {
 }
 
 /** An agent on the way from the one that the client named to the one in charge. */
-export interface RouteStop extends FeatureRouteStop {
+export interface RouteStop {
   agent: Agent;
+  /** How the conversation came to this agent. */
+  via?: Handoff;
 }
 
 /** An agent at work on one reply, with its options worked out. */
 export interface Run {
   host: RunHost;
-  hooks: Hooks<LoopHooks>;
+
   /** The agent in charge, which is the last of `route`. */
   agent: Agent;
   route: RouteStop[];
   /** The run that this one works for, if it is a sub-agent's. */
   outer?: Run;
-  /** The loop itself, for sub-agents. It is passed down to avoid a circular import. */
+  /** The loop itself, for sub-agents and side agents. It is passed down to avoid a circular import. */
   runAgent(host: RunHost, options: RunOptions): Promise<void>;
   /** Set if the user has a key of their own. The `models` run on it, and so cost the site nothing. */
   ownKey?: { key: string; models: WeakSet<object> };
+  /** Set if the agent's `outputSchema` came with the request. */
+  hasClientsSchema?: boolean;
+  /** The open calls that have begun, in this process or before a crash. Any other is sure to have had no effect. */
+  begunCallIds: Set<string>;
   stateSchemas: StateSchema[];
   context: AgentContext;
   source: ModelSource;

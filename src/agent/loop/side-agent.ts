@@ -1,6 +1,7 @@
 import type { LanguageModel } from "ai";
 import { chooseModel, fastModelOf } from "../../models/choose-model.ts";
 import type { ModelSource, OwnKey } from "../../models/configured-provider.ts";
+import type { Purpose } from "../../models/meter.ts";
 import { offlineModel } from "../../models/offline-model.ts";
 import type { Chunk, RunResult } from "../../protocol/events.ts";
 import { resultOf } from "../../protocol/result.ts";
@@ -15,28 +16,26 @@ import { newTurn, runInMemory } from "./run-in-memory.ts";
 
 // A side agent does a job beside a reply: it judges, summarises, suggests or names. It runs the ordinary loop, in memory.
 
-type SideRun = Pick<InMemoryRun, "agent" | "env" | "services" | "signal" | "onChunk"> & {
+type SideRun = Pick<InMemoryRun, "agent" | "env" | "services" | "ledger" | "signal" | "onChunk"> & {
   caller: Caller;
   text: string;
 };
 
-export async function runSideAgent({ caller, text, ...run }: SideRun): Promise<RunResult> {
+export async function runSideAgent({ caller, text, ...run }: SideRun, runAgent: Run["runAgent"]): Promise<RunResult> {
   const turn = newTurn(run.agent, caller, [{ type: "text", text }], {});
-  await runInMemory({ ...run, ...turn, isAwaited: true });
+  await runInMemory({ ...run, ...turn, isAwaited: true }, runAgent);
   return resultOf({ chatId: "", runId: "" }, turn.reply.message, "idle");
 }
 
-/** Runs a side agent for a run's user, and adds its tokens to the reply's. */
-export async function askSideAgent(
-  { host, context }: Run,
-  side: Pick<SideRun, "agent" | "text" | "signal" | "onChunk">,
+/** Runs a side agent for a run's user, on that run's meter. */
+export function askSideAgent(
+  { host, context, runAgent }: Run,
+  { purpose, ...side }: Pick<SideRun, "agent" | "text" | "signal" | "onChunk"> & { purpose: Purpose },
   ownKey?: OwnKey,
 ): Promise<RunResult> {
-  const { features, meter, allowance } = host.services;
-  const services = { features, meter, allowance, isShared: () => context.isShared, ownKey: async () => ownKey };
-  const result = await runSideAgent({ ...side, services, env: context.env, caller: requestOf(host.reply).caller });
-  host.commit([], [{ type: "usage", usage: result.usage }]);
-  return result;
+  const { meter, allowance } = host.services;
+  const services = { meter, purpose, allowance, isShared: () => context.isShared, ownKey: async () => ownKey };
+  return runSideAgent({ ...side, services, env: context.env, caller: requestOf(host.reply).caller }, runAgent);
 }
 
 /** An agent that makes one try with the fast model. Undefined if that is the offline model, which can do no such job. */
@@ -52,8 +51,7 @@ export function fastAgent(
 }
 
 export interface FastModelJob {
-  /** Names the job in the log. */
-  purpose: string;
+  purpose: Purpose;
   instructions: string;
   text: string;
   timeoutMs: number;
@@ -79,13 +77,13 @@ export async function askFastModel(
     if (!agent) return undefined;
     const deadline = { ms: timeoutMs, parent: host.signal };
     const { error } = await withDeadline(deadline, (signal) =>
-      askSideAgent(run, { agent, text, signal, onChunk }, ownKey && { key: ownKey.key }),
+      askSideAgent(run, { agent, text, signal, onChunk, purpose }, ownKey && { key: ownKey.key }),
     );
     if (error) throw new Error(error);
     return answer;
   } catch (error) {
     host.signal.throwIfAborted();
-    logError(`${purpose} failed`, error, run.context);
+    logError(`The fast model gave no ${purpose}`, error, run.context);
     return undefined;
   }
 }

@@ -1,6 +1,8 @@
 import type { LanguageModelV4, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import type { Finish } from "../../models/providers/profile.ts";
+import type { Usage } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
+import { isGuarded } from "../guardrails/guardrails.ts";
 import { HeldOutput } from "./held-output.ts";
 import { meteredCall } from "./metered-call.ts";
 import type { PreparedCall } from "./prepare-call.ts";
@@ -14,6 +16,7 @@ export interface ModelAnswer {
   prepared: PreparedCall;
   writer: StepWriter;
   finish: Finish;
+  usage: Usage;
   echo?: SharedV4ProviderMetadata;
   output?: OutputReader;
   held?: HeldOutput;
@@ -25,11 +28,11 @@ export interface ModelAnswer {
 export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<ModelAnswer> {
   const { host, agent, source } = run;
   const { model, adapted, tools, callIds } = prepared;
-  const held = run.hooks.has("checkOutput") ? new HeldOutput(run) : undefined;
+  const held = isGuarded(run, "output") ? new HeldOutput(run) : undefined;
   const writer = new StepWriter(held?.run ?? run, tools, callIds);
   const output = agent.outputSchema && new OutputReader(host, agent.outputSchema);
   const start = Date.now();
-  const finish = await meteredCall(run, model, adapted, {
+  const { finish, usage } = await meteredCall(run, model, adapted, {
     env: source.env,
     signal: host.signal,
     timeout: agent.timeout,
@@ -44,6 +47,7 @@ export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<Mo
     prepared,
     writer,
     finish,
+    usage,
     echo: adapted.echoOf?.(finish),
     output,
     held,
@@ -52,14 +56,13 @@ export async function streamAnswer(run: Run, prepared: PreparedCall): Promise<Mo
   };
 }
 
-/** An attempt that leaves nothing in the reply still shows in its trace and its usage. */
+/** An attempt that leaves nothing in the reply still shows in its trace. */
 export function recordDiscardedAttempt(
   { host }: Run,
   { model, start }: Pick<ModelAnswer, "model" | "start">,
   fields: Pick<Span, "outcome" | "usage" | "remedy">,
 ): void {
-  const { outcome, usage } = fields;
-  const kind = outcome === "blocked" ? "model" : "retry";
+  const kind = fields.outcome === "blocked" ? "model" : "retry";
   const span: Span = { kind, name: model.modelId, provider: model.provider, start, end: Date.now(), ...fields };
-  host.commit([], [{ type: "span", span }, ...(usage ? [{ type: "usage" as const, usage }] : [])]);
+  host.commit([], [{ type: "span", span }]);
 }

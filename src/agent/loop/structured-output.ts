@@ -1,9 +1,11 @@
 import type { JSONSchema7, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { type FlexibleSchema, parsePartialJson } from "ai";
+import { type FlexibleSchema, jsonSchema, parsePartialJson } from "ai";
 import { countSteps } from "../../protocol/messages.ts";
+import { settingsOf } from "../../support/server-settings.ts";
 import { toJson } from "../../support/values.ts";
 import { findRoundedInteger } from "../tools/tool-input.ts";
 import { validateValue } from "../tools/validate-value.ts";
+import type { Run } from "./run.ts";
 import type { RunHost } from "./run-host.ts";
 
 export function describeOutput(schema: JSONSchema7): string {
@@ -69,4 +71,16 @@ export class OutputReader {
     // The id is the step's own, as withdrawing a step could not undo an update to an earlier step's part.
     this.#host.emit({ type: "data-output", id: `output-${countSteps(this.#host.reply.message)}`, data });
   }
+}
+
+/** Has the agent answer by the schema that came with the request. */
+export function takeClientsSchema(run: Run, schema: Record<string, unknown>): void {
+  const outputSchema = jsonSchema(schema, {
+    validate(value) {
+      const problem = settingsOf(run.context.env).findSchemaProblem?.(schema, value);
+      return problem === undefined ? { success: true, value } : { success: false, error: new Error(problem) };
+    },
+  });
+  run.agent = { ...run.agent, outputSchema };
+  run.hasClientsSchema = true;
 }

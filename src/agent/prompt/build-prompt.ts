@@ -14,6 +14,8 @@ export interface PromptOptions {
   reservedTokens: number;
   /** From `prepareStep`, in place of the stored conversation. */
   history?: FittedHistory;
+  /** What stands before the conversation, and after it. */
+  lead: LanguageModelV4Prompt;
   tail: LanguageModelV4Prompt;
 }
 
@@ -23,10 +25,11 @@ export async function buildPrompt(
   target: PromptTarget,
   options: PromptOptions,
 ): Promise<{ prompt: LanguageModelV4Prompt; history: FittedHistory }> {
-  const { instructions, reservedTokens, tail } = options;
+  const { instructions, reservedTokens, lead, tail } = options;
   const system: LanguageModelV4Prompt = instructions ? [{ role: "system", content: instructions }] : [];
-  const history = options.history ?? (await fitHistory(run, target, reservedTokens + estimateTokens(system)));
-  const valid = repairPrompt([...system, ...history.messages, ...tail]);
+  const history =
+    options.history ?? (await fitHistory(run, target, reservedTokens + estimateTokens([...system, ...lead])));
+  const valid = repairPrompt([...system, ...lead, ...history.messages, ...tail]);
   const prompt = toForm(shortenToBudget(valid, tokenBudgetOf(run, target.form) - reservedTokens), target.form);
   return { prompt: wellFormed(prompt), history };
 }

@@ -1,11 +1,14 @@
 import type { LanguageModelV4, LanguageModelV4Prompt } from "@ai-sdk/provider";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { wellFormed } from "../../support/values.ts";
+import type { FieldFilter } from "../guardrails/client-fields.ts";
+import { filterForHandoff } from "../handoffs/hand-off.ts";
 import type { Run } from "../loop/run.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { estimateText } from "./estimate.ts";
 import { createRenderContext } from "./render-context.ts";
 import { joinHistory, type RenderedHistory, renderHistory, withoutLastStep } from "./render-history.ts";
+import { summarise } from "./summarise.ts";
 import { tokenBudgetOf } from "./token-budget.ts";
 
 // Cutting well below the budget leaves the prompt's beginning unchanged for many turns, so caches hit.
@@ -35,9 +38,7 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   const whole = renderHistory(createRenderContext(run, target), budget);
   const { newestFirst } = whole;
   const fitted = (history: RenderedHistory, storeCut?: () => void): FittedHistory => ({
-    messages: run.hooks
-      .all("transformHistory")
-      .reduce((messages, transform) => transform(messages), joinHistory(history)),
+    messages: filterForHandoff(joinHistory(history), run.route.at(-1)?.via),
     turnIds: history.newestFirst
       .flatMap(({ record: { message } }) => (message.role === "user" ? message.id : []))
       .reverse(),
@@ -53,12 +54,16 @@ export async function fitHistory(run: Run, target: PromptTarget, reservedTokens:
   const rest = { ...whole, newestFirst: newestFirst.slice(0, keptCount) };
 
   let summary: string | undefined;
-  const [summarise] = run.hooks.all("summarise");
-  if (summarise) {
+  if (run.agent.compaction) {
     // The chat may be shared later, and nothing can be taken out of a summary then.
     const forSummary = { ...createRenderContext(run, target), hidesPersonal: true };
     const dropped = renderHistory(forSummary, budget).newestFirst.slice(keptCount);
-    summary = await summarise(joinHistory({ newestFirst: dropped }), whole.summary, tokenBudgetOf(run, target.form));
+    summary = await summarise(
+      run,
+      joinHistory({ newestFirst: dropped }),
+      whole.summary,
+      tokenBudgetOf(run, target.form),
+    );
     // With no cut stored, a later turn's summary still covers these turns.
     if (summary === undefined) return fitted({ ...rest, hasGap: true });
   }
@@ -75,8 +80,9 @@ export function conversationOf(run: Run): LanguageModelV4Prompt {
   return wellFormed(joinHistory(renderHistory(createRenderContext(run), tokenBudgetOf(run), reply)));
 }
 
-/** The messages that the next prompt, or a summary for it, could draw on. */
-export function recordsInReach(run: Run): MessageRecord[] {
+/** The messages that the next prompt, or a summary for it, could draw on, and the filter that their fields have met. */
+export function reachOfPrompt(run: Run): { records: MessageRecord[]; fields: FieldFilter } {
   const withoutFiles = { ...createRenderContext(run), fileBytes: 0, keepsFilteredTurns: true };
-  return renderHistory(withoutFiles, tokenBudgetOf(run)).newestFirst.map(({ record }) => record);
+  const { newestFirst } = renderHistory(withoutFiles, tokenBudgetOf(run));
+  return { records: newestFirst.map(({ record }) => record), fields: withoutFiles.fields };
 }

@@ -1,12 +1,13 @@
 import type { LanguageModelV4ToolApprovalResponsePart, LanguageModelV4ToolResultPart } from "@ai-sdk/provider";
 import type { AssistantMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { describeHostedPart } from "../../models/prompt-edits/hosted-tools.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import { isSettled, isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { fieldAt } from "../guardrails/client-fields.ts";
 import { hostedCallInterrupted } from "../loop/end-reply.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
-import { toModelResult } from "../tools/model-output.ts";
+import { describeDenial, toModelResult } from "../tools/model-output.ts";
 import type { RenderContext } from "./render-context.ts";
 import { isOwnStep } from "./render-context.ts";
 
@@ -18,17 +19,19 @@ function isCurrentReply({ run }: RenderContext, reply: MessageRecord): boolean {
 
 /** A provider's own result cannot be shortened, and a generated image would take the whole budget. */
 function fitsInPrompt(call: ToolPart): boolean {
-  return JSON.stringify(call.output ?? null).length <= limits.toolResultChars;
+  return JSON.stringify(call.output ?? null).length <= fixedLimits.toolResultChars;
 }
 
 function toResultPart(reply: MessageRecord, call: ToolPart): LanguageModelV4ToolResultPart {
+  // Only the provider that asked gets a client's reason, as the guardrails leave it.
+  const denial = call.state === "output-denied" && ({ type: "execution-denied", reason: describeDenial() } as const);
   const providerOptions =
     ("resultProviderMetadata" in call && call.resultProviderMetadata) || call.callProviderMetadata;
   const ids = { toolCallId: call.toolCallId, toolName: toolNameOf(call) };
   return {
     type: "tool-result",
     ...ids,
-    output: toModelResult(reply, call),
+    output: denial || toModelResult(reply, call),
     ...(providerOptions && { providerOptions }),
   };
 }
@@ -84,7 +87,8 @@ export function toApprovalResponse(
   event: InternalEventOf<"step">,
 ): LanguageModelV4ToolApprovalResponsePart[] {
   if (approval?.approved === undefined) return [];
-  const { id: approvalId, approved, reason } = approval;
+  const { id: approvalId, approved, reason: given } = approval;
+  const reason = given && (rendering.fields.replacementOf(() => fieldAt(approvalId, "tool-result", given)) ?? given);
   const isUnsent = isCurrentReply(rendering, reply) && internalEventsOf(reply, "step").at(-1) === event;
   return isUnsent || !approved ? [{ type: "tool-approval-response", approvalId, approved, reason }] : [];
 }

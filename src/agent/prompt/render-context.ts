@@ -1,6 +1,8 @@
 import { originOf } from "../../models/providers/find-profile.ts";
 import type { PromptForm } from "../../models/recovery/prompt-form.ts";
 import { escapeTags } from "../../support/values.ts";
+import { FieldFilter, fieldAt } from "../guardrails/client-fields.ts";
+import { isGuarded } from "../guardrails/guardrails.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
@@ -23,6 +25,7 @@ export interface RenderContext {
   hidesPersonal: boolean;
   /** Whether a client's message needs the input guardrails' verdict. */
   isGuarded: boolean;
+  fields: FieldFilter;
 }
 
 const fileBytesInPrompt = 20 * 1024 * 1024;
@@ -40,7 +43,8 @@ export function createRenderContext(run: Run, { model, form = {} }: Partial<Prom
     unreadFiles: [],
     fileBytes: fileBytesInPrompt,
     hidesPersonal: run.context.isShared,
-    isGuarded: run.hooks.has("checkInput"),
+    isGuarded: isGuarded(run, "input"),
+    fields: new FieldFilter(run),
   };
 }
 
@@ -52,9 +56,10 @@ export function showsPersonal({ hidesPersonal, run }: RenderContext, reply: Mess
 }
 
 /** What the server has to tell the model at this message. */
-export function noticesOf({ hidesPersonal }: RenderContext, record: MessageRecord): string[] {
-  return internalEventsOf(record, "notice").map(({ text, isPersonal }) => {
-    const shown = isPersonal && hidesPersonal ? personalResultNotice : text;
+export function noticesOf({ hidesPersonal, fields }: RenderContext, record: MessageRecord): string[] {
+  return internalEventsOf(record, "notice").map(({ text, isPersonal, reason }) => {
+    const why = reason && (fields.replacementOf(() => fieldAt(record.message.id, "tool-result", reason)) ?? reason);
+    const shown = isPersonal && hidesPersonal ? personalResultNotice : text + (why ? ` Reason: ${why}` : "");
     return `<notice>${escapeTags(shown)}</notice>`;
   });
 }

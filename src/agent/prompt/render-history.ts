@@ -48,6 +48,7 @@ export function renderHistory(
   let isRefusedTurn = false;
   for (const record of run.host.history()) {
     const { id, role } = record.message;
+    rendering.fields.learnFrom(record);
     const wasRefusedTurn: boolean = isRefusedTurn;
     isRefusedTurn = role !== "user" && isToBeLeftOut(rendering, record);
     if (role !== "user")
@@ -80,9 +81,9 @@ function isCheckBrokenOff(question: MessageRecord, reply: MessageRecord | undefi
   return internalEventsOf(reply, "request")[0]?.checksInput === true && internalEventsOf(reply, "step").length === 0;
 }
 
-export function withoutLastStep({ message, internalEvents }: MessageRecord): MessageRecord {
+export function withoutLastStep({ message, origin, internalEvents }: MessageRecord): MessageRecord {
   const end = message.parts.findLastIndex((part) => part.type === "step-start");
-  return { message: { ...message, parts: message.parts.slice(0, end) }, internalEvents };
+  return { message: { ...message, parts: message.parts.slice(0, end) }, origin, internalEvents };
 }
 
 function hasMessageBefore({ host }: Run, record: MessageRecord): boolean {

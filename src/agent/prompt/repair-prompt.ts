@@ -21,9 +21,9 @@ export function repairPrompt(prompt: LanguageModelV4Prompt): LanguageModelV4Prom
     if (message.role === "user") {
       const content = message.content.filter(isNotBlank);
       const last = repaired.at(-1);
-      // What was recalled belongs to the message before it.
-      const isRecalled = content[0]?.type === "text" && content[0].text.startsWith("<recalled>");
-      if (isRecalled && last?.role === "user")
+      // What was recalled, and what the server has to say, belongs to the message before it.
+      const isAddition = content[0]?.type === "text" && /^<(recalled|notice)>/.test(content[0].text);
+      if (isAddition && last?.role === "user")
         repaired[repaired.length - 1] = { ...last, content: [...last.content, ...content] };
       else if (content.length > 0) repaired.push({ ...message, content });
     }

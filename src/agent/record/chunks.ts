@@ -42,3 +42,15 @@ export function resultChunk(toolCallId: string, result: { output?: unknown; erro
     ? { type: "tool-output-available", toolCallId, output }
     : { type: "tool-output-error", toolCallId, errorText };
 }
+
+/** Stored errors are recognised by these words, so they must not change. */
+const notRun = "The tool did not run: the reply failed before the call began.";
+
+export function notRunChunk({ toolCallId }: ToolPart): Chunk {
+  return resultChunk(toolCallId, { errorText: notRun });
+}
+
+/** Whether a failure closed the call before it began, so that a retry can run it. */
+export function wasNeverRun(call: ToolPart): boolean {
+  return call.errorText === notRun;
+}

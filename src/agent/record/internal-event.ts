@@ -1,7 +1,8 @@
 import type { LanguageModelV4FinishReason, SharedV4ProviderMetadata } from "@ai-sdk/provider";
 import type { ToolResultOutput } from "@ai-sdk/provider-utils";
 import type { Actor } from "../../access/policy.ts";
-import type { TurnOptions } from "../../protocol/commands.ts";
+import type { ModelCall } from "../../models/meter.ts";
+import type { StoredTurnOptions } from "../../protocol/commands.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { MessageMetadata, Part, Usage } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
@@ -16,6 +17,8 @@ export interface Caller extends Actor {
   /** The path under which the Worker's routes are mounted, if any. */
   prefix?: string;
 
+  /** Set by the plugin through which the command came, for the origin of its message. */
+  channel?: string;
   /** Set for a client, and never stored: its key for the rate limit, and when its token expires. */
   client?: { rateKey: string; expiresAt?: number };
 }
@@ -40,9 +43,17 @@ export interface InputVerdict {
   by: string[];
   block?: string;
   rewrite?: string;
-  /** The server wrote the message, and no guardrail reads it. */
-  trusted?: boolean;
 }
+
+/** What has set a run going. A `timer` is the end of a wait, or the event that it was for. */
+export type Cause = "person" | "server" | "task" | "schedule" | "hand-back" | "timer";
+
+/** Who wrote a record. `channel` names the way by which it came or is to leave, if that is not one of the routes. */
+export type Origin = { channel?: string } & (
+  | { by: "client" /** Set if it was not the chat's owner. */; identity?: string }
+  | { by: "server" /** Missing for a message from the Worker's own code. */; cause?: "task" | "schedule" }
+  | { by: "staff" | "run" }
+);
 
 /** What is stored with a message for the server's own use. No client ever sees it. */
 export type InternalEvent =
@@ -50,19 +61,25 @@ export type InternalEvent =
       /** Who asked for a reply, and on what terms. It is fixed when their message is accepted. */
       type: "request";
       caller: Caller;
-      options: TurnOptions & { agent: string };
+      options: StoredTurnOptions & { agent: string };
+      /** Set by the gate as the run starts. Missing before format 3. */
+      cause?: Cause;
       isShared?: boolean;
       /** Whether the agent has input checks. */
       checksInput?: boolean;
       /** Whether the agent has `onRunEnd`. Missing in format 1. */
       hasOnRunEnd?: boolean;
     }
-  | { /** Who wrote a message, if not the chat's owner. */ type: "sender"; identity: string }
+  | { type: "origin"; origin: Origin }
+  | { /** Before format 3: who wrote a message, if not the chat's owner. */ type: "sender"; identity: string }
   | { /** The message was accepted before its input checks had run. */ type: "unchecked" }
   | { /** The text that a workflow began with. */ type: "input"; text: string }
   | { /** What the workflow's `inputSchema` first made of that text, as JSON. */ type: "parsed-input"; value: unknown }
   | { type: "context"; messageId: string; context: Record<string, unknown> }
-  | { type: "usage"; usage: Usage }
+  | ({
+      /** The meter's count of one model call. Before format 3 it had only `usage`. */ type: "usage";
+      usage: Usage;
+    } & Partial<ModelCall>)
   | { type: "state"; value: unknown }
   | { type: "recall"; lines: string[] }
   | {
@@ -71,6 +88,8 @@ export type InternalEvent =
       text: string;
       /** It holds the result of a `personal` tool. */
       isPersonal?: boolean;
+      /** Why a client denied the call. It is kept apart, for the input guardrails. */
+      reason?: string;
     }
   | {
       /** One commit of a background task's. `previous` is a cursor in the journal's row of the one before. */
@@ -80,6 +99,11 @@ export type InternalEvent =
       notes: InternalEvent[];
     }
   | { type: "verdict"; messageId: string; verdict: InputVerdict }
+  | {
+      /** On a `ClientField` of this reply or an earlier message. */ type: "field-verdict";
+      key: string;
+      verdict: InputVerdict;
+    }
   | {
       /** When a call was made or, with `settles`, settled. */ type: "mark";
       toolCallId: string;
@@ -122,6 +146,8 @@ export type InternalEvent =
       modelId: string;
       finishReason: LanguageModelV4FinishReason;
       usage: Usage;
+      /** The call has a `usage` event of its own. Missing before format 3. */
+      isMetered?: boolean;
       start: number;
       end: number;
       reasoning?: HiddenReasoning[];

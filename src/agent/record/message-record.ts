@@ -5,6 +5,7 @@ import {
   addUsage,
   type ChatMessage,
   countSteps,
+  identityOf,
   isSameUser,
   isSettled,
   isToolPart,
@@ -13,7 +14,7 @@ import {
   type ToolPart,
   type Usage,
 } from "../../protocol/messages.ts";
-import type { InputVerdict, InternalEvent, InternalEventOf } from "./internal-event.ts";
+import type { Caller, InputVerdict, InternalEvent, InternalEventOf, Origin } from "./internal-event.ts";
 
 /** Marks the message at which prompts begin, for as long as the agent's budget stays the same. */
 export interface CompactionPoint {
@@ -27,6 +28,7 @@ export interface CompactionPoint {
 /** A message with what the server keeps about it. */
 export interface MessageRecord {
   message: ChatMessage;
+  origin: Origin;
   internalEvents: InternalEvent[];
   cut?: CompactionPoint;
   verdict?: InputVerdict;
@@ -65,7 +67,8 @@ export function lastCallsOf({ message }: MessageRecord): ToolPart[] {
 }
 
 export function usageIn(internalEvents: InternalEvent[]): Usage {
-  return internalEvents.reduce((sum, event) => ("usage" in event ? addUsage(sum, event.usage) : sum), noUsage);
+  const counted = internalEvents.filter((event) => event.type === "usage" || event.type === "step");
+  return counted.reduce((sum, event) => ("isMetered" in event ? sum : addUsage(sum, event.usage)), noUsage);
 }
 
 export function requestOf(reply: MessageRecord): InternalEventOf<"request"> {
@@ -102,5 +105,18 @@ export function callTimesIn(chunks: Chunk[]): InternalEvent[] {
 }
 
 export function isWrittenByRun(record?: MessageRecord): boolean {
-  return record?.internalEvents[0]?.type === "request";
+  return record?.origin.by === "run" && record.message.role === "assistant";
+}
+
+export function isTaskResult({ origin }: Pick<MessageRecord, "origin">): boolean {
+  return origin.by === "server" && origin.cause === "task";
+}
+
+export function emptyReply(id: string, internalEvents: InternalEvent[] = []): MessageRecord {
+  return { message: { id, role: "assistant", parts: [] }, origin: { by: "run" }, internalEvents };
+}
+
+export function originOf({ user, owner, staff, isServer, channel }: Caller): Origin {
+  if (staff || isServer) return { by: staff ? "staff" : "server", channel };
+  return { by: "client", identity: isSameUser(user, owner) ? undefined : identityOf(user), channel };
 }

@@ -2,11 +2,17 @@ import type { Part } from "../../protocol/messages.ts";
 import { textOf } from "../../protocol/messages.ts";
 import type { InputVerdict } from "./internal-event.ts";
 import type { MessageRecord } from "./message-record.ts";
-import { internalEventsOf } from "./message-record.ts";
+import { internalEventsOf, isTaskResult } from "./message-record.ts";
 
 // A message is stored as it was sent. Whatever passes it on, to a model, a list or a log, reads it through this file.
 
 export type Input = { id: string; parts: Part[] };
+
+/** Whether no input guardrail reads it. One does read a user's message from the server, which often relays a client's. */
+export function isTrusted(record: MessageRecord): boolean {
+  const { origin, message } = record;
+  return origin.by === "staff" || isTaskResult(record) || (origin.by === "server" && message.role === "assistant");
+}
 
 /** The verdict on a message, or on one that steered it. */
 export function verdictOf(record: MessageRecord, messageId: string): InputVerdict | undefined {
@@ -17,7 +23,7 @@ export function verdictOf(record: MessageRecord, messageId: string): InputVerdic
 /** What the input checks have left of a message. Undefined if they blocked it, or if it needs a verdict and has none. */
 export function passedParts(record: MessageRecord, { id, parts }: Input, needsVerdict = false): Part[] | undefined {
   const verdict = verdictOf(record, id);
-  if (verdict ? verdict.block !== undefined : needsVerdict) return undefined;
+  if (verdict ? verdict.block !== undefined : needsVerdict && !isTrusted(record)) return undefined;
   if (verdict?.rewrite === undefined) return parts;
   return [{ type: "text", text: verdict.rewrite }, ...parts.filter((part) => part.type !== "text")];
 }

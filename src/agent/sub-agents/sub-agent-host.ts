@@ -5,7 +5,7 @@ import { countSteps, lastStepOf, textOf } from "../../protocol/messages.ts";
 import { endReply, withdrawStep } from "../loop/end-reply.ts";
 import type { RunHost } from "../loop/run-host.ts";
 import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
-import { callTimesIn, type MessageRecord, usageIn } from "../record/message-record.ts";
+import { callTimesIn, type MessageRecord } from "../record/message-record.ts";
 import { answersFor, mirrorCall, mirrorPart, type SubAgentLink } from "./mirror-calls.ts";
 
 const progressMs = 100;
@@ -52,10 +52,8 @@ export function createSubAgentHost(parent: RunHost, link: SubAgentLink, question
     const calls = mirrorsCalls ? chunks.flatMap((chunk) => mirrorCall(link, chunk)) : [];
     const shown =
       chunks.length > 0 ? [progress(), ...calls, ...changed.flatMap(([, part]) => mirrorPart(link, part))] : [];
-    const usage: InternalEvent[] = own.some((event) => "usage" in event)
-      ? [{ type: "usage", usage: usageIn(own) }]
-      : [];
-    parent.commit(shown, [childEvent, ...usage, ...internalEvents.filter((event) => event.type === "state")]);
+
+    parent.commit(shown, [childEvent, ...internalEvents.filter((event) => event.type === "state")]);
   }
 
   function emit(chunk: Chunk): void {

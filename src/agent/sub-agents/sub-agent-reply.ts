@@ -1,5 +1,5 @@
 import type { ToolPart } from "../../protocol/messages.ts";
-import { internalEventsOf, type MessageRecord, requestOf } from "../record/message-record.ts";
+import { emptyReply, internalEventsOf, type MessageRecord, requestOf } from "../record/message-record.ts";
 import { triesOf } from "../tools/idempotency-key.ts";
 import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 
@@ -7,10 +7,7 @@ import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 export function subAgentReplyOf(parent: MessageRecord, toolCallId: string): MessageRecord {
   // A workflow's step that is done again goes on where its earlier tries left off.
   const tries = triesOf(parent, toolCallId);
-  const child: MessageRecord = {
-    message: { id: `${parent.message.id}:${tries[0]}`, role: "assistant", parts: [] },
-    internalEvents: [requestOf(parent)],
-  };
+  const child = emptyReply(`${parent.message.id}:${tries[0]}`, [requestOf(parent)]);
   for (const event of internalEventsOf(parent, "child")) {
     if (!tries.includes(event.toolCallId)) continue;
     Object.assign(child.message.parts, event.parts).length = event.length;
@@ -28,6 +25,7 @@ export function subAgentQuestionOf(
 ): MessageRecord {
   return {
     message: { id: call.toolCallId, role: "user", parts: [{ type: "text", text: toText(input) }] },
+    origin: { by: "run" },
     internalEvents: [],
   };
 }

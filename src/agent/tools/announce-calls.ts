@@ -6,7 +6,8 @@ import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
 import { defaultToolTimeoutMs } from "../define/define-tool.ts";
-import { runChecks } from "../loop/hooks.ts";
+import type { GuardedCall } from "../guardrails/guardrails.ts";
+import { runGuardrails } from "../guardrails/run-guardrails.ts";
 import type { Run } from "../loop/run.ts";
 import type { ModelAnswer } from "../loop/stream-answer.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
@@ -85,8 +86,10 @@ async function announceCall(
   if (rounding) return refuse(`The tool did not run: ${rounding}`);
 
   const guarded = { toolName, input: isRecord(given) ? given : { input: given } };
-  const { value: passed, block } = await runChecks(run.hooks.all("beforeToolCall"), guarded, earlierTools);
-  if (block !== undefined) return refuse(block);
+  const isHandoff = (name: string) => run.tools.get(name)?.metadata?.handoff;
+  if (isHandoff(toolName) && earlierTools.some(isHandoff)) return refuse("Only the first handoff of a step counts.");
+  const { value: passed, block } = await runGuardrails<GuardedCall>(run, { stage: "toolCall", value: guarded });
+  if (block !== undefined) return refuse(`The call was blocked: ${block}`);
   const parsed = await parseToolInput(tool, isText ? passed.input.input : passed.input);
   if (parsed.problem !== undefined) return refuse(`The tool did not run, as its input is not valid: ${parsed.problem}`);
 

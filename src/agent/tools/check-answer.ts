@@ -8,9 +8,9 @@ import { isSameUser, needsStaff, toolNameOf } from "../../protocol/messages.ts";
 import type { CallAnswer } from "../../protocol/parse-chat-request.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import type { Agent } from "../define/define-agent.ts";
-import { permits } from "../define/find-agent.ts";
+import { agentGone, permits } from "../define/find-agent.ts";
 import { isClientCall, kindOf } from "../record/call-kind.ts";
-import { announceAgain, approvalChunk, resultChunk } from "../record/chunks.ts";
+import { announceAgain, approvalChunk, notRunChunk, resultChunk } from "../record/chunks.ts";
 import { isRequestedBy, requestOf } from "../record/message-record.ts";
 import type { Turn } from "./find-tool.ts";
 import { findTool } from "./find-tool.ts";
@@ -36,10 +36,6 @@ export interface Answering {
 type Approval = Extract<CallAnswer, { type: "approve" }>;
 type ClientResult = Extract<CallAnswer, { type: "tool-result" }>;
 
-export function agentGone(name: string): PerdureError {
-  return new PerdureError("UNKNOWN_AGENT", `The agent "${name}" is no longer deployed, so this reply cannot go on.`);
-}
-
 /** Checks who decides, against the stored call. The client's copy of the arguments counts for nothing. */
 export async function checkApproval(answering: Answering, approval: Approval): Promise<CheckedAnswer> {
   const { actor, call } = answering;
@@ -59,7 +55,8 @@ export async function checkApproval(answering: Answering, approval: Approval): P
   authorize(actor, isForStaff ? "decide-for-site" : usualAction, { isApprover }, refusal);
   if (!approval.approved) return { chunks };
   if (isFound) return { chunks: isClientCall(call) ? [...chunks, announceAgain(call)] : chunks };
-  if (tool || call.type !== "dynamic-tool") return { chunks, failure: tool ?? toolGone(call) };
+  if (tool || call.type !== "dynamic-tool")
+    return { chunks: [...chunks, notRunChunk(call)], failure: tool ?? toolGone(call) };
   return { chunks: [...chunks, resultChunk(call.toolCallId, { errorText: toolUnavailable(call) })] };
 }
 

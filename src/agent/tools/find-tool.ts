@@ -4,8 +4,7 @@ import { isToolPart } from "../../protocol/messages.ts";
 import type { AgentContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import { makeAgent } from "../define/find-agent.ts";
-import type { LoopFeature } from "../loop/hooks.ts";
-import { findRoute } from "../loop/hooks.ts";
+import { followRoute } from "../handoffs/handoff.ts";
 import { isSubAgentsCall } from "../record/call-kind.ts";
 import type { MessageRecord } from "../record/message-record.ts";
 import { requestOf } from "../record/message-record.ts";
@@ -20,7 +19,6 @@ export interface Turn {
   reply: MessageRecord;
   question?: MessageRecord;
   context: AgentContext;
-  features: LoopFeature[];
 }
 
 /** A provider may ask for approval of a tool that has no definition here, such as one of its MCP server's. */
@@ -44,10 +42,10 @@ export async function findTool(turn: Turn, call: ToolPart): Promise<ResolvedTool
 }
 
 async function findOwnTool(
-  { agent: first, reply, question, context, features }: Turn,
+  { agent: first, reply, question, context }: Turn,
   call: ToolPart,
 ): Promise<ResolvedTool | undefined> {
-  const agent = (await findRoute(features, first, reply, context)).at(-1)?.agent ?? first;
+  const agent = (await followRoute(first, reply, context)).at(-1)?.agent ?? first;
   if (agent.workflow) return agent.workflow.findStep(reply, question, context, call.toolCallId);
   return toolFor(await resolveTools(agent, context, requestOf(reply).options.clientTools), call);
 }

@@ -44,12 +44,13 @@ export async function convertClientResults(run: Run): Promise<void> {
   }
 }
 
+export function describeDenial(reason?: string): string {
+  return `The call was denied, and the tool did not run.${reason ? ` Reason: ${reason}` : ""}`;
+}
+
 /** A settled call's result, as the model reads it. */
 export function toModelResult(reply: MessageRecord, call: ToolPart, provider = ""): LanguageModelV4ToolResultOutput {
-  if (call.state === "output-denied") {
-    const reason = call.approval.reason ? ` Reason: ${call.approval.reason}` : "";
-    return { type: "execution-denied", reason: `The call was denied, and the tool did not run.${reason}` };
-  }
+  if (call.state === "output-denied") return { type: "execution-denied", reason: describeDenial(call.approval.reason) };
   const { output = null, errorText } = outcomeOf(reply, call);
   if (errorText !== undefined && !call.providerExecuted) return { type: "error-text", value: `Error: ${errorText}` };
   if (errorText !== undefined) {

@@ -27,6 +27,10 @@ export interface ResolvedTool extends ToolOptions {
   /** In place of `execute`. */
   subAgent?: SubAgentSpec;
   isWithheld?: boolean;
+  /** The page has described it. */
+  isOffered?: boolean;
+  /** Its results are what a client once wrote, and so pass the input guardrails. */
+  relaysClientText?: boolean;
 }
 
 /** A sub-agent, and how a call's input becomes its message. */
@@ -60,11 +64,15 @@ export async function resolveTools(
     toolbox.set(name, { ...(tool as ResolvedTool), description, metadata, ownContext: { value } });
   }
   const allowed = agent.clientTools;
-  for (const [name, { description, inputSchema }] of Object.entries(offered)) {
+  for (const [name, tool] of Object.entries(offered)) {
     if (toolbox.has(name) || !(Array.isArray(allowed) ? allowed.includes(name) : allowed)) continue;
-    toolbox.set(name, { description, inputSchema: jsonSchema({ type: "object", properties: {}, ...inputSchema }) });
+    toolbox.set(name, toOfferedTool(tool));
   }
   return toolbox;
+}
+
+export function toOfferedTool({ description, inputSchema }: ClientTools[string]): ResolvedTool {
+  return { description, inputSchema: jsonSchema({ type: "object", properties: {}, ...inputSchema }), isOffered: true };
 }
 
 /** The tools as a model is told of them. */

@@ -5,15 +5,14 @@ export interface Resource {
   /** Names its closer. It is stored, so it must not change. */
   kind: string;
   id: string;
-  /** It is closed when the run ends, or when the chat is erased. */
+  /** It is closed when the run ends, or when the chat is erased. A stateless turn closes both kinds as it ends. */
   lasts: "run" | "chat";
 }
 
-declare module "../define/extension-points.ts" {
-  interface FeatureServices {
-    /** Missing where nothing is stored. */
-    resources?: { find(kind: string): string | undefined; keep(resource: Resource): void };
-  }
+/** Where a chat or a stateless turn remembers them. */
+export interface Resources {
+  find(kind: string): string | undefined;
+  keep(resource: Resource): void;
 }
 
 /** By kind. If one throws, it is called again later. */

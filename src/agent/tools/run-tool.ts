@@ -5,6 +5,7 @@ import { isOutOfRequests } from "../../support/request-allowance.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import { backoff, sleep, withDeadline } from "../../support/wait.ts";
 import { defaultToolTimeoutMs } from "../define/define-tool.ts";
+import { isGuarded } from "../guardrails/guardrails.ts";
 import type { Run } from "../loop/run.ts";
 import { resultChunk } from "../record/chunks.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
@@ -34,6 +35,7 @@ export async function runTool(run: Run, call: ToolPart, wasInterrupted: boolean)
   const { toolCallId } = call;
   const tool = toolFor(run.tools, call);
   if (!tool && call.type !== "dynamic-tool") throw toolGone(call);
+  run.begunCallIds.add(toolCallId);
   const failure = (error: unknown): ToolOutcome => ({ errorText: describeFailure(error, context.env) });
   let outcome = await findOutcome(run, tool, call, wasInterrupted).catch(failure);
   if (!outcome) return;
@@ -77,7 +79,7 @@ function isWithheld(run: Run, tool: ResolvedTool | undefined, call: ToolPart): b
   // An action's result is what the page needs in order to carry it out.
   if (call.toolMetadata?.action) return false;
   // What a sub-agent says is a model's text, and has not passed this agent's guardrails.
-  if (tool?.isWithheld || (tool?.subAgent && run.hooks.has("checkOutput"))) return true;
+  if (tool?.isWithheld || (tool?.subAgent && isGuarded(run, "output"))) return true;
   const names = run.agent.withhold?.toolResults ?? false;
   return Array.isArray(names) ? names.includes(toolNameOf(call)) : names;
 }

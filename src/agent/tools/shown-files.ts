@@ -1,4 +1,5 @@
-import { formatBytes, limits } from "../../protocol/limits.ts";
+import { formatBytes } from "../../protocol/limits.ts";
+import { limitsOf } from "../../support/server-settings.ts";
 import type { Run } from "../loop/run.ts";
 
 export interface ShownFile {
@@ -8,7 +9,8 @@ export interface ShownFile {
 }
 
 /** Adds a file to the reply, for the person. A `file` chunk has no field for a name, so its metadata has that. */
-export function showFile({ host }: Run, { name, mediaType, bytes }: ShownFile): void {
+export function showFile({ host, context }: Run, { name, mediaType, bytes }: ShownFile): void {
+  const limits = limitsOf(context.env);
   if (bytes.length > limits.fileBytes) throw new Error(`${name} is larger than ${formatBytes(limits.fileBytes)}.`);
   const url = host.services.saveFile(bytes, mediaType);
   host.commit([{ type: "file", url, mediaType, providerMetadata: { perdure: { filename: name } } }]);

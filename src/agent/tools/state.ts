@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Draft, enablePatches, freeze, type Patch, produceWithPatches } from "immer";
 import type { Chunk } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../../protocol/patch.ts";
 import { logError } from "../../support/log.ts";
 import { toJson } from "../../support/values.ts";
@@ -26,8 +26,8 @@ export function checkState(schema: StateSchema, state: unknown): { value?: unkno
   if (result instanceof Promise) throw misconfigured("A stateSchema must not be asynchronous.");
   if (result.issues) return { problem: describeIssues(result.issues) };
   const value = toJson(result.value);
-  return JSON.stringify(value).length > limits.stateChars
-    ? { problem: `it is longer than ${limits.stateChars} characters` }
+  return JSON.stringify(value).length > fixedLimits.stateChars
+    ? { problem: `it is longer than ${fixedLimits.stateChars} characters` }
     : { value };
 }
 

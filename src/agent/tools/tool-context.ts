@@ -2,13 +2,13 @@ import type { ModelMessage } from "ai";
 import { findDataPart } from "../../protocol/apply-chunk.ts";
 import { isDataChunk } from "../../protocol/events.ts";
 import type { ToolContext } from "../define/define-tool.ts";
-import type { FeatureToolContext } from "../define/extension-points.ts";
 import type { Run } from "../loop/run.ts";
 import { conversationOf } from "../prompt/fit-history.ts";
 import { hasOpenStep } from "../record/message-record.ts";
 import { toChunk } from "./emitted-part.ts";
 import { idempotencyKeyOf } from "./idempotency-key.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
+import { schedulesFor } from "./schedules.ts";
 import type { ShownFile } from "./shown-files.ts";
 import { showFile } from "./shown-files.ts";
 import type { StateDraft } from "./state.ts";
@@ -58,7 +58,7 @@ export function toolContext(
   const { host, agent, context } = run;
   const { parts } = host.reply.message;
   const idempotencyKey = idempotencyKeyOf(host.reply, toolCallId);
-  const extensions = run.hooks.all("extendToolContext").map((extend) => extend(idempotencyKey));
+
   let messages: ModelMessage[] | undefined;
   let emitted = 0;
   const written: Internals["written"] = new Map();
@@ -68,7 +68,7 @@ export function toolContext(
     toolCallId,
     idempotencyKey,
     abortSignal,
-    ...(Object.assign({}, ...extensions) as FeatureToolContext),
+    schedules: schedulesFor(host.services.schedules, idempotencyKey, toolCallId),
     ...{ [internals]: { run, written } },
     workspace: workspaceOf(host.services, written),
     get messages() {
@@ -94,4 +94,12 @@ export function toolContext(
       else host.commit([chunk]);
     },
   };
+}
+
+/** Asks the site's staff to join the chat of a tool's call. */
+export function fetchPerson(context: ToolContext, reason: string): void {
+  const requestHuman = runOf(context)?.host.services.requestHuman;
+  if (!requestHuman)
+    throw new Error("No person can be fetched here: that needs a stored chat and the plugin perdure/admin.");
+  requestHuman(reason);
 }

@@ -1,6 +1,6 @@
 import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import type { RunServices } from "../loop/run-host.ts";
 import { verdictOf } from "../record/passed-input.ts";
 
@@ -60,9 +60,9 @@ export function workspaceOf(services: RunServices, written?: Map<string, Uint8Ar
       const others = [...services.workspace.all()].filter(([other]) => other !== name);
       const size = others.reduce((sum, [, file]) => sum + file.size, bytes?.length ?? 0);
       if (!/^[^\p{Cc}]{1,200}$/u.test(name)) throw new Error("A file's name has 1 to 200 characters.");
-      if (bytes && (others.length >= limits.workspaceFiles || size > limits.workspaceBytes)) {
+      if (bytes && (others.length >= fixedLimits.workspaceFiles || size > fixedLimits.workspaceBytes)) {
         throw new Error(
-          `A chat's workspace holds ${limits.workspaceFiles} files and ${limits.workspaceBytes / 2 ** 20} MB at most.`,
+          `A chat's workspace holds ${fixedLimits.workspaceFiles} files and ${fixedLimits.workspaceBytes / 2 ** 20} MB at most.`,
         );
       }
       services.workspace.put(name, bytes);

@@ -1,6 +1,7 @@
 import type { Env } from "../../models/settings.ts";
 import { textOf } from "../../protocol/messages.ts";
-import { log, logError, logsContent } from "../../support/log.ts";
+import { log, logError } from "../../support/log.ts";
+import { settingsOf } from "../../support/server-settings.ts";
 import type { AgentSource } from "../define/find-agent.ts";
 import { lookUpAgent } from "../define/find-agent.ts";
 import { contextOf } from "../loop/prepare-run.ts";
@@ -15,8 +16,9 @@ export async function logRun(env: Env, reply: MessageRecord, question: () => Mes
   const { chatId, user } = requestOf(reply).caller;
   const { message } = reply;
   const trace = traceOf(reply);
-  const asked = logsContent() ? question() : undefined;
-  const content = logsContent() && {
+  const { logContent } = settingsOf(env);
+  const asked = logContent ? question() : undefined;
+  const content = logContent && {
     input: textOf({ parts: asked ? listablePartsOf(asked) : [] }),
     output: textOf(message),
   };
@@ -33,6 +35,7 @@ export async function logRun(env: Env, reply: MessageRecord, question: () => Mes
     };
     const level = outcome === "failed" ? "error" : "info";
     log(
+      env,
       parent
         ? { level: "debug", event: kind, ...fields }
         : { level, event: "run", ...fields, code: message.metadata?.error?.code, ...content },

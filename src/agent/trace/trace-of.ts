@@ -1,5 +1,5 @@
 import { stopReasonOf } from "../../models/finish.ts";
-import { isToolPart, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
+import { addUsage, isToolPart, noUsage, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import { isSubAgentsCall, kindOf, madeBy } from "../record/call-kind.ts";
 import { internalEventsOf, type MessageRecord, usageIn } from "../record/message-record.ts";
@@ -60,6 +60,8 @@ function spanOfCall(reply: MessageRecord, call: ToolPart, start: number, end: nu
   if (!child?.message.metadata) return span;
   // A stop settles a sub-agent's call but does not end its reply, so its open spans end with the call.
   const inner = traceOf(child, end !== null);
+  // The meter counts its calls with the reply that it works for.
+  inner.usage = inner.children?.reduce((sum, { usage = noUsage }) => addUsage(sum, usage), noUsage);
   return { ...span, usage: inner.usage, children: [end === null ? inner : endOpenSpans(inner, end)] };
 }
 

@@ -1,6 +1,6 @@
 import type { JSONObject } from "@ai-sdk/provider";
 import { type FlexibleSchema, jsonSchema } from "ai";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import type { ToolPart, User } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
 import { sleep } from "../../support/wait.ts";
@@ -91,8 +91,8 @@ export function createSteps(replay: Replay, reply: MessageRecord): WorkflowSteps
       const execute: ResolvedTool["execute"] = async (_, context) => {
         const result = toJson(await work(context));
         // A longer result would be truncated like any tool's, and the workflow's code would get a broken value.
-        if (JSON.stringify(result).length <= limits.toolResultChars) return result;
-        throw new Error(`A step's result can have ${limits.toolResultChars} characters of JSON at most.`);
+        if (JSON.stringify(result).length <= fixedLimits.toolResultChars) return result;
+        throw new Error(`A step's result can have ${fixedLimits.toolResultChars} characters of JSON at most.`);
       };
       return step(name, { step: "do" }, { ...options, execute, isWithheld: true }, {}, (output) => output);
     },

@@ -1,7 +1,16 @@
-import { createWriteStream, existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import {
+  createWriteStream,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import type { BackupHeader } from "../../protocol/backup.ts";
+import type { BackupHeader, UserPage } from "../../protocol/backup.ts";
 import type { Owner } from "../../protocol/messages.ts";
 import { identityOf } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
@@ -28,7 +37,10 @@ export async function backup(args: string[]): Promise<number> {
   const progress = new Progress();
   const manifest = await beginOrContinue(api, folder, progress);
 
-  let [users, chats, failures] = [0, 0, 0];
+  let failures = 0;
+  /** How many chats of each user are saved. */
+  const saved = new Map<string, number>();
+  const chatCount = () => saved.values().reduce((sum, chats) => sum + chats, 0);
   const save = (entry: Entry, what: string) =>
     download(api, entry).catch((error) => {
       // With no answer at all, the rest would fail too.
@@ -37,22 +49,61 @@ export async function backup(args: string[]): Promise<number> {
       progress.print(`Not saved: ${what}. ${error.message}`);
     });
   await save(knowledgeEntry(folder), "the knowledge");
-  await forEachAtOnce(manifest.users, 4, async (owner) => {
+  const saveUser = async (owner: Owner) => {
     const entry = userEntry(folder, owner);
     await save(entry, `the ${owner.kind} ${owner.id}`);
+    let chats = 0;
     for await (const line of existsSync(entry.file) ? readLines(entry.file) : []) {
       const chatId = chatIdIn(line);
       if (chatId === undefined) continue;
-      await save(chatEntry(folder, owner, chatId), `the chat ${chatId} of ${owner.id}`);
-      progress.show(`${users} of ${count(manifest.users.length, "user")}, ${count(++chats, "chat")}`);
+      const chat = chatEntry(folder, owner, chatId);
+      await save(chat, `the chat ${chatId} of ${owner.id}`);
+      if (statSync(chat.file, { throwIfNoEntry: false })?.size) chats++;
     }
-    users++;
-  });
-
+    saved.set(identityOf(owner), chats);
+    progress.show(`${saved.size} of ${count(manifest.users.length, "user")}`);
+  };
+  for (let users = manifest.users; users.length > 0; users = await addNewUsers(api, folder, manifest)) {
+    // A guest who signs in meanwhile is listed again with their user, who has all of it once the guest's turn is over.
+    for (const kind of ["guest", "user"])
+      await forEachAtOnce(
+        users.filter((owner) => owner.kind === kind),
+        4,
+        saveUser,
+      );
+  }
   if (failures > 0) throw new CommandError("The backup is not whole. Run the same command again to go on.");
   writeManifest(folder, { ...manifest, finishedAt: new Date().toISOString() });
-  progress.print(`Backed up ${count(chats, "chat")} of ${count(users, "user")}, and the knowledge, into ${folder}.`);
+  progress.print(
+    `Backed up ${count(chatCount(), "chat")} of ${count(saved.size, "user")}, and the knowledge, into ${folder}.`,
+  );
+  progress.print(
+    "Not included: users of version 0.2 or earlier who have not come back since, unless the console lists a chat of theirs.",
+  );
   return 0;
+}
+
+/** Reads on in the directory, and gives the users that it finds. What has been saved of them before is out of date. */
+async function addNewUsers(api: WorkerApi, folder: string, manifest: BackupManifest): Promise<Owner[]> {
+  const found: Owner[] = [];
+  for (let hasMore = true; hasMore; ) {
+    const page = await api.json<UserPage>(`/api/admin/backup/users?cursor=${manifest.cursor ?? 0}`).catch((error) => {
+      // An older Worker has no directory.
+      if (error.status === 404) return { users: [], cursor: 0 };
+      throw error;
+    });
+    found.push(...page.users);
+    manifest.cursor = page.cursor;
+    hasMore = page.users.length > 0;
+  }
+  for (const owner of found) rmSync(dirname(userEntry(folder, owner).file), { recursive: true, force: true });
+  manifest.users = distinct([...manifest.users, ...found]);
+  writeManifest(folder, manifest);
+  return distinct(found);
+}
+
+function distinct(owners: Owner[]): Owner[] {
+  return [...new Map(owners.map((owner) => [identityOf(owner), owner])).values()];
 }
 
 async function beginOrContinue(api: WorkerApi, folder: string, progress: Progress): Promise<BackupManifest> {
@@ -65,14 +116,15 @@ async function beginOrContinue(api: WorkerApi, folder: string, progress: Progres
     throw new CommandError(`${folder} ${earlier ? "holds another backup" : "is not empty"}. Name a new folder.`);
   const header = await api.json<BackupHeader>("/api/admin/backup").catch(explainMissingPlugin);
   const startedAt = new Date().toISOString();
-  const manifest = { ...header, url: api.url, startedAt, users: await listUsers(api, progress) };
+  const manifest = { ...header, url: api.url, startedAt, users: await listIndexedUsers(api, progress) };
   // It holds people's conversations.
   mkdirSync(folder, { recursive: true, mode: 0o700 });
-  writeManifest(folder, manifest);
+  await addNewUsers(api, folder, manifest);
   return manifest;
 }
 
-async function listUsers(api: WorkerApi, progress: Progress): Promise<Owner[]> {
+/** The directory lacks the users of an older release who have not been seen since. */
+async function listIndexedUsers(api: WorkerApi, progress: Progress): Promise<Owner[]> {
   const owners = new Map<string, Owner>();
   /** Reads the index back to this time, and returns the time of its newest chat. */
   const readBackTo = async (time: number) => {

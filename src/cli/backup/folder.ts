@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
 import { createReadStream, existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { parseArgs } from "node:util";
 import type { BackupHeader } from "../../protocol/backup.ts";
+import { linesOf } from "../../protocol/lines.ts";
 import type { Owner } from "../../protocol/messages.ts";
+import { addressFieldsOf } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
 
 // The layout of a backup's folder. docs/backup.md describes it.
@@ -15,14 +16,14 @@ export interface BackupManifest extends BackupHeader {
   /** Missing while the backup is not whole. */
   finishedAt?: string;
   users: Owner[];
+  /** How far the directory of users has been read. */
+  cursor?: number;
 }
 
 // Ids may differ only by case, or be no file's name at all.
 const hashOf = (value: unknown) => createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 32);
 
-function fieldsOf({ kind, issuer = "", id }: Owner): string[] {
-  return [kind, issuer, id];
-}
+const keyOf = (fields: string[]) => Buffer.from(JSON.stringify(fields)).toString("base64url");
 
 /** A file of the backup, and the route from which it comes and to which it goes back. */
 export interface Entry {
@@ -35,21 +36,21 @@ export function knowledgeEntry(folder: string): Entry {
 }
 
 export function userEntry(folder: string, owner: Owner): Entry {
-  const query = owner.issuer ? `?issuer=${encodeURIComponent(owner.issuer)}` : "";
   return {
-    file: join(folder, "users", hashOf(fieldsOf(owner)), "user.ndjson"),
-    route: `/api/admin/backup/users/${owner.kind}/${encodeURIComponent(owner.id)}${query}`,
+    file: join(folder, "users", hashOf(addressFieldsOf(owner)), "user.ndjson"),
+    route: `/api/admin/backup/users/${keyOf(addressFieldsOf(owner))}`,
   };
 }
 
 export function chatEntry(folder: string, owner: Owner, chatId: string): Entry {
-  const key = Buffer.from(JSON.stringify([...fieldsOf(owner), chatId])).toString("base64url");
-  const file = join(folder, "users", hashOf(fieldsOf(owner)), `${hashOf(chatId)}.ndjson`);
+  const key = keyOf([...addressFieldsOf(owner), chatId]);
+  const file = join(folder, "users", hashOf(addressFieldsOf(owner)), `${hashOf(chatId)}.ndjson`);
   return { file, route: `/api/admin/backup/chats/${key}` };
 }
 
+/** Only a line feed ends a line. Node's `readline` also takes U+2028 for one, which JSON leaves as it is. */
 export function readLines(file: string): AsyncIterable<string> {
-  return createInterface({ input: createReadStream(file), crlfDelay: Number.POSITIVE_INFINITY });
+  return linesOf(createReadStream(file));
 }
 
 /** The id of the chat that a line of a user's file lists, if it lists one. */
@@ -75,16 +76,25 @@ export function writeManifest(folder: string, manifest: BackupManifest): void {
 export function parseBackupArgs(
   command: string,
   args: string[],
-): { folder: string; url?: string; runsOverdue: boolean } {
+): { folder: string; url?: string; runsOverdue: boolean; includesErased: boolean } {
   const isRestore = command === "restore";
   const usage = new CommandError(
-    `Write it as: perdure ${command} DIR --url WORKER${isRestore ? " [--run-overdue]" : ""}`,
+    `Write it as: perdure ${command} DIR --url WORKER${isRestore ? " [--run-overdue] [--include-erased]" : ""}`,
   );
-  const options = { url: { type: "string" }, "run-overdue": { type: "boolean" } } as const;
+  const options = {
+    url: { type: "string" },
+    "run-overdue": { type: "boolean" },
+    "include-erased": { type: "boolean" },
+  } as const;
   try {
     const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
     if (!positionals[0] || positionals.length > 1) throw usage;
-    return { folder: positionals[0], url: values.url, runsOverdue: values["run-overdue"] === true };
+    return {
+      folder: positionals[0],
+      url: values.url,
+      runsOverdue: values["run-overdue"] === true,
+      includesErased: values["include-erased"] === true,
+    };
   } catch {
     throw usage;
   }

@@ -1,5 +1,5 @@
 import { existsSync, openAsBlob, statSync } from "node:fs";
-import type { RestoredChat } from "../../protocol/backup.ts";
+import type { Fate, RestoredChat, RestoredStore } from "../../protocol/backup.ts";
 import { CommandError } from "../command-error.ts";
 import { count, forEachAtOnce, Progress } from "../progress.ts";
 import { RequestError, WorkerApi } from "../worker-api.ts";
@@ -19,18 +19,19 @@ const batchChars = 500_000;
 
 const cautionTexts = {
   paused: "was in the middle of a reply. It is paused, and what it did after the backup would be done again on Resume",
-  held: "has a timer, a schedule or background work that may have run since. It is held until someone writes in it, or you add --run-overdue",
+  held: "has a timer, a schedule or background work that may have run since. It is held until the visitor writes in it or resumes it, or you add --run-overdue",
   waiting: "waits for an answer or an event. If that came after the backup, giving it again repeats its effect",
 };
 
 /** Adds to a site what it lacks of a backup, so it is safe to run again. Resolves to the exit status. */
 export async function restore(args: string[]): Promise<number> {
-  const { folder, url, runsOverdue } = parseBackupArgs("restore", args);
+  const { folder, url, runsOverdue, includesErased } = parseBackupArgs("restore", args);
   const api = new WorkerApi(url);
   const progress = new Progress();
   const manifest = readManifest(folder);
   if (!manifest) throw new CommandError(`${folder} holds no backup: it has no backup.json.`);
-  const { version, keyCheck, users, finishedAt } = manifest;
+  const { version, keyCheck, users, finishedAt, madeAt = Date.parse(manifest.startedAt) } = manifest;
+  const query = `?madeAt=${madeAt}${runsOverdue ? "&overdue=run" : ""}${includesErased ? "&erased=restore" : ""}`;
   const { opensKeys } = await api
     .json<{ opensKeys: boolean }>("/api/admin/backup", {
       method: "PUT",
@@ -41,8 +42,8 @@ export async function restore(args: string[]): Promise<number> {
   if (!opensKeys)
     progress.print("Users' keys and shares will open once PREVIOUS_ENCRYPTION_KEY is the old Worker's ENCRYPTION_KEY.");
 
-  let [restored, kept, failures] = [0, 0, 0];
-  const attempt = async ({ file }: Entry, what: string, work: () => Promise<void>) => {
+  let [restored, kept, moved, erased, failures] = [0, 0, 0, 0, 0];
+  const attempt = async ({ file }: Entry, what: string, work: () => Promise<unknown>) => {
     try {
       if (!existsSync(file)) throw new RequestError("Its file is missing.", 404);
       await work();
@@ -55,19 +56,23 @@ export async function restore(args: string[]): Promise<number> {
   const restoreChat = async ({ file, route }: Entry, what: string) => {
     if (statSync(file).size === 0) return;
     const request = { method: "PUT", body: () => openAsBlob(file) };
-    const { isRestored, cautions } = await api.json<RestoredChat>(route + (runsOverdue ? "?overdue=run" : ""), request);
+    const { isRestored, fate, cautions } = await api.json<RestoredChat>(route + query, request);
     if (isRestored) restored++;
-    else kept++;
+    else if (fate === "moved") moved++;
+    else if (!fate) kept++;
     for (const caution of cautions) progress.print(`Check ${what}: it ${cautionTexts[caution]}.`);
     progress.show(`${count(restored + kept, "chat")} of ${count(users.length, "user")}`);
   };
 
   const knowledge = knowledgeEntry(folder);
-  await attempt(knowledge, "the knowledge", () => restoreStore(api, knowledge));
+  await attempt(knowledge, "the knowledge", () => restoreStore(api, knowledge, query));
   await forEachAtOnce(users, 4, async (owner) => {
     const user = userEntry(folder, owner);
     await attempt(user, `the ${owner.kind} ${owner.id}`, async () => {
-      await restoreStore(api, user);
+      // An empty file stands for a chat that was erased during the backup, and its title must not come back either.
+      const isLost = (chatId?: string) =>
+        chatId !== undefined && !statSync(chatEntry(folder, owner, chatId).file, { throwIfNoEntry: false })?.size;
+      if ((await restoreStore(api, user, query, (line) => !isLost(chatIdIn(line)))) === "erased") return void erased++;
       for await (const line of readLines(user.file)) {
         const chatId = chatIdIn(line);
         if (chatId === undefined) continue;
@@ -77,20 +82,34 @@ export async function restore(args: string[]): Promise<number> {
     });
   });
   progress.print(`Restored ${count(restored, "chat")}. Left ${kept} as they are, since the Worker has them already.`);
+  if (moved > 0) progress.print(`Left out ${count(moved, "chat")} that a guest has since taken along by signing in.`);
+  if (erased > 0)
+    progress.print(
+      `Left out ${count(erased, "user")} erased since the backup. To bring them back, add --include-erased.`,
+    );
   progress.print("Memories, keys and documents that the Worker lacked are back too, even if they had been deleted.");
   return failures > 0 ? 1 : 0;
 }
 
-async function restoreStore(api: WorkerApi, { file, route }: Entry): Promise<void> {
+async function restoreStore(
+  api: WorkerApi,
+  { file, route }: Entry,
+  query: string,
+  isWanted = (_line: string) => true,
+): Promise<Fate | undefined> {
   let batch = "";
-  const send = () => api.json(route, { method: "PUT", body: () => batch });
+  let fate: Fate | undefined;
+  const send = async () => {
+    ({ fate } = await api.json<RestoredStore>(route + query, { method: "PUT", body: () => batch }));
+  };
   let last: string | undefined;
   for await (last of readLines(file)) {
-    if (last) batch += `${last}\n`;
+    if (last && isWanted(last)) batch += `${last}\n`;
     if (batch.length < batchChars) continue;
     await send();
     batch = "";
   }
-  if (batch) await send();
+  await send();
   if (last !== "") throw new RequestError("Its file is cut short.", 400);
+  return fate;
 }

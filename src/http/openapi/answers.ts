@@ -12,10 +12,10 @@ import type {
   Snapshot,
 } from "../../protocol/events.ts";
 import type { Part } from "../../protocol/messages.ts";
+import { statusSchema } from "../../protocol/parse-command.ts";
 import type { KnowledgeList } from "../../protocol/passages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Health } from "../health.ts";
-import { statusSchema } from "../schemas.ts";
 
 /** The answers of the routes. The type checker holds those with `satisfies` to the type that their route returns. */
 export function answerSchemas() {

@@ -1,6 +1,8 @@
 import * as z from "zod";
+import { documentSchema } from "../../protocol/document-schema.ts";
 import { chatRequestSchema } from "../../protocol/parse-chat-request.ts";
 import { commandSchema } from "../../protocol/parse-command.ts";
+import { completionSchema } from "../../session/transports/ai-sdk/completion.ts";
 import * as bodies from "../schemas.ts";
 import type { AnswerName } from "./answers.ts";
 
@@ -105,7 +107,7 @@ export function describeRoutes(): Record<string, Route> {
     "delete /api/me/secrets/{name}": { summary: "Remove a key", gives: "Ok" },
     "post /api/completion": {
       summary: "One turn with no chat, for useCompletion",
-      body: bodies.completionSchema,
+      body: completionSchema,
       takes: ["agent", "format"],
       alsoGives: [stream, "text/plain"],
     },
@@ -123,7 +125,7 @@ export function describeRoutes(): Record<string, Route> {
     },
     "put /api/knowledge/{id}": {
       summary: "Store a document",
-      body: bodies.documentSchema,
+      body: documentSchema,
       takes: ["filename"],
       gives: "NewDocument",
       needs: "admin",

@@ -32,7 +32,7 @@ export function heedWarnings(
     const [gist = ""] = message.split(/[{[]/);
     if (logged.has(model.modelId + gist) || logged.size >= mostRemembered) continue;
     logged.add(model.modelId + gist);
-    log({ level: "info", event: "warning", model: model.modelId, message: gist.trim() });
+    log(env, { level: "info", event: "warning", model: model.modelId, message: gist.trim() });
   }
 }
 

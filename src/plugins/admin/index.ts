@@ -1,29 +1,19 @@
-import { checkNumbers, misconfigured } from "../../agent/define/check-options.ts";
-import type { MaybePromise } from "../../agent/define/context.ts";
-import type { Plugin } from "../../http/plugin.ts";
-import type { Env } from "../../models/settings.ts";
-import type { User } from "../../protocol/messages.ts";
-import { chatBackupHooks } from "./backup/chat-backup.ts";
-import { storeBackupHooks } from "./backup/store-backup.ts";
-import { indexedUsers } from "./chat-index/indexed-users.ts";
-import { indexConsumer, reportingHooks } from "./chat-index/reporting.ts";
+import type { IsStaff, Plugin, StaffAction } from "../../plugin-api/index.ts";
+import { checkNumbers, identifyStaff, misconfigured } from "../../plugin-api/index.ts";
 import { IndexShard } from "./chat-index/shard.ts";
+import { addTokensToFigures } from "./chat-index/shards.ts";
+import { chatIndex, closeGap, countCommand, countEvent, reportOf } from "./chat-index/tally.ts";
 import { consolePage } from "./console-page.ts";
-import { Desk } from "./desk.ts";
-import { userExportHooks } from "./export-user.ts";
-import { handoverHooks } from "./handover/hooks.ts";
-import { handoverLoop } from "./handover/tools.ts";
-import { identifyStaff } from "./identify-staff.ts";
 import { adminRoutes } from "./routes.ts";
-import { staffLogConsumer, staffLogHooks } from "./staff-log.ts";
-import { staffViewHooks } from "./staff-view.ts";
+import { logCommand, StaffRoom, staffLogQueue, staffRoomOf, staffRoomRole } from "./staff-room.ts";
 
-export type { DailyFigures, IndexedChat, StaffAction, StaffNote } from "../../protocol/staff.ts";
-export { type HandoverTools, handoverTools } from "./handover/tools.ts";
+export type { DailyFigures, IndexedChat, StaffAction, StaffNote } from "../../plugin-api/index.ts";
+export type { HandoverTools } from "./handover-tools.ts";
+export { handoverTools } from "./handover-tools.ts";
 
 export interface AdminOptions {
   /** Which signed-in users are staff. Default: none, so only the holder of `ADMIN_TOKEN` is. */
-  isStaff?: (user: User, context: { env: Env }) => MaybePromise<boolean>;
+  isStaff?: IsStaff;
   /** How long a visitor waits for a person before the agent goes on. Default: three minutes. */
   handoverTimeoutMs?: number;
 }
@@ -39,19 +29,19 @@ export function admin(options: AdminOptions = {}): Plugin {
   if (isStaff !== undefined && typeof isStaff !== "function") throw misconfigured("isStaff must be a function.");
   checkNumbers("admin()", options, { handoverTimeoutMs: 1 });
   return {
-    loop: handoverLoop,
-    chat: (chat, runtime) => [
-      handoverHooks(chat, runtime, handoverTimeoutMs),
-      staffViewHooks(chat, runtime),
-      staffLogHooks(chat),
-      reportingHooks(chat),
-      userExportHooks(chat),
-      chatBackupHooks(chat, runtime),
-      storeBackupHooks(chat),
-    ],
-    consumers: (chat) => [indexConsumer(chat), staffLogConsumer(chat)],
-    objects: { "chat-index": IndexShard, desk: Desk },
-    store: indexedUsers,
+    staff: { handoverTimeoutMs, lineOf: (chat) => reportOf(chat).chat },
+    list: chatIndex,
+    operations: [closeGap],
+    objects: { "chat-index": IndexShard, [staffRoomRole]: StaffRoom },
+    queues: { [staffLogQueue]: (action: StaffAction, { env }) => staffRoomOf(env).log(action) },
+    onCommand(chat, caller, command) {
+      countCommand(chat, command);
+      logCommand(chat, caller, command);
+    },
+    onEvent: countEvent,
+    onUsageOutsideChat: (usage, env) => addTokensToFigures(env, usage),
+    exportUser: async (owner, env) => ({ staffActions: await staffRoomOf(env).actionsAbout(owner) }),
+    eraseUser: (owner, env) => staffRoomOf(env).eraseUser(owner),
     routes(app, { authenticate }) {
       app.route("/api/admin", adminRoutes(identifyStaff(authenticate, isStaff)));
       app.get("/admin", (c) => c.redirect(`${c.req.path}/`));

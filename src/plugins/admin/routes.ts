@@ -1,23 +1,28 @@
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono";
 import * as z from "zod";
-import { openSocket, readCommandRequest, readExportRequest, readPageRequest } from "../../http/chat-routes.ts";
-import { describeClient } from "../../http/identify.ts";
-import { readInteger, readLimit } from "../../http/input.ts";
-import { guardJurisdiction } from "../../http/jurisdiction-guard.ts";
-import { knowledgeRoutes } from "../../http/knowledge-routes.ts";
-import { statusSchema } from "../../http/schemas.ts";
-import { PerdureError } from "../../protocol/errors.ts";
-import { parseWith } from "../../protocol/parse.ts";
-import type { Operation } from "../../session/runtime/operations.ts";
-import { userStoreOf } from "../../user/client/user-store-of.ts";
-import { backupRoutes } from "./backup/routes.ts";
+import type { Operation, StaffEnv } from "../../plugin-api/index.ts";
+import {
+  describeClient,
+  knowledgeRoutes,
+  openSocket,
+  PerdureError,
+  parseWith,
+  readCommandRequest,
+  readExportRequest,
+  readInteger,
+  readLimit,
+  readPageRequest,
+  staffMemberOf,
+  statusSchema,
+  userStoreOf,
+} from "../../plugin-api/index.ts";
+import { backupRoutes } from "./backup-routes.ts";
 import { figuresOf, findChats, removeFromIndex } from "./chat-index/shards.ts";
-import { deskOf } from "./desk.ts";
-import type { StaffEnv } from "./identify-staff.ts";
-import { staffMemberOf } from "./identify-staff.ts";
+import { closeGap } from "./chat-index/tally.ts";
 import type { StaffContext } from "./staff-request.ts";
-import { addressOf, forwardAsStaff, logFirst, ownerOf, scratchAddress } from "./staff-request.ts";
+import { addressOf, forwardAsStaff, logFirst, scratchAddress, userOf } from "./staff-request.ts";
+import { staffRoomOf } from "./staff-room.ts";
 
 const filterSchema = z.object({
   needs: z.enum(["approval", "human", "any"]).optional(),
@@ -47,7 +52,7 @@ async function eraseChatForStaff(c: StaffContext): Promise<Response> {
 /** Everything under `/api/admin`. */
 export function adminRoutes(identify: MiddlewareHandler<StaffEnv>): Hono<StaffEnv> {
   return new Hono<StaffEnv>()
-    .use(identify, guardJurisdiction)
+    .use(identify)
     .route("/backup", backupRoutes())
     .on(["PUT", "DELETE"], "/knowledge/:id", async (c, next) => {
       await logFirst(c, c.req.method === "PUT" ? "add-knowledge" : "delete-knowledge");
@@ -56,11 +61,11 @@ export function adminRoutes(identify: MiddlewareHandler<StaffEnv>): Hono<StaffEn
     .route("/knowledge", knowledgeRoutes())
     .delete("/chats/:key/gaps/:id", async (c) => {
       await logFirst(c, "close-question", addressOf(c));
-      return forwardAsStaff(c, { op: "close-gap", id: c.req.param("id") });
+      return forwardAsStaff(c, closeGap({ id: c.req.param("id") }));
     })
     .get("/me", (c) => c.json(staffMemberOf(c.var)))
-    .get("/ws", (c) => openSocket(c, (operation) => listenAtDesk(c, operation === "socket")))
-    .get("/log", async (c) => c.json(await deskOf(c.env).actions(readLimit(c), c.req.query("cursor"))))
+    .get("/ws", (c) => openSocket(c, (operation) => listenToInbox(c, operation === "socket")))
+    .get("/log", async (c) => c.json(await staffRoomOf(c.env).actions(readLimit(c), c.req.query("cursor"))))
     .get("/stats", async (c) =>
       c.json({ days: await figuresOf(c.env, readInteger("days", c.req.query("days"), 1, 366) ?? 30) }),
     )
@@ -82,22 +87,24 @@ export function adminRoutes(identify: MiddlewareHandler<StaffEnv>): Hono<StaffEn
       return forwardAsStaff(c, operation);
     })
     .post("/chats/:key/commands", async (c) => forwardAsStaff(c, await readCommandRequest(c)))
-    .get("/users/:kind/:id/export", async (c) => {
-      await logFirst(c, "export-user", { owner: ownerOf(c) });
-      return forwardAsStaff(c, { op: "export-user", owner: ownerOf(c) }, scratchAddress(c));
+    .on("GET", ["/users/:kind/:id/export", "/users/:key/export"], async (c) => {
+      await logFirst(c, "export-user", { owner: userOf(c) });
+      return forwardAsStaff(c, { op: "export-user", owner: userOf(c) }, scratchAddress(c));
     })
-    .delete("/users/:kind/:id", async (c) => {
-      const owner = ownerOf(c);
+    .on("DELETE", ["/users/:kind/:id", "/users/:key"], async (c) => {
+      const owner = userOf(c);
       await logFirst(c, "erase-user", { owner });
-      await (await userStoreOf(c.env, owner)).erase(owner);
+      await userStoreOf(c.env, owner).account.erase();
       return c.json({ ok: true });
     });
 }
 
-async function listenAtDesk(c: StaffContext, isSocket: boolean): Promise<Response> {
+async function listenToInbox(c: StaffContext, isSocket: boolean): Promise<Response> {
   if (!isSocket) throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
   const { client } = await describeClient(c, c.var.user);
-  const request = new Request(`https://desk/?until=${client?.expiresAt ?? ""}`, { headers: { upgrade: "websocket" } });
-  const response = await deskOf(c.env).fetch(request);
+  const request = new Request(`https://staff-room/?until=${client?.expiresAt ?? ""}`, {
+    headers: { upgrade: "websocket" },
+  });
+  const response = await staffRoomOf(c.env).fetch(request);
   return new Response(response.body, response);
 }

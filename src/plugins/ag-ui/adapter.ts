@@ -1,17 +1,16 @@
-import { isClientCall } from "../../agent/record/call-kind.ts";
-import { isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
-import type { Chunk } from "../../protocol/events.ts";
-import { isChunk } from "../../protocol/events.ts";
-import type { RunRef } from "../../protocol/ids.ts";
-import type { PatchOperation } from "../../protocol/index.ts";
-import { applyPatch } from "../../protocol/index.ts";
-import { limits } from "../../protocol/limits.ts";
-import { isSettled, isToolPart, lastStepOf, needsStaff, noUsage, toolNameOf } from "../../protocol/messages.ts";
-import { outputOf } from "../../protocol/result.ts";
-import type { Chat } from "../../session/chat.ts";
-import type { TreeNode } from "../../session/store/message-tree.ts";
-import { findReply } from "../../session/transports/follow-reply.ts";
-import type { ProtocolAdapter } from "../../session/transports/protocol-adapter.ts";
+import type { ChatHandle, Chunk, PatchOperation, ProtocolAdapter, RunRef } from "../../plugin-api/index.ts";
+import {
+  applyPatch,
+  fixedLimits,
+  isClientCall,
+  isSettled,
+  isToolPart,
+  lastStepOf,
+  needsStaff,
+  noUsage,
+  outputOf,
+  toolNameOf,
+} from "../../plugin-api/index.ts";
 import { type AgUiEvent, EventWriter } from "./event-writer.ts";
 import { isShown, subagentOf, toAgUiMessages } from "./messages.ts";
 
@@ -33,21 +32,18 @@ const approvalSchema = {
 };
 
 /** One of AG-UI's runs. The last event of each chunk has its cursor, from which `PerdureAgent` can go on. */
-export function agUiAdapter(stream: AgUiStream): ProtocolAdapter {
+export function agUiAdapter(chat: ChatHandle, run: RunRef, stream: AgUiStream): ProtocolAdapter {
+  const writer = new EventWriter();
+  let hasBegun = false;
   return {
     headers: { "content-type": "text/event-stream", "cache-control": "no-cache" },
     trailer: "",
-    createEncoder(chat, run) {
-      const writer = new EventWriter();
-      let hasBegun = false;
-      return ({ chunks }) => {
-        const opening = hasBegun ? "" : toSse(begin(chat, run, writer, stream), stream.resumesAfter ?? run.after ?? 0);
-        hasBegun = true;
-        return (
-          opening +
-          chunks.map(({ cursor, event }) => toSse(eventsFor(chat, run, writer, stream, event), cursor)).join("")
-        );
-      };
+    encode({ chunks }) {
+      const opening = hasBegun ? "" : toSse(begin(chat, run, writer, stream), stream.resumesAfter ?? run.after ?? 0);
+      hasBegun = true;
+      return (
+        opening + chunks.map(({ cursor, event }) => toSse(eventsFor(chat, run, writer, stream, event), cursor)).join("")
+      );
     },
   };
 }
@@ -58,13 +54,12 @@ function toSse(events: AgUiEvent[], cursor?: number): string {
 }
 
 /** Brings the writer to where the client is, and gives the events that open the run. */
-function begin(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStream): AgUiEvent[] {
+function begin(chat: ChatHandle, run: RunRef, writer: EventWriter, stream: AgUiStream): AgUiEvent[] {
   const { threadId, runId, resumesAfter } = stream;
-  const node = findReply(chat, run);
-  const log = node ? chat.logOf(node) : [];
+  const reply = chat.replyOf(run);
+  const chunks = reply ? chat.chunksOf(reply) : [];
   const replay = (from: number, to: number) => {
-    for (const { cursor, event } of log)
-      if (cursor > from && cursor <= to && event && isChunk(event)) writer.eventsFor(event);
+    for (const { cursor, event } of chunks) if (cursor > from && cursor <= to) writer.eventsFor(event);
   };
   replay(0, run.after ?? 0);
   writer.closeAll();
@@ -72,7 +67,11 @@ function begin(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStream)
   for (const id of stream.ownResults ?? []) writer.answered.add(id);
   if (resumesAfter !== undefined) return [];
   const snapshot = stream.needsSnapshot ? [messagesSnapshot(chat, run, writer)] : [];
-  const state = stateBefore(chat, node, writer);
+  // The state to which the reply's coming patches apply.
+  const patches = writer.reply.parts.flatMap((part) =>
+    part.type === "data-state-patch" ? (part.data as PatchOperation[]) : [],
+  );
+  const state = applyPatch(chat.stateBefore(reply), patches);
   return [
     { type: "RUN_STARTED", threadId, runId },
     ...snapshot,
@@ -80,38 +79,21 @@ function begin(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStream)
   ];
 }
 
-/** The state to which the reply's coming patches apply. */
-function stateBefore(chat: Chat, node: TreeNode | undefined, { reply }: EventWriter): unknown {
-  const earlier = chat.recordsFrom(node ? node.parent : chat.state.head).find(isWrittenByRun);
-  const patches = reply.parts.flatMap((part) =>
-    part.type === "data-state-patch" ? (part.data as PatchOperation[]) : [],
-  );
-  return applyPatch(stateOf(earlier), patches);
+function messagesSnapshot(chat: ChatHandle, run: RunRef, { reply }: EventWriter): AgUiEvent {
+  const stored = chat.replyOf(run);
+  const earlier = chat.history(stored).take(fixedLimits.pageMessages).toArray().reverse();
+  const records = [...earlier, { message: reply, origin: { by: "run" } } as const, ...(stored ? [] : chat.queued())];
+  return { type: "MESSAGES_SNAPSHOT", messages: records.flatMap(toAgUiMessages) };
 }
 
-function messagesSnapshot(chat: Chat, run: RunRef, { reply }: EventWriter): AgUiEvent {
-  const node = findReply(chat, run);
-  const earlier = Iterator.from(chat.tree.path(node ? node.parent : chat.state.head)).take(limits.pageMessages);
-  const queued = node ? [] : chat.state.queue.map((item) => chat.loadQueued(item).message);
-  const messages = [
-    ...earlier
-      .map((one) => chat.load(one).message)
-      .toArray()
-      .reverse(),
-    reply,
-    ...queued,
-  ];
-  return { type: "MESSAGES_SNAPSHOT", messages: messages.flatMap(toAgUiMessages) };
-}
-
-function eventsFor(chat: Chat, run: RunRef, writer: EventWriter, stream: AgUiStream, chunk: Chunk): AgUiEvent[] {
+function eventsFor(chat: ChatHandle, run: RunRef, writer: EventWriter, stream: AgUiStream, chunk: Chunk): AgUiEvent[] {
   const events = writer.eventsFor(chunk);
   if (chunk.type === "reset-step" || chunk.type === "steering-message")
     return [...events, messagesSnapshot(chat, run, writer)];
   return chunk.type === "finish" ? [...writer.closeAll(), ...ending(chat, writer, stream)] : events;
 }
 
-function ending(chat: Chat, { reply }: EventWriter, { threadId, runId }: AgUiStream): AgUiEvent[] {
+function ending(chat: ChatHandle, { reply }: EventWriter, { threadId, runId }: AgUiStream): AgUiEvent[] {
   const { status, error, usage } = reply.metadata ?? {};
   if (status === "failed" && error) return [{ type: "RUN_ERROR", message: error.error, code: error.code }];
 
@@ -150,7 +132,7 @@ function ending(chat: Chat, { reply }: EventWriter, { threadId, runId }: AgUiStr
   const pending = open.filter((call) => isClientCall(call) && isShown(call)).map(({ toolCallId }) => toolCallId);
   // An interrupt would demand an answer that this client cannot give.
   const waitsForOthers =
-    pending.length === 0 && (status === "waiting" || (!status && (chat.isHeld || chat.state.queue.length > 0)));
+    pending.length === 0 && (status === "waiting" || (!status && (chat.isHeld || chat.queued().length > 0)));
   const success = {
     ...finished,
     outcome: { type: "success", pendingToolCallIds: pending.length > 0 ? pending : undefined },

@@ -1,11 +1,6 @@
 import * as z from "zod";
-import { invalid } from "../../protocol/errors.ts";
-import { checkChatId } from "../../protocol/ids.ts";
-import { isRecord } from "../../protocol/is-record.ts";
-import { parseIfJson, parseWith } from "../../protocol/parse.ts";
-import type { CallAnswer, SendCommand } from "../../protocol/parse-chat-request.ts";
-import type { DecodedRequest } from "../../session/runtime/client-requests.ts";
-import { decodeChatRequest } from "../../session/runtime/client-requests.ts";
+import type { CallAnswer, DecodedRequest, Limits, SendCommand } from "../../plugin-api/index.ts";
+import { checkChatId, decodeChatRequest, invalid, isRecord, parseIfJson, parseWith } from "../../plugin-api/index.ts";
 
 const source = z.object({ type: z.string(), value: z.string(), mimeType: z.string().default("") });
 const part = z.looseObject({
@@ -47,7 +42,12 @@ export interface AgUiRequest extends DecodedRequest {
 }
 
 /** Of a `RunAgentInput`, only what may be new: a user's message, or answers to calls that wait. */
-export function decodeRunInput(value: unknown, agent: string | undefined, takesState: boolean): AgUiRequest {
+export function decodeRunInput(
+  value: unknown,
+  agent: string | undefined,
+  takesState: boolean,
+  limits: Limits,
+): AgUiRequest {
   const input = parseWith(schema, value, "The request");
   const { threadId, runId, tools, forwardedProps } = input;
   const messages = input.messages.filter(({ role }) => ["user", "assistant", "tool"].includes(role));
@@ -56,7 +56,7 @@ export function decodeRunInput(value: unknown, agent: string | undefined, takesS
   const results = earlier
     .slice(earlier.findLastIndex(({ role }) => role === "user") + 1)
     .filter(({ role }) => role === "tool");
-  const answers = [...(input.resume ?? []).map(toApproval), ...results.map(toResultAnswer)];
+  const answers = [...(input.resume ?? []).map(toApproval), ...results.map((result) => toResultAnswer(result, limits))];
   const request = { chatId: checkChatId(threadId), runId, answers, previousId: earlier.at(-1)?.id };
   if (last?.role !== "user") {
     if (answers.length === 0) throw invalid("The request needs a user's message, a tool's result or resume.");
@@ -65,11 +65,14 @@ export function decodeRunInput(value: unknown, agent: string | undefined, takesS
   if (answers.some((answer) => answer.type === "approve" && answer.approved))
     throw invalid("A new message would cancel the call that resume approves. Send it in the next run.");
   const context = Object.fromEntries((input.context ?? []).map(({ description, value }) => [description, value]));
-  const { command } = decodeChatRequest({
-    ...{ agent, clientTools: tools, state: takesState ? input.state : undefined },
-    context: { ...(isRecord(forwardedProps) && forwardedProps), ...context },
-    messages: [...earlier.filter(({ role }) => role !== "tool"), last].map(toUiMessage),
-  });
+  const { command } = decodeChatRequest(
+    {
+      ...{ agent, clientTools: tools, state: takesState ? input.state : undefined },
+      context: { ...(isRecord(forwardedProps) && forwardedProps), ...context },
+      messages: [...earlier.filter(({ role }) => role !== "tool"), last].map(toUiMessage),
+    },
+    limits,
+  );
   return { ...request, command: { ...(command as SendCommand), previous: { answers } } };
 }
 
@@ -81,10 +84,10 @@ function toApproval({ interruptId: approvalId, status, payload }: NonNullable<In
   return { type: "approve", approvalId, approved: status === "resolved" && approved === true, reason: remark };
 }
 
-function toResultAnswer({ toolCallId = "", content, error }: Message): CallAnswer {
+function toResultAnswer({ toolCallId = "", content, error }: Message, limits: Limits): CallAnswer {
   if (error) return { type: "tool-result", toolCallId, errorText: error };
   const text = Array.isArray(content) ? content.map((item) => item.text ?? "").join("\n") : String(content ?? "");
-  return { type: "tool-result", toolCallId, output: parseIfJson(text) };
+  return { type: "tool-result", toolCallId, output: parseIfJson(text, limits) };
 }
 
 function toUiMessage({ id, role, content }: Message): object {

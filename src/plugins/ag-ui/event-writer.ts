@@ -1,9 +1,5 @@
-import { kindOf } from "../../agent/record/call-kind.ts";
-import { applyChunk } from "../../protocol/apply-chunk.ts";
-import type { Chunk } from "../../protocol/events.ts";
-import { isDataChunk } from "../../protocol/events.ts";
-import type { ChatMessage, ToolPart } from "../../protocol/messages.ts";
-import { isSettled, isToolPart, toolNameOf } from "../../protocol/messages.ts";
+import type { ChatMessage, Chunk, ToolPart } from "../../plugin-api/index.ts";
+import { applyChunk, isDataChunk, isSettled, isToolPart, kindOf, toolNameOf } from "../../plugin-api/index.ts";
 import { isShown, messageIdOf, resultIdOf, resultTextOf, subagentOf } from "./messages.ts";
 
 export type AgUiEvent = { type: string; [field: string]: unknown };

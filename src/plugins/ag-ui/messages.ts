@@ -1,12 +1,12 @@
-import type { ChatMessage, Part, ToolPart } from "../../protocol/messages.ts";
-import { countSteps, isSettled, isToolPart, textOf, toolNameOf } from "../../protocol/messages.ts";
+import type { ChatMessage, Part, ReadMessage, ToolPart } from "../../plugin-api/index.ts";
+import { countSteps, isSettled, isToolPart, textOf, toolNameOf } from "../../plugin-api/index.ts";
 
 // One reply is several of AG-UI's messages: an assistant's for each step, and one for each reasoning and each result.
 // Their ids follow from the reply's, so that events and snapshots agree.
 
 export interface AgUiMessage {
   id: string;
-  role: "user" | "assistant" | "tool" | "reasoning";
+  role: "user" | "system" | "assistant" | "tool" | "reasoning";
   content?: unknown;
   name?: string;
   toolCalls?: object[];
@@ -45,7 +45,9 @@ export function resultTextOf(call: ToolPart): string {
   return typeof call.output === "string" ? call.output : JSON.stringify(call.output ?? null);
 }
 
-export function toAgUiMessages(message: ChatMessage): AgUiMessage[] {
+export function toAgUiMessages({ message, origin }: Omit<ReadMessage, "key">): AgUiMessage[] {
+  // What a task or a schedule has told the model is not the user's.
+  if (origin.by === "server" && origin.cause) return [{ id: message.id, role: "system", content: textOf(message) }];
   if (message.role === "user") return toUserMessages(message);
   const messages = new Map<string, AgUiMessage>();
   const name = message.metadata?.author?.name;
@@ -70,7 +72,6 @@ export function toAgUiMessages(message: ChatMessage): AgUiMessage[] {
   return [...messages.values()];
 }
 
-/** A background task's result has nothing that a person wrote, and is left out. */
 function toUserMessages({ id, parts }: { id: string; parts: Part[] }): AgUiMessage[] {
   const text = textOf({ parts });
   const files = parts

@@ -1,13 +1,19 @@
-import { isClientCall, kindOf } from "../../agent/record/call-kind.ts";
-import { conflict, responseOfError } from "../../protocol/errors.ts";
-import type { Chunk } from "../../protocol/events.ts";
-import { newId } from "../../protocol/ids.ts";
-import { PerdureError } from "../../protocol/index.ts";
-import type { ChatMessage, ToolPart } from "../../protocol/messages.ts";
-import { isSettled, isToolPart, lastStepOf, noUsage, toolNameOf } from "../../protocol/messages.ts";
-import { outputOf } from "../../protocol/result.ts";
-import type { SseStream } from "../../session/transports/sse.ts";
-import { openSse } from "../../session/transports/sse.ts";
+import type { ChatMessage, Chunk, SseStream, ToolPart } from "../../plugin-api/index.ts";
+import {
+  conflict,
+  isClientCall,
+  isSettled,
+  isToolPart,
+  kindOf,
+  lastStepOf,
+  newId,
+  noUsage,
+  openSse,
+  outputOf,
+  PerdureError,
+  responseOfError,
+  toolNameOf,
+} from "../../plugin-api/index.ts";
 import type { CompletionRequest } from "./decode.ts";
 import { toOpenAiError } from "./errors.ts";
 

@@ -1,14 +1,23 @@
 import * as z from "zod";
-import type { StoredTurnOptions, TurnOptions } from "../../protocol/commands.ts";
-import { invalid } from "../../protocol/errors.ts";
-import { limits } from "../../protocol/limits.ts";
-import { parseIfJson, parseWith } from "../../protocol/parse.ts";
-import type { CallAnswer, SendCommand } from "../../protocol/parse-chat-request.ts";
-import type { ParsedCommand } from "../../protocol/parse-command.ts";
-import type { LooseMessage } from "../../protocol/parse-message.ts";
-import { checkLength } from "../../protocol/parse-message.ts";
-import { parseTurnOptions } from "../../protocol/parse-turn-options.ts";
-import { decodeChatRequest } from "../../session/runtime/client-requests.ts";
+import type {
+  CallAnswer,
+  ClientMessage,
+  Limits,
+  LooseMessage,
+  ParsedCommand,
+  Part,
+  SendCommand,
+  StoredTurnOptions,
+} from "../../plugin-api/index.ts";
+import {
+  checkLength,
+  decodeChatRequest,
+  invalid,
+  parseIfJson,
+  parseTurnOptions,
+  parseUserMessage,
+  parseWith,
+} from "../../plugin-api/index.ts";
 
 const part = z.discriminatedUnion("type", [
   z.object({ type: z.literal("text"), text: z.string() }),
@@ -44,24 +53,17 @@ const schema = z.object({
     .nullish(),
 });
 
-declare module "../../protocol/commands.ts" {
-  interface StoredTurnOptions {
-    /** The JSON Schema of a Chat Completions request's `response_format`. */
-    responseSchema?: Record<string, unknown>;
-  }
-}
-
 export type OpenAiMessage = z.infer<typeof message>;
 
 export interface CompletionRequest {
   /** Without the system's. The last is a user's or a tool's. */
   messages: OpenAiMessage[];
   system: string;
-  options: TurnOptions & StoredTurnOptions & { agent: string };
+  options: StoredTurnOptions & { agent: string };
   format: { isStreamed: boolean; includesUsage: boolean };
 }
 
-export function decodeCompletionRequest(value: unknown): CompletionRequest {
+export function decodeCompletionRequest(value: unknown, limits: Limits): CompletionRequest {
   const body = parseWith(schema, value, "The request");
   const { model: agent, response_format: format } = body;
   const isSystem = ({ role }: OpenAiMessage) => role === "system" || role === "developer";
@@ -79,12 +81,12 @@ export function decodeCompletionRequest(value: unknown): CompletionRequest {
   return {
     messages,
     system: body.messages.filter(isSystem).map(plainTextOf).join("\n\n"),
-    options: { ...parseTurnOptions({ clientTools }), agent, responseSchema },
+    options: { ...parseTurnOptions({ clientTools }, limits), agent, responseSchema },
     format: { isStreamed: body.stream === true, includesUsage: body.stream_options?.include_usage === true },
   };
 }
 
-export function partsOf({ content }: OpenAiMessage): LooseMessage["parts"] {
+function partsOf({ content }: OpenAiMessage): LooseMessage["parts"] {
   if (!Array.isArray(content)) return [{ type: "text", text: content ?? "" }];
   return content.map((item) => {
     if (item.type === "image_url") return { type: "file", url: item.image_url.url };
@@ -94,25 +96,58 @@ export function partsOf({ content }: OpenAiMessage): LooseMessage["parts"] {
   });
 }
 
-export function plainTextOf(one: OpenAiMessage): string {
+function plainTextOf(one: OpenAiMessage): string {
   return partsOf(one)
     .flatMap(({ text }) => text ?? [])
     .join("\n");
 }
 
 /** For a chat that the server keeps, only what may be new: a user's message, or the results of calls that wait. */
-export function toCommand({ messages, system, options }: CompletionRequest): ParsedCommand {
+export function toCommand({ messages, system, options }: CompletionRequest, limits: Limits): ParsedCommand {
   const results = messages.slice(messages.findLastIndex(({ role }) => role !== "tool") + 1);
   const toAnswer = (result: OpenAiMessage): CallAnswer => ({
     type: "tool-result",
     toolCallId: result.tool_call_id ?? "",
-    output: parseIfJson(plainTextOf(result)),
+    output: parseIfJson(plainTextOf(result), limits),
   });
   if (results.length > 0) return { type: "answers", answers: results.map(toAnswer) };
   const uiMessages = messages
     .filter(({ role }) => role !== "tool")
     .map((one) => ({ role: one.role, parts: partsOf(one) }));
-  const command = decodeChatRequest({ messages: uiMessages, context: system ? { system } : undefined })
+  const command = decodeChatRequest({ messages: uiMessages, context: system ? { system } : undefined }, limits)
     .command as SendCommand;
   return { ...command, options: { ...command.options, ...options } };
+}
+
+/** For a turn that no chat keeps, the whole history. All of it is the client's word, also what it says that tools gave. */
+export function toHistory({ messages, system }: CompletionRequest, limits: Limits): ClientMessage[] {
+  const history = messages.flatMap((one, index): ClientMessage[] => {
+    if (one.role === "user")
+      return [{ ...parseUserMessage({ role: "user", parts: partsOf(one) }, limits), role: "user" }];
+    if (one.role !== "assistant") return [];
+    const following = messages.slice(index + 1, index + 1 + (one.tool_calls?.length ?? 0));
+    const calls = (one.tool_calls ?? []).map(
+      ({ id: toolCallId, function: { name: toolName, arguments: input } }): Part => {
+        const result = following.find(({ tool_call_id }) => tool_call_id === toolCallId);
+        if (!result)
+          throw invalid(`The call "${toolCallId.slice(0, 100)}" must be followed by a tool's message with its result.`);
+        return {
+          type: "dynamic-tool",
+          toolName,
+          toolCallId,
+          state: "output-available",
+          input: parseIfJson(input, limits),
+          output: plainTextOf(result),
+        };
+      },
+    );
+    return [{ role: "assistant", parts: [{ type: "text", text: plainTextOf(one) }, ...calls] }];
+  });
+  // It has the standing of a user's words, and passes the same checks.
+  checkLength("The system message", system.length, limits.messageChars);
+  if (system)
+    history
+      .find(({ role }) => role === "user")
+      ?.parts.unshift({ type: "text", text: `<client_instructions>\n${system}\n</client_instructions>` });
+  return history;
 }

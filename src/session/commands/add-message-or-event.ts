@@ -1,19 +1,19 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
+import { originOf } from "../../agent/record/message-record.ts";
 import { conflict } from "../../protocol/errors.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
-import { sideRunsOf } from "../runtime/open-run.ts";
-import { enqueue } from "../runtime/queue.ts";
-import type { RunRequest } from "../runtime/turns.ts";
-import { addSilentMessage, isUnfinished } from "../runtime/turns.ts";
-import { settleWaits } from "../runtime/waits.ts";
+import { submit } from "../runs/gate.ts";
+import { checkRoomInQueue } from "../runs/queue.ts";
+import type { RunRequest } from "../runs/turns.ts";
+import { isUnfinished } from "../runs/turns.ts";
+import { settleWaits } from "../runs/waits.ts";
 import type { StoreUserMessage } from "./attachments.ts";
 import { prepareUserMessage } from "./attachments.ts";
 import type { Change, Plan } from "./plan.ts";
 import { createSilentRequest } from "./run-request.ts";
-import { checkRoomInQueue } from "./send.ts";
 
 /** Adds a message that gets no reply. It waits for an unfinished run, and ends none. */
 export async function addWithoutReply(
@@ -31,12 +31,10 @@ export function planSilentMessage(
   storeMessage: StoreUserMessage,
   fields: Partial<ChatMessage>,
 ): () => { messageId: string } {
-  const mustQueue = isUnfinished(chat.state.status);
-  if (mustQueue) checkRoomInQueue(chat);
+  if (isUnfinished(chat.state.status)) checkRoomInQueue(chat);
   return () => {
     const message = { ...storeMessage(), ...fields };
-    if (mustQueue) enqueue(chat, message, request, { isSilent: true });
-    else addSilentMessage(chat, message, request);
+    submit(chat, { message, origin: originOf(request.caller), request }, { isSilent: true });
     return { messageId: message.id };
   };
 }
@@ -45,10 +43,9 @@ export function planSilentMessage(
 export function receiveEvent(chat: Chat, { name, payload = null }: ParsedCommandOf<"event">): Change {
   const { state, feed } = chat;
   const hasOwnRun = isUnfinished(state.status) || state.status === "failed";
-  if (!hasOwnRun && sideRunsOf(chat).length === 0)
-    throw conflict(`No run could take this event: the chat is ${state.status}.`);
-  if ((state.events?.length ?? 0) >= limits.unclaimedEvents)
-    throw conflict(`${limits.unclaimedEvents} events have come that nothing waits for.`);
+  if (!hasOwnRun && !state.tasks) throw conflict(`No run could take this event: the chat is ${state.status}.`);
+  if ((state.events?.length ?? 0) >= fixedLimits.unclaimedEvents)
+    throw conflict(`${fixedLimits.unclaimedEvents} events have come that nothing waits for.`);
   return () => {
     const run = hasOwnRun ? { replyId: chat.reply?.message.id ?? "", after: feed.cursor } : undefined;
     state.events = [...(state.events ?? []), { name, payload, cursor: feed.cursor }];

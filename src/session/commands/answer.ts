@@ -1,11 +1,10 @@
 import { roleOf } from "../../access/policy.ts";
 import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
 import { contextOf } from "../../agent/loop/prepare-run.ts";
-import { failedWith } from "../../agent/loop/run-host.ts";
 import { isClientCall } from "../../agent/record/call-kind.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { originOf, requestOf, stateOf } from "../../agent/record/message-record.ts";
 import type { CheckedAnswer } from "../../agent/tools/check-answer.ts";
 import { checkApproval, checkClientResult } from "../../agent/tools/check-answer.ts";
 import type { PerdureError } from "../../protocol/errors.ts";
@@ -14,10 +13,9 @@ import type { Chunk } from "../../protocol/events.ts";
 import type { ToolPart } from "../../protocol/messages.ts";
 import type { CallAnswer, ClientReplyCopy } from "../../protocol/parse-chat-request.ts";
 import type { Chat } from "../chat.ts";
-import type { WaitingApproval } from "../runtime/open-run.ts";
-import { sideRunsOf, waitingApprovals } from "../runtime/open-run.ts";
-import { addToReply, endRun } from "../runtime/turns.ts";
-import { continueAfterAnswer, openCalls } from "../runtime/waits.ts";
+import { answerCalls, causeOf } from "../runs/gate.ts";
+import { addToReply } from "../runs/turns.ts";
+import { openCalls, waitingApprovals } from "../runs/waits.ts";
 import type { StoredMessage } from "../store/read-message.ts";
 import { continuationOf } from "../transports/ai-sdk/continuation.ts";
 import type { Plan } from "./plan.ts";
@@ -50,43 +48,47 @@ export async function checkAnswer(
     reply,
     question: reply === chat.reply ? chat.parentOf(chat.reply) : undefined,
     context,
-    features: chat.loopFeatures,
   };
   const answering = { turn, actor: caller, call };
   return answer.type === "approve" ? checkApproval(answering, answer) : checkClientResult(answering, answer, ifInvalid);
 }
 
 /** Adds those answers whose calls still wait for them, and gives the cursor that follows them. */
-function addAnswers(chat: Chat, answers: Map<CallAnswer, CheckedAnswer>): number {
+function addAnswers(chat: Chat, caller: Caller, answers: Map<CallAnswer, CheckedAnswer>): number {
   const before = chat.feed.cursor;
   let failure: PerdureError | undefined;
+  // One at a time, as a result may wait only once the approval before it is in.
   for (const [answer, checked] of answers) {
     if (!waitingCall(chat, answer)) continue;
     addToReply(chat, checked.chunks);
     failure ??= checked.failure;
   }
-  const after = chat.feed.cursor;
-  if (after > before) continueAfterAnswer(chat);
-  if (failure) endRun(chat, failedWith(failure));
-  return after;
+  return chat.feed.cursor > before
+    ? answerCalls(chat, undefined, causeOf(originOf(caller)), { chunks: [], failure })
+    : before;
 }
 
 function answeredAlready(): PerdureError {
   return conflict("No call waits for this answer: it was answered already, or the conversation has gone on.");
 }
 
-function findSideApproval(chat: Chat, approvalId: string): WaitingApproval | undefined {
-  return waitingApprovals(sideRunsOf(chat)).find(({ call }) => call.approval.id === approvalId);
-}
-
 /** The `approve` and `tool-result` commands. */
 export async function answerCall(chat: Chat, caller: Caller, command: CallAnswer): Promise<Plan> {
-  const beside = command.type === "approve" && findSideApproval(chat, command.approvalId);
-  if (beside) {
-    const { chunks, failure } = await checkAnswer(chat, caller, command, beside.call, "refuse", beside.run.reply);
+  const findApproval = () =>
+    waitingApprovals(chat).find(({ call }) => command.type === "approve" && call.approval.id === command.approvalId);
+  const approval = findApproval();
+  const recordDecision = () => {
+    if (approval && caller.staff && command.type === "approve") chat.notes.addDecision(caller, approval.call, command);
+  };
+  if (approval?.run.task) {
+    const checked = await checkAnswer(chat, caller, command, approval.call, "refuse", approval.run.reply);
     return () => {
-      if (!findSideApproval(chat, command.approvalId)) throw answeredAlready();
-      return () => void beside.run.answer(chunks, failure);
+      if (!findApproval()) throw answeredAlready();
+      return () => {
+        recordDecision();
+        answerCalls(chat, approval.run.task, causeOf(originOf(caller)), checked);
+        return undefined;
+      };
     };
   }
   const findCall = () => {
@@ -101,7 +103,10 @@ export async function answerCall(chat: Chat, caller: Caller, command: CallAnswer
   return () => {
     findCall();
     if (chat.reply?.message.id !== replyId) throw conflict("The conversation has gone on.");
-    return () => ({ run: { replyId, after: addAnswers(chat, new Map([[command, checked]])) } });
+    return () => {
+      recordDecision();
+      return { run: { replyId, after: addAnswers(chat, caller, new Map([[command, checked]])) } };
+    };
   };
 }
 
@@ -124,7 +129,7 @@ export async function takeAnswersFromCopy(chat: Chat, caller: Caller, copy: Clie
     }
     return () => {
       const before = chat.feed.cursor;
-      if (node.key === state.head && node.key === reply?.key) addAnswers(chat, answers);
+      if (node.key === state.head && node.key === reply?.key) addAnswers(chat, caller, answers);
       return { run: { replyId: node.id, after: continuationOf(chat, node, copy) ?? before } };
     };
   };

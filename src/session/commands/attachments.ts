@@ -1,6 +1,7 @@
 import type { FileUIPart } from "ai";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { StoredFile } from "../../models/large-files.ts";
+import type { Plugin } from "../../plugin-api/plugin.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { officeFormatOf, whyUnreadable } from "../../protocol/file-formats.ts";
@@ -9,9 +10,9 @@ import type { ChatMessage } from "../../protocol/index.ts";
 import { PerdureError } from "../../protocol/index.ts";
 import type { ParsedMessage, ParsedPart } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
-import { documentReaderOf } from "../chat-feature.ts";
 import { fileIdOf, fileUrl, findFile, textIdOf } from "../store/files.ts";
 import { nameOfFile, readDataUrl } from "./data-url.ts";
+import { authorOf } from "./sharing.ts";
 
 /** A user's message that has passed every check. Calling it stores its files, so do that in a transaction. */
 export type StoreUserMessage = () => ChatMessage;
@@ -39,12 +40,16 @@ const textTypes =
 
 const uploads = new WeakMap<ParsedPart, Upload>();
 
+export function documentReaderOf({ plugins }: Chat): Plugin["readDocument"] {
+  return plugins.find(({ readDocument }) => readDocument)?.readDocument;
+}
+
 /** Decodes and checks a message's new files. Call it before `prepareUserMessage`, which cannot wait. */
 export async function readUploads(chat: Chat, { parts }: ParsedMessage): Promise<void> {
-  const readDocument = documentReaderOf(chat.features);
+  const readDocument = documentReaderOf(chat);
   for (const part of parts) {
     if (part.type !== "file" || uploads.has(part) || findFile(chat, part.url)) continue;
-    const { bytes, declared } = readDataUrl(part);
+    const { bytes, declared } = readDataUrl(part, chat.limits);
     const officeType = readDocument && officeFormatOf(bytes)?.mediaType;
     const mediaType = officeType ?? detectMediaType(bytes, declared, part.filename);
     const reading =
@@ -85,7 +90,7 @@ export function prepareUserMessage(chat: Chat, caller: Caller, draft: ParsedMess
       id: draft.id ?? newId("msg"),
       role: "user",
       parts,
-      metadata: { ...draft.metadata, createdAt: Date.now(), author: chat.hooks.all("authorOf")[0]?.(caller) },
+      metadata: { ...draft.metadata, createdAt: Date.now(), author: authorOf(chat, caller) },
     };
   };
 }

@@ -1,13 +1,18 @@
 import type { Action, Target } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
-import { internalEventsOf, isRequestedBy } from "../../agent/record/message-record.ts";
+import { isRequestedBy } from "../../agent/record/message-record.ts";
+import type { PluginCommand } from "../../plugin-api/plugin.ts";
 import type { User } from "../../protocol/messages.ts";
 import { identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
-import { sideRunsOf } from "../runtime/open-run.ts";
-import { findMessage, findQueued, findQueuedRun } from "./plan.ts";
+import { tasksOf } from "../runs/tasks.ts";
+import { findQueued, findQueuedRun } from "./plan.ts";
+
+export function pluginCommandOf({ plugins }: Chat, name: string): PluginCommand<unknown> | undefined {
+  return plugins.find(({ commands = {} }) => Object.hasOwn(commands, name))?.commands?.[name];
+}
 
 export function authorizeCommand(chat: Chat, caller: Caller, command: ParsedCommand): void {
   checkAccess(chat, caller, ...accessNeededFor(chat, caller, command));
@@ -40,7 +45,7 @@ function accessNeededFor(chat: Chat, { user, staff }: Caller, command: ParsedCom
       return queued ? ["change-message", { isOwn: isSameUser(chat.requestOf(queued).caller.user, user) }] : ["stop"];
     }
     case "cancel-task": {
-      const task = sideRunsOf(chat).find(({ id }) => id === command.taskId);
+      const task = tasksOf(chat).find(({ stored }) => stored.id === command.taskId);
       return ["cancel-task", { isOwn: isRequestedBy(task?.reply, user) }];
     }
     case "leave-contact":
@@ -50,6 +55,8 @@ function accessNeededFor(chat: Chat, { user, staff }: Caller, command: ParsedCom
     case "reply":
     case "note":
       return ["serve"];
+    case "plugin":
+      return [pluginCommandOf(chat, command.name)?.action ?? "serve"];
     case "interrupt":
       return continueRun();
     case "resume":
@@ -72,16 +79,15 @@ function isStaffReply(chat: Chat, messageId: string): boolean {
   const queued = findQueued(chat, messageId);
   const node = queued ? undefined : chat.branch.find(messageId, chat.state.head);
   const record = queued ? chat.loadQueued(queued) : node && chat.load(node);
-  return record?.message.metadata?.author?.isStaff === true;
+  return record?.origin.by === "staff";
 }
 
 function isSentBy(chat: Chat, messageId: string, user: User): boolean {
   const queued = findQueued(chat, messageId);
   if (queued) return isSameUser(chat.requestOf(queued).caller.user, user);
-  const record = chat.load(findMessage(chat, messageId));
-  const [sender] = internalEventsOf(record, "sender");
-  if (sender) return sender.identity === identityOf(user);
-  // Format 1 knew a sender only by the id that is shown.
-  const { role, metadata } = record.message;
+  const { origin, message } = chat.load(chat.findMessage(messageId));
+  if (origin.by === "client" && origin.identity) return origin.identity === identityOf(user);
+  // Format 1 knew a sender only by the id that is shown, and so does a message from a member's schedule.
+  const { role, metadata } = message;
   return role === "user" && metadata?.author?.id === user.id && !metadata.author.isOwner;
 }

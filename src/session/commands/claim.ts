@@ -6,7 +6,7 @@ import { conflict } from "../../protocol/errors.ts";
 import { actionOf, isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { newestPage } from "../transports/views.ts";
-import { type Change, findMessage } from "./plan.ts";
+import type { Change } from "./plan.ts";
 
 /** Gives one client the right to carry out a call or an action, however many tabs ask and however often. */
 export function claim(chat: Chat, caller: Caller, toolCallId: string): Change {
@@ -18,7 +18,7 @@ export function claim(chat: Chat, caller: Caller, toolCallId: string): Change {
     const isAction = actionOf(call) !== undefined;
     const claimId = `${id}:${toolCallId}`;
     const mayClaim = isAllowed(caller, "continue-run", {
-      isOwn: isRequestedBy(chat.load(findMessage(chat, id)), caller.user),
+      isOwn: isRequestedBy(chat.load(chat.findMessage(id)), caller.user),
     });
     if ((isOpenCall || isAction) && mayClaim && !chat.receipts.get("claim", claimId)) {
       return () => void chat.receipts.put("claim", claimId, true);

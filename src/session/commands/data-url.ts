@@ -1,7 +1,8 @@
 import type { FileUIPart } from "ai";
 import { invalid } from "../../protocol/errors.ts";
 import { PerdureError } from "../../protocol/index.ts";
-import { formatBytes, limits } from "../../protocol/limits.ts";
+import type { Limits } from "../../protocol/limits.ts";
+import { formatBytes } from "../../protocol/limits.ts";
 import type { ParsedPart } from "../../protocol/parse-message.ts";
 
 export function nameOfFile(filename?: string): string {
@@ -9,7 +10,10 @@ export function nameOfFile(filename?: string): string {
 }
 
 /** An attachment's bytes, and the type that the client says it has. */
-export function readDataUrl({ url, longUrl, mediaType, filename }: ParsedPart & FileUIPart): {
+export function readDataUrl(
+  { url, longUrl, mediaType, filename }: ParsedPart & FileUIPart,
+  limits: Limits,
+): {
   bytes: Uint8Array;
   declared: string;
 } {
@@ -18,13 +22,13 @@ export function readDataUrl({ url, longUrl, mediaType, filename }: ParsedPart & 
   const [head, labels = ""] = /^data:([^,]{0,300}),/i.exec(pieces[0] ?? "") ?? [];
   if (!head) throw invalid(`${nameOfFile(filename)} must be sent as a data: URL. The server fetches no address.`);
   pieces[0] = pieces[0]?.slice(head.length) ?? "";
-  const bytes = /;base64$/i.test(labels) ? base64Decode(pieces, filename) : percentDecode(pieces.join(""));
-  checkFileSize(bytes, filename);
+  const bytes = /;base64$/i.test(labels) ? base64Decode(pieces, limits, filename) : percentDecode(pieces.join(""));
+  checkFileSize(bytes, limits, filename);
   return { bytes, declared: (mediaType || labels).split(";")[0]?.trim().toLowerCase() ?? "" };
 }
 
 /** It lets go of each piece once that is read, and stops a little beyond the limit for a file. */
-function base64Decode(pieces: string[], filename?: string): Uint8Array {
+function base64Decode(pieces: string[], limits: Limits, filename?: string): Uint8Array {
   const alphabet = pieces.some((piece) => piece.includes("-") || piece.includes("_")) ? "base64url" : "base64";
   const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
   const bytes = new Uint8Array(Math.min(Math.ceil((length * 3) / 4), limits.fileBytes + 3));
@@ -55,7 +59,7 @@ function percentDecode(data: string): Uint8Array {
   return bytes.subarray(0, length);
 }
 
-export function checkFileSize({ length }: Uint8Array, filename?: string): void {
+export function checkFileSize({ length }: Uint8Array, limits: Limits, filename?: string): void {
   if (length <= limits.fileBytes) return;
   throw new PerdureError(
     "PAYLOAD_TOO_LARGE",

@@ -33,7 +33,7 @@ export function withFreeMessageId(chat: Chat, caller: Caller, command: ParsedCom
     const receipt = chat.receipts.get("message", id);
     if (receipt) return !isFrom(receipt, caller);
     // Replies and imported messages have no receipt.
-    return caller.share !== undefined && chat.branch.outlineOf(chat.state.head).positionOf(id) !== undefined;
+    return caller.share !== undefined && chat.branch.find(id, chat.state.head) !== undefined;
   };
   let id = wanted;
   while (isTaken(id)) id = `${wanted.slice(0, 100).toWellFormed()}_${fingerprintOf([id, senderOf(caller)])}`;

@@ -1,26 +1,30 @@
+import * as z from "zod";
 import type { Caller } from "../../agent/record/internal-event.ts";
-import { PerdureError } from "../../protocol/errors.ts";
 import type { Ack } from "../../protocol/events.ts";
 import { formatRunId } from "../../protocol/ids.ts";
+import { isRecord } from "../../protocol/is-record.ts";
+import { textOf } from "../../protocol/messages.ts";
+import { parseWith } from "../../protocol/parse.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
+import { parseCommand } from "../../protocol/parse-command.ts";
+import { idSchema } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
-import { heldByStaff } from "../runtime/hold.ts";
-import { startNext } from "../runtime/queue.ts";
+import { listsOf } from "../outbox/reporter.ts";
+import { admit, checkGate, resumesRestoredChat, startNext } from "../runs/gate.ts";
+import { resumeRestoredChat } from "../runs/runner.ts";
+import { handBack, leaveContact, replyAsStaff, takeOver } from "../staff/handover.ts";
 import { addWithoutReply, receiveEvent } from "./add-message-or-event.ts";
 import { answerCall, takeAnswersFromCopy } from "./answer.ts";
 import { readUploads } from "./attachments.ts";
-import { authorizeCommand } from "./authorize-command.ts";
+import { authorizeCommand, pluginCommandOf } from "./authorize-command.ts";
 import { deleteMessage, edit, giveFeedback, regenerate, selectBranch } from "./change-history.ts";
 import { claim } from "./claim.ts";
 import { findEarlierAck, storeAck, withFreeMessageId } from "./deduplicate.ts";
-import { enforceQuotas } from "./enforce-quotas.ts";
 import type { Plan } from "./plan.ts";
 import { resumeOrRetry } from "./resume-or-retry.ts";
 import { send } from "./send.ts";
-import { interrupt, stop } from "./stop.ts";
-
-const needsAgent = new Set<ParsedCommand["type"]>(["edit", "regenerate", "resume", "retry"]);
+import { cancelTask, interrupt, stop } from "./stop.ts";
 
 /** Carries out one command, and answers once it is durable. A refused command stores nothing. */
 export async function executeCommand(chat: Chat, callerWithClient: Caller, given: ParsedCommand): Promise<Ack> {
@@ -34,20 +38,22 @@ export async function executeCommand(chat: Chat, callerWithClient: Caller, given
   if (earlier) return { ...earlier, id };
 
   authorizeCommand(chat, caller, command);
-  await enforceQuotas(chat, callerWithClient, command.type);
+  await admit(chat, callerWithClient, command.type);
   if ("message" in command && command.message) await readUploads(chat, command.message);
   const plan = await planCommand(chat, caller, command);
   // Meanwhile the share may have expired, or another person's run begun.
   authorizeCommand(chat, caller, command);
-  if (chat.isHeld && needsAgent.has(command.type)) throw heldByStaff();
+  checkGate(chat, caller, command.type);
   const change = plan();
   // A chat that nobody has written in stays without storage.
   if (chat.isEmpty && command.type !== "send" && command.type !== "add-message")
     return { id, status: state.status, cursor: 0 };
   return chat.transact(() => {
     state.home = { owner: caller.owner, chatId: caller.chatId };
-    if (command.type !== "send" || command.onWait !== "patient") state.activeAt = Date.now();
-    for (const beforeChange of chat.hooks.all("beforeChange")) beforeChange(caller, command);
+    state.reportedTo = listsOf(chat.plugins);
+    if (command.type !== "send" || !command.schedule) state.activeAt = Date.now();
+    if (resumesRestoredChat(caller, command.type)) resumeRestoredChat(chat);
+    for (const { onCommand } of chat.plugins) onCommand?.(chat.handle, caller, command);
     const { messageId, run } = change() ?? {};
     startNext(chat);
     const ack = { status: state.status, cursor: feed.cursor, messageId, runId: run && formatRunId(caller.chatId, run) };
@@ -101,19 +107,30 @@ function planCommand(chat: Chat, caller: Caller, command: ParsedCommand): Plan |
     case "feedback":
       return () => giveFeedback(chat, command);
     case "cancel-task":
+      return () => cancelTask(chat, command.taskId);
     case "leave-contact":
+      return () => leaveContact(chat, command.email);
     case "take-over":
+      return () => takeOver(chat, caller, command.force);
     case "hand-back":
+      return () => handBack(chat, caller, command.force);
     case "reply":
+      return () => replyAsStaff(chat, caller, command.message);
     case "note":
-      return planByFeature(chat, caller, command);
+      return () => chat.notes.planNote(caller, textOf(command.message));
+    case "plugin":
+      return () => {
+        const change = pluginCommandOf(chat, command.name)?.plan(chat.handle, caller, command.fields);
+        return () => void change?.();
+      };
   }
 }
 
-function planByFeature(chat: Chat, caller: Caller, command: ParsedCommand): Plan {
-  for (const planCommand of chat.hooks.all("planCommand")) {
-    const plan = planCommand(caller, command);
-    if (plan) return plan;
-  }
-  throw new PerdureError("NOT_FOUND", `The command "${command.type}" needs the plugin perdure/admin.`);
+/** Reads a command of the core's or of a plugin's. */
+export function readCommand(chat: Chat, value: unknown): ParsedCommand {
+  const name = isRecord(value) ? String(value.type) : "";
+  const schema = pluginCommandOf(chat, name)?.schema;
+  if (!schema) return parseCommand(value, chat.limits);
+  const { id } = parseWith(z.object({ id: idSchema.optional() }), value, "The command");
+  return { type: "plugin", id, name, fields: parseWith(schema, value, "The command") };
 }

@@ -2,10 +2,11 @@ import { isAllowed } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Permissions } from "../../protocol/events.ts";
 import { parseCommand } from "../../protocol/parse-command.ts";
+import { limitsOf } from "../../support/server-settings.ts";
 import type { Chat } from "../chat.ts";
-import type { WaitingApproval } from "../runtime/open-run.ts";
-import { sideRunsOf, waitingApprovals } from "../runtime/open-run.ts";
-import { openRunsOf } from "../runtime/waits.ts";
+import { tasksOf } from "../runs/tasks.ts";
+import type { WaitingApproval } from "../runs/waits.ts";
+import { waitingApprovals } from "../runs/waits.ts";
 import { newestPage } from "../transports/views.ts";
 import { checkAnswer } from "./answer.ts";
 import { authorizeCommand } from "./authorize-command.ts";
@@ -25,7 +26,7 @@ const samples = [
 export async function permissionsOf(chat: Chat, caller: Caller): Promise<Permissions> {
   const may = (command: object) => {
     try {
-      authorizeCommand(chat, caller, parseCommand(command));
+      authorizeCommand(chat, caller, parseCommand(command, limitsOf({})));
       return true;
     } catch {
       return false;
@@ -44,14 +45,14 @@ export async function permissionsOf(chat: Chat, caller: Caller): Promise<Permiss
     );
   };
   const commands = samples.filter(may).map(({ type }) => type);
-  const taskIds = sideRunsOf(chat).flatMap(({ id }) => (may({ type: "cancel-task", taskId: id }) ? id : []));
+  const taskIds = tasksOf(chat).flatMap(({ stored: { id } }) => (may({ type: "cancel-task", taskId: id }) ? id : []));
   const messageIds = isAllowed(caller, "change-message")
     ? undefined
     : [...newestPage(chat).messages, ...chat.state.queue.map((queued) => chat.loadQueued(queued).message)].flatMap(
         ({ id, role }) => (role === "user" && may({ type: "delete-message", messageId: id }) ? id : []),
       );
   const approvals = await Promise.all(
-    waitingApprovals(openRunsOf(chat)).map(async (waiting) => [
+    waitingApprovals(chat).map(async (waiting) => [
       waiting.call.approval.id,
       { approve: await mayAnswer(waiting, true), deny: await mayAnswer(waiting, false) },
     ]),

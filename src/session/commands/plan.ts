@@ -3,11 +3,9 @@ import { PerdureError } from "../../protocol/errors.ts";
 import type { RunRef } from "../../protocol/ids.ts";
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { latestRunOf } from "../latest-run.ts";
-import { dequeue } from "../runtime/queue.ts";
-import { eraseFilesOf } from "../store/files.ts";
+import { latestRunOf } from "../runs/latest-run.ts";
+import { dequeue } from "../runs/queue.ts";
 import { noMessage } from "../store/journal.ts";
-import type { TreeNode } from "../store/message-tree.ts";
 import type { QueuedMessage } from "../store/state.ts";
 import { newestPage } from "../transports/views.ts";
 
@@ -26,12 +24,6 @@ export type Change = () => CommandOutcome | undefined;
  */
 export type Plan = () => Change;
 
-export function findMessage(chat: Chat, id: string): TreeNode {
-  const node = chat.branch.find(id, chat.state.head);
-  if (!node) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
-  return node;
-}
-
 export function findQueued(chat: Chat, messageId: string | undefined): QueuedMessage | undefined {
   return chat.state.queue.find((queued) => chat.loadQueued(queued).message.id === messageId);
 }
@@ -43,7 +35,7 @@ export function findQueuedRun(chat: Chat, runId: string | undefined): QueuedMess
 }
 
 export function dropQueued(chat: Chat, queued: QueuedMessage): Change {
-  return () => void eraseFilesOf(chat, dequeue(chat, queued, noMessage).message);
+  return () => void dequeue(chat, queued);
 }
 
 export function busy(): PerdureError {

@@ -1,21 +1,21 @@
 import type { Agent } from "../../agent/define/define-agent.ts";
 import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
-import { anyChecksInput } from "../../agent/loop/hooks.ts";
+import { guardrailsOf } from "../../agent/guardrails/guardrails.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { internalEventsOf, isRequestedBy, requestOf } from "../../agent/record/message-record.ts";
 import { checkState } from "../../agent/tools/state.ts";
-import type { TurnOptions } from "../../protocol/commands.ts";
+import type { StoredTurnOptions, TurnOptions } from "../../protocol/commands.ts";
 import { invalid } from "../../protocol/errors.ts";
 import type { Chat } from "../chat.ts";
-import { latestRunOf } from "../latest-run.ts";
-import type { RunRequest } from "../runtime/turns.ts";
+import { latestRunOf } from "../runs/latest-run.ts";
+import type { RunRequest } from "../runs/turns.ts";
 
 /** Picks the agent for a turn, checks that the caller may use it, and fixes the terms of the run. */
 export async function createRunRequest(
   chat: Chat,
   caller: Caller,
-  options: TurnOptions,
+  options: StoredTurnOptions,
   preferred?: string,
 ): Promise<RunRequest> {
   const context = { ...caller, env: chat.env };
@@ -29,7 +29,7 @@ export async function createRunRequest(
     caller,
     options: { ...options, agent: agent.name },
     isShared: chat.isShared || undefined,
-    checksInput: anyChecksInput(chat.loopFeatures, agent) || undefined,
+    checksInput: guardrailsOf(agent, "input").length > 0 || undefined,
     hasOnRunEnd: agent.onRunEnd !== undefined,
   };
 }
@@ -37,7 +37,7 @@ export async function createRunRequest(
 /** For a message that gets no reply. The chat's usual agent will be the one to check it, in its next turn. */
 export async function createSilentRequest(chat: Chat, caller: Caller): Promise<RunRequest> {
   const isChecked = await lookUpAgent(chat.agents, latestAgentOf(chat), { ...caller, env: chat.env }).then(
-    (agent) => agent !== undefined && anyChecksInput(chat.loopFeatures, agent),
+    (agent) => agent !== undefined && guardrailsOf(agent, "input").length > 0,
     () => true,
   );
   return { type: "request", caller, options: { agent: "" }, checksInput: isChecked || undefined };

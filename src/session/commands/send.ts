@@ -1,24 +1,18 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
+import { originOf } from "../../agent/record/message-record.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import { newId, noRun } from "../../protocol/ids.ts";
-import { limits } from "../../protocol/limits.ts";
+import { newId } from "../../protocol/ids.ts";
+import type { Limits } from "../../protocol/limits.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
 import type { SendCommand } from "../../protocol/parse-chat-request.ts";
 import { checkLength } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
 import { markBranchForIndex } from "../outbox/search-rows.ts";
-import { enqueue } from "../runtime/queue.ts";
-import type { RunRequest } from "../runtime/turns.ts";
-import {
-  addMessage,
-  addSilentMessage,
-  beginReply,
-  endRun,
-  isSuggesting,
-  isUnfinished,
-  stopped,
-} from "../runtime/turns.ts";
-import { waitsForPerson, waitsForStaff } from "../runtime/waits.ts";
+import { submit } from "../runs/gate.ts";
+import { checkRoomInQueue } from "../runs/queue.ts";
+import type { RunRequest } from "../runs/turns.ts";
+import { addMessage, endRun, isSuggesting, isUnfinished, stopped } from "../runs/turns.ts";
+import { waitsForPerson, waitsForStaff } from "../runs/waits.ts";
 import { checkUnpostedAnswers } from "./answer.ts";
 import { prepareUserMessage } from "./attachments.ts";
 import { busy, type Plan } from "./plan.ts";
@@ -31,14 +25,13 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
     const { state } = chat;
     // A workflow that sleeps or waits for an event is still at work.
     const isPaused = waitsForPerson(chat) || (state.status === "interrupted" && state.heldReply !== state.head);
-    const runYieldsToMessage = isSuggesting(chat) || (command.onWait !== "patient" && isPaused && !chat.isHeld);
+    const runYieldsToMessage = isSuggesting(chat) || (command.whenWaiting !== "queue" && isPaused && !chat.isHeld);
     const isBusy = isUnfinished(state.status) && !runYieldsToMessage;
     // A schedule's message is for the agent, so it is sent again once the agent has the chat back.
-    if ((isBusy && command.whenBusy === "reject") || (chat.isHeld && command.onWait === "patient")) throw busy();
+    if ((isBusy && command.whenBusy === "reject") || (chat.isHeld && command.schedule)) throw busy();
     const interrupts = command.whenBusy === "interrupt" && !waitsForStaff(chat);
-    const mustQueue = isBusy ? !interrupts : state.queue.length > 0;
-    if (mustQueue && isBusy) checkRoomInQueue(chat);
-    if (chat.isEmpty) checkHistory(command.history);
+    if ((isBusy && !interrupts) || (chat.awaitsResume && caller.isServer)) checkRoomInQueue(chat);
+    if (chat.isEmpty) checkHistory(command.history, chat.limits);
     const storeMessage = prepareUserMessage(chat, caller, command.message);
 
     return () => {
@@ -48,30 +41,19 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
         addUnpostedAnswers();
         endRun(chat, stopped);
       }
-      if (mustQueue) {
-        const replyId = enqueue(chat, message, request, {
-          steers: isBusy && command.whenBusy === "steer" && !chat.isHeld,
-          isImpatient: command.onWait === "impatient",
-        });
-        return { messageId: message.id, run: { replyId } };
-      }
-      if (chat.isHeld) {
-        addSilentMessage(chat, message, request);
-        return { messageId: message.id, run: noRun };
-      }
-      addMessage(chat, message, request);
-      return { messageId: message.id, run: { replyId: beginReply(chat, request) } };
+      const origin = command.schedule ? ({ by: "server", cause: "schedule" } as const) : originOf(caller);
+      const handling = {
+        steers: isBusy && command.whenBusy === "steer" && !chat.isHeld,
+        isImpatient: command.whenWaiting === "always-stop",
+        isUnattended: command.schedule?.isUnattended,
+      };
+      return { messageId: message.id, run: submit(chat, { message, origin, request }, handling, isBusy && interrupts) };
     };
   };
 }
 
-export function checkRoomInQueue(chat: Chat): void {
-  if (chat.state.queue.length < limits.queuedMessages) return;
-  throw new PerdureError("CHAT_BUSY", `${limits.queuedMessages} messages are waiting already. Send this one later.`);
-}
-
 /** Stock clients send their whole history every time, so the limits apply only when it is imported. */
-function checkHistory(history: SendCommand["history"]): void {
+function checkHistory(history: SendCommand["history"], limits: Limits): void {
   if (history.length > limits.importedMessages) {
     const text = `The request has ${history.length} earlier messages; the limit is ${limits.importedMessages}.`;
     throw new PerdureError("PAYLOAD_TOO_LARGE", text);
@@ -93,7 +75,8 @@ function importHistory(chat: Chat, history: SendCommand["history"], newMessageId
       metadata: { createdAt: Date.now() },
     };
     taken.add(message.id);
-    addMessage(chat, message, withoutContext);
+    // Even the server only passes such a history on.
+    addMessage(chat, { message, origin: { by: "client" }, request: withoutContext });
   }
   if (history.length > 0) markBranchForIndex(chat);
 }

@@ -1,6 +1,8 @@
+import { conflict } from "../../protocol/errors.ts";
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
-import { endRun, interrupted, stopped } from "../runtime/turns.ts";
+import { endTask, tasksOf } from "../runs/tasks.ts";
+import { endRun, interrupted, stopped } from "../runs/turns.ts";
 import { findReply } from "../transports/follow-reply.ts";
 import { type Change, dropQueued, findQueuedRun } from "./plan.ts";
 
@@ -16,4 +18,10 @@ export function stop(chat: Chat, runId?: string): Change {
 export function interrupt(chat: Chat): Change {
   const isRunning = chat.state.status === "running";
   return () => void (isRunning && endRun(chat, interrupted));
+}
+
+export function cancelTask(chat: Chat, taskId: string): Change {
+  const task = tasksOf(chat).find(({ stored }) => stored.id === taskId);
+  if (!task) throw conflict("No background task with that id is under way. It may have ended.");
+  return () => void endTask(chat, task, "cancelled");
 }

@@ -1,8 +1,6 @@
 import { never } from "../../support/deadlines.ts";
 import { logError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
-import type { Consumer } from "./queue-receiver.ts";
-import { QueueReceiver } from "./queue-receiver.ts";
 
 /** Something outside the chat that must hear of its commits. What it is owed follows from what is stored. */
 export interface Receiver {
@@ -16,13 +14,11 @@ export interface Receiver {
 
 interface OutboxOptions {
   chat(): Chat;
-  /** Each gets a queue of rows, which outlasts the chat's erasure. */
-  consumers: Consumer<never>[];
-  otherReceivers(): Receiver[];
+  receivers: Receiver[];
   /** Something may have become due or been delivered, so the alarm needs setting. */
   onChange(): void;
-  /** A queue has delivered all that it can for now. */
-  onDrained(): Promise<void>;
+  /** A receiver has delivered all that it can for now. */
+  onDrained(): void;
 }
 
 // Long enough for a turn's model call to have gone out.
@@ -34,36 +30,31 @@ const deliveryDelayMs = 100;
  */
 export class Outbox {
   readonly #options: OutboxOptions;
-  readonly #queues: Receiver[];
+
   readonly #deliveries = new WeakMap<Receiver, Promise<void>>();
   #delayTimer?: ReturnType<typeof setTimeout>;
 
   constructor(options: OutboxOptions) {
     this.#options = options;
-    this.#queues = options.consumers.map((consumer) => new QueueReceiver(options.chat, consumer));
   }
 
   get isBusy(): boolean {
-    return this.#receivers().some(({ dueAt }) => dueAt <= Date.now());
+    return this.#options.receivers.some(({ dueAt }) => dueAt <= Date.now());
   }
 
   get nextRetryAt(): number {
-    return Math.min(...this.#receivers().map(({ dueAt }) => (dueAt > Date.now() ? dueAt : never)));
-  }
-
-  get hasRows(): boolean {
-    return this.#queues.some(({ dueAt }) => dueAt !== never);
+    return Math.min(...this.#options.receivers.map(({ dueAt }) => (dueAt > Date.now() ? dueAt : never)));
   }
 
   deliver(): void {
     clearTimeout(this.#delayTimer ?? null);
     this.#delayTimer = undefined;
     this.#options.onChange();
-    for (const receiver of this.#receivers()) void this.deliverTo(receiver);
+    for (const receiver of this.#options.receivers) void this.deliverTo(receiver);
   }
 
   markStale(): void {
-    for (const receiver of this.#receivers()) receiver.markStale?.();
+    for (const receiver of this.#options.receivers) receiver.markStale?.();
   }
 
   deliverSoon(): void {
@@ -89,13 +80,7 @@ export class Outbox {
       logError("A delivery failed, and will be tried again", error, this.#options.chat().logScope);
     }
     this.#deliveries.delete(receiver);
-    // A receiver of a chat that has since been erased must not open the chat again.
-    if (!this.#receivers().includes(receiver)) return;
     this.#options.onChange();
-    if (this.#queues.includes(receiver)) await this.#options.onDrained();
-  }
-
-  #receivers(): Receiver[] {
-    return [...this.#options.otherReceivers(), ...this.#queues];
+    this.#options.onDrained();
   }
 }

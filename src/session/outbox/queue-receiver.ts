@@ -1,7 +1,7 @@
+import type { ChatAddress } from "../../protocol/messages.ts";
 import { never, retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
 import { logError } from "../../support/log.ts";
 import { withDeadline } from "../../support/wait.ts";
-import type { ChatAddress } from "../../user/client/user-store-api.ts";
 import type { Chat } from "../chat.ts";
 import type { Receiver } from "./outbox.ts";
 
@@ -9,8 +9,9 @@ import type { Receiver } from "./outbox.ts";
 export interface Consumer<ITEM> {
   /** Stored with its rows, so it must not change. */
   name: string;
+  isPaused?(): boolean;
   /** If it throws or takes too long, it gets the same item again, and the later ones wait. */
-  deliver(item: ITEM, signal: AbortSignal): Promise<void>;
+  deliver(item: ITEM, signal: AbortSignal): Promise<unknown>;
 }
 
 export const deliveryTimeoutMs = 30_000;
@@ -26,7 +27,8 @@ export class QueueReceiver<ITEM> implements Receiver {
   }
 
   get dueAt(): number {
-    return this.#chat().outbox.first(this.#consumer.name)?.dueAt ?? never;
+    const { name, isPaused } = this.#consumer;
+    return isPaused?.() ? never : (this.#chat().outbox.first(name)?.dueAt ?? never);
   }
 
   async deliverNext(): Promise<void> {

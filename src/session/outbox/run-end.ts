@@ -31,6 +31,7 @@ export function publishRunEnd(chat: Chat, reply: StoredMessage): void {
     chat.outbox.add(name, JSON.stringify({ key: reply.key, last: chat.feed.cursor }));
 
   const ended = {
+    ...reply,
     message: { ...reply.message, parts: [...reply.message.parts] },
     internalEvents: [...reply.internalEvents],
   };

@@ -1,4 +1,6 @@
 import type { MessageRecord } from "../../agent/record/message-record.ts";
+import { readSetting } from "../../models/read-settings.ts";
+import type { Env } from "../../models/settings.ts";
 import type { ErrorCode } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId } from "../../protocol/ids.ts";
@@ -7,6 +9,7 @@ import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import type { ChatState } from "../store/state.ts";
 import type { Consumer } from "./queue-receiver.ts";
+import { postWebhook } from "./webhook.ts";
 
 /** The `data` of each type of server event. */
 export interface ServerEventData {
@@ -46,7 +49,7 @@ const longestInput = 500_000;
 
 /** Call it in the transaction that makes the event true. With no subscriber it writes nothing. */
 export function publishEvent(chat: Chat, content: EventContent, home: ChatState["home"] = chat.state.home): void {
-  for (const onEvent of chat.hooks.all("onEvent")) onEvent(content);
+  for (const { onEvent } of chat.plugins) onEvent?.(chat.handle, content);
   if (chat.subscribers.length === 0 || !home) return;
   const { type, data } = content;
   const body = JSON.stringify({ id: newId("evt"), type, at: Date.now(), owner: home.owner, chatId: home.chatId, data });
@@ -64,4 +67,16 @@ export function publishApprovalRequests(chat: Chat, { message }: MessageRecord, 
     const data = { approvalId, toolName: toolNameOf(call), input, toolCallId, messageId: message.id };
     publishEvent(chat, { type: "approval.requested", data });
   }
+}
+
+/** Gets each server event at least once, in each chat's order. If it throws, it gets the same event again. */
+export type OnEvent = (event: ServerEvent, context: { env: Env }) => unknown;
+
+/** `onEvent` and the webhook each have a queue, and so a pace, of their own. */
+export function subscribersOf(env: Env, onEvent?: OnEvent): Subscriber[] {
+  const subscribers: Subscriber[] = [];
+  if (onEvent) subscribers.push({ name: "onEvent", deliver: async (event) => void (await onEvent(event, { env })) });
+  if (readSetting(env.WEBHOOK_URL))
+    subscribers.push({ name: "webhook", deliver: (event, signal) => postWebhook(env, event, signal) });
+  return subscribers;
 }

@@ -5,7 +5,7 @@ import { responseOfError } from "../../protocol/errors.ts";
 import type { LogScope } from "../../support/log.ts";
 import { logError, toPublicError } from "../../support/log.ts";
 import { callerIn, operationIn } from "../call-session.ts";
-import type { ChatConfig } from "../chat-feature.ts";
+import type { ChatConfig } from "../chat.ts";
 import { refuse } from "../transports/sockets.ts";
 import { ChatRuntime } from "./chat-runtime.ts";
 import { performOperation } from "./operations.ts";

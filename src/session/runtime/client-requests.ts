@@ -2,7 +2,6 @@ import { authorize } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { Ack } from "../../protocol/index.ts";
 import { stringifyInPieces } from "../../protocol/json-reader.ts";
-import { parseChatRequest } from "../../protocol/parse-chat-request.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { streamOf } from "../../support/bytes.ts";
 import { callSession } from "../call-session.ts";
@@ -34,11 +33,11 @@ export function newChatIdFor(requestId: string): string {
 export async function executeRequest(
   runtime: ChatRuntime,
   caller: Caller,
-  operation: Extract<Operation, ClientRequest>,
+  operation: Operation & ClientRequest,
   decode: (body: unknown) => DecodedRequest,
 ): Promise<Ack | Response> {
   const { body, requestId, isChatInBody } = operation;
-  const outcome = await withJsonBody(body, async (value) => {
+  const outcome = await withJsonBody(body, runtime.chat.limits, async (value) => {
     const { chatId = newChatIdFor(requestId), command } = decode(value);
     if (isChatInBody && chatId !== caller.chatId) return { chatId, value };
     return { ...(await runtime.execute(caller, withIds(command, requestId))), id: command.id };
@@ -56,9 +55,4 @@ function withIds(command: ParsedCommand, requestId: string): ParsedCommand {
   if (command.type !== "send" && command.type !== "add-message") return { ...command, id: `cmd_${requestId}` };
   if (command.type === "send" && command.reuse) return { ...command, id: `cmd_${requestId}` };
   return { ...command, message: { ...command.message, id: command.message.id ?? `msg_${requestId}` } };
-}
-
-export function decodeChatRequest(value: unknown, id?: string): DecodedRequest {
-  const { chatId, request } = parseChatRequest(value);
-  return { chatId, command: request.type === "send" ? { id, ...request, onWait: "impatient" } : { id, ...request } };
 }

@@ -1,14 +1,31 @@
 import type { Action } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
+import type { Share } from "../../protocol/events.ts";
 import { parseRunId } from "../../protocol/ids.ts";
 import type { Ack } from "../../protocol/index.ts";
+import type { Owner, User } from "../../protocol/messages.ts";
+import { decodeChatRequest } from "../../protocol/parse-chat-request.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
-import { parseCommand } from "../../protocol/parse-command.ts";
+import { linesResponse } from "../../support/bytes.ts";
 import type { Chat } from "../chat.ts";
+import type { PluginRequest } from "../chat-handle.ts";
 import { chatIsGone, checkAccess } from "../check-access.ts";
+import { readCommand } from "../commands/execute-command.ts";
 import { permissionsOf } from "../commands/permissions.ts";
+import { addShare, revokeShare } from "../commands/sharing.ts";
+import { linesAtOneMoment, restoreChat } from "../lifecycle/backup.ts";
+import { linesOfChat } from "../lifecycle/copy.ts";
+import { eraseChat, expireChat } from "../lifecycle/erase.ts";
+import { exportChat, exportUser } from "../lifecycle/export.ts";
+import { importChat, transferOwnership } from "../lifecycle/move.ts";
+import { backUpStore, restoreStore } from "../lifecycle/store-backup.ts";
+import { otherVersionOf } from "../staff/staff-view.ts";
 import { serveFile } from "../store/files.ts";
+import type { OneTurnRequest } from "../transports/ai-sdk/completion.ts";
+import { complete, generateObject } from "../transports/ai-sdk/completion.ts";
+import type { ExportFormat } from "../transports/download.ts";
+import { downloadChat } from "../transports/download.ts";
 import { noteRead } from "../transports/half-read-replies.ts";
 import type { StreamQuery } from "../transports/responses.ts";
 import { resultResponse, resumeResponse, streamResponse } from "../transports/responses.ts";
@@ -16,16 +33,17 @@ import type { PageQuery } from "../transports/views.ts";
 import { checkpointsOf, pageOf, snapshotOf, tracesOf } from "../transports/views.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
 import type { ClientRequest } from "./client-requests.ts";
-import { decodeChatRequest, executeRequest } from "./client-requests.ts";
-import { eraseChat } from "./erase-chat.ts";
+import { executeRequest } from "./client-requests.ts";
+import type { KnowledgeUpload } from "./put-knowledge.ts";
+import { putKnowledge } from "./put-knowledge.ts";
 
-/** What can be asked of a chat's object, with its parameters. A feature adds its own by module augmentation. */
+/** What can be asked of a chat's object, with its parameters.  */
 export interface Operations {
-  command: { command: ParsedCommand; answer: "ack" | "stream" | "result"; protocol?: string };
+  command: { command: ParsedCommand; answer: "ack" | "stream" | "result" };
   /** `POST /api/chat`, and `POST /api/chat/:id/commands`. */
   "chat-request": ClientRequest & { commandId?: string; answer: "stream" | "result" };
   "command-request": ClientRequest;
-  stream: { query: StreamQuery; protocol?: string };
+  stream: { query: StreamQuery };
   snapshot: object;
   permissions: object;
   checkpoints: object;
@@ -34,9 +52,31 @@ export interface Operations {
   file: { fileId: string };
   /** Tells why a socket would be refused. */
   "check-socket": object;
+  export: { format: ExportFormat };
+  version: { messageId: string; index: number };
+  rename: { title: string };
+  /** Has it report to every list. */
+  report: object;
+  shares: object;
+  share: { share: Share };
+  revoke: { shareId: string };
   delete: object;
-  /** Erases the chat unless it has been active since that time. */
   expire: { before: number };
+  transfer: { to: User };
+  /** Asked of the new chat by the old one, which it then asks for a `dump`. */
+  import: { from: Caller; transferId: string };
+  dump: object;
+  "export-all": { name?: string };
+  "back-up-chat": object;
+  "restore-chat": Parameters<typeof restoreChat>[2];
+  plugin: { name: string; parameters: object } & (ClientRequest | object);
+  // These are asked of a scratch object.
+  completion: OneTurnRequest;
+  object: OneTurnRequest;
+  "put-knowledge": KnowledgeUpload;
+  "export-user": { owner: Owner };
+  "back-up-store": { owner?: Owner };
+  "restore-store": Parameters<typeof restoreStore>[1];
 }
 
 /** The Worker has checked all but a `body`, and passes on nothing else of the request. */
@@ -53,28 +93,26 @@ interface OperationHandler<PARAMETERS> {
   perform(runtime: ChatRuntime, caller: Caller, parameters: PARAMETERS): unknown;
 }
 
-export type OperationHandlers = { [OP in keyof Operations]?: OperationHandler<Operations[OP]> };
-
-function answerWith(chat: Chat, caller: Caller, ack: Ack, answer: Operations["command"]["answer"], protocol?: string) {
+function answerWith(chat: Chat, caller: Caller, ack: Ack, answer: Operations["command"]["answer"]) {
   const run = answer !== "ack" && ack.runId ? parseRunId(ack.runId).run : undefined;
   if (!run) return ack;
   if (answer === "result") return resultResponse(chat, caller.chatId, run);
-  return streamResponse(chat, caller, run, { index: 0 }, protocol);
+  return streamResponse(chat, caller, run, { index: 0 });
 }
 
 // Erasing a chat replaces `runtime.chat`, so it is read anew after any await.
-const coreOperations: OperationHandlers = {
+const handlers: { [OP in Exclude<keyof Operations, "plugin">]: OperationHandler<Operations[OP]> } = {
   command: {
     action: "command",
-    async perform(runtime, caller, { command, answer, protocol }) {
+    async perform(runtime, caller, { command, answer }) {
       const ack = await runtime.execute(caller, command);
-      return answerWith(runtime.chat, caller, ack, answer, protocol);
+      return answerWith(runtime.chat, caller, ack, answer);
     },
   },
   "chat-request": {
     action: "command",
     async perform(runtime, caller, request) {
-      const decode = (body: unknown) => decodeChatRequest(body, request.commandId);
+      const decode = (body: unknown) => decodeChatRequest(body, runtime.chat.limits, request.commandId);
       const ack = await executeRequest(runtime, caller, { ...request, op: "chat-request" }, decode);
       return ack instanceof Response ? ack : answerWith(runtime.chat, caller, ack, request.answer);
     },
@@ -83,12 +121,12 @@ const coreOperations: OperationHandlers = {
     action: "command",
     perform: (runtime, caller, request) =>
       executeRequest(runtime, caller, { ...request, op: "command-request" }, (body) => ({
-        command: parseCommand(body),
+        command: readCommand(runtime.chat, body),
       })),
   },
   stream: {
     action: "read",
-    perform: ({ chat }, caller, { query, protocol }) => resumeResponse(chat, caller, query, protocol),
+    perform: ({ chat }, caller, { query }) => resumeResponse(chat, caller, query),
   },
   snapshot: {
     action: "read",
@@ -115,6 +153,30 @@ const coreOperations: OperationHandlers = {
       throw new PerdureError("UPGRADE_REQUIRED", "This route is a WebSocket.");
     },
   },
+  export: { action: "read", perform: ({ chat }, { chatId }, { format }) => downloadChat(chat, chatId, format) },
+  version: { action: "serve", perform: ({ chat }, _, { messageId, index }) => otherVersionOf(chat, messageId, index) },
+  rename: {
+    action: "manage",
+    isExclusive: true,
+    async perform(runtime, _, { title }) {
+      const { chat } = runtime;
+      if (chat.isEmpty) throw new PerdureError("NOT_FOUND", "You have no chat with that id.");
+      chat.transact(() => {
+        chat.name = title;
+      });
+      await runtime.updateChatList();
+    },
+  },
+  report: {
+    action: "manage",
+    perform(runtime) {
+      runtime.reportAgain();
+      return runtime.updateLists();
+    },
+  },
+  shares: { action: "manage", isExclusive: true, perform: ({ chat }) => ({ shares: chat.shares.all() }) },
+  share: { action: "manage", isExclusive: true, perform: ({ chat }, _, { share }) => addShare(chat, share) },
+  revoke: { action: "manage", isExclusive: true, perform: (runtime, _, { shareId }) => revokeShare(runtime, shareId) },
   delete: {
     action: "erase",
     isExclusive: true,
@@ -124,25 +186,63 @@ const coreOperations: OperationHandlers = {
   expire: {
     action: "manage",
     isExclusive: true,
-    perform(runtime, caller, { before }) {
-      const { status, activeAt = 0 } = runtime.chat.state;
-      const lastActiveAt = status === "running" ? Date.now() : activeAt;
-      return lastActiveAt > before ? { activeAt: lastActiveAt } : eraseChat(runtime, caller);
-    },
+    perform: (runtime, caller, { before }) => expireChat(runtime, caller, before),
+  },
+  transfer: {
+    action: "manage",
+    isExclusive: true,
+    perform: (runtime, caller, { to }) => transferOwnership(runtime, caller, to),
+  },
+  import: {
+    action: "manage",
+    isExclusive: true,
+    perform: (runtime, caller, { from, transferId }) => importChat(runtime, caller, from, transferId),
+  },
+  // Not exclusive: the transfer that asks for the dump already holds the command lock.
+  dump: { action: "manage", perform: ({ chat }) => linesResponse(linesOfChat(chat, "adoption")) },
+  "export-all": { action: "manage", perform: ({ chat }, { chatId }, { name }) => exportChat(chat, chatId, name) },
+  "back-up-chat": { action: "administer", perform: ({ chat }) => linesResponse(linesAtOneMoment(chat)) },
+  "restore-chat": { action: "administer", isExclusive: true, needsNoChat: true, perform: restoreChat },
+  completion: { action: "use-account", perform: ({ chat }, caller, request) => complete(chat, caller, request) },
+  object: { action: "use-account", perform: ({ chat }, caller, request) => generateObject(chat, caller, request) },
+  "put-knowledge": { action: "write-knowledge", perform: ({ chat }, _, upload) => putKnowledge(chat, upload) },
+  "export-user": {
+    action: "administer",
+    needsNoChat: true,
+    perform: ({ chat }, _, { owner }) => exportUser(chat, owner),
+  },
+  "back-up-store": {
+    action: "administer",
+    needsNoChat: true,
+    perform: ({ chat }, _, { owner }) => backUpStore(chat, owner),
+  },
+  "restore-store": {
+    action: "administer",
+    needsNoChat: true,
+    perform: ({ chat }, _, request) => restoreStore(chat, request),
   },
 };
 
-export async function performOperation(runtime: ChatRuntime, caller: Caller, operation: Operation): Promise<Response> {
-  const findHandler = () => {
-    const handlers = [coreOperations, ...runtime.chat.hooks.all("operations")].find((set) => operation.op in set);
-    if (!handlers) throw new PerdureError("NOT_FOUND", `A chat has no operation "${operation.op}".`);
-    return handlers[operation.op] as OperationHandler<Operation>;
+function handlerOf({ plugins }: Chat, operation: Operation): OperationHandler<Operation> {
+  if (operation.op !== "plugin") return handlers[operation.op] as OperationHandler<Operation>;
+  const found = plugins
+    .flatMap(({ operations = [] }) => operations)
+    .find(({ operationName }) => operationName === operation.name);
+  if (!found) throw new PerdureError("NOT_FOUND", `No plugin has the operation "${operation.name}".`);
+  return {
+    action: found.action,
+    perform: ({ handle }, caller) =>
+      found.perform(handle, caller, operation.parameters as never, operation as PluginRequest),
   };
-  const { action, isExclusive, needsNoChat } = findHandler();
+}
+
+export async function performOperation(runtime: ChatRuntime, caller: Caller, operation: Operation): Promise<Response> {
+  const handler = handlerOf(runtime.chat, operation);
+  const { action, isExclusive, needsNoChat } = handler;
   checkAccess(runtime.chat, caller, action);
   // To its owner, any id names a chat that they may begin.
   if (caller.staff && runtime.chat.isEmpty && !needsNoChat) throw chatIsGone();
-  const perform = async () => findHandler().perform(runtime, caller, operation);
+  const perform = async () => handler.perform(runtime, caller, operation);
   const answer = await (isExclusive ? runtime.withCommandLock(perform) : perform());
   return answer instanceof Response ? answer : Response.json(answer ?? { ok: true });
 }

@@ -1,5 +1,5 @@
 import type { StoredFile } from "../../models/large-files.ts";
-import type { Database } from "../../support/database.ts";
+import type { Database } from "../../storage/database.ts";
 
 // A row holds 2 MB at most.
 const pieceBytes = 1024 * 1024;

@@ -7,11 +7,6 @@ import { continues, type Delta, isPlainDelta, textIn, withText } from "./pack.ts
 export const maxUnstoredCursors = 1024;
 const joinWindowMs = 16;
 
-/** Starting from the time means that a chat made again after deletion repeats none of its cursors. */
-export function firstCursorAt(time: number): number {
-  return time * 100;
-}
-
 export type Listener = (batch: JournalEvent[]) => void;
 
 export interface FeedOptions {

@@ -3,8 +3,9 @@ import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
-import type { ChatMessage } from "../../protocol/messages.ts";
+import type { Database } from "../../storage/database.ts";
 import type { Chat } from "../chat.ts";
+import type { Blobs } from "./blobs.ts";
 
 const fileUrlPattern = /\/api\/chat\/[^/]+\/files\/(file_[0-9a-f]+)$/;
 const safeToServeTypes = /^(image\/(png|jpeg|gif|webp)|audio\/[\w.-]+|video\/[\w.-]+|application\/pdf)$/;
@@ -17,9 +18,11 @@ export function fileUrl({ prefix = "", chatId }: Pick<Caller, "prefix" | "chatId
   return `${prefix}/api/chat/${chatId}/files/${fileId}`;
 }
 
-export function saveFile(chat: Chat, caller: Caller, bytes: Uint8Array, mediaType: string): string {
+/** `owner` is the key of the reply or the task that has made it. */
+export function saveFile(chat: Chat, caller: Caller, owner: number, bytes: Uint8Array, mediaType: string): string {
   const id = newId("file");
   chat.blobs.put(id, bytes, mediaType);
+  chat.fileUses.add(owner, id);
   return fileUrl(caller, id);
 }
 
@@ -49,11 +52,37 @@ export function putInWorkspace({ blobs }: Chat, name: string, bytes: Uint8Array 
   if (bytes) blobs.put(workspacePrefix + name, bytes, "text/plain");
 }
 
-/** Deletes an erased message's files, unless another version still shows them. */
-export function eraseFilesOf(chat: Chat, message: ChatMessage): void {
-  for (const part of message.parts.flatMap((part) => (part.type === "steering-message" ? part.parts : [part]))) {
-    const id = "url" in part ? fileIdOf(part.url) : undefined;
-    if (id && !chat.journal.mentions(id)) for (const blobId of [id, textIdOf(id)]) chat.blobs.delete(blobId);
+export function fileIdsIn(json: string): Set<string> {
+  return new Set(Array.from(json.matchAll(/\/files\/(file_[0-9a-f]+)/g), ([, id]) => String(id)));
+}
+
+/** Which messages and tasks have each file. The journal keeps it in step, so a file ends with the last of them. */
+export class FileUses {
+  readonly #db: Database;
+  readonly #blobs: Blobs;
+  readonly #released = new Set<string>();
+
+  constructor(db: Database, blobs: Blobs) {
+    this.#db = db;
+    this.#blobs = blobs;
+  }
+
+  add(owner: number, file: string): void {
+    if (owner !== 0) this.#db.write("INSERT OR IGNORE INTO file_uses VALUES (?, ?)", owner, file);
+  }
+
+  release(owner: number): void {
+    const query = "DELETE FROM file_uses WHERE owner = ? RETURNING file";
+    for (const { file } of this.#db.read<{ file: string }>(query, owner)) this.#released.add(file);
+  }
+
+  /** Call it at a transaction's end, as a message that leaves the queue is erased before it is stored anew. */
+  deleteUnused(): void {
+    for (const file of this.#released) {
+      if (this.#db.read("SELECT 1 FROM file_uses WHERE file = ? LIMIT 1", file).length > 0) continue;
+      for (const id of [file, textIdOf(file)]) this.#blobs.delete(id);
+    }
+    this.#released.clear();
   }
 }
 

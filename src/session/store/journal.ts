@@ -1,7 +1,9 @@
 import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { ChatEvent } from "../../protocol/events.ts";
-import type { Database } from "../../support/database.ts";
+import type { Database } from "../../storage/database.ts";
 import type { Blobs } from "./blobs.ts";
+import type { FileUses } from "./files.ts";
+import { fileIdsIn } from "./files.ts";
 import { type Packed, pack, unpack } from "./pack.ts";
 
 /** The `messageKey` of an event that belongs to no message. */
@@ -46,8 +48,10 @@ const longestBody = 600_000;
 export class Journal {
   readonly #db: Database;
   readonly #blobs: Blobs;
+  readonly #fileUses: FileUses;
 
-  constructor(db: Database, blobs: Blobs) {
+  constructor(db: Database, blobs: Blobs, fileUses: FileUses) {
+    this.#fileUses = fileUses;
     this.#db = db;
     this.#blobs = blobs;
   }
@@ -75,6 +79,7 @@ export class Journal {
   }
 
   put({ cursor, last, messageKey, at, state, body }: WholeRow): void {
+    for (const id of fileIdsIn(body)) this.#fileUses.add(messageKey, id);
     const fits = body.length <= longestBody;
     if (!fits) this.#blobs.put(`row_${cursor}`, new TextEncoder().encode(body), "application/json");
     this.#db.write(
@@ -128,15 +133,7 @@ export class Journal {
     const rows = "FROM journal WHERE cursor BETWEEN ?1 AND ?2 AND owner = ?1";
     this.#db.write(`DELETE FROM blobs WHERE id IN (SELECT 'row_' || cursor ${rows} AND body IS NULL)`, key, last);
     this.#db.write(`DELETE ${rows}`, key, last);
-  }
-
-  /** Whether any row holds this text. It reads the whole journal. */
-  mentions(text: string): boolean {
-    const rows = this.#db.read<RawRow>(
-      "SELECT cursor, owner AS messageKey, body FROM journal WHERE body IS NULL OR instr(body, ?)",
-      text,
-    );
-    return rows.some((row) => this.#bodyOf(row).includes(text));
+    this.#fileUses.release(key);
   }
 
   #bodyOf({ cursor, body }: RawRow): string {

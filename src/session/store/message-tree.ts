@@ -1,5 +1,7 @@
 import type { Branches } from "../../protocol/events.ts";
-import type { Database } from "../../support/database.ts";
+import type { Feedback } from "../../protocol/messages.ts";
+import type { Database } from "../../storage/database.ts";
+import { fingerprintOf } from "../../support/fingerprint.ts";
 
 /** Where a message stands among the others, and where in the journal it is. */
 export type TreeNode = {
@@ -53,7 +55,7 @@ export class MessageTree {
   remove({ key, parent }: TreeNode): void {
     for (const child of this.childrenOf(key))
       this.#db.write("UPDATE messages SET parent = ?, isDetached = 1 WHERE key = ?", parent, child.key);
-    this.#db.write("UPDATE messages SET cut = NULL WHERE key > ? AND cut IS NOT NULL", key);
+    this.#db.write("UPDATE messages INDEXED BY cut_messages SET cut = NULL WHERE key > ? AND cut NOT NULL", key);
     this.#db.write("DELETE FROM messages WHERE key = ?", key);
     this.#onChange("all");
   }
@@ -71,9 +73,41 @@ export class MessageTree {
     }
   }
 
-  /** The newest with this id. It reads the table from its end, as an index would cost two rows a turn. */
-  findInAnyBranch(id: string): TreeNode | undefined {
-    return this.#db.read<TreeNode>("SELECT * FROM messages WHERE id = ? ORDER BY key DESC LIMIT 1", id)[0];
+  /** The messages with this id, in any branch, the newest first. The versions of an edited message may share one. */
+  findAll(id: string): TreeNode[] {
+    const batches = this.#db.read<{ first: number; last: number }>(
+      "SELECT first, rowid AS last FROM message_ids WHERE message_ids MATCH ?",
+      `"${fingerprintOf(id)}"`,
+    );
+    const query = "SELECT * FROM messages WHERE key BETWEEN ? AND ? AND id = ? ORDER BY key DESC";
+    const ranges = [{ first: this.#indexedUpTo() + 1, last: Number.MAX_SAFE_INTEGER }, ...batches.reverse()];
+    return ranges.flatMap(({ first, last }) => this.#db.read<TreeNode>(query, first, last, id));
+  }
+
+  /** An index on `id` would cost two rows a turn. So the ids of many messages at a time become one full-text row. */
+  indexIds(batchSize: number): void {
+    const query = "SELECT key, id FROM messages WHERE key > ? ORDER BY key LIMIT ?";
+    for (;;) {
+      const batch = this.#db.read<{ key: number; id: string }>(query, this.#indexedUpTo(), batchSize);
+      if (batch.length < batchSize) return;
+      const values = [batch.at(-1)?.key, batch.map(({ id }) => fingerprintOf(id)).join(" "), batch[0]?.key];
+      this.#db.write("INSERT INTO message_ids (rowid, ids, first) VALUES (CAST(? AS INTEGER), ?, ?)", ...values);
+    }
+  }
+
+  #indexedUpTo(): number {
+    return (
+      this.#db.read<{ key: number }>("SELECT rowid AS key FROM message_ids ORDER BY rowid DESC LIMIT 1")[0]?.key ?? 0
+    );
+  }
+
+  /** It reads the whole table. */
+  countRatings(): Record<Feedback["rating"], number> {
+    const rows = this.#db.read<{ rating: string }>(
+      "SELECT feedback ->> 'rating' AS rating FROM messages WHERE feedback NOT NULL",
+    );
+    const countOf = (wanted: string) => rows.filter(({ rating }) => rating === wanted).length;
+    return { up: countOf("up"), down: countOf("down") };
   }
 
   firstAfter(cursor: number, role: "user" | "assistant"): TreeNode | undefined {

@@ -1,4 +1,4 @@
-import type { Database } from "../../support/database.ts";
+import type { Database } from "../../storage/database.ts";
 
 export type OutboxRow = {
   receiver: string;
@@ -27,6 +27,10 @@ export class OutboxTable {
     return this.#firstRows.get(receiver);
   }
 
+  get isEmpty(): boolean {
+    return this.#db.read("SELECT 1 FROM outbox LIMIT 1").length === 0;
+  }
+
   all(): OutboxRow[] {
     return this.#db.read<OutboxRow>("SELECT * FROM outbox ORDER BY receiver, position");
   }
@@ -44,6 +48,10 @@ export class OutboxTable {
   remove(row: OutboxRow): void {
     if (this.#isFirst(row))
       this.#write("DELETE FROM outbox WHERE receiver = ? AND position = ?", row.receiver, row.position);
+  }
+
+  removeAll(receiver: string, body: string): void {
+    this.#write("DELETE FROM outbox WHERE receiver = ? AND body = ?", receiver, body);
   }
 
   clear(): void {

@@ -1,4 +1,6 @@
+import type { Origin } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
+import { originOf } from "../../agent/record/message-record.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import { isChunk } from "../../protocol/events.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
@@ -23,5 +25,23 @@ export function readMessage(node: TreeNode, rows: JournalRow[]): StoredMessage {
   const size = rows.reduce((sum, row) => sum + row.size, 0);
   const internalEvents = rows.flatMap((row) => row.internalEvents ?? []);
   const [cut, verdict] = [node.cut, node.verdict].map((json) => (json ? JSON.parse(json) : undefined));
-  return { key: node.key, message, internalEvents, size, cut, verdict };
+  const origin = internalEvents.find((event) => event.type === "origin")?.origin;
+  const isReply = node.role === "assistant" && internalEvents[0]?.type === "request";
+  const record = { key: node.key, message, internalEvents, size, cut, verdict };
+  return { ...record, origin: origin ?? (isReply ? { by: "run" } : originBeforeFormat3(record)) };
+}
+
+/** Older formats stored no origin, only its traces. */
+function originBeforeFormat3({
+  message: { metadata },
+  internalEvents,
+  verdict,
+}: Omit<MessageRecord, "origin">): Origin {
+  const request = internalEvents.find((event) => event.type === "request");
+  if (metadata?.author?.isStaff) return { by: "staff" };
+  if (internalEvents.some((event) => event.type === "notice")) return { by: "server", cause: "task" };
+  if (metadata && "schedule" in metadata) return { by: "server", cause: "schedule" };
+  if (request) return originOf(request.caller);
+  if (verdict && "trusted" in verdict) return { by: "server" };
+  return { by: "client", identity: internalEvents.find((event) => event.type === "sender")?.identity };
 }

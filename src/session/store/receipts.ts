@@ -1,5 +1,6 @@
 import type { Ack } from "../../protocol/events.ts";
-import type { Database } from "../../support/database.ts";
+import type { Usage } from "../../protocol/messages.ts";
+import type { Database } from "../../storage/database.ts";
 
 /** A command's answer, and who gave the command. */
 export type Receipt = Ack & { by?: string };
@@ -7,6 +8,10 @@ export type Receipt = Ack & { by?: string };
 interface Answers {
   /** The cursor at which a restore left the chat. */
   restored: number;
+  /** When the chat came to this address by a move or a restore, and what its owner's usage already has of it. */
+  arrived: { generation: number; counted?: Usage };
+  /** The title that a person or a model gave it. */
+  name: string;
   command: Receipt;
   /** For a command whose id another person had used first. */
   "reused-command": Receipt;
@@ -20,11 +25,11 @@ interface Answers {
   moved: true;
   /** Set while the chat is a copy that is not yet whole. */
   importing: true;
-  /** Set while a restored chat's overdue work must not go on. */
+  /** Set while a restored chat awaits its visitor or a `resume`. It has nothing to do with a hold by staff. */
   held: true;
 }
 
-/** What has been done once and must not be done again. */
+/** What has been done once and must not be done again, and the few facts about a chat that change without an event. */
 export class Receipts {
   readonly #db: Database;
 

@@ -1,4 +1,4 @@
-import type { Database } from "../../support/database.ts";
+import type { Database } from "../../storage/database.ts";
 import type { MessageTree, TreeNode } from "./message-tree.ts";
 
 const segmentLength = 64;
@@ -8,8 +8,8 @@ type Item = [key: number, id: string];
 /** The selected branch as a list, with positions from 0 for its first message. */
 export interface BranchOutline {
   length: number;
-  /** Of the newest message with this id. */
-  positionOf(id: string): number | undefined;
+  /** Undefined for a message of another branch. */
+  positionOf(key: number): number | undefined;
   /** 0 for a position outside the branch. */
   keyAt(position: number): number;
 }
@@ -21,6 +21,7 @@ export interface BranchOutline {
 export class SelectedBranch {
   readonly #db: Database;
   readonly #tree: MessageTree;
+  #isIndexUnchecked = true;
 
   constructor(db: Database, tree: MessageTree) {
     this.#db = db;
@@ -29,7 +30,14 @@ export class SelectedBranch {
 
   /** Call it for each new message, with the count of all that were ever added. */
   onAppend(head: number, count: number): void {
-    if (count % segmentLength === 0) this.storeSegments(head);
+    if (count % segmentLength > 0) return;
+    this.storeSegments(head);
+    this.indexIds();
+  }
+
+  indexIds(): void {
+    this.#tree.indexIds(segmentLength);
+    this.#isIndexUnchecked = false;
   }
 
   storeSegments(head: number): void {
@@ -54,33 +62,41 @@ export class SelectedBranch {
       .take(8)
       .find((node) => node.id === id);
     if (recent) return recent;
-    const outline = this.outlineOf(head);
-    const position = outline.positionOf(id);
-    return position === undefined ? this.#tree.findInAnyBranch(id) : this.#tree.get(outline.keyAt(position));
+    // A chat of an older format has no index yet.
+    if (this.#isIndexUnchecked) this.indexIds();
+    const versions = this.#tree.findAll(id);
+    return (versions.length > 1 && versions.find(({ key }) => this.includes(key, head))) || versions[0];
+  }
+
+  includes(key: number, head: number): boolean {
+    return key === head || this.outlineOf(head).positionOf(key) !== undefined;
   }
 
   outlineOf(head: number): BranchOutline {
     const { segments, tail } = this.#split(head);
-    const tailStart = segments * segmentLength;
-    const findSegment = (condition: string, value: unknown) => {
-      const query = `SELECT number, items FROM branch_segments WHERE number < ? AND ${condition} ORDER BY number DESC LIMIT 1`;
-      const [row] = this.#db.read<{ number: number; items: string }>(query, segments, value);
-      return row && { start: row.number * segmentLength, items: JSON.parse(row.items) as Item[] };
-    };
-    const positionIn = (id: string, { start, items }: { start: number; items: Item[] } = { start: 0, items: [] }) => {
-      const index = items.findLastIndex((item) => item[1] === id);
-      return index < 0 ? undefined : start + index;
+    const keysIn = (number: number) => {
+      const [row] =
+        number < segments
+          ? this.#db.read<{ items: string }>("SELECT items FROM branch_segments WHERE number = ?", number)
+          : [];
+      return (row ? (JSON.parse(row.items) as Item[]) : tail).map(([key]) => key);
     };
     return {
-      length: tailStart + tail.length,
-      positionOf: (id) =>
-        positionIn(id, { start: tailStart, items: tail }) ??
-        positionIn(id, findSegment("instr(items, ?)", `,${JSON.stringify(id)}]`)),
+      length: segments * segmentLength + tail.length,
+      positionOf(key) {
+        // Keys rise along a branch, so the segment is found by halving.
+        let [low, high] = [0, segments];
+        while (low < high) {
+          const middle = (low + high) >> 1;
+          if (key <= (keysIn(middle).at(-1) ?? 0)) high = middle;
+          else low = middle + 1;
+        }
+        const index = keysIn(low).indexOf(key);
+        return index < 0 ? undefined : low * segmentLength + index;
+      },
       keyAt(position) {
-        if (position >= tailStart) return tail[position - tailStart]?.[0] ?? 0;
-        return (
-          findSegment("number = ?", Math.floor(position / segmentLength))?.items[position % segmentLength]?.[0] ?? 0
-        );
+        const number = Math.min(Math.floor(position / segmentLength), segments);
+        return position < 0 ? 0 : (keysIn(number)[position - number * segmentLength] ?? 0);
       },
     };
   }

@@ -18,7 +18,7 @@ export function noteRead(chat: Chat, { user }: Caller): void {
 }
 
 /** Whether the caller has only a part of this reply. It is told so once. */
-export function takeHalfRead(chat: Chat, { user }: Caller, replyId: string): boolean {
+export function wasGivenUnfinishedReply(chat: Chat, { user }: Caller, replyId: string): boolean {
   const read = readers.get(chat)?.get(identityOf(user));
   readers.get(chat)?.delete(identityOf(user));
   return read?.replyId === replyId && read.until > Date.now();

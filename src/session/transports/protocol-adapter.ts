@@ -1,6 +1,4 @@
-import type { RunRef } from "../../protocol/ids.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
-import type { Chat } from "../chat.ts";
 import type { StreamedChunk } from "./replay.ts";
 
 /** Some of a reply's chunks, in order. The last batch of a response ends with `finish`. */
@@ -10,14 +8,11 @@ export interface ChunkBatch {
   replay?: { message: ChatMessage; isWhole: boolean };
 }
 
-/**
- * The way out for a client protocol: it turns a reply's chunks into server-sent events. The way in is a route, which
- * decodes the protocol's request into a command and names the adapter.
- */
+/** Turns the chunks of one response into the server-sent events of a client protocol. */
 export interface ProtocolAdapter {
   headers: Record<string, string>;
-  /** Makes the encoder of one response. It gives the text to send for a batch, and must not throw. */
-  createEncoder(chat: Chat, run: RunRef): (batch: ChunkBatch) => string;
+  /** Gives the text to send for a batch. It must not throw. */
+  encode(batch: ChunkBatch): string;
   /** Sent after the last batch. */
   trailer: string;
 }

@@ -1,13 +1,11 @@
-import { misconfigured } from "../../agent/define/check-options.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import { isChunk } from "../../protocol/events.ts";
 import { formatRunId, noRun, type RunRef } from "../../protocol/ids.ts";
-import { limits } from "../../protocol/limits.ts";
 import { resultOf } from "../../protocol/result.ts";
 import type { Chat } from "../chat.ts";
 import { isAdmitted } from "../check-access.ts";
-import { isSuggesting } from "../runtime/turns.ts";
+import { isSuggesting } from "../runs/turns.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 import { aiSdkAdapter } from "./ai-sdk/adapter.ts";
 import {
@@ -19,7 +17,7 @@ import {
   nothingMore,
   type Position,
 } from "./follow-reply.ts";
-import { takeHalfRead } from "./half-read-replies.ts";
+import { wasGivenUnfinishedReply } from "./half-read-replies.ts";
 import type { ProtocolAdapter } from "./protocol-adapter.ts";
 import { tooManyReaders } from "./socket-registry.ts";
 import { openSse } from "./sse.ts";
@@ -34,16 +32,15 @@ function idHeaders(chatId: string, run: RunRef): Record<string, string> {
   return { "x-chat-id": chatId, "x-workflow-run-id": formatRunId(chatId, run) };
 }
 
-/** One response of a reply as server-sent events, in the named protocol or else the AI SDK's. */
+/** One response of a reply as server-sent events, by default in the protocol of the AI SDK. */
 export function streamResponse(
   chat: Chat,
   caller: Caller,
   run: RunRef,
   position: Position,
-  protocol: string | ProtocolAdapter = aiSdkAdapter,
+  adapter: ProtocolAdapter = aiSdkAdapter(chat, run),
 ): Response {
-  const adapter = typeof protocol === "string" ? findAdapter(chat, protocol) : protocol;
-  const encode = adapter.createEncoder(chat, run);
+  const { encode } = adapter;
   let following: Following | undefined;
   const endIfNotAdmitted = () => {
     if (isAdmitted(chat, caller)) return;
@@ -75,12 +72,6 @@ export function streamResponse(
   return new Response(sse.body, { headers });
 }
 
-function findAdapter({ features }: Chat, protocol: string): ProtocolAdapter {
-  const adapter = features.find((feature) => feature.protocols?.[protocol])?.protocols?.[protocol];
-  if (!adapter) throw misconfigured(`No plugin has the protocol "${protocol}".`);
-  return adapter;
-}
-
 /** Waits for the run to end or pause, and sums it up. */
 export async function resultResponse(chat: Chat, chatId: string, run: RunRef): Promise<Response> {
   const result = await new Promise((resolve) => {
@@ -104,11 +95,11 @@ export async function resultResponse(chat: Chat, chatId: string, run: RunRef): P
 
 export function checkRoomForStream(chat: Chat): void {
   // All sockets share one listener, and each other listener is a stream.
-  if (chat.feed.listeners.size > limits.socketsPerChat) throw tooManyReaders();
+  if (chat.feed.listeners.size > chat.limits.socketsPerChat) throw tooManyReaders(chat.limits);
 }
 
 /** `GET /api/chat/:id/stream`. */
-export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, protocol?: string): Response {
+export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery): Response {
   checkRoomForStream(chat);
   const { lastEventId: after, startIndex } = query;
   const noContent = new Response(null, { status: 204 });
@@ -117,21 +108,20 @@ export function resumeResponse(chat: Chat, caller: Caller, query: StreamQuery, p
     throw invalid("Last-Event-ID is not a cursor of this chat.");
   }
   const run = query.run ?? (after ? firstReplyAfter(chat, after) : { replyId: chat.reply?.message.id ?? "" });
-  if (run?.replyId === noRun.replyId) return streamResponse(chat, caller, run, "whole", protocol);
+  if (run?.replyId === noRun.replyId) return streamResponse(chat, caller, run, "whole");
   const node = run && findReply(chat, run);
   const isInQueue = run && isQueued(chat, run);
   if (query.run && !node && !isInQueue) throw new PerdureError("NOT_FOUND", "This chat has no such run.");
   if (!run) return noContent;
   // A client that resumes by `startIndex` takes a 204 for an error, so it gets a `finish` even from an empty chat.
-  if (startIndex !== undefined && after === undefined)
-    return streamResponse(chat, caller, run, { index: startIndex }, protocol);
+  if (startIndex !== undefined && after === undefined) return streamResponse(chat, caller, run, { index: startIndex });
 
   const isLive = isInQueue || isRunning(chat, node);
   const hasNewChunks = () =>
     node && chat.logOf(node).some(({ cursor, event }) => cursor > (after ?? 0) && event && isChunk(event));
-  const isHalfRead = takeHalfRead(chat, caller, run.replyId);
+  const isHalfRead = wasGivenUnfinishedReply(chat, caller, run.replyId);
   if (!isLive && !(after === undefined ? isHalfRead : hasNewChunks())) return noContent;
-  return streamResponse(chat, caller, run, after ? { after } : "whole", protocol);
+  return streamResponse(chat, caller, run, after ? { after } : "whole");
 }
 
 function firstReplyAfter(chat: Chat, after: number): RunRef | undefined {

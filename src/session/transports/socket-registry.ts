@@ -1,6 +1,6 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import { limits } from "../../protocol/limits.ts";
+import type { Limits } from "../../protocol/limits.ts";
 import { never } from "../../support/deadlines.ts";
 
 /** What a socket keeps while the object hibernates. */
@@ -11,7 +11,7 @@ export interface SocketState {
 
 export const closeCodes = { deleted: 4000, expired: 4001, revoked: 4003, restarted: 1012 } as const;
 
-export function tooManyReaders(): PerdureError {
+export function tooManyReaders(limits: Limits): PerdureError {
   const text = `A chat can have ${limits.socketsPerChat} connections at most. Close one, or try again later.`;
   return new PerdureError("RATE_LIMITED", text, 10);
 }
@@ -36,10 +36,10 @@ export class SocketRegistry {
   }
 
   /** Throws if the chat has too many sockets. Those of share holders do not count against the owner. */
-  checkRoom({ share }: Caller): void {
+  checkRoom({ share }: Caller, limits: Limits): void {
     if (this.size < limits.socketsPerChat) return;
     const own = [...this.#open.values()].filter((caller) => !caller.share);
-    if (share || own.length >= limits.socketsPerChat) throw tooManyReaders();
+    if (share || own.length >= limits.socketsPerChat) throw tooManyReaders(limits);
   }
 
   /** Undefined for a socket that has been closed. Its frames may still be arriving. */

@@ -1,14 +1,19 @@
+import { isAllowed } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { parseArguments } from "../../agent/tools/tool-input.ts";
 import { invalid, type PerdureError } from "../../protocol/errors.ts";
 import type { Ack, ServerFrame } from "../../protocol/events.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import { type ParsedCommand, parseCommand } from "../../protocol/parse-command.ts";
+import { isSameUser } from "../../protocol/messages.ts";
+import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { parseFrame } from "../../protocol/parse-frame.ts";
 import { toPublicError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
 import { checkAccess } from "../check-access.ts";
 import { parseFrameText } from "../client-body.ts";
+import { readCommand } from "../commands/execute-command.ts";
+import { isWithThisStaffMember } from "../staff/handover.ts";
+import { recordsBackTo, staffViewOf } from "../staff/staff-view.ts";
 import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
 import { AiSdkSocketRequests } from "./ai-sdk/socket-requests.ts";
@@ -16,6 +21,7 @@ import { sendText } from "./send-text.ts";
 import type { SocketState } from "./socket-registry.ts";
 import { SocketRegistry } from "./socket-registry.ts";
 import { snapshotOf } from "./views.ts";
+import { receiveAudio, startVoiceCall } from "./voice-call.ts";
 
 export type Execute = (caller: Caller, command: ParsedCommand) => Promise<Ack>;
 
@@ -29,10 +35,12 @@ export class Sockets {
   readonly #execute: Execute;
   readonly #subscribed = new Set<WebSocket>();
   readonly #aiSdkRequests: AiSdkSocketRequests;
+  #headShownToStaff: number;
 
   constructor(chat: Chat, execute: Execute, open: Iterable<WebSocket>) {
     this.#chat = chat;
     this.#execute = execute;
+    this.#headShownToStaff = chat.state.head;
     this.#aiSdkRequests = new AiSdkSocketRequests(chat, execute);
 
     for (const socket of open) {
@@ -73,16 +81,16 @@ export class Sockets {
     let value: unknown;
     try {
       checkAccess(this.#chat, caller, "read");
-      value = typeof data === "string" ? parseFrameText(data) : data;
-      for (const onFrame of this.#chat.hooks.all("onFrame")) {
-        const handling = onFrame(socket, caller, value);
-        if (handling) return await handling;
-      }
+      value = typeof data === "string" ? parseFrameText(data, this.#chat.limits) : data;
+      if (value instanceof ArrayBuffer && receiveAudio(this.#chat, socket, value)) return;
+      if (isRecord(value) && value.type === "voice")
+        return await startVoiceCall(this.#chat, this.#execute, socket, caller, value);
+      if (isRecord(value) && value.type === "typing" && this.#chat.staff) return this.#showTyping(caller);
       if (typeof data !== "string") throw invalid("A frame must be JSON text, not binary.");
       const frame = parseFrame(value);
       if (frame.type === "subscribe") this.#subscribe(socket, caller, frame.cursor);
       else if (frame.type === "command")
-        reply({ type: "ack", ...(await this.#execute(caller, parseCommand(frame.command))) });
+        reply({ type: "ack", ...(await this.#execute(caller, readCommand(this.#chat, frame.command))) });
       else await this.#aiSdkRequests.receive(socket, caller, frame);
     } catch (thrown) {
       // A client resends a command until it hears of it by id, also one that is refused for its size or depth.
@@ -97,7 +105,22 @@ export class Sockets {
   #forget(socket: WebSocket): void {
     this.#subscribed.delete(socket);
     this.#aiSdkRequests.forget(socket);
-    for (const onSocketClose of this.#chat.hooks.all("onSocketClose")) onSocketClose(socket);
+    if (this.#chat.voiceCall?.socket === socket) this.#chat.voiceCall.end("closed");
+  }
+
+  #showTyping(caller: Caller): void {
+    checkAccess(this.#chat, caller, "serve");
+    const isOther = ({ user, staff }: Caller) => !staff || !isSameUser(user, caller.user);
+    if (isWithThisStaffMember(this.#chat, caller))
+      this.broadcast(() => ({ type: "typing", name: caller.staff?.name }), isOther);
+  }
+
+  /** Call it after each commit. What only staff see is in no event, so they get it anew for the messages that may have changed. */
+  updateStaff(): void {
+    const chat = this.#chat;
+    const makeFrame = () => ({ type: "staff-view", ...staffViewOf(chat, recordsBackTo(chat, this.#headShownToStaff)) });
+    this.broadcast(makeFrame, (caller) => isAllowed(caller, "serve"));
+    this.#headShownToStaff = chat.state.head;
   }
 
   #subscribe(socket: WebSocket, caller: Caller, cursor?: number): void {

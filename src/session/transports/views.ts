@@ -1,16 +1,20 @@
+import { isAllowed } from "../../access/policy.ts";
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
+import { emptyReply, isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
 import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Checkpoint, MessagePage, Snapshot } from "../../protocol/events.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Span } from "../../protocol/trace.ts";
 import type { Chat } from "../chat.ts";
-import { latestRunOf } from "../latest-run.ts";
+import { latestRunOf } from "../runs/latest-run.ts";
+import { tasksOf } from "../runs/tasks.ts";
+import { describeHandover } from "../staff/handover.ts";
+import { staffViewOf } from "../staff/staff-view.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 
 // An object has little memory, so a page of very large messages is cut short.
@@ -22,7 +26,7 @@ export interface PageQuery {
   offset?: number;
 }
 
-/** Loads messages in the order given until the page is full. For a `reader`, features may add to it. */
+/** Loads messages in the order given until the page is full. A `reader` who is one of the staff sees more. */
 function loadPage(
   chat: Chat,
   nodes: Iterable<TreeNode>,
@@ -44,12 +48,11 @@ function loadPage(
   const branches = chat.tree.branchesOf(taken.map(({ node }) => node));
   const records = taken.map(({ record }) => record);
   const messages = records.map(({ message }) => ({ ...message, parts: [...message.parts] }));
-  const extensions = reader ? chat.hooks.all("extendPage").map((extend) => extend(reader, records)) : [];
-  return Object.assign({ messages, hasMore, branches }, ...extensions);
+  return { messages, hasMore, branches, ...(reader && isAllowed(reader, "serve") && staffViewOf(chat, records)) };
 }
 
 export function newestPage(chat: Chat, reader?: Caller): MessagePage {
-  return loadPage(chat, chat.tree.path(chat.state.head), limits.snapshotMessages, reader);
+  return loadPage(chat, chat.tree.path(chat.state.head), fixedLimits.snapshotMessages, reader);
 }
 
 export function snapshotOf(chat: Chat, caller: Caller): Snapshot {
@@ -65,7 +68,8 @@ export function snapshotOf(chat: Chat, caller: Caller): Snapshot {
     state: stateOf(latestRunOf(chat)),
     agent,
     usage,
-    ...Object.assign({}, ...chat.hooks.all("extendSnapshot").map((extend) => extend())),
+    ...(chat.state.tasks && { tasks: tasksOf(chat).map((task) => task.view) }),
+    ...(chat.staff && describeHandover(chat)),
   };
 }
 
@@ -85,7 +89,7 @@ export function pageOf(
     const newestFirst = Iterator.from(tree.path(outline.keyAt(offset + count - 1))).take(count);
     return { ...loadPage(chat, [...newestFirst].reverse(), limit, caller, false), total };
   }
-  const end = before === undefined ? total : outline.positionOf(before);
+  const end = before === undefined ? total : outline.positionOf(branch.find(before, state.head)?.key ?? 0);
   if (end === undefined) throw new PerdureError("NOT_FOUND", '"before" names no message of this chat.');
   return { ...loadPage(chat, tree.path(outline.keyAt(end - 1)), limit, caller), total };
 }
@@ -95,7 +99,7 @@ export function tracesOf(chat: Chat, messageId?: string): Span[] {
   const named = messageId === undefined ? undefined : chat.branch.find(messageId, chat.state.head);
   if (messageId !== undefined && !named) throw new PerdureError("NOT_FOUND", "This chat has no message with that id.");
   const nodes = Iterator.from(named ? [named] : chat.tree.path(chat.state.head))
-    .take(limits.snapshotMessages)
+    .take(fixedLimits.snapshotMessages)
     .filter((node) => node.role === "assistant");
   return nodes
     .map((node) => chat.load(node))
@@ -111,7 +115,7 @@ export function checkpointsOf(chat: Chat): Checkpoint[] {
     (message) => message.metadata?.status && message.role === "assistant",
   );
   return replies.flatMap((message) =>
-    splitSteps({ message, internalEvents: [] })
+    splitSteps({ ...emptyReply(message.id), message })
       .slice(0, countCheckpoints(message))
       .map(({ parts }, step) => {
         const tools = parts.flatMap(([, part]) => (isToolPart(part) ? toolNameOf(part) : []));

@@ -5,7 +5,7 @@ import {
   type QuickJSContext,
   type QuickJSHandle,
 } from "quickjs-emscripten-core";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import { shorten } from "../../support/values.ts";
 // Built by `.scripts/meter-quickjs.mjs`, which adds a work counter ("fuel"). An instance traps when it runs out.
 import wasmModule from "./quickjs.wasm";
@@ -101,7 +101,7 @@ function handleHostCall(files: Map<string, string>, outcome: SandboxResult, requ
     (sum, [other, content]) => sum + (other === name ? 0 : (content?.length ?? 0)),
     name.length + text.length,
   );
-  if (size > limits.workspaceBytes || (written.size >= limits.workspaceFiles && !written.has(name)))
+  if (size > fixedLimits.workspaceBytes || (written.size >= fixedLimits.workspaceFiles && !written.has(name)))
     throw new Error("The workspace is full.");
   written.set(name, text);
   files.set(name, text);

@@ -5,7 +5,7 @@ import { defineTool } from "../../agent/define/define-tool.ts";
 import { mediaTypeOfName } from "../../agent/tools/shown-files.ts";
 import { canShowFiles, showToolsFile } from "../../agent/tools/tool-context.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
-import { limits } from "../../protocol/limits.ts";
+import { fixedLimits } from "../../protocol/limits.ts";
 import { shorten } from "../../support/values.ts";
 import { withUpdates } from "../../support/with-updates.ts";
 import { closeOnErasure, openSandbox, type SandboxOptions } from "./open-sandbox.ts";
@@ -111,7 +111,7 @@ export function sandboxTools(options: SandboxOptions): SandboxTools {
         const inWorkspace: string[] = [];
         for (const name of paths) {
           const bytes = await read(name, context);
-          const text = bytes.length <= limits.workspaceBytes && !bytes.includes(0) ? strictUtf8(bytes) : undefined;
+          const text = bytes.length <= fixedLimits.workspaceBytes && !bytes.includes(0) ? strictUtf8(bytes) : undefined;
           if (text === undefined)
             showToolsFile(context, { name, mediaType: mediaTypeOfName(name, "application/octet-stream"), bytes });
           else await context.workspace.write(name, text).then(() => inWorkspace.push(name));

@@ -1,6 +1,6 @@
 import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai-sdk/provider";
 import { checkNumbers } from "../../agent/define/check-options.ts";
-import type { Voice, VoiceCall, VoiceCallListener } from "../../features/voice/voice.ts";
+import type { Voice, VoiceCall, VoiceCallListener } from "../../agent/define/voice.ts";
 import type { Settings } from "../../models/settings.ts";
 import { logError } from "../../support/log.ts";
 import { openRealtimeSocket } from "./open-realtime-socket.ts";

@@ -4,15 +4,16 @@ import type { Settings } from "../../models/settings.ts";
 import { conflict } from "../../protocol/errors.ts";
 import type { Document } from "../../protocol/passages.ts";
 import { hashOfDocument, toPassages } from "../../protocol/passages.ts";
-import { type Collection, capacity, type Passage } from "./user-store-api.ts";
-import { type StoreOwner, userStoreOf } from "./user-store-of.ts";
+import type { Collection, Passage } from "./collections.ts";
+import { capacity } from "./collections.ts";
+import type { UserStore } from "./stores.ts";
 
 export async function indexDocument(
   env: Settings,
-  owner: StoreOwner,
+  { library }: Pick<UserStore, "library">,
   collection: Collection,
   document: Document,
-  meter?: Meter,
+  meter: Meter,
 ): Promise<{ passages: number; isEmbedded: boolean }> {
   const { id, title = "", url, text, source } = document;
   // A memory is one fact, whatever signs it has.
@@ -25,7 +26,7 @@ export async function indexDocument(
   );
   const passages = texts.map((passage, index) => ({ ...passage, embedding: embeddings?.[index] }));
   const hash = await hashOfDocument(document, embeddings?.[0]?.model);
-  if (!(await (await userStoreOf(env, owner)).putItem(collection, { id, title, url, hash, source, passages }))) {
+  if (!(await library.put(collection, { id, title, url, hash, source, passages }))) {
     throw conflict(
       `There is room for ${capacity[collection]} ${collection === "memories" ? "memories" : "passages"}. Remove some first.`,
     );
@@ -35,15 +36,12 @@ export async function indexDocument(
 
 export async function searchDocuments(
   env: Settings,
-  owner: StoreOwner,
+  { library }: Pick<UserStore, "library">,
   collection: Collection,
   query: string,
   limit: number,
-  meter?: Meter,
+  meter: Meter,
 ): Promise<Passage[]> {
-  const [store, embeddings] = await Promise.all([
-    userStoreOf(env, owner),
-    embed(env, [query.slice(0, 2000)], 3000, meter),
-  ]);
-  return store.search(collection, query, limit, embeddings?.[0]);
+  const embeddings = await embed(env, [query.slice(0, 2000)], 3000, meter);
+  return library.search(collection, query, limit, embeddings?.[0]);
 }

@@ -1,21 +1,32 @@
-import type { Meter } from "../../models/meter.ts";
+import type { AgentContext } from "../../agent/define/context.ts";
+import { meterIn } from "../../agent/define/context.ts";
+import type { Ledger } from "../../models/meter.ts";
+import { Meter } from "../../models/meter.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
-import { limits } from "../../protocol/limits.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
+import { dayMs, today } from "../../support/deadlines.ts";
 import { logError } from "../../support/log.ts";
+import { limitsOf, settingsOf } from "../../support/server-settings.ts";
 import { sleep } from "../../support/wait.ts";
-import type { QuotaUsage } from "./user-store-api.ts";
-import { allGuests, type StoreOwner, userStoreOf } from "./user-store-of.ts";
+import type { DaySum, QuotaUsage, UsageTable } from "../usage-table.ts";
+import type { Remote } from "./stores.ts";
+import { guestsUsageOf, userStoreOf } from "./stores.ts";
 
-export const dayMs = 86_400_000;
-export const today = (): number => Math.floor(Date.now() / dayMs);
+/** Whose budget it is. */
+type Payer = Owner | typeof allGuests;
+
+const allGuests = { kind: "site", id: "guests" } as const;
+
+function usageTableOf(env: object, payer: Payer): Remote<UsageTable> {
+  return payer.kind === "site" ? guestsUsageOf(env) : userStoreOf(env, payer).usage;
+}
 
 // Cached, so that a model call seldom waits for a store. Each report of spending refreshes the total.
 const cachedUsage = new Map<string, QuotaUsage & { at: number }>();
 const cacheMs = 60_000;
 const maxCachedUsers = 10_000;
 
-export function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
+export function cacheUsage(owner: Payer, usage: QuotaUsage): QuotaUsage {
   const key = identityOf(owner);
   const before = cachedUsage.get(key);
   // What this isolate has counted may still be on its way to the store.
@@ -26,12 +37,12 @@ export function cacheUsage(owner: StoreOwner, usage: QuotaUsage): QuotaUsage {
   return merged;
 }
 
-export async function fetchUsage(env: object, owner: StoreOwner): Promise<QuotaUsage> {
-  return cacheUsage(owner, await (await userStoreOf(env, owner)).quotaUsage());
+export async function fetchUsage(env: object, owner: Payer): Promise<QuotaUsage> {
+  return cacheUsage(owner, await usageTableOf(env, owner).quotaUsage());
 }
 
 /** It waits for a store only if this isolate knows nothing of it, and never for the one that all guests share. */
-export function quotaUsageOf(env: object, owner: StoreOwner): QuotaUsage | Promise<QuotaUsage> {
+export function quotaUsageOf(env: object, owner: Payer): QuotaUsage | Promise<QuotaUsage> {
   const known = cachedUsage.get(identityOf(owner));
   if (!known && owner !== allGuests) return fetchUsage(env, owner);
   if (known?.day === today() && Date.now() - known.at < cacheMs) return known;
@@ -45,10 +56,10 @@ const nearLimit = 1000;
 
 /** Call it once for each new chat, which it counts. */
 export async function reserveChatSlot(env: object, owner: Owner, chatId: string): Promise<void> {
-  const most = limits.chatsPerUser;
+  const most = limitsOf(env).chatsPerUser;
   if (most === Number.POSITIVE_INFINITY) return;
   if (most > nearLimit && ++(await quotaUsageOf(env, owner)).chats <= most - nearLimit) return;
-  if (!(await (await userStoreOf(env, owner)).reserveChat(chatId, most)))
+  if (!(await userStoreOf(env, owner).chats.reserve(chatId, most)))
     throw conflict(`You can have ${most} chats at most. Delete one first.`);
 }
 
@@ -63,47 +74,65 @@ export class UnreportedTokens {
   }
 }
 
-/** The daily budgets that a user's model calls draw on. A tool can leave out `waitUntil`, as its run keeps the object alive. */
-export function meterOf(
+type WaitUntil = (work: Promise<unknown>) => void;
+
+/** The daily budgets that a user's model calls draw on. `spend` can take usage that is to be written down with it. */
+export function budgetOf(
   env: object,
   user: Owner,
-  waitUntil: (work: Promise<unknown>) => void = () => {},
+  waitUntil: WaitUntil,
   unreported?: UnreportedTokens,
-): Meter {
-  async function sendToStore(owner: StoreOwner, tokens: number): Promise<void> {
-    let left = tokens;
-    if (unreported && owner === user) {
+): { check(): Promise<void>; spend(tokens: number, usage?: Partial<DaySum>): void } {
+  const limits = limitsOf(env);
+  const own = { payer: user as Payer, most: limits.dailyTokensPerUser, text: "You have reached today's limit." };
+  const guests = { payer: allGuests, most: limits.dailyTokensForGuests, text: "Today's limit for guests is reached." };
+  const budgets = [own, ...(user.kind === "guest" ? [guests] : [])].filter(
+    ({ most }) => most !== Number.POSITIVE_INFINITY,
+  );
+  async function sendToStore(payer: Payer, tokens: number, usage?: Partial<DaySum>): Promise<void> {
+    let spent = tokens;
+    if (unreported && payer === user) {
       unreported.count += tokens;
       // A run that ends now takes them for its report first.
       await sleep(0);
-      left = unreported.take();
+      spent = unreported.take();
     }
-    if (left > 0) cacheUsage(owner, await (await userStoreOf(env, owner)).spend(left));
+    if (spent > 0 || usage) cacheUsage(payer, await usageTableOf(env, payer).addUsage({ ...usage, spent }));
   }
-
-  const budgets = [
-    { owner: user, most: limits.dailyTokensPerUser, text: "You have reached today's limit." },
-    ...(user.kind === "guest"
-      ? [{ owner: allGuests, most: limits.dailyTokensForGuests, text: "Today's limit for guests is reached." }]
-      : []),
-  ].filter(({ most }) => most !== Number.POSITIVE_INFINITY);
   return {
     async check() {
-      const usages = await Promise.all(budgets.map(({ owner }) => quotaUsageOf(env, owner)));
+      const usages = await Promise.all(budgets.map(({ payer }) => quotaUsageOf(env, payer)));
       const spent = budgets.find(({ most }, index) => Number(usages[index]?.tokens) >= most);
       if (!spent) return;
       const seconds = Math.ceil(((today() + 1) * dayMs - Date.now()) / 1000);
       throw new PerdureError("BUDGET_EXCEEDED", `${spent.text} It starts anew at midnight UTC.`, seconds);
     },
-    add(tokens) {
-      for (const { owner } of tokens > 0 ? budgets : []) {
-        const usage = cachedUsage.get(identityOf(owner));
-        if (usage) usage.tokens += tokens;
-
-        waitUntil(
-          sendToStore(owner, tokens).catch((error) => logError("Spent tokens were not counted", error, { env, user })),
-        );
+    spend(tokens, usage) {
+      for (const { payer } of new Set([...(usage ? [own] : []), ...budgets])) {
+        const cached = cachedUsage.get(identityOf(payer));
+        if (cached) cached.tokens += tokens;
+        const sending = sendToStore(payer, tokens, payer === user ? usage : undefined);
+        waitUntil(sending.catch((error) => logError("Spent tokens were not counted", error, { env, user })));
       }
     },
   };
+}
+
+/** For the model calls that no chat's report will carry. Those of the site itself, such as for its knowledge, have no user. */
+export function ledgerOutsideChat(env: object, user: Owner | undefined, waitUntil: WaitUntil): Ledger {
+  const budget = user && budgetOf(env, user, waitUntil);
+  return {
+    checkBudget: async () => budget?.check(),
+    record({ usage, isOwnKey, voiceSeconds = 0 }) {
+      budget?.spend(isOwnKey ? 0 : usage.totalTokens, { ...usage, voiceSeconds });
+      const counting = settingsOf(env).onUsageOutsideChat?.(env, usage);
+      if (counting)
+        waitUntil(counting.catch((error) => logError("Spent tokens were not counted", error, { env, user })));
+    },
+  };
+}
+
+/** The meter for a tool's or a `recall`'s own model calls. A context that a test has made by hand has none. */
+export function meterFor(context: AgentContext): Meter {
+  return meterIn(context) ?? new Meter(ledgerOutsideChat(context.env, context.user, () => {}));
 }

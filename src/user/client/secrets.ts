@@ -2,7 +2,8 @@ import { EncryptJWT, jwtDecrypt } from "jose";
 import type { Settings } from "../../models/settings.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Owner } from "../../protocol/messages.ts";
-import { userStoreOf } from "./user-store-of.ts";
+import { addressFieldsOf } from "../../protocol/messages.ts";
+import { userStoreOf } from "./stores.ts";
 
 async function keyOf({ ENCRYPTION_KEY = "" }: Settings): Promise<Uint8Array> {
   if (ENCRYPTION_KEY.length < 32) {
@@ -38,6 +39,10 @@ export async function unseal<T>(env: Settings, purpose: string, sealed: string):
   return (await open<T>(env, purpose, sealed)).value;
 }
 
+export function purposeOfSecret(owner: Owner, name: string): string {
+  return JSON.stringify([...addressFieldsOf(owner), name]);
+}
+
 export interface Secret<T> {
   get(): Promise<T | undefined>;
   set(value: T | undefined): Promise<void>;
@@ -45,10 +50,10 @@ export interface Secret<T> {
 
 /** One of a user's secrets. Their store gets only the ciphertext, which is of no use under another user or name. */
 export function secretOf<T>(env: Settings, owner: Owner, name: string): Secret<T> {
-  const purpose = JSON.stringify([owner.kind, owner.issuer ?? "", owner.id, name]);
+  const purpose = purposeOfSecret(owner, name);
+  const store = userStoreOf(env, owner).profile;
   return {
     async get() {
-      const store = await userStoreOf(env, owner);
       const sealed = await store.getSecret(name);
       if (!sealed) return undefined;
       const { value, isStale } = await open<T>(env, purpose, sealed);
@@ -58,7 +63,7 @@ export function secretOf<T>(env: Settings, owner: Owner, name: string): Secret<T
     },
     async set(value) {
       const sealed = value === undefined ? undefined : await seal(env, purpose, value);
-      await (await userStoreOf(env, owner)).setSecret(name, sealed);
+      await store.setSecret(name, sealed);
     },
   };
 }

@@ -1,6 +1,7 @@
 import type { KnowledgeList } from "../../protocol/passages.ts";
-import type { Database } from "../../support/database.ts";
-import { type Collection, capacity, type Embedding, type Item, type Passage } from "../client/user-store-api.ts";
+import type { Database } from "../../storage/database.ts";
+import type { Collection, Embedding, Item, Passage } from "../client/collections.ts";
+import { capacity } from "../client/collections.ts";
 import { termsOf } from "./terms.ts";
 import { VectorIndex } from "./vector-index.ts";
 import { WordIndex } from "./word-index.ts";
@@ -28,7 +29,10 @@ export class SearchIndex {
   readonly #words: WordIndex;
   readonly #vectors: VectorIndex;
 
-  constructor(db: Database) {
+  readonly #beforeWrite: () => void;
+
+  constructor(db: Database, beforeWrite: () => void = () => {}) {
+    this.#beforeWrite = beforeWrite;
     this.#db = db;
     this.#words = new WordIndex(db);
     this.#vectors = new VectorIndex(db);
@@ -43,6 +47,7 @@ export class SearchIndex {
   put(collection: Collection, { id, title, url, hash, source, at = Date.now(), passages }: Item): boolean {
     const isFull = () => this.count(collection) - this.#sizeOf(collection, id) + passages.length > capacity[collection];
     if (collection !== "viewed" && isFull()) return false;
+    this.#beforeWrite();
     this.#db.transact(() => {
       this.remove(collection, id);
       while (isFull() && this.count(collection) > 0)

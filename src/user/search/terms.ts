@@ -1,4 +1,4 @@
-import { fold } from "../words.ts";
+import { fold } from "../../support/words.ts";
 
 // A text is indexed by its words, which FTS5 stems as English, and by each run of four letters in them. Those match a
 // word's other forms and the parts of a compound, in any language.

@@ -1,5 +1,5 @@
-import type { Database } from "../../support/database.ts";
-import type { Embedding } from "../client/user-store-api.ts";
+import type { Database } from "../../storage/database.ts";
+import type { Embedding } from "../client/collections.ts";
 
 // Reading every embedding would cost a row each, and more memory than an object has. So the signs of 1,024 passages'
 // embeddings share a row. They pick the candidates, whose whole embeddings then rank them.

@@ -1,4 +1,4 @@
-import type { Database } from "../../support/database.ts";
+import type { Database } from "../../storage/database.ts";
 import { gramsOf, queryWordsOf, sharesWord } from "./terms.ts";
 
 // BM25's time follows the passages that match. So in a large collection only the rarest terms choose the passages, and

@@ -28,7 +28,7 @@ function withHollowObjects(file, classNames) {
     'import { DurableObject } from "cloudflare:workers";',
     "class Hollow extends DurableObject {",
     '  async fetch({ body }) { await body.pipeTo(new WritableStream()); return new Response("{}"); }',
-    '  jurisdiction() { return ""; }',
+    '  perform() { return ""; }',
     "}",
     ...classNames.map((name) => `export class ${name} extends Hollow {}`),
     'const passOn = (request, env) => env.CHAT_SESSION.getByName("bare").fetch(request);',

@@ -1,26 +1,39 @@
-import type { Env } from "../../../models/settings.ts";
-import type { IndexedChat } from "../../../protocol/staff.ts";
-import type { Migration } from "../../../support/database.ts";
-import { Database } from "../../../support/database.ts";
-import { logError } from "../../../support/log.ts";
-import { deskOf } from "../desk.ts";
+import type { Env, IndexedChat, StoredFormat } from "../../../plugin-api/index.ts";
+import { Database, logError } from "../../../plugin-api/index.ts";
+import { staffRoomOf } from "../staff-room.ts";
 import type { ChatFilter, Counts, IndexReport } from "./summary.ts";
-import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf, withName } from "./summary.ts";
+import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf } from "./summary.ts";
 import { Timeline } from "./timeline.ts";
 
-const migrations: Migration[] = [
-  (sql) =>
-    sql.exec(`
-      CREATE TABLE chats (id TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
-      CREATE TABLE blocks (start INTEGER PRIMARY KEY, counts TEXT NOT NULL, lines TEXT NOT NULL);
-    `),
-];
+const rules = { adoption: "rebuilt", backup: "rebuilt", export: "left out", erasure: "deleted" } as const;
+
+export const shardFormat: StoredFormat = {
+  kinds: {
+    chats: {
+      ...rules,
+      create: "CREATE TABLE chats (id TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID",
+      key: "id",
+    },
+    blocks: {
+      ...rules,
+      create: "CREATE TABLE blocks (start INTEGER PRIMARY KEY, counts TEXT NOT NULL, lines TEXT NOT NULL)",
+      key: "start",
+    },
+    // The chats that have gone, by hash. A late report of one is dropped, and a restored one is not counted twice.
+    removed: {
+      ...rules,
+      create:
+        "CREATE TABLE removed (id TEXT NOT NULL, birth INTEGER NOT NULL, generation INTEGER NOT NULL, PRIMARY KEY (id, birth)) WITHOUT ROWID",
+      key: "id",
+      erasure: "not personal",
+    },
+  },
+};
 // What one request reads at most, beside its results. It then gives a cursor, even with a short page.
 const maxBlocks = 256;
 const maxStaleLines = 200;
 // A running chat repeats its report more often than this.
 const runningMs = 15_000;
-const tombstoneMs = 60_000;
 
 interface StoredChat extends IndexReport {
   /** Of its lines in the timeline. All but the last are stale. */
@@ -40,60 +53,63 @@ export class IndexShard {
   readonly #timeline: Timeline;
   /** Chats in the middle of a run. They are kept only here, as storing them would double a turn's rows. */
   readonly #running = new Map<string, { report: IndexReport; until: number }>();
-  /** Chats just erased, whose last report may still be on its way. */
-  readonly #erased = new Map<string, { generation: number; until: number }>();
 
   constructor(ctx: DurableObjectState, env: Env) {
     this.#env = env;
-    this.#db = new Database(ctx.storage, migrations);
+    this.#db = new Database(ctx.storage, shardFormat);
     this.#timeline = new Timeline(this.#db);
   }
 
   async put(id: string, report: IndexReport): Promise<void> {
     const known = this.#get(id);
     if (this.#isOutdated(id, report, known)) return;
-    if ((this.#running.get(id)?.report.revision ?? 0) <= report.revision) this.#running.delete(id);
     const earlier = known?.generation === report.generation ? known : undefined;
-    const next = withName(report, earlier);
-    const added = addCounts(report.counts, earlier?.counts ?? {}, -1);
+    dropExpired(this.#running);
+    if (report.chat.status === "running" && attentionOf(report.chat) === attentionOf(earlier?.chat))
+      return void this.#running.set(id, { report, until: Date.now() + runningMs });
+    if ((this.#running.get(id)?.report.revision ?? 0) <= report.revision) this.#running.delete(id);
+
+    const added = addCounts(report.counts, earlier?.counts ?? (this.#wasCounted(id, report) ? report.counts : {}), -1);
     const hasCounts = Object.keys(added).length > 0;
     const last = earlier?.positions.at(-1);
     const at = Math.max(report.chat.updatedAt, last ? timeOf(last) : 0, hasCounts ? this.#timeline.newestStart : 0);
-    next.chat.updatedAt = at;
-    if (hasCounts || JSON.stringify(next.chat) !== JSON.stringify(earlier?.chat)) {
+    report.chat.updatedAt = at;
+    if (hasCounts || JSON.stringify(report.chat) !== JSON.stringify(earlier?.chat)) {
       this.#db.transact(() => {
         if (known && !earlier) this.#timeline.remove(known.positions);
         const position = positionOf(at, id);
-        const isReplaced = this.#timeline.add(position, termsOf(next.chat), added, last);
+        const isReplaced = this.#timeline.add(position, termsOf(report.chat), added, last);
         const positions = [...(earlier?.positions.slice(0, isReplaced ? -1 : undefined) ?? []), position];
-        this.#db.write("REPLACE INTO chats VALUES (?, ?)", id, JSON.stringify({ ...next, positions }));
+        this.#db.write("REPLACE INTO chats VALUES (?, ?)", id, JSON.stringify({ ...report, positions }));
       });
     }
     await this.#announceIfInInbox(known, report);
   }
 
-  putRunning(id: string, report: IndexReport): void {
-    dropExpired(this.#running);
-    const known = this.#get(id);
-    if (!this.#isOutdated(id, report, known))
-      this.#running.set(id, { report: withName(report, known), until: Date.now() + runningMs });
-  }
-
   /** Removes the chat unless it is of a later generation. Its words go, and what it has added to the figures stays. */
-  async remove(id: string, generation: number, finalCounts?: Counts): Promise<void> {
-    dropExpired(this.#erased);
-    this.#erased.set(id, { generation, until: Date.now() + tombstoneMs });
+  async remove(
+    id: string,
+    last: Pick<IndexReport, "generation"> & Partial<Pick<IndexReport, "counts" | "birth">>,
+  ): Promise<void> {
+    const { generation, counts } = last;
     if ((this.#running.get(id)?.report.generation ?? 0) <= generation) this.#running.delete(id);
-    const known = this.#get(id);
-    if (!known || known.generation > generation) return;
+    const stored = this.#get(id);
+    const known = stored && stored.generation <= generation ? stored : undefined;
+    const birth = last.birth ?? known?.birth ?? known?.generation ?? generation;
     this.#db.transact(() => {
-      const added = addCounts(finalCounts ?? known.counts, known.counts, -1);
-      const now = Math.max(Date.now(), this.#timeline.newestStart);
-      if (Object.keys(added).length > 0) this.#timeline.add(positionOf(now, id), undefined, added);
+      const counted = known?.counts ?? (this.#wasCounted(id, { birth }) || stored ? counts : {});
+      this.addFigures(addCounts(counts ?? counted ?? {}, counted ?? {}, -1));
+      this.#db.write("REPLACE INTO removed VALUES (?, ?, ?)", id, birth, generation);
+      if (!known) return;
       this.#timeline.remove(known.positions);
       this.#db.write("DELETE FROM chats WHERE id = ?", id);
     });
     await this.#announceIfInInbox(known);
+  }
+
+  addFigures(added: Counts): void {
+    const now = Math.max(Date.now(), this.#timeline.newestStart);
+    if (Object.keys(added).length > 0) this.#timeline.add(positionOf(now, ""), undefined, added);
   }
 
   /** Up to `limit` stored chats after the position `before`, newest first, and all running ones that match. */
@@ -142,16 +158,27 @@ export class IndexShard {
   }
 
   #isOutdated(id: string, { generation, revision }: IndexReport, known?: StoredChat): boolean {
-    return generation <= (this.#erased.get(id)?.generation ?? -1) || revision < (known?.revision ?? 0);
+    if (known) return generation < known.generation || (generation === known.generation && revision < known.revision);
+    return this.#db.read("SELECT 1 FROM removed WHERE id = ? AND generation >= ?", id, generation).length > 0;
+  }
+
+  /** Whether the figures have this chat already, from before it was deleted. */
+  #wasCounted(id: string, { birth }: { birth?: number }): boolean {
+    return this.#db.read("SELECT 1 FROM removed WHERE id = ? AND birth = ?", id, birth ?? 0).length > 0;
   }
 
   /** Best effort: a console also fetches the inbox whenever its socket opens. */
   async #announceIfInInbox(...reports: (IndexReport | undefined)[]): Promise<void> {
     if (!reports.some((report) => report?.chat.needs.length)) return;
-    await deskOf(this.#env)
+    await staffRoomOf(this.#env)
       .announceInboxChange()
       .catch((error) => logError("Consoles were not told of the inbox", error, { env: this.#env }));
   }
+}
+
+/** What staff must hear of at once, even in the middle of a run. */
+function attentionOf({ mode = "agent", needs = [], staffName }: Partial<IndexedChat> = {}): string {
+  return `${mode} ${needs} ${staffName}`;
 }
 
 function dropExpired(entries: Map<string, { until: number }>): void {

@@ -1,11 +1,5 @@
-import { invalid } from "../../../protocol/errors.ts";
-import type { DailyFigures, IndexedChat } from "../../../protocol/staff.ts";
-import { firstCursorAt } from "../../../session/store/event-feed.ts";
-import { objectNameOf } from "../../../support/object-stub.ts";
-import { dayMs, today } from "../../../user/client/quotas.ts";
-import type { ChatAddress } from "../../../user/client/user-store-api.ts";
-import type { Remote } from "../../../user/client/user-store-of.ts";
-import { pluginObjectOf } from "../../../user/client/user-store-of.ts";
+import type { ChatAddress, DailyFigures, IndexedChat, Remote, Usage } from "../../../plugin-api/index.ts";
+import { dayMs, firstCursorAt, invalid, objectNameOf, pluginObjectOf, today } from "../../../plugin-api/index.ts";
 import type { IndexShard } from "./shard.ts";
 import type { ChatFilter, Counts } from "./summary.ts";
 import { addCounts } from "./summary.ts";
@@ -25,7 +19,13 @@ export async function shardOf(env: object, { owner, chatId }: ChatAddress): Prom
 /** Removes whichever chat has had this address until now. */
 export async function removeFromIndex(env: object, address: ChatAddress): Promise<void> {
   const [shard, id] = await shardOf(env, address);
-  await shard.remove(id, firstCursorAt(Date.now()) - 1);
+  await shard.remove(id, { generation: firstCursorAt(Date.now()) });
+}
+
+export function addTokensToFigures(env: object, { inputTokens, outputTokens }: Usage): Promise<void> {
+  return shardNumbered(env, Math.floor(Math.random() * shardCount)).addFigures(
+    addCounts({ inputTokens, outputTokens }, {}),
+  );
 }
 
 export async function findChats(

@@ -1,6 +1,5 @@
-import type { Feedback, Status } from "../../../protocol/messages.ts";
-import type { IndexedChat, Need } from "../../../protocol/staff.ts";
-import { fold } from "../../../user/words.ts";
+import type { Feedback, IndexedChat, Need, Status } from "../../../plugin-api/index.ts";
+import { fold } from "../../../plugin-api/index.ts";
 
 /** Running totals by name: the fields of `DailyFigures`, and `failed:CODE`. */
 export type Counts = Record<string, number>;
@@ -9,18 +8,12 @@ export type Counts = Record<string, number>;
 export interface IndexReport {
   chat: IndexedChat;
   counts: Counts;
-  /** The title that a person or a model gave it, if the chat knows of one. */
-  name?: string;
-  /** The chat's first cursor, which tells it from an erased one with the same id. */
+  /** The chat's first cursor. Missing before format 3, in which `generation` was that. */
+  birth?: number;
+  /** Tells it from an erased one with the same id. */
   generation: number;
   /** Its cursor, which tells a late report from a newer one. */
   revision: number;
-}
-
-/** Gives the summary the chat's name as its title, if this report or an earlier one has one. */
-export function withName(report: IndexReport, earlier?: IndexReport): IndexReport {
-  const name = report.name ?? (earlier?.generation === report.generation ? earlier.name : undefined);
-  return { ...report, name, chat: { ...report.chat, title: name ?? report.chat.title } };
 }
 
 export interface ChatFilter {

@@ -1,5 +1,5 @@
-import type { Database } from "../../../support/database.ts";
-import { dayMs } from "../../../user/client/quotas.ts";
+import type { Database } from "../../../plugin-api/index.ts";
+import { dayMs } from "../../../plugin-api/index.ts";
 import type { Counts } from "./summary.ts";
 import { addCounts, timeOf } from "./summary.ts";
 

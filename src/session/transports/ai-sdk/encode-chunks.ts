@@ -3,7 +3,7 @@ import type { Chunk } from "../../../protocol/events.ts";
 import type { RunRef } from "../../../protocol/ids.ts";
 import { isSettled, isToolPart } from "../../../protocol/messages.ts";
 import type { Chat } from "../../chat.ts";
-import { openCalls, waitsForPerson } from "../../runtime/waits.ts";
+import { openCalls, waitsForPerson } from "../../runs/waits.ts";
 import { findReply } from "../follow-reply.ts";
 import type { ChunkBatch } from "../protocol-adapter.ts";
 import type { StreamedChunk } from "../replay.ts";

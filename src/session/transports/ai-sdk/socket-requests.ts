@@ -1,7 +1,7 @@
 import type { Caller } from "../../../agent/record/internal-event.ts";
 import { invalid } from "../../../protocol/errors.ts";
 import { parseRunId, type RunRef } from "../../../protocol/ids.ts";
-import { parseChatRequest } from "../../../protocol/parse-chat-request.ts";
+import { decodeChatRequest } from "../../../protocol/parse-chat-request.ts";
 import type { StockFrame } from "../../../protocol/parse-frame.ts";
 import type { Chat } from "../../chat.ts";
 import { jsonOf } from "../../store/event-feed.ts";
@@ -72,11 +72,8 @@ export class AiSdkSocketRequests {
     const { state, reply } = this.#chat;
     if (frame.type !== "send") return state.status === "running" && reply ? { replyId: reply.message.id } : undefined;
     const { messages, trigger, messageId, body } = frame;
-    const { request } = parseChatRequest({ ...body, messages, trigger, messageId });
-    const { runId } = await this.#execute(
-      caller,
-      request.type === "send" ? { ...request, onWait: "impatient" } : request,
-    );
+    const { command } = decodeChatRequest({ ...body, messages, trigger, messageId }, this.#chat.limits);
+    const { runId } = await this.#execute(caller, command);
     return parseRunId(runId ?? caller.chatId).run;
   }
 }
