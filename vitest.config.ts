@@ -12,6 +12,8 @@ const patience = {
   expect: { poll: { timeout: Number(process.env.TEST_PATIENCE_MS ?? 60_000), interval: 20 } },
 };
 
+const modelSeeds = { first: Number(process.env.SEED ?? 1), count: process.env.SOAK === "full" ? 300 : 12 };
+
 const buildFixture = "test/support/build-fixture.ts";
 
 export default defineConfig({
@@ -30,7 +32,7 @@ export default defineConfig({
             verbose: false,
           }),
         ],
-        test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"] },
+        test: { ...patience, name: "workerd", include: ["test/workerd/*.test.ts"], provide: { modelSeeds } },
       },
       {
         test: {

@@ -8,7 +8,7 @@ import type { InferMessage, InferState } from "../protocol/infer.ts";
 import { type ChatMessage, noUsage } from "../protocol/messages.ts";
 import { baseUrl, chatPath, requestJson } from "./api.ts";
 import { type CommandWithId, Outbox } from "./outbox.ts";
-import { type ActionHandler, type PageTool, PageToolRunner } from "./page-tools.ts";
+import { type ActionHandler, type PageTool, PageToolRunner, type TabState } from "./page-tools.ts";
 import { openSocket, type ReconnectingSocket, type SocketOptions } from "./socket.ts";
 import { type KeyValueStore, storedValue } from "./storage.ts";
 
@@ -30,6 +30,8 @@ export interface ChatState<MESSAGE = ChatMessage, STATE = unknown> extends Snaps
   outbox: Command[];
   /** The name of the staff member who is typing. */
   typing?: string;
+  /** The calls whose action was approved and then carried out by no tab. */
+  missedActions?: string[];
   /** Why the server refuses this client. */
   error?: PerdureError;
 }
@@ -57,10 +59,14 @@ export class ChatConnection<MESSAGE = ChatMessage, STATE = unknown> {
     const name = `${baseUrl(options)}/${this.chatId}`;
     const unsent = storedValue<CommandWithId[]>(storage, `outbox:${name}`);
     this.#outbox = new Outbox(unsent);
+    const tabState = storedValue<TabState>(storage, `tab:${name}`);
+    const missedActions = tabState.get()?.missed;
+    if (missedActions) this.#state = { ...this.#state, missedActions };
     this.#tools = new PageToolRunner({
       tools: typeof tools === "function" ? tools : () => tools,
       actions: typeof actions === "function" ? actions : () => actions,
-      tabState: storedValue(storage, `tab:${name}`),
+      tabState,
+      onMissed: (missed) => this.#update({ missedActions: missed }),
       command: (command) => this.command(command),
     });
     this.#socket = openSocket(options, {

@@ -21,6 +21,8 @@ export interface TabState {
   replyIds: string[];
   offered: string[];
   running: string[];
+  /** The calls whose approved action no tab carried out. */
+  missed?: string[];
 }
 
 export interface RunnerOptions {
@@ -28,6 +30,7 @@ export interface RunnerOptions {
   actions(): Record<string, ActionHandler>;
   tabState: StoredValue<TabState>;
   command(command: Command): Promise<Ack>;
+  onMissed(toolCallIds: string[]): void;
 }
 
 // Another tab waits this long for the tab that asked, before it claims a tool call itself.
@@ -39,6 +42,8 @@ const registrationWaitMs = 5000;
 export class PageToolRunner {
   readonly #options: RunnerOptions;
   readonly #handled = new Set<string>();
+  /** The calls that this tab has seen wait for approval. */
+  readonly #seenWaiting = new Set<string>();
   readonly #timers = new Map<string, ReturnType<typeof setTimeout>>();
   /** An action may navigate away, so nothing later is claimed until it has finished. */
   #actionQueue: Promise<unknown> = Promise.resolve();
@@ -68,11 +73,15 @@ export class PageToolRunner {
     for (const message of messages.slice(-3)) {
       const isOwn = state.replyIds.includes(message.id);
       const isLive = message === messages.at(-1) && (status === "running" || status === "waiting");
-      for (const call of (isOwn ? message.parts : lastStepOf(message)).filter(isToolPart)) {
+      const lastStep = lastStepOf(message);
+      for (const call of message.parts.filter(isToolPart)) {
         const key = `${message.id}:${call.toolCallId}`;
         if (this.#handled.has(key)) continue;
-        if (isLive && waitsForClient(call)) this.#scheduleTool(key, call, isOwn, state);
+        if (call.state === "approval-requested") this.#seenWaiting.add(key);
+        else if (isLive && waitsForClient(call) && (isOwn || lastStep.includes(call)))
+          this.#scheduleTool(key, call, isOwn, state);
         else if (isOwn) this.#runAction(key, call);
+        else if (call.approval && actionOf(call) !== undefined) this.#takeOverAction(key, call);
       }
     }
   }
@@ -106,6 +115,24 @@ export class PageToolRunner {
     this.#actionQueue = this.#actionQueue
       .then(async () => (await this.#claim(call)) && handler(intent))
       .catch(console.error);
+  }
+
+  /** The tab that asked may have closed while the approval waited. An action is never carried out long after its approval. */
+  #takeOverAction(key: string, call: ToolPart): void {
+    const isFresh = this.#seenWaiting.has(key);
+    if (this.#timers.has(key) || !(isFresh || Object.keys(this.#options.actions()).length > 0)) return;
+    const markMissed = async () => {
+      this.#handled.add(key);
+      if (!(await this.#claim(call))) return;
+      const missed = [...(this.#readTabState().missed ?? []), call.toolCallId].slice(-20);
+      this.#updateTabState(() => ({ missed }));
+      this.#options.onMissed(missed);
+    };
+    const takeOver = () => {
+      if (isFresh) this.#runAction(key, call);
+      if (!this.#handled.has(key)) this.#timers.set(key, setTimeout(markMissed, registrationWaitMs - takeoverDelayMs));
+    };
+    this.#timers.set(key, setTimeout(takeOver, takeoverDelayMs));
   }
 
   #scheduleTool(key: string, call: ToolPart, isOwn: boolean, { running, offered }: TabState): void {

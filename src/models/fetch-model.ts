@@ -1,3 +1,4 @@
+import { JoinWindow } from "../support/join-window.ts";
 import { TextEventJoiner } from "./join-text-events.ts";
 import { withFilesInBody } from "./large-files.ts";
 
@@ -25,10 +26,10 @@ function byteReaderOf({ body }: Response): ReadableStreamBYOBReader | undefined 
 function inWindows(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array> {
   const [decoder, encoder, joiner] = [new TextDecoder(), new TextEncoder(), new TextEventJoiner()];
   let gathered = "";
-  let windowEnd = 0;
-  let timer: ReturnType<typeof setTimeout> | undefined;
+
   let ending: { error?: unknown } | undefined;
   let wake = () => {};
+  const window = new JoinWindow(() => wake());
 
   async function readToEnd(): Promise<void> {
     // One buffer serves all reads. Left to itself, the runtime makes a new one for each token.
@@ -37,8 +38,7 @@ function inWindows(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array>
       if (done) return;
       buffer = value.buffer;
       gathered += decoder.decode(value, { stream: true });
-      if (Date.now() >= windowEnd) wake();
-      else timer ??= setTimeout(() => wake(), windowEnd - Date.now());
+      window.releaseWhenDue();
     }
   }
 
@@ -47,13 +47,12 @@ function inWindows(reader: ReadableStreamBYOBReader): ReadableStream<Uint8Array>
       await new Promise<void>((resolve) => {
         wake = resolve;
       });
-    if (timer !== undefined) clearTimeout(timer);
-    timer = undefined;
+
     // An end or a failure comes after what was read before it.
     if (!gathered) return ending && "error" in ending ? controller.error(ending.error) : controller.close();
     const joined = joiner.join(gathered);
     gathered = "";
-    windowEnd = joiner.isInText ? Date.now() + windowMs : 0;
+    window.restart(joiner.isInText ? windowMs : 0);
     controller.enqueue(encoder.encode(joined));
   }
 

@@ -111,7 +111,7 @@ function toolFields(call: ToolPart, chunk: ToolChunk): Fields {
     case "tool-input-delta":
       return { rawInput: ("rawInput" in call ? call.rawInput : "") + chunk.inputTextDelta };
     case "tool-input-available":
-      return { ...cleared, state: "input-available", input: chunk.input };
+      return { ...cleared, state: "input-available", input: chunk.input, errorText: undefined };
     case "tool-input-error":
       return { ...cleared, state: "output-error", input: chunk.input, errorText: chunk.errorText };
     case "tool-approval-request":

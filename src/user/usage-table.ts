@@ -73,8 +73,9 @@ export class UsageTable {
 
   /** It may follow an erasure, from a run that the erasure stopped. Then only the budget hears of it. */
   addUsage(added: Partial<DaySum>): QuotaUsage {
+    if (sizeOf(added) <= 0) return this.quotaUsage();
     if (!this.#mayRecord()) this.keepSpent(this.quotaUsage().tokens + (added.spent ?? 0));
-    else if (sizeOf(added) > 0) this.#store(this.sumWith(added));
+    else this.#store(this.sumWith(added));
     return this.quotaUsage();
   }
 

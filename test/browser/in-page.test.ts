@@ -69,6 +69,24 @@ test("with three tabs open and then a reload, a page tool and an action run once
   expect(chat.prompt(2).at(-1).content).toBe("painted");
 });
 
+test.each([
+  ["runs in the approving tab", true, "Done"],
+  ["says that it failed, in a tab that lacks it", false, "Failed"],
+])("an action that is approved after the asking tab has closed %s", async (_, hasAction, label) => {
+  const { page, chat } = await site.chatIn([call("checkOut"), "Finished"]);
+  await page.say("Go");
+  await shows(page.button("Approve"));
+  const tab = await page.newTab();
+  await tab.goto(page.url()).then(() => tab.press("Open chat"));
+  await page.close();
+  if (hasAction)
+    await tab.evaluate(() => Perdure.registerAction("checkOut", () => sessionStorage.setItem("ran", "yes")));
+  await tab.press("Approve");
+  await chat.reaches("completed");
+  await expect.poll(() => tab.evaluate(() => sessionStorage.ran)).toBe(hasAction ? "yes" : undefined);
+  await shows(tab.text(label));
+});
+
 test("an action that loads a page in mid-reply: the panel opens there, and the reply goes on with that page's tool", async () => {
   const held = gate();
   const offering = (name) => `(widget) => widget.registerTool("where", { execute: () => "${name}" })`;

@@ -93,3 +93,36 @@ test("a site is backed up and restored into an empty Worker, where nothing is ov
   expect(await restore()).toMatchObject({ status: 1, output: expect.stringContaining("not a whole backup") });
   expect(await there(waiting).texts()).toEqual([]);
 });
+
+test("a backup has every user, whatever they are called and whatever they wrote, and a restore leaves the erased out", async () => {
+  const folder = join(mkdtempSync(join(tmpdir(), "perdure-backup-")), "backup");
+  onTestFinished(() => rmSync(join(folder, ".."), { recursive: true }));
+  const worker = await startFixture(stage.vars);
+  onTestFinished(worker.close);
+  const text = "a\u2028b\u2029c\r\u0085d";
+  const userNamed = async (id) =>
+    chatApi((path, init) => fetch(worker.url + path, init), { token: await signToken({ secret: authSecret, id }) });
+  const [dots, reader, leaver] = await Promise.all(["..", text, "leaver"].map(userNamed));
+  for (const user of [dots, leaver]) {
+    await user.command({ type: "add-message", message: text });
+    await user.json("", { method: "PATCH", body: { title: "a\u2028b" } });
+  }
+  await reader.json("/api/me/viewed", { body: { url: "/mugs", text } });
+  await expect.poll(async () => (await asAdmin(worker).json("/api/admin/backup/users")).users).toHaveLength(3);
+  const holdings = async () => [await dots.texts(), await dots.json("/api/chats"), await reader.json("/api/me/viewed")];
+  const before = await holdings();
+  const run = (command, ...more) => perdure([command, folder, "--url", worker.url, ...more]);
+  expect(await run("backup")).toMatchObject({ status: 0, output: expect.stringContaining("2 chats of 3 users") });
+
+  await dots.json("", { method: "DELETE" });
+  await reader.json("/api/me/viewed", { method: "DELETE" });
+  await leaver.json("/api/me", { method: "DELETE" });
+  expect(await run("restore")).toMatchObject({
+    status: 0,
+    output: expect.stringMatching(/Restored 1 chat.*--include-erased/s),
+  });
+  await expect.poll(holdings).toEqual(before);
+  expect(await leaver.texts()).toEqual([]);
+  expect((await run("restore", "--include-erased")).status).toBe(0);
+  expect(await leaver.texts()).toEqual([text]);
+});

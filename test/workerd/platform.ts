@@ -22,7 +22,7 @@ export function incoming(ctx, isAlarm, handle) {
   return current.run(invocation, handle);
 }
 
-export const incomingRequest = (handle) => current.run({ external: 0, internal: 0, depth: 0 }, handle);
+export const incomingRequest = (handle) => current.run({ external: 0, internal: 0, depth: 0, isWorker: true }, handle);
 
 /**
  * Enforces the limits until `restore` is called. `intercept` sees each call to an object, and may throw or wait in its
@@ -57,14 +57,14 @@ export function enforceLimits(intercept = (_call): unknown => {}) {
       async (...args) => {
         // After an exception, a stub fails every call.
         if (brokenBy) throw brokenBy;
-        const { depth } = count("internal");
+        const { depth, isWorker } = count("internal");
         if (depth >= most.depth) refuse("Subrequest depth limit exceeded.");
         const send = () => {
           arrivingDepths.set(stub.id.toString(), depth + 1);
           return stub[method](...args);
         };
         try {
-          await intercept({ name, method: method === "perform" ? args[0].method : method, send });
+          await intercept({ name, method: method === "perform" ? args[0].method : method, send, isWorker });
         } catch (error) {
           brokenBy = error;
           throw error;

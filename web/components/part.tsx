@@ -1,8 +1,9 @@
 import type { AgentProgress } from "perdure/client";
 import type { ComponentClass, VNode } from "preact";
 import { waitsForClient } from "../../src/client/page-tools.ts";
+import type { BackgroundTask } from "../../src/protocol/events.ts";
 import type { Form, FormAnswer } from "../../src/protocol/forms.ts";
-import { isSettled, isToolPart, type Part, toolNameOf } from "../../src/protocol/messages.ts";
+import { isSettled, isToolPart, type Part, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
 import { useUi } from "../panel/context.ts";
 import { useOffers } from "../panel/permissions.ts";
 import { withName } from "../panel/strings.ts";
@@ -14,7 +15,7 @@ import { AnsweredForm, FormCard } from "./form-card.tsx";
 import { Icon } from "./icon.tsx";
 import { Markdown } from "./markdown.tsx";
 import { memo } from "./memo.ts";
-import { ToolCard } from "./tool-card.tsx";
+import { ToolCard, titleOf } from "./tool-card.tsx";
 import { UserBubble } from "./user-message.tsx";
 
 interface Props {
@@ -82,6 +83,12 @@ function View({ part, isLive }: Props): VNode | null {
         <p dir="auto">{text.slice(-110)}</p>
       </div>
     );
+  }
+  // Work that an earlier version of this reply had begun.
+  if (part.type === "data-task") {
+    const { parts, status } = part.data as BackgroundTask;
+    const call = parts.find(isToolPart) as ToolPart;
+    return status === "cancelled" ? <p class="remark">{`${titleOf(call)}: ${strings.cancelled}`}</p> : <ToolCard call={call} />;
   }
   const name = part.type.slice("data-".length);
   if (name === "unread-files") {

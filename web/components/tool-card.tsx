@@ -4,6 +4,7 @@ import { isRecord } from "../../src/protocol/is-record.ts";
 import { actionOf, isSettled, type ToolPart, toolNameOf } from "../../src/protocol/messages.ts";
 import { safeLinkProps } from "../markdown/urls.ts";
 import { useUi } from "../panel/context.ts";
+import { useOffers } from "../panel/permissions.ts";
 import type { Strings } from "../panel/strings.ts";
 import { Collapsible, Fields, humanize } from "./collapsible.tsx";
 import { Icon, type IconName } from "./icon.tsx";
@@ -22,10 +23,10 @@ export function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName,
   return ["busy", typeof call.output === "string" ? call.output.slice(0, 60) : strings.toolRunning];
 }
 
-export function ToolCard({ call }: { call: ToolPart }): VNode {
-  const { controller, options, strings } = useUi();
-  const needsLinkCard = actionOf(call) === "openLink" && !controller.page.actions.openLink;
-  const link = needsLinkCard && isRecord(call.output) && safeLinkProps(String(call.output.url));
+export function ToolCard({ call: stored }: { call: ToolPart }): VNode { const { controller, options, strings } = useUi();
+ const wasMissed = useOffers().wasMissed(stored.toolCallId);
+  const needsLinkCard = actionOf(stored) === "openLink" && !controller.page.actions.openLink;
+  const link = needsLinkCard && isRecord(stored.output) && safeLinkProps(String(stored.output.url));
   if (link) {
     return (
       <div class="card confirm" part="card link">
@@ -44,7 +45,9 @@ export function ToolCard({ call }: { call: ToolPart }): VNode {
       </div>
     );
   }
-  const [icon, label] = statusIconAndLabel(call, strings);
+  const errorText = "The action did not run: no tab that has it was open.";
+ const call = wasMissed ? ({ ...stored, state: "output-error", errorText } as ToolPart) : stored;
+ const [icon, label] = statusIconAndLabel(call, strings);
   const input = call.input ?? ("rawInput" in call ? call.rawInput : undefined);
   // An error's own words are for the model and the developer.
   const error = call.errorText === undefined || options.debug ? call.errorText : strings.toolFailedDetail;

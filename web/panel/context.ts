@@ -18,7 +18,7 @@ export const UiContext: Context<Ui> = createContext(undefined as unknown as Ui);
 /** The text to show for an error. One that only a developer can fix gets a generic text, unless `debug` is on. */
 export function errorText(code: string | undefined, message: string, { strings, options }: Ui): string {
   const isForVisitor =
-    /^(OWN_KEY_REFUSED|BUDGET_EXCEEDED|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
+    /^(OWN_KEY_REFUSED|BUDGET_EXCEEDED|TOO_MANY_UNATTENDED_RUNS|VALIDATION_ERROR|FORBIDDEN|CHAT_BUSY|CONFLICT|PAYLOAD_TOO_LARGE|UNSUPPORTED_MEDIA_TYPE)$/.test(
       code ?? "",
     );
   const fallback = isForVisitor || options.debug ? message : strings.failed;

@@ -12,7 +12,9 @@ export interface Offers {
   mayEdit(messageId: string): boolean;
   mayRemove(messageId: string): boolean;
   mayCancel(taskId: string): boolean;
-  /** Undefined until the server has said. */
+  /** Whether no tab has carried out this call's approved action. */
+ wasMissed(toolCallId: string): boolean;
+ /** Undefined until the server has said. */
   answersFor(approvalId: string): Permissions["approvals"][string] | undefined;
 }
 
@@ -64,7 +66,8 @@ export function usePermissions(controller: ChatController, isOwner: boolean): Of
       mayEdit: (id) => !isHeld && mayRemove(id),
       mayRemove,
       mayCancel: (id) => isOwner || allowsAll || !!known?.taskIds.includes(id),
-      answersFor: (id) => (isAnswered && !known ? { approve: true, deny: true } : known?.approvals[id]),
+      wasMissed: (id) => !!state?.missedActions?.includes(id),
+ answersFor: (id) => (isAnswered && !known ? { approve: true, deny: true } : known?.approvals[id]),
     };
-  }, [isAlone, isHeld, isAnswered, JSON.stringify(known)]);
+  }, [isAlone, isHeld, isAnswered, JSON.stringify(known), state?.missedActions]);
 }

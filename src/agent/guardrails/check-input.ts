@@ -96,9 +96,11 @@ async function judgeMessage(run: Run, record: MessageRecord, message: Input, isN
 
 async function judgeField(run: Run, subject: ClientField, filter: FieldFilter): Promise<InputVerdict> {
   const [{ field, key }, text, before] = [subject, subject.read(), filter.verdictOn(subject)];
-  if (before && agentsYetToJudge(judgesOfFields(run), before).length === 0) return before;
+  const isJudged = before !== undefined && agentsYetToJudge(judgesOfFields(run), before).length === 0;
+  if (isJudged && !filter.unjudged.has(key)) return before;
   const message: Input = { id: field, parts: [{ type: "text", text }] };
-  const verdict = await judge(run, { field, text, message }, judgesOfFields(run), before, false);
+  // A verdict that only an older reply has comes too late for a prompt, which is rendered from its end. So this reply gets a copy.
+  const verdict = isJudged ? before : await judge(run, { field, text, message }, judgesOfFields(run), before, false);
   run.host.commit([], [{ type: "field-verdict", key, verdict }]);
   return verdict;
 }

@@ -47,7 +47,7 @@ export class FieldFilter {
     this.learnFrom(run.host.reply);
   }
 
-  /** Give it the newest record first. A verdict is stored with the reply that first needed it, which is never older than the field. */
+  /** Give it the newest record first. A verdict is stored with the reply that first needed it. */
   learnFrom({ internalEvents }: MessageRecord): void {
     for (let index = internalEvents.length - 1; index >= 0; index--) {
       const event = internalEvents[index];

@@ -76,15 +76,18 @@ export class Reporter implements Receiver {
     const chat = this.#chat();
     const { name } = this.#destination;
     this.#isSending = true;
-    await withDeadline({ ms: deliveryTimeoutMs }, () => this.#send()).then(
-      () =>
-        chat.outbox.first(name)?.body === retryRow && chat === this.#chat() && chat.outbox.removeAll(name, retryRow),
-      (error) => {
-        logError(`Delivery to ${name} failed, and will be tried again`, error, chat.logScope);
-        if (chat === this.#chat() && !chat.outbox.first(name)) chat.outbox.add(name, retryRow);
-      },
-    );
-    this.#isSending = false;
+    await withDeadline({ ms: deliveryTimeoutMs }, () => this.#send())
+      .then(
+        () =>
+          chat.outbox.first(name)?.body === retryRow && chat === this.#chat() && chat.outbox.removeAll(name, retryRow),
+        (error) => {
+          logError(`Delivery to ${name} failed, and will be tried again`, error, chat.logScope);
+          if (chat === this.#chat() && !chat.outbox.first(name)) chat.outbox.add(name, retryRow);
+        },
+      )
+      .finally(() => {
+        this.#isSending = false;
+      });
   }
 
   #hasNews(): boolean {

@@ -1,5 +1,6 @@
 import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { ChatEvent, Chunk } from "../../protocol/events.ts";
+import { JoinWindow } from "../../support/join-window.ts";
 import type { Journal, JournalEvent } from "./journal.ts";
 import { continues, type Delta, isPlainDelta, textIn, withText } from "./pack.ts";
 
@@ -29,8 +30,10 @@ export class EventFeed {
   readonly #internalEvents = new Map<number, InternalEvent[]>();
   #unsent: JournalEvent[] = [];
   #heldDelta?: { messageKey: number; delta: Delta };
-  #joinWindowEnd = 0;
-  #joinWindowTimer?: ReturnType<typeof setTimeout>;
+  readonly #joinWindow = new JoinWindow(() => {
+    this.flush();
+    this.#joinWindow.restart(joinWindowMs);
+  });
   #mustStoreFirst = false;
 
   constructor(options: FeedOptions) {
@@ -71,9 +74,7 @@ export class EventFeed {
     }
     this.numberHeldDelta();
     this.#heldDelta = { messageKey, delta: chunk };
-    const leftMs = this.#joinWindowEnd - Date.now();
-    if (leftMs <= 0) this.#flushAndRestartWindow();
-    else this.#joinWindowTimer ??= setTimeout(() => this.#flushAndRestartWindow(), leftMs);
+    this.#joinWindow.releaseWhenDue();
   }
 
   /** Numbers the delta that is being joined. Nothing else may be numbered before it. */
@@ -108,24 +109,13 @@ export class EventFeed {
       start = end;
     }
     this.#mustStoreFirst = false;
-    this.#setJoinWindow(0);
+    this.#joinWindow.restart(0);
   }
 
   publish(): void {
     const batch = this.#unsent;
     this.#unsent = [];
     if (batch.length > 0) for (const listener of [...this.listeners]) listener(batch);
-  }
-
-  #flushAndRestartWindow(): void {
-    this.flush();
-    this.#setJoinWindow(Date.now() + joinWindowMs);
-  }
-
-  #setJoinWindow(end: number): void {
-    if (this.#joinWindowTimer !== undefined) clearTimeout(this.#joinWindowTimer);
-    this.#joinWindowTimer = undefined;
-    this.#joinWindowEnd = end;
   }
 }
 

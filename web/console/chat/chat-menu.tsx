@@ -22,9 +22,8 @@ export function ChatMenu({ chat, listLink, onErased }: Props): VNode {
   const { controller } = useUi();
   const [erasing, setErasing] = useState<"chat" | "user">();
   const menu = useRef<HTMLDivElement>(null);
-  const { kind, id, issuer } = chat.owner;
-  const userPath = (rest = "") =>
-    `/users/${kind}/${encodeURIComponent(id)}${rest}${issuer ? `?issuer=${encodeURIComponent(issuer)}` : ""}`;
+  const { kind, id } = chat.owner;
+ const userPath = (rest = "") => `/users/${chat.key}${rest}`;
 
   const save = (path: string, filename: string) =>
     api.save(path, filename).catch((error) => controller.setError(error));
