@@ -12,7 +12,10 @@ const patience = {
   expect: { poll: { timeout: Number(process.env.TEST_PATIENCE_MS ?? 60_000), interval: 20 } },
 };
 
-const modelSeeds = { first: Number(process.env.SEED ?? 1), count: process.env.SOAK === "full" ? 300 : 12 };
+const modelSeeds = {
+  first: Number(process.env.SEED ?? 1),
+  count: Number(process.env.SEEDS ?? (process.env.SOAK === "full" ? 300 : 12)),
+};
 
 const buildFixture = "test/support/build-fixture.ts";
 

@@ -1,7 +1,6 @@
 import { PerdureError } from "../protocol/errors.ts";
 import type { Share } from "../protocol/events.ts";
-import type { Owner, User } from "../protocol/messages.ts";
-import { isSameUser } from "../protocol/messages.ts";
+import { isSameUser, type Owner, type User } from "../protocol/messages.ts";
 import type { StaffMember } from "../protocol/staff.ts";
 
 /** Who asks, and whose chat it is. */

@@ -21,7 +21,8 @@ const usage = `Usage: perdure COMMAND
                     The options are those of "wrangler deploy". --dry-run needs no account.
 
   backup DIR --url WORKER    Copy all chats, memories, keys and the knowledge into DIR.
-  restore DIR --url WORKER   Add to the Worker what it lacks of that backup. Takes --run-overdue.
+  restore DIR --url WORKER   Add to the Worker what it lacks of that backup.
+                    Takes --run-overdue and --include-erased.
                     Both need the admin plugin, and ADMIN_TOKEN in the environment.
   knowledge sync SOURCE... --url WORKER
                     Load files, folders, pages and sitemaps into the knowledge. Needs ADMIN_TOKEN.

@@ -1,6 +1,5 @@
 import type { DurableObject } from "cloudflare:workers";
-import type { Context } from "hono";
-import { Hono, type MiddlewareHandler } from "hono";
+import { type Context, Hono, type MiddlewareHandler } from "hono";
 import { every } from "hono/combine";
 import { cors } from "hono/cors";
 import { HTTPException } from "hono/http-exception";
@@ -11,8 +10,7 @@ import type { Env } from "../models/settings.ts";
 import type { Plugin } from "../plugin-api/plugin.ts";
 import { PerdureError, responseOfError } from "../protocol/errors.ts";
 import { isRecord } from "../protocol/is-record.ts";
-import type { Limits } from "../protocol/limits.ts";
-import { resolveLimits } from "../protocol/limits.ts";
+import { type Limits, resolveLimits } from "../protocol/limits.ts";
 import type { OnEvent } from "../session/outbox/server-event.ts";
 import { BaseChatSession } from "../session/runtime/chat-session.ts";
 import { chatKinds } from "../storage/stored-kinds.ts";

@@ -4,7 +4,7 @@ import type { ModelSource } from "../models/configured-provider.ts";
 import { offlineModel, offlineNotice } from "../models/offline-model.ts";
 import { readSetting } from "../models/read-settings.ts";
 
-export const version = "0.2.0";
+export const version = "0.3.0";
 
 export interface Health {
   ok: true;

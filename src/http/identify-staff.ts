@@ -1,15 +1,13 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { every } from "hono/combine";
-import type { Actor } from "../access/policy.ts";
-import { authorize } from "../access/policy.ts";
+import { type Actor, authorize } from "../access/policy.ts";
 import type { MaybePromise } from "../agent/define/context.ts";
 import { permits } from "../agent/define/find-agent.ts";
 import type { Env } from "../models/settings.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import type { User } from "../protocol/messages.ts";
 import { bearerInHeader, isAdminToken } from "./admin-token.ts";
-import type { Authenticate, Identification } from "./find-user.ts";
-import { findUser, isKnownByBearer, subprotocolValue } from "./find-user.ts";
+import { type Authenticate, findUser, type Identification, isKnownByBearer, subprotocolValue } from "./find-user.ts";
 import { guardJurisdiction } from "./jurisdiction-guard.ts";
 import { isForeign } from "./origins.ts";
 

@@ -1,8 +1,7 @@
 import { logError } from "../support/log.ts";
 import { withDeadline } from "../support/wait.ts";
 import { chooseEmbeddingModel } from "./choose-model.ts";
-import type { Meter } from "./meter.ts";
-import { tokenUsage } from "./meter.ts";
+import { type Meter, tokenUsage } from "./meter.ts";
 import { readSetting } from "./read-settings.ts";
 import type { Settings } from "./settings.ts";
 

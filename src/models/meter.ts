@@ -1,5 +1,4 @@
-import type { Usage } from "../protocol/messages.ts";
-import { noUsage } from "../protocol/messages.ts";
+import { noUsage, type Usage } from "../protocol/messages.ts";
 
 export type Purpose = "reply" | "sub-agent" | "guardrail" | "summary" | "suggestions" | "title" | "embedding" | "voice";
 

@@ -1,5 +1,8 @@
 // A file does not name its code page. Each is tried, and its text is given a cost in bits: the less like real writing,
 // the higher. One that is clearly cheaper than every other reading is taken.
+//
+// Libraries guess where this refuses. Of the 56 readable texts in its test, most of them a word long, this reads 33 and
+// garbles none, in 3 kB gzipped. chardet 2.2 reads 24 and garbles 32; jschardet 4.1 reads 33 and garbles 8, in 715 kB.
 
 type Decoder = { encoding: string; decode(bytes: Uint8Array): string };
 type Costs = (bytes: Uint8Array, decoder: Decoder) => number;

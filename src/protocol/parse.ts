@@ -1,7 +1,6 @@
 import type * as z from "zod";
 import { invalid, PerdureError } from "./errors.ts";
-import type { Limits } from "./limits.ts";
-import { formatBytes } from "./limits.ts";
+import { formatBytes, type Limits } from "./limits.ts";
 
 /** Reads JSON from a client. `what` starts the sentence of a refusal. */
 export function parseJson(text: string, what: string, limits: Limits): unknown {

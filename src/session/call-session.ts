@@ -1,8 +1,7 @@
 import type { Caller } from "../agent/record/internal-event.ts";
 import type { Env } from "../models/settings.ts";
 import { errorOfResponse } from "../protocol/errors.ts";
-import type { Owner, User } from "../protocol/messages.ts";
-import { ownerOf } from "../protocol/messages.ts";
+import { type Owner, ownerOf, type User } from "../protocol/messages.ts";
 import { callObject, objectNameOf } from "../support/object-stub.ts";
 import type { Operation } from "./runtime/operations.ts";
 

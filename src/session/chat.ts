@@ -9,8 +9,7 @@ import { PerdureError } from "../protocol/errors.ts";
 import type { Mode } from "../protocol/events.ts";
 import { firstCursorAt } from "../protocol/ids.ts";
 import type { Limits } from "../protocol/limits.ts";
-import type { Feedback } from "../protocol/messages.ts";
-import { addUsage, type ChatMessage, isSameUser, type Owner } from "../protocol/messages.ts";
+import { addUsage, type ChatMessage, type Feedback, isSameUser, type Owner } from "../protocol/messages.ts";
 import { Database } from "../storage/database.ts";
 import { chatKinds } from "../storage/stored-kinds.ts";
 import type { LogScope } from "../support/log.ts";
@@ -35,8 +34,7 @@ import { Receipts } from "./store/receipts.ts";
 import { ScheduleTable } from "./store/schedule-table.ts";
 import { SelectedBranch } from "./store/selected-branch.ts";
 import { ShareTable } from "./store/share-table.ts";
-import type { ChatState, QueuedMessage, StoredTask } from "./store/state.ts";
-import { readState } from "./store/state.ts";
+import { type ChatState, type QueuedMessage, readState, type StoredTask } from "./store/state.ts";
 import type { ActiveCall } from "./transports/voice-call.ts";
 
 /** What `createServer` gives each chat's object. */

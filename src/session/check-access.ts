@@ -1,5 +1,4 @@
-import type { Action, Target } from "../access/policy.ts";
-import { authorize } from "../access/policy.ts";
+import { type Action, authorize, type Target } from "../access/policy.ts";
 import type { Caller } from "../agent/record/internal-event.ts";
 import { PerdureError, unauthorized } from "../protocol/errors.ts";
 import type { Chat } from "./chat.ts";

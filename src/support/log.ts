@@ -1,8 +1,7 @@
 import { getErrorMessage } from "@ai-sdk/provider";
 import { PerdureError } from "../protocol/index.ts";
 import { redact } from "./redact.ts";
-import type { LogEntry } from "./server-settings.ts";
-import { settingsOf } from "./server-settings.ts";
+import { type LogEntry, settingsOf } from "./server-settings.ts";
 
 // JSON leaves these as they are, and a terminal or a log viewer takes them for line breaks, commands or a change of direction.
 const unprintable = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;

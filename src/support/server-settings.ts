@@ -1,6 +1,5 @@
 import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
-import type { Limits } from "../protocol/limits.ts";
-import { resolveLimits } from "../protocol/limits.ts";
+import { type Limits, resolveLimits } from "../protocol/limits.ts";
 import type { Usage } from "../protocol/messages.ts";
 
 type CreateProvider = (options: { apiKey: string; baseURL: string; fetch: typeof fetch }) => {

@@ -1,8 +1,7 @@
 import type { Env } from "../models/settings.ts";
 import { conflict, PerdureError } from "../protocol/errors.ts";
 import type { Adoption } from "../protocol/events.ts";
-import type { Owner, User } from "../protocol/messages.ts";
-import { ownerOf } from "../protocol/messages.ts";
+import { type Owner, ownerOf, type User } from "../protocol/messages.ts";
 import { askSession, callerFor } from "../session/call-session.ts";
 import { capacity } from "./client/collections.ts";
 import { purposeOfSecret, seal, unseal } from "./client/secrets.ts";

@@ -1,7 +1,6 @@
 import type { ChatSummary } from "../protocol/events.ts";
 import { firstCursorAt } from "../protocol/ids.ts";
-import type { Usage } from "../protocol/messages.ts";
-import { noUsage, subtractUsage } from "../protocol/messages.ts";
+import { noUsage, subtractUsage, type Usage } from "../protocol/messages.ts";
 import type { Database } from "../storage/database.ts";
 import { fold } from "../support/words.ts";
 import type { Account } from "./account.ts";

@@ -1,5 +1,4 @@
-import type { ChatAddress, Owner } from "../protocol/messages.ts";
-import { isSameUser } from "../protocol/messages.ts";
+import { type ChatAddress, isSameUser, type Owner } from "../protocol/messages.ts";
 import type { Database } from "../storage/database.ts";
 import { KeyValueTable } from "./key-value-table.ts";
 

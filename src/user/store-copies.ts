@@ -1,9 +1,7 @@
 import type { Database, Row } from "../storage/database.ts";
-import type { StoredKind } from "../storage/stored-kinds.ts";
-import { userKinds } from "../storage/stored-kinds.ts";
+import { type StoredKind, userKinds } from "../storage/stored-kinds.ts";
 import type { UserParts } from "./account.ts";
-import type { Collection, Item } from "./client/collections.ts";
-import { capacity } from "./client/collections.ts";
+import { type Collection, capacity, type Item } from "./client/collections.ts";
 import type { SearchIndex } from "./search/search-index.ts";
 
 type Kind = keyof typeof userKinds;

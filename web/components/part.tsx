@@ -88,7 +88,11 @@ function View({ part, isLive }: Props): VNode | null {
   if (part.type === "data-task") {
     const { parts, status } = part.data as BackgroundTask;
     const call = parts.find(isToolPart) as ToolPart;
-    return status === "cancelled" ? <p class="remark">{`${titleOf(call)}: ${strings.cancelled}`}</p> : <ToolCard call={call} />;
+    return status === "cancelled" ? (
+      <p class="remark">{`${titleOf(call)}: ${strings.cancelled}`}</p>
+    ) : (
+      <ToolCard call={call} />
+    );
   }
   const name = part.type.slice("data-".length);
   if (name === "unread-files") {

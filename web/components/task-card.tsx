@@ -11,7 +11,11 @@ import { PartView } from "./part.tsx";
 import { titleOf } from "./tool-card.tsx";
 
 /** The task whose end a message reports. */
-export function endedTaskIn({ role, parts }: Pick<ChatMessage, "parts"> & { role?: string }): BackgroundTask | undefined { const part = role === "assistant" ? undefined : parts.find(({ type }) => type === "data-task");
+export function endedTaskIn({
+  role,
+  parts,
+}: Pick<ChatMessage, "parts"> & { role?: string }): BackgroundTask | undefined {
+  const part = role === "assistant" ? undefined : parts.find(({ type }) => type === "data-task");
   return part && "data" in part ? (part.data as BackgroundTask) : undefined;
 }
 

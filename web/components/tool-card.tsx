@@ -23,8 +23,9 @@ export function statusIconAndLabel(call: ToolPart, strings: Strings): [IconName,
   return ["busy", typeof call.output === "string" ? call.output.slice(0, 60) : strings.toolRunning];
 }
 
-export function ToolCard({ call: stored }: { call: ToolPart }): VNode { const { controller, options, strings } = useUi();
- const wasMissed = useOffers().wasMissed(stored.toolCallId);
+export function ToolCard({ call: stored }: { call: ToolPart }): VNode {
+  const { controller, options, strings } = useUi();
+  const wasMissed = useOffers().wasMissed(stored.toolCallId);
   const needsLinkCard = actionOf(stored) === "openLink" && !controller.page.actions.openLink;
   const link = needsLinkCard && isRecord(stored.output) && safeLinkProps(String(stored.output.url));
   if (link) {
@@ -46,8 +47,8 @@ export function ToolCard({ call: stored }: { call: ToolPart }): VNode { const { 
     );
   }
   const errorText = "The action did not run: no tab that has it was open.";
- const call = wasMissed ? ({ ...stored, state: "output-error", errorText } as ToolPart) : stored;
- const [icon, label] = statusIconAndLabel(call, strings);
+  const call = wasMissed ? ({ ...stored, state: "output-error", errorText } as ToolPart) : stored;
+  const [icon, label] = statusIconAndLabel(call, strings);
   const input = call.input ?? ("rawInput" in call ? call.rawInput : undefined);
   // An error's own words are for the model and the developer.
   const error = call.errorText === undefined || options.debug ? call.errorText : strings.toolFailedDetail;

@@ -13,8 +13,8 @@ export interface Offers {
   mayRemove(messageId: string): boolean;
   mayCancel(taskId: string): boolean;
   /** Whether no tab has carried out this call's approved action. */
- wasMissed(toolCallId: string): boolean;
- /** Undefined until the server has said. */
+  wasMissed(toolCallId: string): boolean;
+  /** Undefined until the server has said. */
   answersFor(approvalId: string): Permissions["approvals"][string] | undefined;
 }
 
@@ -67,7 +67,7 @@ export function usePermissions(controller: ChatController, isOwner: boolean): Of
       mayRemove,
       mayCancel: (id) => isOwner || allowsAll || !!known?.taskIds.includes(id),
       wasMissed: (id) => !!state?.missedActions?.includes(id),
- answersFor: (id) => (isAnswered && !known ? { approve: true, deny: true } : known?.approvals[id]),
+      answersFor: (id) => (isAnswered && !known ? { approve: true, deny: true } : known?.approvals[id]),
     };
   }, [isAlone, isHeld, isAnswered, JSON.stringify(known), state?.missedActions]);
 }

@@ -3,8 +3,7 @@ import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
 import type { InputVerdict } from "../record/internal-event.ts";
 import type { MessageRecord } from "../record/message-record.ts";
-import type { InputField } from "./guardrails.ts";
-import { agentsWithGuardrails } from "./guardrails.ts";
+import { agentsWithGuardrails, type InputField } from "./guardrails.ts";
 
 /** Text of a client's that a prompt would hold, other than a message's own. */
 export interface ClientField {

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { AgentContext, MaybePromise } from "../../agent/define/context.ts";
-import type { Agent } from "../../agent/define/define-agent.ts";
-import type { Run } from "../../agent/loop/run.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";
+import type { AgentContext, MaybePromise } from "../define/context.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { Run } from "../loop/run.ts";
 
 /** Nothing or `true` passes. `false` blocks with a general message. */
 export type Verdict<VALUE> = undefined | boolean | { block: string } | { rewrite: VALUE };

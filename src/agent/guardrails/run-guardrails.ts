@@ -1,11 +1,10 @@
 import * as z from "zod";
-import type { Agent } from "../../agent/define/define-agent.ts";
-import type { Run } from "../../agent/loop/run.ts";
-import { askSideAgent } from "../../agent/loop/side-agent.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { withDeadline } from "../../support/wait.ts";
-import type { Guardrail, Guardrails, Verdict } from "./guardrails.ts";
-import { agentsWithGuardrails, guardrailsOf } from "./guardrails.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { Run } from "../loop/run.ts";
+import { askSideAgent } from "../loop/side-agent.ts";
+import { agentsWithGuardrails, type Guardrail, type Guardrails, guardrailsOf, type Verdict } from "./guardrails.ts";
 
 interface GuardrailCheck<VALUE> {
   stage: keyof Guardrails;

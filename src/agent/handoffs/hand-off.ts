@@ -1,18 +1,17 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { jsonSchema } from "@ai-sdk/provider-utils";
-import { fromContext } from "../../agent/define/context.ts";
-import type { Run } from "../../agent/loop/run.ts";
-import { fromModelMessage } from "../../agent/prompt/model-message.ts";
-import { isModelsCall, kindOf } from "../../agent/record/call-kind.ts";
-import { internalEventsOf, lastCallsOf } from "../../agent/record/message-record.ts";
-import type { ResolvedTools } from "../../agent/tools/resolve-tools.ts";
-import { checkStateFits } from "../../agent/tools/state.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { toolNameOf } from "../../protocol/messages.ts";
 import { wellFormed } from "../../support/values.ts";
+import { fromContext } from "../define/context.ts";
+import type { Run } from "../loop/run.ts";
+import { fromModelMessage } from "../prompt/model-message.ts";
+import { isModelsCall, kindOf } from "../record/call-kind.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
-import type { Handoff } from "./handoff.ts";
-import { handoffsOf, withoutCycles } from "./handoff.ts";
+import { internalEventsOf, lastCallsOf } from "../record/message-record.ts";
+import type { ResolvedTools } from "../tools/resolve-tools.ts";
+import { checkStateFits } from "../tools/state.ts";
+import { type Handoff, handoffsOf, withoutCycles } from "./handoff.ts";
 
 /** In one reply. After that many, the agent in charge is offered none, and has to answer. */
 const maxHandoffs = 10;

@@ -1,12 +1,11 @@
 import type { FlexibleSchema, ModelMessage } from "ai";
-import { checkName } from "../../agent/define/check-options.ts";
-import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../../agent/define/context.ts";
-import type { Agent } from "../../agent/define/define-agent.ts";
-import type { ToolContext } from "../../agent/define/define-tool.ts";
-import { mayUse } from "../../agent/define/find-agent.ts";
-import type { RouteStop } from "../../agent/loop/run.ts";
-import { internalEventsOf, type MessageRecord } from "../../agent/record/message-record.ts";
-import { agentGone } from "../define/find-agent.ts";
+import { checkName } from "../define/check-options.ts";
+import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../define/context.ts";
+import type { Agent } from "../define/define-agent.ts";
+import type { ToolContext } from "../define/define-tool.ts";
+import { agentGone, mayUse } from "../define/find-agent.ts";
+import type { RouteStop } from "../loop/run.ts";
+import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 
 export interface HandoffOptions<INPUT = unknown> {
   /** Default: `transfer_to_NAME`. */

@@ -1,8 +1,7 @@
 import { withOwnKey } from "../../models/configured-provider.ts";
 import type { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
-import type { AgentContext } from "../define/context.ts";
-import { fromContext, meterKey } from "../define/context.ts";
+import { type AgentContext, fromContext, meterKey } from "../define/context.ts";
 import { guardOption } from "../guardrails/check-input.ts";
 import { addHandoffTools } from "../handoffs/hand-off.ts";
 import { followRoute } from "../handoffs/handoff.ts";

@@ -1,10 +1,9 @@
-import { callWithTimeout } from "../../agent/define/find-agent.ts";
-import type { Run } from "../../agent/loop/run.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { internalEventsOf } from "../../agent/record/message-record.ts";
-import { passedTextOf } from "../../agent/record/passed-input.ts";
 import { logError } from "../../support/log.ts";
+import { callWithTimeout } from "../define/find-agent.ts";
 import { reachOfPrompt } from "../prompt/fit-history.ts";
+import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
+import { passedTextOf } from "../record/passed-input.ts";
+import type { Run } from "./run.ts";
 
 /**
  * Asks the agent's `recall` before its first model call. What is new is stored with the reply and stands at the same

@@ -2,8 +2,7 @@ import { stopReasonOf } from "../../models/finish.ts";
 import type { Env } from "../../models/settings.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import type { StopReason } from "../../protocol/messages.ts";
-import { countSteps, lastStepOf } from "../../protocol/messages.ts";
+import { countSteps, lastStepOf, type StopReason } from "../../protocol/messages.ts";
 import { toPublicError } from "../../support/log.ts";
 import type { Agent } from "../define/define-agent.ts";
 import { guardInput } from "../guardrails/check-input.ts";
@@ -21,8 +20,7 @@ import { endMetadata } from "./end-reply.ts";
 import { prepareRun } from "./prepare-run.ts";
 import { isStuck, repetitionApology } from "./repetition.ts";
 import type { Run } from "./run.ts";
-import type { RunEnding, RunHost } from "./run-host.ts";
-import { failedWith } from "./run-host.ts";
+import { failedWith, type RunEnding, type RunHost } from "./run-host.ts";
 import { suggest } from "./suggestions.ts";
 
 export interface RunOptions {

@@ -1,7 +1,6 @@
 import { convertUint8ArrayToBase64 } from "@ai-sdk/provider-utils";
 import type { StoredFile } from "../../models/large-files.ts";
-import type { Ledger } from "../../models/meter.ts";
-import { Meter } from "../../models/meter.ts";
+import { type Ledger, Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import type { StoredTurnOptions } from "../../protocol/commands.ts";
@@ -10,8 +9,7 @@ import { newId } from "../../protocol/ids.ts";
 import type { ChatMessage, UserPart } from "../../protocol/messages.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Caller, InternalEvent } from "../record/internal-event.ts";
-import type { MessageRecord } from "../record/message-record.ts";
-import { callTimesIn, emptyReply, stateOf } from "../record/message-record.ts";
+import { callTimesIn, emptyReply, type MessageRecord, stateOf } from "../record/message-record.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
 import type { Run } from "./run.ts";
 import type { RunEnding, RunHost, RunServices } from "./run-host.ts";

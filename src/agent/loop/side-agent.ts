@@ -11,8 +11,7 @@ import type { Agent } from "../define/define-agent.ts";
 import type { Caller } from "../record/internal-event.ts";
 import { requestOf } from "../record/message-record.ts";
 import type { Run } from "./run.ts";
-import type { InMemoryRun } from "./run-in-memory.ts";
-import { newTurn, runInMemory } from "./run-in-memory.ts";
+import { type InMemoryRun, newTurn, runInMemory } from "./run-in-memory.ts";
 
 // A side agent does a job beside a reply: it judges, summarises, suggests or names. It runs the ordinary loop, in memory.
 

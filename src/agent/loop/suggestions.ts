@@ -1,9 +1,9 @@
-import type { Run } from "../../agent/loop/run.ts";
-import { askFastModel } from "../../agent/loop/side-agent.ts";
-import { passedTextOf } from "../../agent/record/passed-input.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { isGuarded } from "../guardrails/guardrails.ts";
 import { checkOutput } from "../guardrails/run-guardrails.ts";
+import { passedTextOf } from "../record/passed-input.ts";
+import type { Run } from "./run.ts";
+import { askFastModel } from "./side-agent.ts";
 
 /** Streams follow-up messages into one part. Only whole lines are shown, so a break never leaves half of one. */
 export async function suggest(run: Run): Promise<void> {

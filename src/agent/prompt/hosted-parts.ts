@@ -8,8 +8,7 @@ import { hostedCallInterrupted } from "../loop/end-reply.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { describeDenial, toModelResult } from "../tools/model-output.ts";
-import type { RenderContext } from "./render-context.ts";
-import { isOwnStep } from "./render-context.ts";
+import { isOwnStep, type RenderContext } from "./render-context.ts";
 
 // The calls of tools that the provider ran, as a prompt holds them.
 

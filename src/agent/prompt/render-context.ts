@@ -5,8 +5,7 @@ import { FieldFilter, fieldAt } from "../guardrails/client-fields.ts";
 import { isGuarded } from "../guardrails/guardrails.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
-import type { MessageRecord } from "../record/message-record.ts";
-import { internalEventsOf, isRequestedBy } from "../record/message-record.ts";
+import { internalEventsOf, isRequestedBy, type MessageRecord } from "../record/message-record.ts";
 import type { PromptTarget } from "./fit-history.ts";
 
 /** What turning stored messages into a prompt depends on. */

@@ -13,8 +13,7 @@ import { passedParts } from "../record/passed-input.ts";
 import { type StoredStep, splitSteps } from "../record/steps.ts";
 import { describeDenial, toModelResult } from "../tools/model-output.ts";
 import { hostedResultsIn, toApprovalResponse, toHostedParts } from "./hosted-parts.ts";
-import type { RenderContext } from "./render-context.ts";
-import { isOwnStep, noticesOf, personalResultNotice, showsPersonal } from "./render-context.ts";
+import { isOwnStep, noticesOf, personalResultNotice, type RenderContext, showsPersonal } from "./render-context.ts";
 import { toUserMessage } from "./user-message.ts";
 
 type AssistantPart = AssistantMessage["content"][number];

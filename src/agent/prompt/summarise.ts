@@ -1,8 +1,8 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
-import type { Run } from "../../agent/loop/run.ts";
-import { askFastModel } from "../../agent/loop/side-agent.ts";
-import { estimateText, type PromptPart } from "../../agent/prompt/estimate.ts";
 import { shorten } from "../../support/values.ts";
+import type { Run } from "../loop/run.ts";
+import { askFastModel } from "../loop/side-agent.ts";
+import { estimateText, type PromptPart } from "./estimate.ts";
 
 const task =
   "Summarise this conversation for an assistant that will carry it on without seeing it. Keep names, numbers, " +

@@ -1,7 +1,6 @@
 import type { LanguageModelV4FilePart, LanguageModelV4Message, LanguageModelV4TextPart } from "@ai-sdk/provider";
 import type { FileUIPart } from "ai";
-import type { StoredFile } from "../../models/large-files.ts";
-import { fileDataOf } from "../../models/large-files.ts";
+import { fileDataOf, type StoredFile } from "../../models/large-files.ts";
 import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
@@ -9,8 +8,7 @@ import { escapeTags } from "../../support/values.ts";
 import { fieldAt, nameField } from "../guardrails/client-fields.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
-import type { RenderContext } from "./render-context.ts";
-import { noticesOf } from "./render-context.ts";
+import { noticesOf, type RenderContext } from "./render-context.ts";
 
 export const withheldMessageNotice = "[A message was withheld here.]";
 

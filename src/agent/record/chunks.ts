@@ -1,6 +1,5 @@
 import type { Chunk } from "../../protocol/events.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { toolNameOf } from "../../protocol/messages.ts";
+import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 
 /** A whole text part that will stand at this position. */
 export function textChunks(position: number, text: string): Chunk[] {

@@ -1,8 +1,6 @@
-import type { Part } from "../../protocol/messages.ts";
-import { textOf } from "../../protocol/messages.ts";
+import { type Part, textOf } from "../../protocol/messages.ts";
 import type { InputVerdict } from "./internal-event.ts";
-import type { MessageRecord } from "./message-record.ts";
-import { internalEventsOf, isTaskResult } from "./message-record.ts";
+import { internalEventsOf, isTaskResult, type MessageRecord } from "./message-record.ts";
 
 // A message is stored as it was sent. Whatever passes it on, to a model, a list or a log, reads it through this file.
 

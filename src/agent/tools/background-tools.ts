@@ -1,16 +1,14 @@
-import type { Run } from "../../agent/loop/run.ts";
-import type { InternalEvent } from "../../agent/record/internal-event.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { callEventOf, internalEventsOf, lastCallsOf, requestOf } from "../../agent/record/message-record.ts";
-import { stepWithoutModel } from "../../agent/record/steps.ts";
-import { callFields, needsApproval } from "../../agent/tools/announce-calls.ts";
-import type { ResolvedTool, ResolvedTools } from "../../agent/tools/resolve-tools.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId, sha256 } from "../../protocol/ids.ts";
 import { isRecord } from "../../protocol/is-record.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { toolNameOf } from "../../protocol/messages.ts";
+import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";
+import type { Run } from "../loop/run.ts";
+import type { InternalEvent } from "../record/internal-event.ts";
+import { callEventOf, internalEventsOf, lastCallsOf, type MessageRecord, requestOf } from "../record/message-record.ts";
+import { stepWithoutModel } from "../record/steps.ts";
+import { callFields, needsApproval } from "./announce-calls.ts";
+import type { ResolvedTool, ResolvedTools } from "./resolve-tools.ts";
 
 const underWay = "This is under way in the background, and has no result yet. That will come in a later message.";
 

@@ -1,10 +1,8 @@
-import type { Actor } from "../../access/policy.ts";
-import { authorize, isAllowed } from "../../access/policy.ts";
+import { type Actor, authorize, isAllowed } from "../../access/policy.ts";
 import { invalid, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { Form } from "../../protocol/forms.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { isSameUser, needsStaff, toolNameOf } from "../../protocol/messages.ts";
+import { isSameUser, needsStaff, type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { CallAnswer } from "../../protocol/parse-chat-request.ts";
 import { shorten, toResult } from "../../support/values.ts";
 import type { Agent } from "../define/define-agent.ts";
@@ -12,11 +10,9 @@ import { agentGone, permits } from "../define/find-agent.ts";
 import { isClientCall, kindOf } from "../record/call-kind.ts";
 import { announceAgain, approvalChunk, notRunChunk, resultChunk } from "../record/chunks.ts";
 import { isRequestedBy, requestOf } from "../record/message-record.ts";
-import type { Turn } from "./find-tool.ts";
-import { findTool } from "./find-tool.ts";
+import { findTool, type Turn } from "./find-tool.ts";
 import { formChecks } from "./form-calls.ts";
-import type { ResolvedTool } from "./resolve-tools.ts";
-import { toolGone, toolUnavailable } from "./resolve-tools.ts";
+import { type ResolvedTool, toolGone, toolUnavailable } from "./resolve-tools.ts";
 import { parseStoredInput } from "./tool-input.ts";
 import { validateValue } from "./validate-value.ts";
 

@@ -1,16 +1,13 @@
 import { jsonSchema } from "@ai-sdk/provider-utils";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { isToolPart } from "../../protocol/messages.ts";
+import { isToolPart, type ToolPart } from "../../protocol/messages.ts";
 import type { AgentContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import { makeAgent } from "../define/find-agent.ts";
 import { followRoute } from "../handoffs/handoff.ts";
 import { isSubAgentsCall } from "../record/call-kind.ts";
-import type { MessageRecord } from "../record/message-record.ts";
-import { requestOf } from "../record/message-record.ts";
+import { type MessageRecord, requestOf } from "../record/message-record.ts";
 import { splitMirroredCallId, subAgentQuestionOf, subAgentReplyOf } from "../sub-agents/sub-agent-reply.ts";
-import type { ResolvedTool } from "./resolve-tools.ts";
-import { resolveTools, toolFor } from "./resolve-tools.ts";
+import { type ResolvedTool, resolveTools, toolFor } from "./resolve-tools.ts";
 import { parseStoredInput } from "./tool-input.ts";
 
 export interface Turn {

@@ -9,8 +9,7 @@ import { toChunk } from "./emitted-part.ts";
 import { idempotencyKeyOf } from "./idempotency-key.ts";
 import type { ResolvedTool } from "./resolve-tools.ts";
 import { schedulesFor } from "./schedules.ts";
-import type { ShownFile } from "./shown-files.ts";
-import { showFile } from "./shown-files.ts";
+import { type ShownFile, showFile } from "./shown-files.ts";
 import type { StateDraft } from "./state.ts";
 import { workspaceOf } from "./workspace.ts";
 

@@ -11,8 +11,7 @@ import {
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { BackupHeader, UserPage } from "../../protocol/backup.ts";
-import type { Owner } from "../../protocol/messages.ts";
-import { identityOf } from "../../protocol/messages.ts";
+import { identityOf, type Owner } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
 import { count, forEachAtOnce, Progress } from "../progress.ts";
 import { RequestError, WorkerApi } from "../worker-api.ts";

@@ -4,8 +4,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import type { BackupHeader } from "../../protocol/backup.ts";
 import { linesOf } from "../../protocol/lines.ts";
-import type { Owner } from "../../protocol/messages.ts";
-import { addressFieldsOf } from "../../protocol/messages.ts";
+import { addressFieldsOf, type Owner } from "../../protocol/messages.ts";
 import { CommandError } from "../command-error.ts";
 
 // The layout of a backup's folder. docs/backup.md describes it.

@@ -12,8 +12,7 @@ import {
   seal,
   unseal,
 } from "../../plugin-api/index.ts";
-import type { StaffContext } from "./staff-request.ts";
-import { forwardAsStaff, logFirst, scratchAddress, userOf } from "./staff-request.ts";
+import { forwardAsStaff, logFirst, type StaffContext, scratchAddress, userOf } from "./staff-request.ts";
 
 const keyPurpose = "backup";
 const headerSchema = z.object({ version: z.int(), keyCheck: z.string().optional() });

@@ -1,6 +1,5 @@
 import * as z from "zod";
-import type { Tool } from "../../plugin-api/index.ts";
-import { defineTool, fetchPerson } from "../../plugin-api/index.ts";
+import { defineTool, fetchPerson, type Tool } from "../../plugin-api/index.ts";
 
 export type HandoverTools = { requestHuman: Tool<{ reason: string }, string> };
 

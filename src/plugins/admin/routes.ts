@@ -1,5 +1,4 @@
-import type { MiddlewareHandler } from "hono";
-import { Hono } from "hono";
+import { Hono, type MiddlewareHandler } from "hono";
 import * as z from "zod";
 import type { Operation, StaffEnv } from "../../plugin-api/index.ts";
 import {
@@ -20,8 +19,7 @@ import {
 import { backupRoutes } from "./backup-routes.ts";
 import { figuresOf, findChats, removeFromIndex } from "./chat-index/shards.ts";
 import { closeGap } from "./chat-index/tally.ts";
-import type { StaffContext } from "./staff-request.ts";
-import { addressOf, forwardAsStaff, logFirst, scratchAddress, userOf } from "./staff-request.ts";
+import { addressOf, forwardAsStaff, logFirst, type StaffContext, scratchAddress, userOf } from "./staff-request.ts";
 import { staffRoomOf } from "./staff-room.ts";
 
 const filterSchema = z.object({

@@ -1,7 +1,6 @@
 import { UnreadableFile } from "../../formats/office.ts";
 import { readDocument } from "../../formats/read-document.ts";
-import type { Plugin } from "../../plugin-api/index.ts";
-import { checkNumbers, nameOfFile, PerdureError } from "../../plugin-api/index.ts";
+import { checkNumbers, nameOfFile, PerdureError, type Plugin } from "../../plugin-api/index.ts";
 
 export interface DocumentsOptions {
   /** The most that a Word or Excel file's text and tables may unpack to. Default: 8 MB, which suits a Worker's memory. */

@@ -1,6 +1,5 @@
 import type { MiddlewareHandler } from "hono";
-import type { PerdureError } from "../../plugin-api/index.ts";
-import { errorOfResponse } from "../../plugin-api/index.ts";
+import { errorOfResponse, type PerdureError } from "../../plugin-api/index.ts";
 
 const types: Record<number, string> = { 401: "authentication_error", 403: "permission_error", 429: "rate_limit_error" };
 // OpenAI's own names, where its clients act on them.

@@ -7,11 +7,9 @@ import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { submit } from "../runs/gate.ts";
 import { checkRoomInQueue } from "../runs/queue.ts";
-import type { RunRequest } from "../runs/turns.ts";
-import { isUnfinished } from "../runs/turns.ts";
+import { isUnfinished, type RunRequest } from "../runs/turns.ts";
 import { settleWaits } from "../runs/waits.ts";
-import type { StoreUserMessage } from "./attachments.ts";
-import { prepareUserMessage } from "./attachments.ts";
+import { prepareUserMessage, type StoreUserMessage } from "./attachments.ts";
 import type { Change, Plan } from "./plan.ts";
 import { createSilentRequest } from "./run-request.ts";
 

@@ -1,8 +1,7 @@
 import type { FileUIPart } from "ai";
 import { invalid } from "../../protocol/errors.ts";
 import { PerdureError } from "../../protocol/index.ts";
-import type { Limits } from "../../protocol/limits.ts";
-import { formatBytes } from "../../protocol/limits.ts";
+import { formatBytes, type Limits } from "../../protocol/limits.ts";
 import type { ParsedPart } from "../../protocol/parse-message.ts";
 
 export function nameOfFile(filename?: string): string {

@@ -1,12 +1,12 @@
 import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { nextTime } from "../../agent/tools/schedules.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import type { Chat } from "../../session/chat.ts";
-import { executeCommand } from "../../session/commands/execute-command.ts";
 import { retryDelayMs, retryPeriodMs } from "../../support/deadlines.ts";
 import { logError } from "../../support/log.ts";
+import type { Chat } from "../chat.ts";
 import { causeOf } from "../runs/gate.ts";
 import type { StoredSchedule } from "../store/schedule-table.ts";
+import { executeCommand } from "./execute-command.ts";
 
 const busyRetrySeconds = 60;
 

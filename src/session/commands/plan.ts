@@ -1,7 +1,6 @@
 import { stateOf } from "../../agent/record/message-record.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import type { RunRef } from "../../protocol/ids.ts";
-import { parseRunId } from "../../protocol/ids.ts";
+import { parseRunId, type RunRef } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
 import { latestRunOf } from "../runs/latest-run.ts";
 import { dequeue } from "../runs/queue.ts";

@@ -12,10 +12,8 @@ import {
 import { countCheckpoints } from "../../agent/record/steps.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import type { RunRef } from "../../protocol/ids.ts";
-import { newId } from "../../protocol/ids.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { actionOf, isToolPart } from "../../protocol/messages.ts";
+import { newId, type RunRef } from "../../protocol/ids.ts";
+import { actionOf, isToolPart, type ToolPart } from "../../protocol/messages.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import type { Chat } from "../chat.ts";
 import { causeOf, reopen, startVersion, submit } from "../runs/gate.ts";

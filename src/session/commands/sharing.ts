@@ -1,8 +1,7 @@
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Share } from "../../protocol/events.ts";
-import type { Author } from "../../protocol/messages.ts";
-import { isSameUser } from "../../protocol/messages.ts";
+import { type Author, isSameUser } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { endWorkOfCallers } from "../runs/owned-work.ts";
 import type { ChatRuntime } from "../runtime/chat-runtime.ts";

@@ -4,14 +4,12 @@ import { invalid } from "../../protocol/errors.ts";
 import { isSameUser } from "../../protocol/messages.ts";
 import { userStoreOf } from "../../user/client/stores.ts";
 import type { Chat } from "../chat.ts";
-import type { ClientBody } from "../client-body.ts";
-import { chunksOf } from "../client-body.ts";
+import { type ClientBody, chunksOf } from "../client-body.ts";
 import { nextDeadlineOf, recoverRuns, resumeRestoredChat } from "../runs/runner.ts";
 import { endRun, interrupted } from "../runs/turns.ts";
 import type { ChatRuntime } from "../runtime/chat-runtime.ts";
 import type { ChatState } from "../store/state.ts";
-import type { CopiedLine } from "./copy.ts";
-import { completeCopy, discardPartialCopy, fillChat, linesOfChat } from "./copy.ts";
+import { type CopiedLine, completeCopy, discardPartialCopy, fillChat, linesOfChat } from "./copy.ts";
 
 /** A restore that is run again names the same chats, until they go on: its first answer may have been lost. */
 function cautionsOf(chat: Chat): RestoredChat["cautions"] {

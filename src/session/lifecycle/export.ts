@@ -1,12 +1,10 @@
 import { internalEventsOf, stateOf } from "../../agent/record/message-record.ts";
 import { errorOfResponse } from "../../protocol/errors.ts";
 import type { Owner } from "../../protocol/messages.ts";
-import type { Exported, userKinds } from "../../storage/stored-kinds.ts";
-import { chatKinds } from "../../storage/stored-kinds.ts";
+import { chatKinds, type Exported, type userKinds } from "../../storage/stored-kinds.ts";
 import { streamOf } from "../../support/bytes.ts";
 import { internalRequest } from "../../support/request-allowance.ts";
-import type { UserStore } from "../../user/client/stores.ts";
-import { userStoreOf } from "../../user/client/stores.ts";
+import { type UserStore, userStoreOf } from "../../user/client/stores.ts";
 import { callerFor, callSession } from "../call-session.ts";
 import type { Chat } from "../chat.ts";
 import { claimsOfOwner } from "../outbox/overview.ts";

@@ -2,12 +2,11 @@ import { kindOf } from "../../agent/record/call-kind.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import type { Ack } from "../../protocol/events.ts";
-import type { ChatAddress } from "../../protocol/messages.ts";
-import { identityOf, isSameUser } from "../../protocol/messages.ts";
+import { type ChatAddress, identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
-import { askSession } from "../../session/call-session.ts";
-import type { Chat } from "../../session/chat.ts";
 import { userStoreOf } from "../../user/client/stores.ts";
+import { askSession } from "../call-session.ts";
+import type { Chat } from "../chat.ts";
 import { openRunsOf } from "../runs/waits.ts";
 
 export async function forwardingAddressesOf({ env }: Chat, { owner, chatId }: Caller): Promise<ChatAddress[]> {

@@ -9,8 +9,7 @@ import { secretOf } from "../../user/client/secrets.ts";
 import { knowledgeOf, userStoreOf } from "../../user/client/stores.ts";
 import type { CopyCursor, CopyPage, StoreLine } from "../../user/store-copies.ts";
 import type { Chat } from "../chat.ts";
-import type { ClientBody } from "../client-body.ts";
-import { chunksOf } from "../client-body.ts";
+import { type ClientBody, chunksOf } from "../client-body.ts";
 
 // A store has no alarm to spare for renewing its limits, so a scratch object reads and writes it a page at a time.
 

@@ -3,10 +3,8 @@ import { requestOf, usageIn } from "../../agent/record/message-record.ts";
 import { callOnRunEnd, logRun } from "../../agent/trace/report-run.ts";
 import { withDeadline } from "../../support/wait.ts";
 import type { Chat } from "../chat.ts";
-import type { StoredMessage } from "../store/read-message.ts";
-import { readMessage } from "../store/read-message.ts";
-import type { Consumer } from "./queue-receiver.ts";
-import { deliveryTimeoutMs } from "./queue-receiver.ts";
+import { readMessage, type StoredMessage } from "../store/read-message.ts";
+import { type Consumer, deliveryTimeoutMs } from "./queue-receiver.ts";
 import { publishEvent } from "./server-event.ts";
 
 const name = "onRunEnd";

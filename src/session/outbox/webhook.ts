@@ -2,7 +2,7 @@ import { convertBase64ToUint8Array, convertUint8ArrayToBase64 } from "@ai-sdk/pr
 import { misconfigured } from "../../agent/define/check-options.ts";
 import { readSetting } from "../../models/read-settings.ts";
 import type { Settings } from "../../models/settings.ts";
-import type { ServerEvent } from "../../session/outbox/server-event.ts";
+import type { ServerEvent } from "./server-event.ts";
 
 /** Throws if a setting is wrong. Events then stay in the outbox until it is corrected: none is sent unsigned. */
 export function readWebhookSettings(env: Settings): { url: URL; key: Uint8Array } {

@@ -7,8 +7,7 @@ import type { ChatMessage, UserPart } from "../../protocol/messages.ts";
 import type { Chat } from "../chat.ts";
 import { noMessage } from "../store/journal.ts";
 import type { QueuedMessage } from "../store/state.ts";
-import type { IncomingMessage, RunRequest } from "./turns.ts";
-import { addToReply, contextEventsOf } from "./turns.ts";
+import { addToReply, contextEventsOf, type IncomingMessage, type RunRequest } from "./turns.ts";
 
 // Messages that were accepted while a run was unfinished. Call these inside a transaction.
 

@@ -1,8 +1,7 @@
 import type { AgentContext } from "../../agent/define/context.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { requestOf } from "../../agent/record/message-record.ts";
-import type { Resource } from "../../agent/tools/resources.ts";
-import { resourceClosers } from "../../agent/tools/resources.ts";
+import { type Resource, resourceClosers } from "../../agent/tools/resources.ts";
 import { callerFor } from "../call-session.ts";
 import type { Chat } from "../chat.ts";
 import type { Consumer } from "../outbox/queue-receiver.ts";

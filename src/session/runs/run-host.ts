@@ -1,8 +1,7 @@
 import { withdrawStep } from "../../agent/loop/end-reply.ts";
 import type { Inbox, RunHost, RunServices } from "../../agent/loop/run-host.ts";
 import type { InternalEvent } from "../../agent/record/internal-event.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { type MessageRecord, requestOf, stateOf } from "../../agent/record/message-record.ts";
 import { listablePartsOf } from "../../agent/record/passed-input.ts";
 import type { Schedule } from "../../agent/tools/schedules.ts";
 import { Meter } from "../../models/meter.ts";
@@ -18,8 +17,7 @@ import { checkTaskMayStart, startTask } from "./gate.ts";
 import { latestRunOf } from "./latest-run.ts";
 import { steeringOf, takeSteering } from "./queue.ts";
 import { keepResource } from "./resources.ts";
-import type { Task } from "./tasks.ts";
-import { endTask, isProgress } from "./tasks.ts";
+import { endTask, isProgress, type Task } from "./tasks.ts";
 import { addToReply, endRun, haltRun, stopped } from "./turns.ts";
 import { waitsForPerson } from "./waits.ts";
 

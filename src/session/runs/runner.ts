@@ -1,20 +1,17 @@
 import { agentGone, lookUpAgent } from "../../agent/define/find-agent.ts";
 import { failRun, interruptedCallsOf, runAgent } from "../../agent/loop/run-agent.ts";
-import type { RunHost } from "../../agent/loop/run-host.ts";
-import { failedWith } from "../../agent/loop/run-host.ts";
+import { failedWith, type RunHost } from "../../agent/loop/run-host.ts";
 import { hasOpenStep, requestOf } from "../../agent/record/message-record.ts";
 import { unknownEffect } from "../../agent/tools/idempotency-key.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import type { Chunk } from "../../protocol/events.ts";
-import { isDataChunk } from "../../protocol/events.ts";
+import { type Chunk, isDataChunk } from "../../protocol/events.ts";
 import { toPublicError } from "../../support/log.ts";
 import type { Chat } from "../chat.ts";
 import { handoverDeadlineOf } from "../staff/handover.ts";
 import { maxUnstoredCursors } from "../store/event-feed.ts";
 import { dueTimeOf } from "../store/schedule-table.ts";
 import { replyHost, taskHost } from "./run-host.ts";
-import type { Task } from "./tasks.ts";
-import { endTask, tasksOf } from "./tasks.ts";
+import { endTask, type Task, tasksOf } from "./tasks.ts";
 import { addToReply, endRun, haltRun, isSuggesting } from "./turns.ts";
 import { nextWaitEnd } from "./waits.ts";
 

@@ -1,10 +1,8 @@
 import { guardrailsOf } from "../../agent/guardrails/guardrails.ts";
 import { runAgent } from "../../agent/loop/run-agent.ts";
-import type { InMemoryRun } from "../../agent/loop/run-in-memory.ts";
-import { newTurn, runInMemory } from "../../agent/loop/run-in-memory.ts";
+import { type InMemoryRun, newTurn, runInMemory } from "../../agent/loop/run-in-memory.ts";
 import type { Caller, InternalEvent } from "../../agent/record/internal-event.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { originOf } from "../../agent/record/message-record.ts";
+import { type MessageRecord, originOf } from "../../agent/record/message-record.ts";
 import type { Resources } from "../../agent/tools/resources.ts";
 import { callOnRunEnd, logRun } from "../../agent/trace/report-run.ts";
 import type { StoredFile } from "../../models/large-files.ts";

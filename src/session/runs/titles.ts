@@ -4,11 +4,10 @@ import { lookUpAgent } from "../../agent/define/find-agent.ts";
 import { contextOf } from "../../agent/loop/prepare-run.ts";
 import { runAgent } from "../../agent/loop/run-agent.ts";
 import { fastAgent, runSideAgent } from "../../agent/loop/side-agent.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { type MessageRecord, requestOf, stateOf } from "../../agent/record/message-record.ts";
 import { passedTextOf } from "../../agent/record/passed-input.ts";
 import { textOf } from "../../protocol/messages.ts";
-import type { Chat } from "../../session/chat.ts";
+import type { Chat } from "../chat.ts";
 import { noMessage } from "../store/journal.ts";
 import { setStatus } from "./turns.ts";
 

@@ -1,17 +1,13 @@
-import type { WorkflowWait } from "../../agent/record/call-kind.ts";
-import { isClientCall, waitOf } from "../../agent/record/call-kind.ts";
+import { isClientCall, type WorkflowWait, waitOf } from "../../agent/record/call-kind.ts";
 import { approvalChunk, resultChunk } from "../../agent/record/chunks.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { hasOpenStep, lastCallsOf } from "../../agent/record/message-record.ts";
+import { hasOpenStep, lastCallsOf, type MessageRecord } from "../../agent/record/message-record.ts";
 import type { Chunk } from "../../protocol/events.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { isSettled, needsStaff } from "../../protocol/messages.ts";
+import { isSettled, needsStaff, type ToolPart } from "../../protocol/messages.ts";
 import { never } from "../../support/deadlines.ts";
 import type { Chat } from "../chat.ts";
 import type { KeptEvent } from "../store/state.ts";
 import { answerCalls } from "./gate.ts";
-import type { Task } from "./tasks.ts";
-import { tasksOf } from "./tasks.ts";
+import { type Task, tasksOf } from "./tasks.ts";
 
 // What a run waits for. A timer or an event settles its call just as a client's answer would.
 

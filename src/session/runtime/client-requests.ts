@@ -5,8 +5,7 @@ import { stringifyInPieces } from "../../protocol/json-reader.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { streamOf } from "../../support/bytes.ts";
 import { callSession } from "../call-session.ts";
-import type { ClientBody } from "../client-body.ts";
-import { withJsonBody } from "../client-body.ts";
+import { type ClientBody, withJsonBody } from "../client-body.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
 import type { Operation } from "./operations.ts";
 

@@ -22,20 +22,14 @@ import { importChat, transferOwnership } from "../lifecycle/move.ts";
 import { backUpStore, restoreStore } from "../lifecycle/store-backup.ts";
 import { otherVersionOf } from "../staff/staff-view.ts";
 import { serveFile } from "../store/files.ts";
-import type { OneTurnRequest } from "../transports/ai-sdk/completion.ts";
-import { complete, generateObject } from "../transports/ai-sdk/completion.ts";
-import type { ExportFormat } from "../transports/download.ts";
-import { downloadChat } from "../transports/download.ts";
+import { complete, generateObject, type OneTurnRequest } from "../transports/ai-sdk/completion.ts";
+import { downloadChat, type ExportFormat } from "../transports/download.ts";
 import { noteRead } from "../transports/half-read-replies.ts";
-import type { StreamQuery } from "../transports/responses.ts";
-import { resultResponse, resumeResponse, streamResponse } from "../transports/responses.ts";
-import type { PageQuery } from "../transports/views.ts";
-import { checkpointsOf, pageOf, snapshotOf, tracesOf } from "../transports/views.ts";
+import { resultResponse, resumeResponse, type StreamQuery, streamResponse } from "../transports/responses.ts";
+import { checkpointsOf, type PageQuery, pageOf, snapshotOf, tracesOf } from "../transports/views.ts";
 import type { ChatRuntime } from "./chat-runtime.ts";
-import type { ClientRequest } from "./client-requests.ts";
-import { executeRequest } from "./client-requests.ts";
-import type { KnowledgeUpload } from "./put-knowledge.ts";
-import { putKnowledge } from "./put-knowledge.ts";
+import { type ClientRequest, executeRequest } from "./client-requests.ts";
+import { type KnowledgeUpload, putKnowledge } from "./put-knowledge.ts";
 
 /** What can be asked of a chat's object, with its parameters.  */
 export interface Operations {

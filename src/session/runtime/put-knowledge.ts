@@ -4,15 +4,14 @@ import { documentSchema } from "../../protocol/document-schema.ts";
 import { PerdureError } from "../../protocol/index.ts";
 import { parseWith } from "../../protocol/parse.ts";
 import type { Document } from "../../protocol/passages.ts";
-import type { Chat } from "../../session/chat.ts";
-import type { ClientBody } from "../../session/client-body.ts";
-import { chunksOf, withJsonBody } from "../../session/client-body.ts";
-import { checkFileSize, nameOfFile } from "../../session/commands/data-url.ts";
 import { joinBytes } from "../../support/bytes.ts";
 import { indexDocument } from "../../user/client/documents.ts";
 import { ledgerOutsideChat } from "../../user/client/quotas.ts";
 import { knowledgeOf } from "../../user/client/stores.ts";
+import type { Chat } from "../chat.ts";
+import { type ClientBody, chunksOf, withJsonBody } from "../client-body.ts";
 import { documentReaderOf } from "../commands/attachments.ts";
+import { checkFileSize, nameOfFile } from "../commands/data-url.ts";
 
 /** With `filename`, the body is that file. Otherwise it is a document as JSON. */
 export interface KnowledgeUpload {

@@ -2,12 +2,11 @@ import { staffMemberOf } from "../../access/policy.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { conflict } from "../../protocol/errors.ts";
 import { newId } from "../../protocol/ids.ts";
-import type { ToolPart } from "../../protocol/messages.ts";
-import { toolNameOf } from "../../protocol/messages.ts";
+import { type ToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { ParsedCommandOf } from "../../protocol/parse-command.ts";
 import { checkLength } from "../../protocol/parse-message.ts";
 import type { StaffNote } from "../../protocol/staff.ts";
-import type { Blobs } from "../../session/store/blobs.ts";
+import type { Blobs } from "../store/blobs.ts";
 
 // Notes are stored beside a chat's files, where they move and are erased with it. Only staff are shown them.
 const prefix = "staff-note:";

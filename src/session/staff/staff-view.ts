@@ -1,16 +1,14 @@
 import { isSubAgentsCall, kindOf } from "../../agent/record/call-kind.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { internalEventsOf, resultEventOf } from "../../agent/record/message-record.ts";
+import { internalEventsOf, type MessageRecord, resultEventOf } from "../../agent/record/message-record.ts";
 import { outcomeOf } from "../../agent/record/steps.ts";
 import { mirroredCallId, subAgentReplyOf } from "../../agent/sub-agents/sub-agent-reply.ts";
-import type { ChatMessage } from "../../protocol/index.ts";
-import { PerdureError } from "../../protocol/index.ts";
+import { type ChatMessage, PerdureError } from "../../protocol/index.ts";
 import { fixedLimits } from "../../protocol/limits.ts";
 import { isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { StaffView, Withheld } from "../../protocol/staff.ts";
-import type { Chat } from "../../session/chat.ts";
-import type { TreeNode } from "../../session/store/message-tree.ts";
+import type { Chat } from "../chat.ts";
 import { tasksOf } from "../runs/tasks.ts";
+import type { TreeNode } from "../store/message-tree.ts";
 
 /** A message's other version and what followed it, without selecting it. */
 export function otherVersionOf(chat: Chat, messageId: string, index: number): { messages: ChatMessage[] } {

@@ -2,8 +2,7 @@ import type { InternalEvent } from "../../agent/record/internal-event.ts";
 import type { ChatEvent } from "../../protocol/events.ts";
 import type { Database } from "../../storage/database.ts";
 import type { Blobs } from "./blobs.ts";
-import type { FileUses } from "./files.ts";
-import { fileIdsIn } from "./files.ts";
+import { type FileUses, fileIdsIn } from "./files.ts";
 import { type Packed, pack, unpack } from "./pack.ts";
 
 /** The `messageKey` of an event that belongs to no message. */

@@ -1,6 +1,5 @@
 import type { Origin } from "../../agent/record/internal-event.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { originOf } from "../../agent/record/message-record.ts";
+import { type MessageRecord, originOf } from "../../agent/record/message-record.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import { isChunk } from "../../protocol/events.ts";
 import type { ChatMessage } from "../../protocol/messages.ts";

@@ -1,7 +1,7 @@
 import type { MessageRecord } from "../../agent/record/message-record.ts";
 import { isToolPart, type Part, toolNameOf } from "../../protocol/messages.ts";
-import type { Chat } from "../../session/chat.ts";
 import { streamOf } from "../../support/bytes.ts";
+import type { Chat } from "../chat.ts";
 import { contained, fenced, literal, verbatim } from "./markdown.ts";
 
 export type ExportFormat = "json" | "markdown";

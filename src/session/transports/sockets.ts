@@ -18,8 +18,7 @@ import { jsonOf } from "../store/event-feed.ts";
 import type { JournalEvent } from "../store/journal.ts";
 import { AiSdkSocketRequests } from "./ai-sdk/socket-requests.ts";
 import { sendText } from "./send-text.ts";
-import type { SocketState } from "./socket-registry.ts";
-import { SocketRegistry } from "./socket-registry.ts";
+import { SocketRegistry, type SocketState } from "./socket-registry.ts";
 import { snapshotOf } from "./views.ts";
 import { receiveAudio, startVoiceCall } from "./voice-call.ts";
 

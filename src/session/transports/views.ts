@@ -1,8 +1,7 @@
 import { isAllowed } from "../../access/policy.ts";
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
-import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { emptyReply, isWrittenByRun, stateOf } from "../../agent/record/message-record.ts";
+import { emptyReply, isWrittenByRun, type MessageRecord, stateOf } from "../../agent/record/message-record.ts";
 import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";

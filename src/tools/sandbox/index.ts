@@ -1,7 +1,6 @@
 import * as z from "zod";
 import { misconfigured } from "../../agent/define/check-options.ts";
-import type { Tool, ToolContext } from "../../agent/define/define-tool.ts";
-import { defineTool } from "../../agent/define/define-tool.ts";
+import { defineTool, type Tool, type ToolContext } from "../../agent/define/define-tool.ts";
 import { mediaTypeOfName } from "../../agent/tools/shown-files.ts";
 import { canShowFiles, showToolsFile } from "../../agent/tools/tool-context.ts";
 import { decodeText } from "../../protocol/decode-text.ts";

@@ -2,10 +2,8 @@ import { embed } from "../../models/embed.ts";
 import type { Meter } from "../../models/meter.ts";
 import type { Settings } from "../../models/settings.ts";
 import { conflict } from "../../protocol/errors.ts";
-import type { Document } from "../../protocol/passages.ts";
-import { hashOfDocument, toPassages } from "../../protocol/passages.ts";
-import type { Collection, Passage } from "./collections.ts";
-import { capacity } from "./collections.ts";
+import { type Document, hashOfDocument, toPassages } from "../../protocol/passages.ts";
+import { type Collection, capacity, type Passage } from "./collections.ts";
 import type { UserStore } from "./stores.ts";
 
 export async function indexDocument(

@@ -1,7 +1,5 @@
-import type { AgentContext } from "../../agent/define/context.ts";
-import { meterIn } from "../../agent/define/context.ts";
-import type { Ledger } from "../../models/meter.ts";
-import { Meter } from "../../models/meter.ts";
+import { type AgentContext, meterIn } from "../../agent/define/context.ts";
+import { type Ledger, Meter } from "../../models/meter.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
 import { dayMs, today } from "../../support/deadlines.ts";
@@ -9,8 +7,7 @@ import { logError } from "../../support/log.ts";
 import { limitsOf, settingsOf } from "../../support/server-settings.ts";
 import { sleep } from "../../support/wait.ts";
 import type { DaySum, QuotaUsage, UsageTable } from "../usage-table.ts";
-import type { Remote } from "./stores.ts";
-import { guestsUsageOf, userStoreOf } from "./stores.ts";
+import { guestsUsageOf, type Remote, userStoreOf } from "./stores.ts";
 
 /** Whose budget it is. */
 type Payer = Owner | typeof allGuests;

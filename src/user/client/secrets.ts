@@ -1,8 +1,7 @@
 import { EncryptJWT, jwtDecrypt } from "jose";
 import type { Settings } from "../../models/settings.ts";
 import { PerdureError } from "../../protocol/errors.ts";
-import type { Owner } from "../../protocol/messages.ts";
-import { addressFieldsOf } from "../../protocol/messages.ts";
+import { addressFieldsOf, type Owner } from "../../protocol/messages.ts";
 import { userStoreOf } from "./stores.ts";
 
 async function keyOf({ ENCRYPTION_KEY = "" }: Settings): Promise<Uint8Array> {

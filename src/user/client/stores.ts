@@ -1,5 +1,4 @@
-import type { Owner } from "../../protocol/messages.ts";
-import { ownerOf } from "../../protocol/messages.ts";
+import { type Owner, ownerOf } from "../../protocol/messages.ts";
 import { callObject, objectNameOf } from "../../support/object-stub.ts";
 import type { UserParts } from "../account.ts";
 import type { Directory, JurisdictionMarker, Knowledge, TokenGuesses } from "../site-objects.ts";

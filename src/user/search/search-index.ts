@@ -1,7 +1,6 @@
 import type { KnowledgeList } from "../../protocol/passages.ts";
 import type { Database } from "../../storage/database.ts";
-import type { Collection, Embedding, Item, Passage } from "../client/collections.ts";
-import { capacity } from "../client/collections.ts";
+import { type Collection, capacity, type Embedding, type Item, type Passage } from "../client/collections.ts";
 import { termsOf } from "./terms.ts";
 import { VectorIndex } from "./vector-index.ts";
 import { WordIndex } from "./word-index.ts";

@@ -77,12 +77,12 @@ export async function audit(world, events, figuresBefore) {
   if (JSON.stringify(world.model.requests.map(({ messages }) => messages)).includes(poison))
     faults.push("A client's text reached the model unguarded");
   for (const { messages } of await storedChats(world)) {
-    const row = messages.map(({ role, parts, metadata }) =>
-      role === "user" ? (parts.at(-1).type === "data-task" ? "" : " ") : metadata.status === "completed" ? "r" : "",
-    );
+    const row = messages.map(({ id, role, parts, metadata }) => {
+      if (world.attended.has(id) || (role === "user" && parts.at(-1).type !== "data-task")) return " ";
+      return role === "assistant" && metadata.status === "completed" ? "r" : "";
+    });
     // The reply to a person, and those to tasks' results after it.
-    if (row.join("").includes("r".repeat(unattendedRuns + 2)) && !world.log.includes("deleteReply"))
-      faults.push("Runs went on with nobody asking");
+    if (row.join("").includes("r".repeat(unattendedRuns + 2))) faults.push("Runs went on with nobody asking");
   }
   // What a guest has not taken along is theirs to erase.
   for (const { token } of [world.user, world.guest]) await world.api({}, token).json("/api/me", { method: "DELETE" });

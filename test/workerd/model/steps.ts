@@ -36,17 +36,18 @@ export const steps = {
   },
   regenerate(world, chat, snapshot, pick) {
     const question = pick(ofRole(snapshot, "user").filter((message) => !textOf(message).includes("do:ring")));
+    world.attended.add(question?.id);
     return question && world.api(chat).command({ type: "regenerate", messageId: question.id });
   },
   deleteReply: (world, chat, snapshot, pick) =>
     world.api(chat).command({ type: "delete-message", messageId: pick(ofRole(snapshot, "assistant"))?.id }),
-  answer(world, chat, snapshot, pick) {
+  async answer(world, chat, snapshot, pick) {
     const approvalId = pick(waitingCalls(snapshot))?.approval.id;
     // Approving again what a backup had as waiting repeats it, as the restore has warned.
     for (const key of chat.restoredEffects ?? []) if (!key.endsWith(":ring")) world.mayRepeat.add(key);
-    return world
-      .api(chat)
-      .command({ type: "approve", approvalId, approved: pick([true, true, false]), reason: poison });
+    await world.api(chat).command({ type: "approve", approvalId, approved: pick([true, true, false]), reason: poison });
+    const { messages } = await world.api(chat).snapshot();
+    for (const { id } of messages.slice(Math.max(snapshot.messages.length - 1, 0))) world.attended.add(id);
   },
   rate: (world, chat, snapshot, pick) =>
     world.api(chat).command({

@@ -32,6 +32,8 @@ export async function createWorld(seed) {
     /** What a restored chat did before, and may repeat once its visitor has taken it up. */
     mayRepeat: new Set(),
 
+    /** The messages at which a person has acted without writing. */
+    attended: new Set(),
     /** Slow work ends when this rises. */
     releases: 0,
     requests: 0,

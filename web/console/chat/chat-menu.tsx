@@ -23,7 +23,7 @@ export function ChatMenu({ chat, listLink, onErased }: Props): VNode {
   const [erasing, setErasing] = useState<"chat" | "user">();
   const menu = useRef<HTMLDivElement>(null);
   const { kind, id } = chat.owner;
- const userPath = (rest = "") => `/users/${chat.key}${rest}`;
+  const userPath = (rest = "") => `/users/${chat.key}${rest}`;
 
   const save = (path: string, filename: string) =>
     api.save(path, filename).catch((error) => controller.setError(error));

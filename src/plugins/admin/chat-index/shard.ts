@@ -1,5 +1,4 @@
-import type { Env, IndexedChat, StoredFormat } from "../../../plugin-api/index.ts";
-import { Database, logError } from "../../../plugin-api/index.ts";
+import { Database, type Env, type IndexedChat, logError, type StoredFormat } from "../../../plugin-api/index.ts";
 import { staffRoomOf } from "../staff-room.ts";
 import type { ChatFilter, Counts, IndexReport } from "./summary.ts";
 import { addCounts, idIn, matches, needlesOf, positionOf, termsOf, timeOf } from "./summary.ts";

@@ -1,8 +1,7 @@
 import type { ChatAddress, DailyFigures, IndexedChat, Remote, Usage } from "../../../plugin-api/index.ts";
 import { dayMs, firstCursorAt, invalid, objectNameOf, pluginObjectOf, today } from "../../../plugin-api/index.ts";
 import type { IndexShard } from "./shard.ts";
-import type { ChatFilter, Counts } from "./summary.ts";
-import { addCounts } from "./summary.ts";
+import { addCounts, type ChatFilter, type Counts } from "./summary.ts";
 
 // Stored data depends on this number, as a chat's shard follows from its address.
 const shardCount = 8;

@@ -1,5 +1,4 @@
-import type { Feedback, IndexedChat, Need, Status } from "../../../plugin-api/index.ts";
-import { fold } from "../../../plugin-api/index.ts";
+import { type Feedback, fold, type IndexedChat, type Need, type Status } from "../../../plugin-api/index.ts";
 
 /** Running totals by name: the fields of `DailyFigures`, and `failed:CODE`. */
 export type Counts = Record<string, number>;

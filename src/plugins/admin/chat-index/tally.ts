@@ -11,8 +11,7 @@ import type {
 import { defineOperation, fingerprintOf } from "../../../plugin-api/index.ts";
 import { chatKeyOf } from "../chat-key.ts";
 import { shardOf } from "./shards.ts";
-import type { Counts, IndexReport } from "./summary.ts";
-import { addCounts } from "./summary.ts";
+import { addCounts, type Counts, type IndexReport } from "./summary.ts";
 
 /** What a chat keeps for the index. It is stored with the chat's commits, and so costs no row. */
 interface Tally {

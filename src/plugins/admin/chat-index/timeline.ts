@@ -1,10 +1,9 @@
-import type { Database } from "../../../plugin-api/index.ts";
-import { dayMs } from "../../../plugin-api/index.ts";
-import type { Counts } from "./summary.ts";
-import { addCounts, timeOf } from "./summary.ts";
+import { type Database, dayMs } from "../../../plugin-api/index.ts";
+import { addCounts, type Counts, timeOf } from "./summary.ts";
 
 // Each entry of a SQL index is billed as a row, and a turn would move one for every filter. So the order and the terms of
-// a hundred chats share one row, a block, which also has the day's figures so far.
+// a hundred chats share one row, a block, which also has the day's figures so far. Measured in workerd, a turn writes 2 rows
+// this way, and 7 with a table, an index for each filter and a row for the day, before any index of words.
 const linesPerBlock = 100;
 
 /** The chats that were last changed from `start` until the next block, all on one day. */

@@ -12,8 +12,7 @@ import { parseWith } from "../../../protocol/parse.ts";
 import { parseUserMessage } from "../../../protocol/parse-message.ts";
 import { parseTurnOptions } from "../../../protocol/parse-turn-options.ts";
 import type { Chat } from "../../chat.ts";
-import type { ClientBody } from "../../client-body.ts";
-import { withJsonBody } from "../../client-body.ts";
+import { type ClientBody, withJsonBody } from "../../client-body.ts";
 import { startStatelessTurn } from "../../runs/stateless-turn.ts";
 
 export const completionSchema: z.ZodType<{ prompt: string; [field: string]: unknown }> = z.looseObject({
