@@ -1,5 +1,6 @@
 // The providers' packages have `import { z }`, which makes wrangler bundle all of zod with its translations, in every
-// Worker. This copies the parts of them that we use into dist, with that one line changed to a form that can be trimmed.
+// Worker. And a bundler keeps their models for images and speech, as it cannot tell that defining them has no effect. This
+// copies the parts that we use into dist, with that import changed and each top-level definition marked as pure.
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
 
@@ -10,11 +11,13 @@ const creditOf = (name) => {
 };
 const licence = readFileSync("node_modules/@ai-sdk/openai/LICENSE", "utf8");
 
-const trimmableZod = {
-  name: "trimmable-zod",
+const trimmable = {
+  name: "trimmable",
   setup(build) {
     build.onLoad({ filter: /@ai-sdk.openai.*\.js$/ }, ({ path }) => ({
-      contents: readFileSync(path, "utf8").replace('import { z } from "zod/v4"', 'import * as z from "zod/v4"'),
+      contents: readFileSync(path, "utf8")
+        .replace('import { z } from "zod/v4"', 'import * as z from "zod/v4"')
+        .replace(/^((?:var|const) \w+) = ([^\n]*|.*?\n\S[^\n]*);$/gms, "$1 = /* @__PURE__ */ (() => ($2))();"),
     }));
   },
 };
@@ -26,7 +29,7 @@ await build({
   format: "esm",
   external: ["zod", "@ai-sdk/provider", "@ai-sdk/provider-utils"],
   banner: {
-    js: `/* Parts of ${inlined.map(creditOf).join(" and ")}, with their import of zod changed.\n\n${licence}*/`,
+    js: `/* Parts of ${inlined.map(creditOf).join(" and ")}, changed so that bundlers can trim them.\n\n${licence}*/`,
   },
-  plugins: [trimmableZod],
+  plugins: [trimmable],
 });

@@ -13,13 +13,13 @@ import { isRecord } from "../protocol/is-record.ts";
 import { type Limits, resolveLimits } from "../protocol/limits.ts";
 import type { OnEvent } from "../session/outbox/server-event.ts";
 import { BaseChatSession } from "../session/runtime/chat-session.ts";
-import { chatKinds } from "../storage/stored-kinds.ts";
 import { toPublicError } from "../support/log.ts";
 import type { LogOptions, Providers, ServerSettings } from "../support/server-settings.ts";
 import { setFallbackSettings, withSettings } from "../support/server-settings.ts";
 import { userStoreOf } from "../user/client/stores.ts";
 import { BaseUserStore } from "../user/user-store.ts";
 import { chatRoutes } from "./chat-routes.ts";
+import { checkPlugins } from "./check-plugins.ts";
 import { clientRequestOf } from "./client-request.ts";
 import type { Authenticate } from "./find-user.ts";
 import { forwardToScratchObject } from "./forward-to-chat.ts";
@@ -80,7 +80,7 @@ export function createServer(options: ServerOptions): Server {
     throw misconfigured("plugins must be a list of what the plugins' functions return.");
   if (!/^(\/[\w.~-]+)*\/?$/.test(options.basePath ?? ""))
     throw misconfigured('basePath must be a path such as "/support".');
-  checkPluginTables(plugins);
+  checkPlugins(plugins);
   const bind = settingsBinder({
     limits: resolveLimits(options.limits),
     providers: options.providers ?? {},
@@ -107,27 +107,6 @@ export function createServer(options: ServerOptions): Server {
   }
   const identify = every(passSettings, identifying(authenticate, false));
   return { app: createApp(agents, passSettings, options), ChatSession, UserStore, identify };
-}
-
-const rulesOfChatTables = {
-  adoption: ["moves", "stays"],
-  backup: ["copied", "left out"],
-  export: ["included", "left out"],
-  erasure: ["deleted"],
-};
-
-function checkPluginTables(plugins: Plugin[]): void {
-  const taken = new Set([...Object.keys(chatKinds), "format"]);
-  for (const [name, kind] of plugins.flatMap(({ tables = {} }) => Object.entries(tables))) {
-    if (taken.has(name))
-      throw misconfigured(`A plugin's table cannot be named "${name}": the chat has one of that name.`);
-    taken.add(name);
-    if (/^\s*CREATE (?:VIRTUAL )?TABLE (\w+)/i.exec(kind.create)?.[1] !== name || !kind.key)
-      throw misconfigured(`The table "${name}" needs a key, and its create must make a table of that name.`);
-    for (const [rule, choices] of Object.entries(rulesOfChatTables))
-      if (!choices.includes(kind[rule as keyof typeof rulesOfChatTables]))
-        throw misconfigured(`The table "${name}" needs a rule for ${rule}: "${choices.join('" or "')}".`);
-  }
 }
 
 /** Gives each `env` one view, as models are cached by it. */

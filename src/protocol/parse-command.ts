@@ -2,6 +2,7 @@ import * as z from "zod";
 import type { Command, TurnOptions } from "./commands.ts";
 import { invalid } from "./errors.ts";
 import { isReplyId } from "./ids.ts";
+import { isRecord } from "./is-record.ts";
 import type { Limits } from "./limits.ts";
 import { parseWith } from "./parse.ts";
 import { type ChatRequest, parseChatRequest } from "./parse-chat-request.ts";
@@ -70,7 +71,13 @@ export const statusSchema = z.enum(["idle", "running", "waiting", "interrupted",
 
 export const commandSchema: z.ZodType = schema;
 
+export function isCoreCommand(type: string): boolean {
+  return schema.options.some(({ shape }) => shape.type.value === type);
+}
+
 export function parseCommand(value: unknown, limits: Limits): ParsedCommand {
+  if (isRecord(value) && typeof value.type === "string" && !isCoreCommand(value.type))
+    throw invalid(`The command's type is not known: ${JSON.stringify(value.type.slice(0, 100))}.`);
   const parsed = parseWith(schema, value, "The command");
   switch (parsed.type) {
     case "send": {

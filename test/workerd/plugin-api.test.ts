@@ -2,7 +2,15 @@ import { runInDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { createServer, memoryTools } from "../../src/index.ts";
-import { conflict, defineCommand, defineOperation, forwardToChat, parseRunId } from "../../src/plugin-api/index.ts";
+import {
+  clientRequestOf,
+  conflict,
+  defineCommand,
+  defineOperation,
+  forwardToChat,
+  parseCommand,
+  parseRunId,
+} from "../../src/plugin-api/index.ts";
 import { shardFormat } from "../../src/plugins/admin/chat-index/shard.ts";
 import { admin } from "../../src/plugins/admin/index.ts";
 import { staffRoomFormat } from "../../src/plugins/admin/staff-room.ts";
@@ -26,7 +34,7 @@ const pins = {
   },
   commands: {
     pin: defineCommand({
-      schema: z.object({ messageId: z.string(), label: z.string().max(100) }),
+      schema: z.strictObject({ messageId: z.string(), label: z.string().max(100) }),
       action: "write",
       plan(chat, _, { messageId, label }) {
         if (!chat.message(messageId)) throw conflict("There is no such message.");
@@ -75,11 +83,11 @@ test("a plugin streams a reply in a protocol of its own, and its queue hears of 
   const [heard, chat] = [[], chatWith([["Hel", "lo"]])];
   const encode = ({ chunks }) =>
     chunks.map(({ event }) => (event.type === "text-delta" ? `data: ${event.delta}\n\n` : "")).join("");
-  const ask = defineOperation("plain", "command", async (handle, caller, { message }) => {
-    const { runId } = await handle.execute(
-      { ...caller, channel: "plain" },
-      { type: "send", agent: chat.agent.name, message },
-    );
+  const ask = defineOperation("plain", "command", async (handle, caller, _, request) => {
+    const decode = (message) => ({
+      command: parseCommand({ type: "send", agent: chat.agent.name, message }, handle.limits),
+    });
+    const { runId } = await handle.executeRequest({ ...caller, channel: "plain" }, request, decode);
     return handle.stream(caller, parseRunId(runId).run, 0, {
       headers: { "content-type": "text/event-stream" },
       encode,
@@ -88,14 +96,13 @@ test("a plugin streams a reply in a protocol of its own, and its queue hears of 
   });
   const plugin = {
     operations: [ask],
-    routes: (app) =>
-      app.post("/api/chat/:id/plain", async (c) => forwardToChat(c, ask({ message: await c.req.text() }))),
+    routes: (app) => app.post("/api/chat/:id/plain", async (c) => forwardToChat(c, ask({}, await clientRequestOf(c)))),
     onEvent: (handle, { type }) =>
       handle.enqueue("plain", { type, origins: [...handle.history().map(({ origin }) => origin)] }),
     queues: { plain: async (item) => heard.push(item) },
   };
   serve({ plugins: [plugin] });
-  const text = await (await chat.request("/plain", { body: "Hi" })).text();
+  const text = await (await chat.request("/plain", { body: '"Hi"' })).text();
   expect(Array.from(text.matchAll(/^data: (.*)/gm), ([, data]) => data).join("")).toBe("Helloend");
   await expect
     .poll(() => heard)
@@ -107,9 +114,21 @@ test.each([
   [{ pins: { create: pins.tables.pins.create, key: "messageId" } }, 'The table "pins" needs a rule for adoption'],
   [{ pins: { ...pins.tables.pins, erasure: "not personal" } }, 'The table "pins" needs a rule for erasure'],
   [{ pins: { ...pins.tables.pins, create: "CREATE TABLE other (id)" } }, "must make a table of that name"],
+  [{ pins: { ...pins.tables.pins, key: "nope" } }, "must be one of its columns"],
   [{ shares: pins.tables.pins }, "has one of that name"],
 ])("a plugin's table is refused without its rules: %#", (tables, message) => {
   expect(() => createServer({ agents, plugins: [{ tables }] })).toThrow(message);
+});
+
+test("a plugin's command cannot take the name of another, or of a field that all have", () => {
+  const serverWith =
+    (...commands) =>
+    () =>
+      createServer({ agents, plugins: commands.map((commands) => ({ commands })) });
+  const { pin } = pins.commands;
+  expect(serverWith({ stop: pin })).toThrow('cannot be named "stop"');
+  expect(serverWith({ pin }, { pin })).toThrow('cannot be named "pin"');
+  expect(serverWith({ pin: { ...pin, schema: z.object({ id: z.string() }) } })).toThrow('a field "id"');
 });
 
 test("every table of every object has its rules, and one without them cannot be written", async () => {

@@ -242,7 +242,7 @@ describe("the gate", () => {
     await chat.command({ type: "regenerate" });
     await chat.reaches("completed");
     for (const index of [1, 2])
-      expect(JSON.stringify(chat.prompt(index))).toMatch(/Ann here.*Are you there.*has left this chat/);
+      expect(JSON.stringify(chat.prompt(index))).toMatch(/Ann here.*has left this chat.*Are you there/);
   });
 });
 

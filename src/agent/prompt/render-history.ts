@@ -4,7 +4,7 @@ import { withoutFilesInToolResults } from "../../models/prompt-edits/files.ts";
 import { isToolPart, toolNameOf } from "../../protocol/messages.ts";
 import type { Run } from "../loop/run.ts";
 import { isModelsCall } from "../record/call-kind.ts";
-import { hasOpenStep, internalEventsOf, type MessageRecord } from "../record/message-record.ts";
+import { hasOpenStep, internalEventsOf, isWrittenByRun, type MessageRecord } from "../record/message-record.ts";
 import { estimateTokens } from "./estimate.ts";
 import type { RenderContext } from "./render-context.ts";
 import { toReplyMessages } from "./reply-messages.ts";
@@ -57,7 +57,7 @@ export function renderHistory(
       add(record, [textMessage("user", "<notice>A message that the provider refused is left out here.</notice>")]);
     else if (isCheckBrokenOff(record, newestFirst.length > 1 ? newestFirst.at(-1)?.record : undefined))
       add(record, [textMessage("user", withheldMessageNotice)]);
-    else add(record, [toUserMessage(rendering, record, record.message)]);
+    else add(record, [...takeNotices(newestFirst.at(-1)), toUserMessage(rendering, record, record.message)]);
     unreadFiles ??= [...rendering.unreadFiles];
 
     if (id === form.filesFrom) {
@@ -73,6 +73,15 @@ export function renderHistory(
     if (role === "user" && ++turns > 1 && tokens > 2 * budget) break;
   }
   return result();
+}
+
+/** What the server has told a reply goes before its question, so that the prompt ends with the words to answer. */
+function takeNotices(reply: RenderedMessage | undefined): LanguageModelV4Prompt {
+  if (!reply || !isWrittenByRun(reply.record)) return [];
+  const notices = internalEventsOf(reply.record, "notice");
+  const taken = reply.messages.filter((_, index) => notices[index] && !notices[index].followsQuestion);
+  reply.messages = reply.messages.filter((message) => !taken.includes(message));
+  return taken;
 }
 
 /** A turn that ended before its input checks did stays out of prompts, also those of an agent that has no checks. */

@@ -88,6 +88,8 @@ export type InternalEvent =
       text: string;
       /** It holds the result of a `personal` tool. */
       isPersonal?: boolean;
+      /** It asks something of the reply, and so comes after the question. */
+      followsQuestion?: boolean;
       /** Why a client denied the call. It is kept apart, for the input guardrails. */
       reason?: string;
     }

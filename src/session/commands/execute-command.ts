@@ -130,6 +130,6 @@ export function readCommand(chat: Chat, value: unknown): ParsedCommand {
   const name = isRecord(value) ? String(value.type) : "";
   const schema = pluginCommandOf(chat, name)?.schema;
   if (!schema) return parseCommand(value, chat.limits);
-  const { id } = parseWith(z.object({ id: idSchema.optional() }), value, "The command");
-  return { type: "plugin", id, name, fields: parseWith(schema, value, "The command") };
+  const { id, type: _type, ...fields } = parseWith(z.looseObject({ id: idSchema.optional() }), value, "The command");
+  return { type: "plugin", id, name, fields: parseWith(schema, fields, "The command") };
 }

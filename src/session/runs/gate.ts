@@ -220,7 +220,7 @@ function takeNotices({ state }: Chat, replaced?: StoredMessage): Inheritance {
     ],
     internalEvents: [
       ...(replaced ? internalEventsOf(replaced, "notice") : []),
-      ...pending.map(({ text, isPersonal }) => ({ type: "notice" as const, text, isPersonal })),
+      ...pending.map(({ text, followsQuestion }) => ({ type: "notice" as const, text, followsQuestion })),
     ],
   };
 }

@@ -77,9 +77,10 @@ function endHold(chat: Chat, text: string, answersVisitor: boolean): void {
   // What staff wrote meanwhile is queued behind such a reply, and the notice belongs after that.
   const isForNextReply =
     !isUnfinished(state.status) || state.queue.some((queued) => chat.loadQueued(queued).origin.by === "staff");
-  if (isForNextReply) state.notices = [...(state.notices ?? []), { text }];
+  const notice = { text, followsQuestion: text === missedNotice || !isForNextReply };
+  if (isForNextReply) state.notices = [...(state.notices ?? []), notice];
   else {
-    addToReply(chat, [], [{ type: "notice", text }]);
+    addToReply(chat, [], [{ type: "notice", ...notice }]);
     // Internal events are stored beside an event of their message's.
     chat.feed.add(state.head, null);
     chat.tree.set(state.head, "last", chat.feed.cursor);

@@ -72,7 +72,7 @@ export interface Transfer {
 /** What the model is to be told as the next reply starts. With `task`, that reply shows it too. */
 export interface PendingNotice {
   text: string;
-  isPersonal?: boolean;
+  followsQuestion?: boolean;
   task?: BackgroundTask;
 }
 
