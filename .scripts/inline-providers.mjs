@@ -4,7 +4,10 @@
 import { readFileSync } from "node:fs";
 import { build } from "esbuild";
 
-const inlined = ["@ai-sdk/openai", "@ai-sdk/openai-compatible"];
+const copies = {
+  "models/openai-packages": ["@ai-sdk/openai", "@ai-sdk/openai-compatible"],
+  "support/ai-package": ["ai"],
+};
 const creditOf = (name) => {
   const { version, license } = JSON.parse(readFileSync(`node_modules/${name}/package.json`, "utf8"));
   return `${name} ${version} (${license})`;
@@ -14,7 +17,7 @@ const licence = readFileSync("node_modules/@ai-sdk/openai/LICENSE", "utf8");
 const trimmable = {
   name: "trimmable",
   setup(build) {
-    build.onLoad({ filter: /@ai-sdk.openai.*\.js$/ }, ({ path }) => ({
+    build.onLoad({ filter: /node_modules.(@ai-sdk.openai|ai.dist).*\.js$/ }, ({ path }) => ({
       contents: readFileSync(path, "utf8")
         .replace('import { z } from "zod/v4"', 'import * as z from "zod/v4"')
         .replace(/^((?:var|const) \w+) = ([^\n]*|.*?\n\S[^\n]*);$/gms, "$1 = /* @__PURE__ */ (() => ($2))();"),
@@ -22,14 +25,15 @@ const trimmable = {
   },
 };
 
-await build({
-  entryPoints: ["src/models/openai-packages.ts"],
-  outfile: "dist/models/openai-packages.js",
-  bundle: true,
-  format: "esm",
-  external: ["zod", "@ai-sdk/provider", "@ai-sdk/provider-utils"],
-  banner: {
-    js: `/* Parts of ${inlined.map(creditOf).join(" and ")}, changed so that bundlers can trim them.\n\n${licence}*/`,
-  },
-  plugins: [trimmable],
-});
+for (const [file, inlined] of Object.entries(copies))
+  await build({
+    entryPoints: [`src/${file}.ts`],
+    outfile: `dist/${file}.js`,
+    bundle: true,
+    format: "esm",
+    external: ["zod", "@ai-sdk/provider", "@ai-sdk/provider-utils"],
+    banner: {
+      js: `/* Parts of ${inlined.map(creditOf).join(" and ")}, changed so that bundlers can trim them.\n\n${licence}*/`,
+    },
+    plugins: [trimmable],
+  });

@@ -31,6 +31,7 @@ const knownNames: (keyof Settings)[] = [
   "OTEL_EXPORTER_OTLP_ENDPOINT",
   "OTEL_EXPORTER_OTLP_HEADERS",
   "OTEL_SERVICE_NAME",
+  "OTEL_METRICS_EXPORTER",
 ];
 
 /** What other tools call the same settings. */

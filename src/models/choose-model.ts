@@ -1,6 +1,7 @@
 import type { EmbeddingModelV4, LanguageModelV4 } from "@ai-sdk/provider";
-import { type LanguageModel, wrapLanguageModel } from "ai";
+import type { LanguageModel } from "ai";
 import { PerdureError } from "../protocol/errors.ts";
+import { wrapLanguageModel } from "../support/ai-package.ts";
 import { findProvider, type ModelSource, providerSettings } from "./configured-provider.ts";
 import { offlineModel } from "./offline-model.ts";
 import { readSetting } from "./read-settings.ts";

@@ -27,7 +27,7 @@ export async function embed(
       const { embeddings, usage } = await withDeadline({ ms }, (abortSignal) =>
         model.doEmbed({ values, abortSignal }),
       ).catch((error) => {
-        call.discard();
+        call.fail("_OTHER", true);
         throw error;
       });
       call.end(tokenUsage(usage?.tokens ?? 0));

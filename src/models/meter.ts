@@ -17,18 +17,30 @@ export interface ModelCall {
   voiceSeconds?: number;
 }
 
+/** How a call went. It is reported, and not stored. */
+export interface Timing {
+  ms: number;
+  firstChunkMs?: number;
+  /** Why it has no answer. */
+  errorType?: string;
+}
+
 /** Whose calls they are: where they are written down, and which budgets they draw on. */
 export interface Ledger {
   /** Throws if a budget is used up. */
   checkBudget(): Promise<void>;
-  record(call: ModelCall): void;
+  record(call: ModelCall, timing?: Timing): void;
 }
 
 /** A call that has gone out. It is counted once, by whichever comes first of these and the meter's `cutShort`. */
 export interface OpenCall {
   /** Without the provider's count, or with one of zero, the estimate stands. Returns what was counted. */
   end(usage?: Usage): Usage;
-  /** For a call that the provider refused, which costs nothing. */
+  /** Call it for each part of the answer. */
+  hear(): void;
+  /** For a call that has failed. One that the provider refused costs nothing. */
+  fail(errorType: string, wasRefused: boolean): void;
+  /** For a call that never went out. */
   discard(): void;
 }
 
@@ -46,12 +58,20 @@ export class Meter {
     // A store that cannot be asked just now is no reason to fail a turn that was accepted.
     if (!label.isOwnKey)
       await this.#ledger.checkBudget().catch((error) => error?.code === "UNAVAILABLE" || Promise.reject(error));
+    const start = Date.now();
+    let firstChunkMs: number | undefined;
+    const record = (counted: Pick<ModelCall, "usage" | "isEstimated">, errorType?: string) => {
+      if (this.#open.delete(call))
+        this.#ledger.record({ ...label, ...counted }, { ms: Date.now() - start, firstChunkMs, errorType });
+      return counted.usage;
+    };
+    const estimated = () => ({ usage: estimate(), isEstimated: true });
     const call: OpenCall = {
-      end: (given) => {
-        const counted = given?.totalTokens ? { usage: given } : { usage: estimate(), isEstimated: true };
-        if (this.#open.delete(call)) this.#ledger.record({ ...label, ...counted });
-        return counted.usage;
+      end: (given) => record(given?.totalTokens ? { usage: given } : estimated()),
+      hear() {
+        firstChunkMs ??= Date.now() - start;
       },
+      fail: (errorType, wasRefused) => void record(wasRefused ? { usage: noUsage } : estimated(), errorType),
       discard: () => void this.#open.delete(call),
     };
     this.#open.add(call);
@@ -60,7 +80,7 @@ export class Meter {
 
   /** Counts the calls that are still out. A run does this as it ends, as it can store nothing afterwards. */
   cutShort(): void {
-    for (const call of [...this.#open]) call.end();
+    for (const call of [...this.#open]) call.fail("cancelled", false);
   }
 }
 

@@ -28,6 +28,7 @@ export interface Settings {
   OTEL_EXPORTER_OTLP_ENDPOINT?: string;
   OTEL_EXPORTER_OTLP_HEADERS?: string;
   OTEL_SERVICE_NAME?: string;
+  OTEL_METRICS_EXPORTER?: string;
   AI?: Ai;
   RATE_LIMIT?: RateLimit;
 }

@@ -11,8 +11,12 @@ export type InferMessage<AGENT> = AGENT extends { "~types"?: { message: infer ME
   ? MESSAGE
   : ChatMessage;
 
-/** The type of the state of an agent's chats. */
-export type InferState<AGENT> = AGENT extends { "~types"?: { state: infer STATE } } ? STATE : unknown;
+/** The type of the state that an agent's clients see. */
+export type InferState<AGENT> = AGENT extends { "~types"?: { state: infer STATE; clientState?: infer SHOWN } }
+  ? unknown extends SHOWN
+    ? STATE
+    : SHOWN
+  : unknown;
 
 /** The data of a `data-agent` part, whose id is that of the call that the sub-agent answers. */
 export interface AgentProgress {

@@ -42,7 +42,7 @@ export interface SendCommand {
    */
   whenWaiting?: "queue" | "always-stop";
   /** Set for the message of a schedule. */
-  schedule?: { isUnattended?: boolean };
+  schedule?: { unattendedRuns?: number };
 }
 
 export type ChatRequest = SendCommand | ({ type: "answers" } & ClientReplyCopy);

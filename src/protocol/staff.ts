@@ -89,6 +89,8 @@ export interface StaffView {
   notes: StaffNote[];
   /** By the id of a message or a task. A frame has only those that may have changed. */
   withheld: Record<string, Withheld>;
+  /** The whole state, if `clientState` shows visitors only some of it. */
+  privateState?: unknown;
   /** Of the chat's last handover. */
   request: { reason?: string; contact?: string; staff?: StaffMember; isOpen: boolean };
 }

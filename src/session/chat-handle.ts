@@ -1,7 +1,7 @@
 import type { Agent } from "../agent/define/define-agent.ts";
 import { findAgent, findStaticAgent } from "../agent/define/find-agent.ts";
 import type { Caller, Origin } from "../agent/record/internal-event.ts";
-import { isWrittenByRun, stateOf } from "../agent/record/message-record.ts";
+import { clientStateOf, isWrittenByRun } from "../agent/record/message-record.ts";
 import { listablePartsOf } from "../agent/record/passed-input.ts";
 import { outcomeOf } from "../agent/record/steps.ts";
 import type { Env } from "../models/settings.ts";
@@ -127,9 +127,9 @@ export class ChatHandle {
     );
   }
 
-  /** The agents' state before this message, or with none as it is now. */
+  /** What clients see of the agents' state before this message, or with none as it is now. */
   stateBefore(message?: ReadMessage): unknown {
-    return stateOf(this.#chat.recordsFrom(this.#keyBefore(message)).find(isWrittenByRun));
+    return clientStateOf(this.#chat.recordsFrom(this.#keyBefore(message)).find(isWrittenByRun));
   }
 
   /** The text of a message that a list may show: none that an input guardrail has blocked, or has yet to read. */

@@ -1,6 +1,8 @@
 import type { AgentSource } from "../agent/define/find-agent.ts";
 import type { InternalEventOf, Origin } from "../agent/record/internal-event.ts";
 import { requestOf } from "../agent/record/message-record.ts";
+import type { Metrics } from "../agent/trace/metrics.ts";
+import { metricsFor } from "../agent/trace/metrics.ts";
 import type { Ledger } from "../models/meter.ts";
 import type { Env } from "../models/settings.ts";
 import type { Plugin } from "../plugin-api/plugin.ts";
@@ -88,6 +90,8 @@ export class Chat {
   readonly shares: ShareTable;
   readonly schedules: ScheduleTable;
   readonly notes: Notes;
+  /** Set if there is a collector. They are sent whenever the chat comes to rest. */
+  readonly metrics?: Metrics;
   /** For each open stream that is read by a share, a function that ends it if that share no longer holds. */
   readonly sharedStreams: Set<() => void> = new Set();
   readonly unreportedTokens: UnreportedTokens = new UnreportedTokens();
@@ -128,6 +132,7 @@ export class Chat {
     this.shares = new ShareTable(this.db);
     this.schedules = new ScheduleTable(this.db);
     this.notes = new Notes(this.blobs);
+    this.metrics = metricsFor(options.env);
     this.limits = limitsOf(options.env);
     this.plugins = options.plugins;
     this.handle = options.handle;
@@ -255,9 +260,11 @@ export class Chat {
     const budget = budgetOf(this.env, user, this.waitUntil, isOwner ? this.unreportedTokens : undefined);
     return {
       checkBudget: budget.check,
-      record: ({ usage, isOwnKey }) => {
+      record: (call, timing) => {
+        const { usage, isOwnKey } = call;
+        this.metrics?.addCall(call, timing);
         this.state.usage = addUsage(this.state.usage, usage);
-        if (!isOwnKey) budget.spend(usage.totalTokens);
+        if (!isOwnKey && usage.totalTokens > 0) budget.spend(usage.totalTokens);
       },
     };
   }

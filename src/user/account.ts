@@ -52,6 +52,7 @@ interface Values {
   indexedUpTo: string | true;
 }
 
+const watchdogMs = 5000;
 const retryMs = 30_000;
 const lateReportsMs = 3_600_000;
 
@@ -79,6 +80,8 @@ export class Account {
   partsFor(owner: Owner): UserParts {
     const isFirstCall = !this.#caller;
     this.#caller = owner;
+    // A crash has cut the erasure short. Until it ends, the user's chats can still be read.
+    if (isFirstCall && this.#values.get("erasing")) void this.#ctx.storage.setAlarm(Date.now());
     // An older release may have stored this user, or one without a plugin that is on now.
     if (isFirstCall && this.#db.exists && !this.#values.get("isErased") && !this.#values.get("erasing")) {
       if (!this.#values.get("owner")) this.beforeWrite();
@@ -271,7 +274,7 @@ export class Account {
     const [env, { storage }, { chats, profile, usage }] = [this.#env, this.#ctx, this.#parts];
     const { since = Date.now(), ...owner } = this.#values.get("erasing") as Values["erasing"];
     try {
-      await storage.setAlarm(Date.now() + retryMs);
+      await storage.setAlarm(Date.now() + watchdogMs);
       const erase = ({ id }: { id: string }) =>
         askSession(env, callerFor(owner, id), { op: "delete" }).then(() => chats.remove(id));
       await allOrFirstFailure(chats.after("").map(erase));
@@ -280,7 +283,8 @@ export class Account {
       await allOrFirstFailure([
         ...profile.formerGuests().map((guest) => userStoreOf(env, guest).profile.forgetAddressesOf(owner)),
         ...this.#plugins.map((plugin) => plugin.eraseUser?.(owner, env)),
-        directoryOf(env).markErased(owner, since),
+        // By its end, so that a backup which was made half-way does not bring the rest back.
+        directoryOf(env).markErased(owner, Date.now()),
       ]);
       if (this.#parts.chats !== chats) return;
       // A chat may have come meanwhile.
@@ -289,6 +293,7 @@ export class Account {
       this.#erasure?.resolve();
     } catch (error) {
       logError("A user's erasure failed, and will be tried again", error, { env });
+      await storage.setAlarm(Date.now() + retryMs);
       this.#erasure?.reject(Object.assign(new Error("The erasure is not finished."), { retryable: true }));
     }
     this.#erasure = undefined;

@@ -60,6 +60,16 @@ test("a spoken turn: the microphone is heard, a tool is approved, the reply is p
   expect([chat.effects().length, frames.join().includes(apiKey)]).toEqual([1, false]);
 });
 
+test("the answer is played while the transcription still takes its time", async () => {
+  const { page, line, sounds } = await startCall(["Hello to you."]);
+  const transcription = Promise.withResolvers();
+  line.say("Hello", transcription.promise);
+  await expect.poll(sounds).toMatchObject({ start: 1 });
+  await page.reads(["…", "Hello to you."]);
+  transcription.resolve();
+  await page.reads(["Hello", "Hello to you."]);
+});
+
 test("speaking over the reply silences it and cancels it", async () => {
   const { page, line, sounds } = await startCall([[...Array(10).fill("Long. "), forever], "Short."]);
   line.hear("Tell me");

@@ -77,3 +77,11 @@ const door = defineAgent({ name: "door", handoffs: [hall] });
 export function paid(part: import("perdure").InferMessage<typeof door>["parts"][number]): "paid" | undefined {
   return part.type === "tool-pay" ? part.output : undefined;
 }
+
+const shop = defineAgent({
+  name: "shop",
+  stateSchema: z.object({ items: z.array(z.string()), margin: z.number() }),
+  clientState: ({ items }) => ({ count: items.length }),
+  onChunk: (chunk, { state }) => [chunk.type, state.margin.toFixed()],
+});
+expectTypeOf<InferState<typeof shop>>().toEqualTypeOf<{ count: number }>();

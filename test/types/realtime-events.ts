@@ -1,5 +1,6 @@
 import type {
   RealtimeClientEvent,
+  RealtimeResponseCreateParamsWithReferencesParam,
   RealtimeResponseStatus,
   RealtimeServerEvent,
 } from "openai/resources/realtime/realtime";
@@ -16,6 +17,7 @@ const at = (response_id: string) => ({
 
 export const serverEvents = {
   speechStarted: () => ({ type: "input_audio_buffer.speech_started", event_id: "e", item_id: "i", audio_start_ms: 0 }),
+  committed: (item_id: string) => ({ type: "input_audio_buffer.committed", event_id: "e", item_id }),
   transcript: (item_id: string, transcript: string) => ({
     type: "conversation.item.input_audio_transcription.completed",
     event_id: "e",
@@ -90,3 +92,48 @@ export const expectedAfterRefund = {
     ],
   },
 } satisfies RealtimeClientEvent;
+
+type ResponseParams = RealtimeResponseCreateParamsWithReferencesParam;
+type Item = NonNullable<ResponseParams["input"]>[number];
+type FieldsByType<UNION extends { type?: string }> = {
+  [TYPE in NonNullable<UNION["type"]>]?: (keyof Extract<UNION, { type?: TYPE }>)[];
+};
+
+/** The events, items and fields that the stand-ins take. Each name must be one of OpenAI's. */
+const known = {
+  events: {
+    "session.update": ["type", "session"],
+    "input_audio_buffer.append": ["type", "audio"],
+    "response.create": ["type", "event_id", "response"],
+    "response.cancel": ["type", "response_id"],
+  } satisfies FieldsByType<RealtimeClientEvent>,
+  response: [
+    "conversation",
+    "metadata",
+    "instructions",
+    "input",
+    "tools",
+    "tool_choice",
+  ] satisfies (keyof ResponseParams)[],
+  items: {
+    message: ["type", "role", "content"],
+    function_call: ["type", "call_id", "name", "arguments"],
+    function_call_output: ["type", "call_id", "output"],
+    item_reference: ["type", "id"],
+  } satisfies FieldsByType<Item>,
+};
+
+/** What the API would refuse an event for. `committed` has the items of speech that the session has made. */
+export function checkClientEvent(event: { type: string; response?: ResponseParams }, committed: string[]): string[] {
+  const unknownIn = (value: object, fields: string[] = []) =>
+    Object.keys(value).flatMap((name) => (fields.includes(name) ? [] : `Unknown parameter "${name}"`));
+  const { input = [], ...response } = event.response ?? {};
+  return [
+    ...unknownIn(event, known.events[event.type as keyof typeof known.events]),
+    ...unknownIn(response, known.response),
+    ...input.flatMap((item) => unknownIn(item, known.items[item.type as keyof typeof known.items])),
+    ...input.flatMap((item) =>
+      item.type === "item_reference" && !committed.includes(item.id) ? `No item "${item.id}"` : [],
+    ),
+  ];
+}

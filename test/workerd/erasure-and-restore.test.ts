@@ -278,6 +278,7 @@ describe("a restore goes by the live site", () => {
     const { message } = await chat.ask("Pay");
     await expect.poll(async () => (await chat.snapshot()).tasks).toMatchObject([{ status: "waiting" }]);
     await expect.poll(() => listed(chat)).toHaveLength(1);
+    const member = chat.as((await chat.share({ role: "member" })).token);
     const backup = await backUp(await chat.owner());
     await chat.json("", { method: "DELETE" });
     vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 120_000, shouldAdvanceTime: true });
@@ -291,10 +292,11 @@ describe("a restore goes by the live site", () => {
       await ann.command(chat, command);
     await chat.command({ type: "feedback", messageId: message.id, rating: "up" });
     await chat.fromServer({ type: "send", message: "From a cron" });
+    await member.send("From a member");
     expect(await chat.command({ type: "regenerate", messageId: message.id })).toMatchObject({ http: 409 });
     await chat.crash();
     await chat.ring();
-    expect([paid, chat.model.requests.length, (await chat.snapshot()).queue.length]).toEqual([[], 2, 1]);
+    expect([paid, chat.model.requests.length, (await chat.snapshot()).queue.length]).toEqual([[], 2, 2]);
     await chat.command(release);
     await expect.poll(() => chat.ring().then(() => paid)).toEqual([1]);
   });

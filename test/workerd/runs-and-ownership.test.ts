@@ -1,5 +1,5 @@
 import { env } from "cloudflare:workers";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as z from "zod";
 import { agentTool, createServer, defineTool, memoryTools, searchTools } from "../../src/index.ts";
 import { admin } from "../../src/plugins/admin/index.ts";
@@ -231,6 +231,24 @@ describe("the gate", () => {
     },
   );
 
+  test("a later reminder that no person asked for does not start the count anew", async () => {
+    serve({ limits: { unattendedRuns: 3 } });
+    onTestFinished(() => void vi.useRealTimers());
+    const remind = spyTool((_, { schedules }) => schedules.create({ message: "On", at: Date.now() + 61_000 }));
+    const tools = { remind, go: spyTool(undefined, { background: true }) };
+    const chat = chatWith(
+      ({ messages }, index) =>
+        messages.at(-1).role === "tool" ? "OK" : [call("go"), ...(index > 0 ? [call("remind")] : [])],
+      { tools },
+    );
+    await chat.send("Go");
+    await chat.reaches("failed");
+    vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 62_000, shouldAdvanceTime: true });
+    await chat.ring();
+    await expect.poll(chat.alarm).toBeNull();
+    expect([chat.model.requests.length, (await chat.texts()).filter((text) => text === "On").length]).toEqual([8, 3]);
+  });
+
   test("after a hand-back the model is told that the person has left, also in a new version", async () => {
     serveAdmin();
     const chat = chatWith(() => "Hello");
@@ -330,6 +348,37 @@ describe("all that a client wrote passes the input guardrails", () => {
       ["message", "Hi"],
       ["context", '{"page":"/a"}'],
       ["message", "More"],
+    ]);
+  });
+
+  test("instructions and prepareStep get the context, and tools a file, as the guardrails have left them", async () => {
+    const page = ({ context }) => `Page ${JSON.stringify(context)}`;
+    const inner = helper("inner", () => "Inner", { instructions: page });
+    const read = spyTool(async (_, { workspace }) =>
+      Promise.all((await workspace.list()).map(async (name) => [name, await workspace.read(name)])),
+    );
+    const options = {
+      guardrails,
+      instructions: page,
+      tools: { read, inner: agentTool(inner) },
+      prepareStep: (step) => ({ instructions: step.instructions + page(step) }),
+    };
+    const chat = chatWith(
+      ({ messages }) => (messages.at(-1).role === "tool" ? "Done" : [call("read"), call("inner", { prompt: "Go" })]),
+      options,
+    );
+    for (const word of ["poison", "secret"]) {
+      const parts = [...file("a.txt", word).parts, ...file(`${word}.txt`, "Fine").parts];
+      await chat.ask({ parts }, { context: { title: word } });
+    }
+    expect(sent(chat.model, inner.script)).not.toMatch(/poison|secret/);
+    expect([inner.prompt()[0].content, JSON.parse(chat.results().at(-2))]).toEqual([
+      'Page {"title":"hidden"}',
+      [
+        ["a.txt", "hidden"],
+        ["attachment.txt", "Fine"],
+        ["hidden.txt", "Fine"],
+      ],
     ]);
   });
 

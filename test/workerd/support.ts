@@ -176,6 +176,7 @@ export async function openSocket({ request }, path = "/ws") {
     self.closed = code;
   });
   webSocket.addEventListener("message", ({ data }) => {
+    if (typeof data !== "string") return void self.frames.push({ type: "audio" });
     const { type, ...frame } = data === "pong" ? { type: "pong" } : JSON.parse(data);
     self.frames.push({ type, ...frame });
     if (type === "snapshot") self.chat = frame;

@@ -13,7 +13,7 @@ import type {
   UIMessage,
 } from "ai";
 import type { ModelTimeout } from "../../models/stall-timer.ts";
-import type { BackgroundTask } from "../../protocol/events.ts";
+import type { BackgroundTask, Chunk } from "../../protocol/events.ts";
 import type { AgentProgress } from "../../protocol/infer.ts";
 import type { ChatMessage, MessageMetadata, User } from "../../protocol/messages.ts";
 import type { PatchOperation } from "../../protocol/patch.ts";
@@ -76,6 +76,8 @@ export interface AgentOptions<
 
   /** The shape of the chat's state. Its defaults make the first state. */
   stateSchema?: StateSchema<STATE>;
+  /** Gives what clients see of the state. The rest reaches no visitor. If it throws, they see nothing. Default: all of it. */
+  clientState?(state: NoInfer<STATE>): unknown;
   /** Lets the request give a chat its first state. Default: false. */
   stateFromRequest?: boolean;
   /** The `context` for AI SDK tools, by tool name. They never get the client's. */
@@ -126,16 +128,18 @@ export interface AgentOptions<
   messageMetadata?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage }) => MaybePromise<METADATA>;
   onRunStart?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>>) => unknown;
   onStepEnd?: (context: HookContext<NoInfer<DATA>, NoInfer<STATE>> & { step: Step }) => unknown;
+  /** Gets each chunk of a reply, as readers do. It is not waited for, and cannot fail the run. */
+  onChunk?: (chunk: Chunk, context: AgentContext<NoInfer<STATE>>) => unknown;
   /** Called once a run of the agent that the client named has completed, failed or been stopped. After a crash it may be called again. */
   onRunEnd?: (context: AgentContext<NoInfer<STATE>> & { message: ChatMessage; trace: Span }) => unknown;
 }
 
 /** What `defineAgent` returns. */
-export interface Agent<MESSAGE = UIMessage, OUTPUT = unknown, STATE = unknown> extends AgentOptions {
+export interface Agent<MESSAGE = UIMessage, OUTPUT = unknown, STATE = unknown, SHOWN = unknown> extends AgentOptions {
   /** Set by `defineWorkflow`, and not for use elsewhere. */
   readonly workflow?: Workflow;
   /** Carries types, and no value. */
-  readonly "~types"?: { message: MESSAGE; output: OUTPUT; state: STATE };
+  readonly "~types"?: { message: MESSAGE; output: OUTPUT; state: STATE; clientState: SHOWN };
 }
 
 type UITool<TOOL> =
@@ -191,11 +195,13 @@ export function defineAgent<
   METADATA extends object = object,
   STATE = unknown,
   TARGETS extends readonly unknown[] = never,
+  SHOWN = STATE,
 >(
   options: AgentOptions<TOOLS, OUTPUT, DATA, METADATA, STATE> & {
     handoffs?: TARGETS | ((context: AgentContext) => unknown);
+    clientState?: (state: NoInfer<STATE>) => SHOWN;
   },
-): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA, TARGETS[number]>, OUTPUT, STATE> {
+): Agent<AgentMessage<TOOLS, OUTPUT, DATA, METADATA, TARGETS[number]>, OUTPUT, STATE, SHOWN> {
   checkName("agent", options.name);
   checkNumbers(`The agent "${options.name}"`, options, { maxSteps: 1, maxRetries: 0, maxPromptTokens: 100 });
   if (typeof options.tools === "object") for (const name of Object.keys(options.tools)) checkName("tool", name);

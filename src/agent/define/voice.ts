@@ -4,10 +4,13 @@ import type { PerdureError } from "../../protocol/errors.ts";
 
 /** What a chat hears from a call. */
 export interface VoiceCallListener {
-  onSpeechStart(): void;
-  onTranscript(id: string, text: string): void;
+  /** The client drops what it has not played. `unplayed` has each text that this cuts short, and what was heard of it. */
+  onSpeechStart(unplayed: { text: string; heard: string }[]): void;
+  /** The call's model can answer the sound from now on, if a message with this id stands for it. */
+  onSpeechEnd(messageId: string): void;
+  onTranscript(messageId: string, text: string): void;
   /** The person said something, and no transcript of it will come. The call goes on. */
-  onTranscriptFailed(error: PerdureError): void;
+  onTranscriptFailed(messageId: string, error: PerdureError): void;
   /** PCM16 at 24 kHz, mono. */
   onAudio(bytes: Uint8Array): void;
   onClose(): void;

@@ -1,6 +1,7 @@
 import { isRecord } from "../../protocol/is-record.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { logError } from "../../support/log.ts";
+import type { AgentContext } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
 import { takeClientsSchema } from "../loop/structured-output.ts";
@@ -11,7 +12,7 @@ import { type Input, isTrusted, verdictOf } from "../record/passed-input.ts";
 import { toOfferedTool } from "../tools/resolve-tools.ts";
 import { parseArguments } from "../tools/tool-input.ts";
 import { agentsYetToJudge, type ClientField, FieldFilter, fieldAt, judgesOfFields } from "./client-fields.ts";
-import { agentsWithGuardrails, type InputField } from "./guardrails.ts";
+import { agentsWithGuardrails, type InputField, isGuarded } from "./guardrails.ts";
 import { defaultBlockMessage, runGuardrails } from "./run-guardrails.ts";
 
 const maxConcurrentChecks = 8;
@@ -106,13 +107,30 @@ export async function guardOption<VALUE>(
   run: Run,
   field: InputField,
   value: VALUE,
+  place = "request",
 ): Promise<{ value?: VALUE; block?: string }> {
   if (value === undefined || judgesOfFields(run).length === 0) return { value };
-  const { block, rewrite } = await judgeField(run, fieldAt("request", field, value), new FieldFilter(run));
+  const { block, rewrite } = await judgeField(run, fieldAt(place, field, value), new FieldFilter(run));
   const passed = rewrite === undefined ? value : [parseArguments(rewrite)].find(isRecord);
   return block === undefined && passed !== undefined
     ? { value: passed as VALUE }
     : { block: block ?? defaultBlockMessage };
+}
+
+/** The run's context for the callbacks that write a prompt, with the client's own as the guardrails leave it. */
+export async function contextForPrompt(run: Run): Promise<AgentContext> {
+  const { context } = requestOf(run.host.reply).options;
+  if (!context || judgesOfFields(run).length === 0) return run.context;
+  // Judged at its question's place, so that one verdict also serves the prompt.
+  const [question] = run.host.history();
+  const passed =
+    run.outer && !isGuarded(run, "input")
+      ? (await contextForPrompt(run.outer)).context
+      : (await guardOption(run, "context", context, question?.message.id)).value;
+  return Object.defineProperties({} as AgentContext, {
+    ...Object.getOwnPropertyDescriptors(run.context),
+    context: { value: passed ?? {}, enumerable: true },
+  });
 }
 
 /** Leaves the run only what has passed of the page's tools and the client's schema. Without its schema, a turn is refused. */

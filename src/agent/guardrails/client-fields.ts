@@ -26,6 +26,10 @@ export function nameField(name: string): ClientField {
   return { field: "name", key: `name ${name}`, read: () => name };
 }
 
+export function attachmentKeyOf(url: string): string {
+  return `attachment ${url}`;
+}
+
 /** The agents whose input guardrails judge such text. A client can answer a sub-agent's calls, so its parent's count too. */
 export function judgesOfFields(run: Run): Agent[] {
   return [...(run.outer ? judgesOfFields(run.outer) : []), ...agentsWithGuardrails(run, "input")];

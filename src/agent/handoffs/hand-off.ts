@@ -1,14 +1,19 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { jsonSchema } from "@ai-sdk/provider-utils";
 import type { Chunk } from "../../protocol/events.ts";
-import { toolNameOf } from "../../protocol/messages.ts";
+import { newId } from "../../protocol/ids.ts";
+import { countSteps, toolNameOf } from "../../protocol/messages.ts";
 import { wellFormed } from "../../support/values.ts";
 import { fromContext } from "../define/context.ts";
+import { callWithTimeout } from "../define/find-agent.ts";
 import type { Run } from "../loop/run.ts";
 import { fromModelMessage } from "../prompt/model-message.ts";
 import { isModelsCall, kindOf } from "../record/call-kind.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
-import { internalEventsOf, lastCallsOf } from "../record/message-record.ts";
+import { internalEventsOf, isTaskResult, lastCallsOf } from "../record/message-record.ts";
+import { passedTextOf } from "../record/passed-input.ts";
+import { stepWithoutModel } from "../record/steps.ts";
+import { callFields } from "../tools/announce-calls.ts";
 import type { ResolvedTools } from "../tools/resolve-tools.ts";
 import { checkStateFits } from "../tools/state.ts";
 import { type Handoff, handoffsOf, withoutCycles } from "./handoff.ts";
@@ -16,10 +21,11 @@ import { type Handoff, handoffsOf, withoutCycles } from "./handoff.ts";
 /** In one reply. After that many, the agent in charge is offered none, and has to answer. */
 const maxHandoffs = 10;
 
-export async function addHandoffTools({ agent, host, context }: Run, tools: ResolvedTools): Promise<void> {
+export async function addHandoffTools({ agent, host, context, rules }: Run, tools: ResolvedTools): Promise<void> {
   if (internalEventsOf(host.reply, "handoff").filter((event) => event.at).length >= maxHandoffs) return;
   for (const via of await handoffsOf(agent, context)) {
     if (!(await fromContext(via.isEnabled ?? true, context))) continue;
+    if (via.when) rules.push(via);
     const { name, description = "" } = via.agent;
     tools.set(via.toolName, {
       description: via.description ?? `Hand the conversation over to the agent "${name}". ${description}`.trim(),
@@ -33,6 +39,27 @@ export async function addHandoffTools({ agent, host, context }: Run, tools: Reso
       },
     });
   }
+}
+
+/**
+ * Fills the open step with the call of the first handoff whose rule holds, as the model would have, so that it is run, stored and
+ * traced like any other. Each agent's rules are asked once for a message, and none leads to an agent that has had it.
+ */
+export async function routeByRule({ host, agent, context, tools, rules }: Run): Promise<boolean> {
+  if (rules.length === 0) return false;
+  const { reply } = host;
+  const hadIt = internalEventsOf(reply, "step").map(({ ruleOf }) => ruleOf);
+  const [question] = host.history();
+  if (hadIt.includes(undefined) || hadIt.includes(agent.name) || !question || isTaskResult(question)) return false;
+  for (const { agent: target, toolName, when } of rules) {
+    if ([...hadIt, agent.name].includes(target.name)) continue;
+    if (!(await callWithTimeout("when", () => when?.(passedTextOf(question), context)))) continue;
+    const call = { toolCallId: newId("call"), toolName, ...callFields(tools.get(toolName)), input: {} };
+    const step = { ...stepWithoutModel(countSteps(reply.message) - 1), ruleOf: agent.name };
+    host.commit([{ type: "tool-input-available", ...call }, { type: "finish-step" }], [step]);
+    return true;
+  }
+  return false;
 }
 
 /** If the step has a handoff that succeeded, the new route. */

@@ -1,5 +1,5 @@
 import type { FlexibleSchema, ModelMessage } from "ai";
-import { checkName } from "../define/check-options.ts";
+import { checkName, misconfigured } from "../define/check-options.ts";
 import { type AgentContext, type FromContext, fromContext, type MaybePromise } from "../define/context.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { ToolContext } from "../define/define-tool.ts";
@@ -17,6 +17,8 @@ export interface HandoffOptions<INPUT = unknown> {
   /** Chooses what the new agent sees of the conversation up to the handoff, in this turn and later ones. */
   inputFilter?: (messages: ModelMessage[]) => ModelMessage[];
   isEnabled?: FromContext<boolean>;
+  /** A rule. The first in the list that holds for a new message hands off, with no model call. */
+  when?: (text: string, context: AgentContext) => MaybePromise<boolean>;
   /** Runs like a tool. If it throws, there is no handoff. */
   onHandoff?: (input: INPUT, context: ToolContext) => MaybePromise<unknown>;
 }
@@ -40,6 +42,10 @@ export function handoff<INPUT = Record<string, never>, MESSAGE = unknown>(
 ): Handoff<MESSAGE> {
   const toolName = options.toolName ?? `transfer_to_${agent.name}`.slice(0, 64);
   checkName("tool", toolName);
+  if (options.when && options.inputSchema)
+    throw misconfigured(
+      `The handoff to "${agent.name}" cannot have both when and inputSchema: a rule has no model to fill it in.`,
+    );
   return { ...(options as HandoffOptions), agent: agent as Agent, toolName };
 }
 

@@ -61,12 +61,16 @@ function followsToolCalls(reply: MessageRecord): boolean {
   return before.some(([, part]) => isToolPart(part) && !part.providerExecuted);
 }
 
+/** What a sub-agent says is not for the person, and speech cannot be held back for a check. */
+export function maySpeak(run: Run): boolean {
+  return !run.outer && !run.agent.outputSchema && !isGuarded(run, "output");
+}
+
 /** Returns a function that gets one answer, with retries of transient faults, plainer prompts and fallback models. */
 function answerRequester(run: Run, overrides: PreparedStep): (tail: LanguageModelV4Prompt) => Promise<ModelAnswer> {
   const { host, agent, source } = run;
-  // What a sub-agent says is not for the person, and speech cannot be held back for a check.
-  const maySpeak = !run.outer && !agent.outputSchema && !isGuarded(run, "output");
-  const preferred = [(maySpeak && host.services.speakingModel?.()) || []].flat();
+
+  const preferred = [(maySpeak(run) && host.services.speakingModel?.()) || []].flat();
   const models = [...preferred, overrides.model ?? run.model, ...run.fallbackModels].map((named) => {
     const model = chooseModel(named, source);
     // A model object that the agent brings has a key of its own. Any other runs on the user's key, if they have one.

@@ -35,6 +35,7 @@ export async function meteredCall(
     const finish = await streamWithinAllowance(host, model, adapted, {
       ...options,
       onPart(part) {
+        call.hear();
         if ("delta" in part) streamedText += part.delta;
         return options.onPart(part);
       },
@@ -42,8 +43,7 @@ export async function meteredCall(
     return { finish, usage: call.end(usageOf(finish)) };
   } catch (error) {
     const wasRefused = error instanceof ModelFault && error.code !== "MODEL_TIMEOUT" && streamedText === "";
-    if (wasRefused) call.discard();
-    else call.end();
+    call.fail(error instanceof ModelFault ? error.code : options.signal.aborted ? "cancelled" : "_OTHER", wasRefused);
     throw error;
   }
 }

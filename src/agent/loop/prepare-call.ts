@@ -8,6 +8,7 @@ import { identityOf, isToolPart } from "../../protocol/messages.ts";
 import { fingerprintOf } from "../../support/fingerprint.ts";
 import { wellFormed } from "../../support/values.ts";
 import type { CallSettings, StepOverrides } from "../define/define-agent.ts";
+import { contextForPrompt } from "../guardrails/check-input.ts";
 import { buildPrompt } from "../prompt/build-prompt.ts";
 import { estimateText } from "../prompt/estimate.ts";
 import { type FittedHistory, fitHistory, type PromptTarget } from "../prompt/fit-history.ts";
@@ -48,8 +49,9 @@ export interface PreparedCall {
 }
 
 export async function askPrepareStep(run: Run, target?: PromptTarget): Promise<PreparedStep> {
-  const { agent, context, host, instructions } = run;
+  const { agent, host, instructions } = run;
   if (!agent.prepareStep) return {};
+  const context = await contextForPrompt(run);
   const steps = stepsOf(host.reply);
   const model = chooseModel(run.model, run.source);
   const usual = { model, form: learntFormOf(host.services.promptForms, model).form, isTrial: false };

@@ -2,7 +2,7 @@ import { withOwnKey } from "../../models/configured-provider.ts";
 import type { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
 import { type AgentContext, fromContext, meterKey } from "../define/context.ts";
-import { guardOption } from "../guardrails/check-input.ts";
+import { contextForPrompt, guardOption } from "../guardrails/check-input.ts";
 import { addHandoffTools } from "../handoffs/hand-off.ts";
 import { followRoute } from "../handoffs/handoff.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
@@ -64,6 +64,7 @@ export async function prepareRun(
     stateSchemas: [...(outer?.stateSchemas ?? []), ...route.flatMap((stop) => stop.agent.stateSchema ?? [])],
     fallbackModels: [],
     tools: new Map(),
+    rules: [],
   };
   const { responseSchema, state: firstState } = request.options;
   if (responseSchema && !outer && !agent.outputSchema) takeClientsSchema(run, responseSchema);
@@ -75,7 +76,7 @@ export async function prepareRun(
   );
 
   [run.instructions, run.model, run.fallbackModels, run.tools] = await Promise.all([
-    fromContext(agent.instructions, context),
+    fromContext(agent.instructions, typeof agent.instructions === "function" ? await contextForPrompt(run) : context),
     fromContext(agent.model, context),
     fromContext(agent.fallbackModels ?? [], context),
     resolveTools(agent, context, request.options.clientTools),

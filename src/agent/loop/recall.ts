@@ -15,7 +15,7 @@ export async function recallFacts(run: Run): Promise<void> {
   if (
     !ask ||
     context.isShared ||
-    host.reply.internalEvents.some((event) => event.type === "recall" || event.type === "step")
+    host.reply.internalEvents.some((event) => event.type === "recall" || (event.type === "step" && !event.ruleOf))
   )
     return;
   const [question] = host.history();

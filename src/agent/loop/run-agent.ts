@@ -6,7 +6,8 @@ import { countSteps, lastStepOf, type StopReason } from "../../protocol/messages
 import { toPublicError } from "../../support/log.ts";
 import type { Agent } from "../define/define-agent.ts";
 import { guardInput } from "../guardrails/check-input.ts";
-import { handOff } from "../handoffs/hand-off.ts";
+import { isGuarded } from "../guardrails/guardrails.ts";
+import { handOff, routeByRule } from "../handoffs/hand-off.ts";
 import { kindOf } from "../record/call-kind.ts";
 import { notRunChunk, textChunks } from "../record/chunks.ts";
 import { hasOpenStep, internalEventsOf, lastCallsOf, requestOf, stepsSinceHandoff } from "../record/message-record.ts";
@@ -15,7 +16,7 @@ import { convertClientResults } from "../tools/model-output.ts";
 import { toolFor } from "../tools/resolve-tools.ts";
 import { runnableCalls, settleCalls } from "../tools/settle-calls.ts";
 import { ownMetadata, runAgentCallback } from "./agent-callbacks.ts";
-import { callModel } from "./call-model.ts";
+import { callModel, maySpeak } from "./call-model.ts";
 import { endMetadata } from "./end-reply.ts";
 import { prepareRun } from "./prepare-run.ts";
 import { isStuck, repetitionApology } from "./repetition.ts";
@@ -78,7 +79,9 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
   }
   for (;;) {
     if (hasOpenStep(reply)) {
-      const refusal = (await guardInput(run)) ?? (agent.workflow ? undefined : await callModel(run));
+      if (readsWords(run)) await host.services.awaitTranscript?.();
+      const refusal =
+        (await guardInput(run)) ?? (agent.workflow || (await routeByRule(run)) ? undefined : await callModel(run));
       if (refusal !== undefined) return refuse(run, refusal);
     }
     if (agent.workflow) return void (await agent.workflow.drive(run, interruptedCallIds));
@@ -101,6 +104,12 @@ async function loop(run: Run, interruptedCallIds: Set<string>): Promise<"new age
     }
     host.openStep(emitted);
   }
+}
+
+/** Whether the run needs the words of a spoken message, and cannot go by its sound. */
+function readsWords(run: Run): boolean {
+  const { agent, rules } = run;
+  return Boolean(agent.workflow || agent.recall || rules.length > 0 || isGuarded(run, "input") || !maySpeak(run));
 }
 
 function refuse({ host }: Run, message: string): undefined {

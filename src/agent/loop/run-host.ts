@@ -84,6 +84,8 @@ export interface RunServices {
   requestHuman?(reason: string): void;
   /** The model that speaks, while the person who asked for the reply is in a voice call. */
   speakingModel?(): LanguageModel | undefined;
+  /** Resolves when all that has been said in a voice call has its transcript, or will get none. */
+  awaitTranscript?(): Promise<unknown> | undefined;
   /** Missing outside a Durable Object. */
   allowance?: RequestAllowance;
   /** Set for work that goes on beside the conversation. */

@@ -10,6 +10,7 @@ import type { ChatMessage, UserPart } from "../../protocol/messages.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Caller, InternalEvent } from "../record/internal-event.ts";
 import { callTimesIn, emptyReply, type MessageRecord, stateOf } from "../record/message-record.ts";
+import { chunkObserverOf } from "../trace/report-run.ts";
 import { endReply, withdrawStep } from "./end-reply.ts";
 import type { Run } from "./run.ts";
 import type { RunEnding, RunHost, RunServices } from "./run-host.ts";
@@ -63,17 +64,20 @@ export async function runInMemory(run: InMemoryRun, runAgent: Run["runAgent"]): 
   const ended = new AbortController();
   const meter = new Meter({
     checkBudget: async () => run.ledger?.checkBudget(),
-    record(call) {
+    record(call, timing) {
       reply.internalEvents.push({ type: "usage", ...call });
-      run.ledger?.record(call);
+      run.ledger?.record(call, timing);
     },
   });
+  // A side agent has no readers.
+  const observe = agent.onChunk && !run.services.purpose ? chunkObserverOf([agent], env, reply) : undefined;
   const commit = (chunks: Chunk[], internalEvents: InternalEvent[] = []) => {
     ended.signal.throwIfAborted();
     reply.internalEvents.push(...internalEvents, ...callTimesIn(chunks));
     for (const chunk of chunks) {
       applyChunk(reply.message, chunk);
       onChunk?.(chunk);
+      void observe?.(chunk);
     }
   };
   const end = (ending: RunEnding, chunks: Chunk[] = []) => {

@@ -53,4 +53,6 @@ export interface Run {
   model?: LanguageModel;
   fallbackModels: LanguageModel[];
   tools: ResolvedTools;
+  /** The enabled handoffs that have a `when`, in order. */
+  rules: Handoff[];
 }

@@ -1,7 +1,7 @@
 import type { Chunk } from "../../protocol/events.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
-import { internalEventsOf, type MessageRecord, stateOf } from "../record/message-record.ts";
+import { internalEventsOf, type MessageRecord, stateEventOf } from "../record/message-record.ts";
 
 /**
  * The chunks and internal events that start a reply. It inherits the state and the agent in charge from the reply
@@ -16,10 +16,10 @@ export function startReply(
   const name = request.options.agent;
   const isSameAgent = previous && internalEventsOf(previous, "request")[0]?.options.agent === name;
   const route = (isSameAgent && internalEventsOf(previous, "handoff").at(-1)?.route) || [];
-  const value = stateOf(previous);
+  const state = stateEventOf(previous);
   const internalEvents: InternalEvent[] = [request];
   if (route.length > 0) internalEvents.push({ type: "handoff", route });
-  if (value !== null) internalEvents.push({ type: "state", value });
+  if (state) internalEvents.push(state);
   const messageMetadata = { createdAt: Date.now(), agent: route.at(-1)?.agent ?? name, status: "running" } as const;
   const canOpenStepNow =
     agent && route.length === 0 && !agent.onRunStart && !agent.messageMetadata && !agent.stateSchema;

@@ -1,6 +1,8 @@
 import type { JSONSchema7, LanguageModelV4Prompt } from "@ai-sdk/provider";
-import { type FlexibleSchema, jsonSchema, parsePartialJson } from "ai";
+import { jsonSchema } from "@ai-sdk/provider-utils";
+import type { FlexibleSchema } from "ai";
 import { countSteps } from "../../protocol/messages.ts";
+import { parsePartialJson } from "../../support/ai-package.ts";
 import { settingsOf } from "../../support/server-settings.ts";
 import { toJson } from "../../support/values.ts";
 import { findRoundedInteger } from "../tools/tool-input.ts";

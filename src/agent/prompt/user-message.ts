@@ -5,12 +5,17 @@ import { textMessage } from "../../models/prompt-edits/edit-messages.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import type { Part } from "../../protocol/messages.ts";
 import { escapeTags } from "../../support/values.ts";
-import { fieldAt, nameField } from "../guardrails/client-fields.ts";
+import { attachmentKeyOf, fieldAt, nameField } from "../guardrails/client-fields.ts";
 import { internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import { passedParts } from "../record/passed-input.ts";
 import { noticesOf, type RenderContext } from "./render-context.ts";
 
+/** The text of a spoken message until its transcript comes. It is stored, so it must not change. */
+export const untranscribed = "…";
+
 export const withheldMessageNotice = "[A message was withheld here.]";
+
+type UserContent = (LanguageModelV4TextPart | LanguageModelV4FilePart)[];
 
 /** A user's message, or one that steered a reply, with its files and the context that came with it. */
 export function toUserMessage(
@@ -18,10 +23,21 @@ export function toUserMessage(
   record: MessageRecord,
   { id, parts }: { id: string; parts: Part[] },
 ): LanguageModelV4Message {
-  const content = passedParts(record, { id, parts }, rendering.isGuarded)
+  const content: UserContent | undefined = passedParts(record, { id, parts }, rendering.isGuarded)
     ?.filter((part) => part.type === "file" || part.type === "text")
     .map((part) => (part.type === "file" ? toFilePart(rendering, part) : { type: part.type, text: part.text }));
   if (!content) return textMessage("user", withheldMessageNotice);
+  if (id === record.message.id && "spoken" in (record.message.metadata ?? {}) && content[0]?.type === "text") {
+    const isTranscribed = content[0].text !== untranscribed;
+    const text = isTranscribed ? content[0].text : "[The user said something here that has no transcript.]";
+    // A model that is in the call may listen in place of reading, unless a guardrail has a say in what it gets.
+    const mayListen = !rendering.isGuarded && !record.verdict;
+    content[0] = {
+      type: "text",
+      text,
+      ...(mayListen && { providerOptions: { perdure: { speech: id, isTranscribed } } }),
+    };
+  }
   if (id === record.message.id) for (const text of noticesOf(rendering, record)) content.push({ type: "text", text });
   const name = id === record.message.id && record.message.metadata?.author?.name;
   if (name) content.push({ type: "text", text: `<author name=${quoteName(rendering, name)} />` });
@@ -56,7 +72,7 @@ function toFilePart(rendering: RenderContext, part: FileUIPart): LanguageModelV4
     readable &&
     rendering.fields.replacementOf(() => ({
       field: "attachment",
-      key: `attachment ${part.url}`,
+      key: attachmentKeyOf(part.url),
       read: () => textIn(readable),
     }));
   if (replacement !== undefined)

@@ -67,6 +67,7 @@ export type InternalEvent =
       isShared?: boolean;
       /** Whether the agent has input checks. */
       checksInput?: boolean;
+      hasOnChunk?: true;
       /** Whether the agent has `onRunEnd`. Missing in format 1. */
       hasOnRunEnd?: boolean;
     }
@@ -80,7 +81,17 @@ export type InternalEvent =
       /** The meter's count of one model call. Before format 3 it had only `usage`. */ type: "usage";
       usage: Usage;
     } & Partial<ModelCall>)
-  | { type: "state"; value: unknown }
+  | {
+      type: "state";
+      value: unknown /** What clients see of it, if not all, and by which agent's `clientState`. */;
+      shown?: { value: unknown; by: string };
+    }
+  | { /** When a sub-agent's time is up. */ type: "deadline"; at: number }
+  | {
+      /** The text that one of a spoken message's parts has come to have. */ type: "amendment";
+      index: number;
+      text: string;
+    }
   | { type: "recall"; lines: string[] }
   | {
       /** The server's words for the model: after a user's message, or before a reply. */
@@ -144,8 +155,10 @@ export type InternalEvent =
       type: "step";
       step: number;
       provider: string;
-      /** Empty for the step that holds a workflow's calls. */
+      /** Empty for the step that holds a workflow's calls, or a handoff by rule. */
       modelId: string;
+      /** The agent whose rule has made that handoff. */
+      ruleOf?: string;
       finishReason: LanguageModelV4FinishReason;
       usage: Usage;
       /** The call has a `usage` event of its own. Missing before format 3. */

@@ -79,7 +79,17 @@ export function requestOf(reply: MessageRecord): InternalEventOf<"request"> {
 
 /** The chat's state as of this reply, or null if it has none. */
 export function stateOf(reply: MessageRecord | undefined): unknown {
-  return reply?.internalEvents.findLast((event) => event.type === "state")?.value ?? null;
+  return stateEventOf(reply)?.value ?? null;
+}
+
+/** What clients may see of it. */
+export function clientStateOf(reply: MessageRecord | undefined): unknown {
+  const event = stateEventOf(reply);
+  return (event?.shown ?? event)?.value ?? null;
+}
+
+export function stateEventOf(reply: MessageRecord | undefined): InternalEventOf<"state"> | undefined {
+  return reply?.internalEvents.findLast((event) => event.type === "state");
 }
 
 export function stepsSinceHandoff({ internalEvents }: MessageRecord): number {

@@ -1,5 +1,6 @@
 import type { FlexibleSchema } from "ai";
 import * as z from "zod";
+import { checkNumbers } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import { defineTool, type Tool, type ToolOptions } from "../define/define-tool.ts";
 import type { AgentSource } from "../define/find-agent.ts";
@@ -11,6 +12,8 @@ export type AgentToolOptions<INPUT> = Pick<
 > & {
   /** The sub-agent gets this input as JSON. Default: a workflow's own, or else `{ prompt }`, which it gets as text. */
   inputSchema?: FlexibleSchema<INPUT>;
+  /** Bounds the sub-agent's work, also across a crash, but not its waits. Its parent then gets an error result. Default: none. */
+  timeoutMs?: number;
 };
 
 /** What an agent gives whoever it works for: its structured output, or else its last text. */
@@ -28,8 +31,9 @@ const promptSchema = z.object({
  */
 export function agentTool<OUTPUT, INPUT = { prompt: string }>(
   agent: AgentSource<Agent<unknown, OUTPUT>>,
-  options: AgentToolOptions<INPUT> = {},
+  { timeoutMs, ...options }: AgentToolOptions<INPUT> = {},
 ): Tool<INPUT, AnswerOf<OUTPUT>> {
+  checkNumbers("agentTool", { timeoutMs }, { timeoutMs: 1 });
   const known = typeof agent === "function" ? undefined : agent;
   const given = options.inputSchema ?? known?.workflow?.inputSchema;
   const tool = defineTool<INPUT, AnswerOf<OUTPUT>>({
@@ -39,5 +43,7 @@ export function agentTool<OUTPUT, INPUT = { prompt: string }>(
     metadata: { agent: true },
   });
   const toText = (input: unknown) => (given ? JSON.stringify(input) : (input as { prompt: string }).prompt);
-  return Object.assign(tool, { subAgent: { agent: agent as AgentSource, toText } } satisfies Partial<ResolvedTool>);
+  return Object.assign(tool, {
+    subAgent: { agent: agent as AgentSource, toText, timeoutMs },
+  } satisfies Partial<ResolvedTool>);
 }

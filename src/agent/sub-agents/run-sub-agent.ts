@@ -8,6 +8,7 @@ import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 import { checkStateFits } from "../tools/state.ts";
 import { createSubAgentHost } from "./sub-agent-host.ts";
 import { subAgentQuestionOf, subAgentReplyOf } from "./sub-agent-reply.ts";
+import { TimeLimit } from "./time-limit.ts";
 
 const maxDepth = 4;
 
@@ -42,21 +43,27 @@ export async function runSubAgent(
   const status = () => child.message.metadata?.status;
   // Only a sub-agent that was running at the crash or interrupt can have calls whose outcome is unknown.
   const hasInterruptedCalls = wasInterrupted && status() === "running";
+  const limit = new TimeLimit(host, subAgent.timeoutMs);
   if (status() === undefined) {
-    host.commit([{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }]);
+    host.commit(
+      [{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }],
+      limit.begin(),
+    );
   } else if (
     status() !== "completed" &&
     !internalEventsOf(parent.reply, "child").some((event) => event.toolCallId === callId)
   ) {
     // A retried workflow step takes over the earlier try's reply. Clients cannot answer that try's calls, so close
     // them.
-    host.commit([...closeCalls(child), reopenReply(child)]);
+    host.commit([...closeCalls(child), reopenReply(child)], limit.begin());
   } else if (status() === "waiting") {
-    host.commit([reopenReply(child)]);
+    host.commit([reopenReply(child)], limit.afterWaitSince(child.message.metadata?.finishedAt ?? Date.now()));
   }
   if (status() === "running") {
     if (hasOpenStep(child)) host.withdraw();
-    await run.runAgent(host, { agent, env: context.env, wasInterrupted: hasInterruptedCalls, outer: run });
+    await limit.enforce((limited) =>
+      run.runAgent(limited, { agent, env: context.env, wasInterrupted: hasInterruptedCalls, outer: run }),
+    );
   }
   parent.signal.throwIfAborted();
   return status() === "waiting" ? undefined : { output: answerIn(child, agent.outputSchema !== undefined) };

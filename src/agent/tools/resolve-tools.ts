@@ -36,6 +36,7 @@ export interface ResolvedTool extends ToolOptions {
 export interface SubAgentSpec {
   agent: AgentSource;
   toText(input: unknown): string;
+  timeoutMs?: number;
 }
 
 export type ResolvedTools = Map<string, ResolvedTool>;

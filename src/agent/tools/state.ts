@@ -9,7 +9,8 @@ import { toJson } from "../../support/values.ts";
 import { misconfigured } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
-import type { InternalEvent } from "../record/internal-event.ts";
+import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
+import { stateEventOf } from "../record/message-record.ts";
 import { describeIssues } from "./validate-value.ts";
 
 export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
@@ -31,12 +32,47 @@ export function checkState(schema: StateSchema, state: unknown): { value?: unkno
     : { value };
 }
 
-export function replaceState(value: unknown): StateChange {
-  return changeTo(value, [{ op: "replace", path: "", value }]);
+export function replacementOfState(value: unknown): Chunk {
+  return { type: "data-state-patch", data: [{ op: "replace", path: "", value }] };
 }
 
-function changeTo(value: unknown, patch: PatchOperation[]): StateChange {
-  return { chunks: [{ type: "data-state-patch", data: patch }], internalEvents: [{ type: "state", value }] };
+/** Clients hear of the state only from what is stored here, so no protocol, replay or export can have more than `clientState` gave. */
+function changeTo(run: Run, value: unknown, patch?: PatchOperation[]): StateChange {
+  const before = stateEventOf(outermostOf(run).host.reply);
+  const shown = project(run, value, before?.shown);
+  const internalEvents: InternalEvent[] = [{ type: "state", value, shown }];
+  if (!shown && !before?.shown && patch) return { chunks: [{ type: "data-state-patch", data: patch }], internalEvents };
+  const isSame = shown && before?.shown && JSON.stringify(shown.value) === JSON.stringify(before.shown.value);
+  return {
+    chunks: [isSame ? { type: "data-state-patch", data: [] } : replacementOfState(shown ? shown.value : value)],
+    internalEvents,
+  };
+}
+
+function outermostOf(run: Run): Run {
+  return run.outer ? outermostOf(run.outer) : run;
+}
+
+/** The agent in charge of the outermost run comes first, then those that it has the chat from, and then a sub-agent's. */
+function agentsOver({ outer, route }: Run): Agent[] {
+  return [...(outer ? agentsOver(outer) : []), ...route.map(({ agent }) => agent).reverse()];
+}
+
+type Shown = InternalEventOf<"state">["shown"];
+
+function project(run: Run, value: unknown, before: Shown): Shown {
+  const agents = agentsOver(run);
+  const agent = agents.find(({ clientState }) => clientState);
+  // Naming an agent without a projection must not lay bare what another has hidden.
+  if (!agent) return agents.some(({ name }) => name === before?.by) ? undefined : before;
+  try {
+    const shown = agent.clientState?.(structuredClone(value));
+    if (shown instanceof Promise) throw new Error("It must not be async.");
+    return { value: toJson(shown ?? null), by: agent.name };
+  } catch (error) {
+    logError("clientState failed, so clients see no state", error, run.context);
+    return { value: null, by: agent.name };
+  }
 }
 
 /**
@@ -48,10 +84,20 @@ export function checkStateFits({ name, stateSchema }: Agent, state: unknown): vo
 }
 
 /** Gives the chat's state the defaults of the agent that now takes it on. Other agents' fields stay. */
-export function adoptState({ host, agent, context }: Run, initial: unknown): void {
+export function adoptState(run: Run, initial: unknown): void {
+  const state = run.host.services.state();
+  const value = withDefaults(run, state, initial);
+  // A deploy or a handoff may also have brought another `clientState`.
+  const { shown } = stateEventOf(outermostOf(run).host.reply) ?? {};
+  const isSame = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b);
+  if (value === null || (isSame(value, state) && isSame(shown, project(run, value, shown)))) return;
+  const { chunks, internalEvents } = changeTo(run, value);
+  run.host.commit(chunks, internalEvents);
+}
+
+function withDefaults({ agent, context }: Run, state: unknown, initial: unknown): unknown {
   const { stateSchema } = agent;
-  if (!stateSchema) return;
-  const state = host.services.state();
+  if (!stateSchema) return state;
   const given = state ?? initial ?? {};
   let checked = checkState(stateSchema, given);
   if (checked.problem !== undefined && state !== null) {
@@ -61,10 +107,7 @@ export function adoptState({ host, agent, context }: Run, initial: unknown): voi
   }
   if (checked.problem !== undefined)
     throw misconfigured(`The stateSchema of "${agent.name}" needs defaults: ${checked.problem}`);
-  const value = isRecord(state) && isRecord(checked.value) ? { ...state, ...checked.value } : checked.value;
-  if (JSON.stringify(value) === JSON.stringify(state)) return;
-  const { chunks, internalEvents } = replaceState(value);
-  host.commit(chunks, internalEvents);
+  return isRecord(state) && isRecord(checked.value) ? { ...state, ...checked.value } : checked.value;
 }
 
 /** One tool attempt's view of the state. Its changes count only when they are committed with its result. */
@@ -99,7 +142,7 @@ export class StateDraft {
       for (const recipe of this.#recipes.splice(0)) this.update(recipe);
     }
     return this.#uncommitted?.patch.length
-      ? changeTo(this.#uncommitted.value, this.#uncommitted.patch)
+      ? changeTo(this.#run, this.#uncommitted.value, this.#uncommitted.patch)
       : { chunks: [], internalEvents: [] };
   }
 

@@ -1,7 +1,9 @@
 import type { StoredFile } from "../../models/large-files.ts";
 import { decodeText } from "../../protocol/decode-text.ts";
 import { fixedLimits } from "../../protocol/limits.ts";
+import { attachmentKeyOf, nameField } from "../guardrails/client-fields.ts";
 import type { RunServices } from "../loop/run-host.ts";
+import { internalEventsOf } from "../record/message-record.ts";
 import { verdictOf } from "../record/passed-input.ts";
 
 /** A chat's text files: what tools have written, and beneath that the user's text attachments. */
@@ -20,16 +22,33 @@ export interface WorkspaceStore {
 
 const messagesSearched = 200;
 
-/** The files that people have attached, the newest first. */
+/** The files that people have attached, the newest first, as the input guardrails have left them. */
 export function attachmentsOf(services: RunServices): { name: string; url: string; file: StoredFile }[] {
-  return Array.from(Iterator.from(services.conversation()).take(messagesSearched)).flatMap((record) => {
+  const records = Array.from(Iterator.from(services.conversation()).take(messagesSearched));
+  const verdicts = new Map(
+    records
+      .toReversed()
+      .flatMap((record) => internalEventsOf(record, "field-verdict").map(({ key, verdict }) => [key, verdict])),
+  );
+  return records.flatMap((record) => {
     const inputs = [record.message, ...record.message.parts.filter((part) => part.type === "steering-message")];
     const parts = inputs
       .reverse()
       .flatMap(({ id, parts }) => (verdictOf(record, id)?.block === undefined ? parts : []));
     return parts.flatMap((part) => {
       const file = part.type === "file" && !part.providerMetadata?.perdure && services.findFile(part.url);
-      return file && part.type === "file" ? { name: part.filename || "attachment.txt", url: part.url, file } : [];
+      if (!file || part.type !== "file") return [];
+      const [onText, onName] = [attachmentKeyOf(part.url), nameField(part.filename ?? "").key].map((key) =>
+        verdicts.get(key),
+      );
+      if (onText?.block !== undefined) return [];
+      const name = (onName?.block === undefined && (onName?.rewrite ?? part.filename)) || "attachment.txt";
+      const bytes = onText?.rewrite === undefined ? undefined : new TextEncoder().encode(onText.rewrite);
+      return {
+        name,
+        url: part.url,
+        file: bytes ? { mediaType: "text/plain", size: bytes.length, read: () => bytes } : file,
+      };
     });
   });
 }

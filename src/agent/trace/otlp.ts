@@ -5,10 +5,29 @@ import type { Span } from "../../protocol/trace.ts";
 import { withDeadline } from "../../support/wait.ts";
 import { flatten } from "./trace-of.ts";
 
-type Attributes = Record<string, string | number | undefined>;
+export type Attributes = Record<string, string | number | undefined>;
 
 const [spanKindInternal, spanKindClient] = [1, 3];
 const statusCodeError = 2;
+
+export const scope = { name: "perdure" };
+
+const conventionalNames: Record<string, string> = {
+  google: "gcp.gemini",
+  mistral: "mistral_ai",
+  azure: "azure.ai.openai",
+  xai: "x_ai",
+  "amazon-bedrock": "aws.bedrock",
+};
+
+export function providerNameOf(provider: string): string {
+  const [name = ""] = provider.split(".");
+  return conventionalNames[name] ?? name;
+}
+
+export function collectorOf(env: Settings): string | undefined {
+  return readSetting(env.OTEL_EXPORTER_OTLP_ENDPOINT)?.replace(/(\/v1\/traces)?\/*$/, "");
+}
 
 /** A span's name and attributes by OpenTelemetry's conventions for generative AI, where they have a name for it. */
 function describe({ kind, name, id, provider = "", usage, outcome }: Span): [string, Attributes] {
@@ -26,7 +45,7 @@ function describe({ kind, name, id, provider = "", usage, outcome }: Span): [str
   if (kind === "workflow") return asOperation("invoke_workflow", { "gen_ai.workflow.name": name });
   if (kind === "model")
     return asOperation("chat", {
-      "gen_ai.provider.name": provider.split(".")[0],
+      "gen_ai.provider.name": providerNameOf(provider),
       "gen_ai.request.model": name,
       ...tokens,
     });
@@ -34,7 +53,7 @@ function describe({ kind, name, id, provider = "", usage, outcome }: Span): [str
   return [`${kind} ${name}`, { "error.type": kind === "retry" ? outcome : undefined }];
 }
 
-function toKeyValues(attributes: Attributes) {
+export function toKeyValues(attributes: Attributes): object[] {
   return Object.entries(attributes).flatMap(([key, value]) => {
     if (value === undefined) return [];
     return { key, value: typeof value === "number" ? { intValue: String(value) } : { stringValue: value } };
@@ -43,7 +62,7 @@ function toKeyValues(attributes: Attributes) {
 
 /** Posts a run's spans as OTLP over HTTP with JSON, if the settings name a collector. */
 export async function exportTrace(trace: Span, chatId: string, env: Settings): Promise<void> {
-  const endpoint = readSetting(env.OTEL_EXPORTER_OTLP_ENDPOINT)?.replace(/(\/v1\/traces)?\/*$/, "");
+  const endpoint = collectorOf(env);
   if (!endpoint) return;
   // A run that is retried ends twice, and each ending is a trace of its own.
   const traceId = (await sha256(`${trace.id} ${trace.end}`)).slice(0, 32);
@@ -73,8 +92,21 @@ export async function exportTrace(trace: Span, chatId: string, env: Settings): P
       status: isFailure ? { code: statusCodeError } : {},
     };
   });
-  const resource = { attributes: toKeyValues({ "service.name": readSetting(env.OTEL_SERVICE_NAME) ?? "perdure" }) };
-  const body = JSON.stringify({ resourceSpans: [{ resource, scopeSpans: [{ scope: { name: "perdure" }, spans }] }] });
+  await post(endpoint, "traces", env, {
+    resourceSpans: [{ resource: resourceOf(env), scopeSpans: [{ scope, spans }] }],
+  });
+}
+
+export function resourceOf(env: Settings): object {
+  return { attributes: toKeyValues({ "service.name": readSetting(env.OTEL_SERVICE_NAME) ?? "perdure" }) };
+}
+
+export async function post(
+  endpoint: string,
+  path: "traces" | "metrics",
+  env: Settings,
+  request: object,
+): Promise<void> {
   const headers = new Headers({ "content-type": "application/json" });
   for (const [, name = "", value = ""] of (readSetting(env.OTEL_EXPORTER_OTLP_HEADERS) ?? "").matchAll(
     /([^=,]+)=([^,]*)/g,
@@ -82,10 +114,10 @@ export async function exportTrace(trace: Span, chatId: string, env: Settings): P
     headers.set(name.trim(), value.trim().replace(/(%[0-9a-f]{2})+/gi, decodeURIComponent));
   }
   await withDeadline({ ms: 10_000, reason: () => new Error("The collector did not answer.") }, async (signal) => {
-    const response = await fetch(`${endpoint}/v1/traces`, {
+    const response = await fetch(`${endpoint}/v1/${path}`, {
       method: "POST",
       headers,
-      body,
+      body: JSON.stringify(request),
       signal,
     });
     await response.body?.cancel();

@@ -1,4 +1,5 @@
 import type { Env } from "../../models/settings.ts";
+import type { Chunk } from "../../protocol/events.ts";
 import { textOf } from "../../protocol/messages.ts";
 import { log, logError } from "../../support/log.ts";
 import { settingsOf } from "../../support/server-settings.ts";
@@ -54,4 +55,24 @@ export async function callOnRunEnd(agents: AgentSource[], env: Env, reply: Messa
   } catch (error) {
     logError("onRunEnd failed", error, context);
   }
+}
+
+/** Gives a function that hands a reply's chunks to its agent's `onChunk`, in order and after its readers have them. Its promise never rejects. */
+export function chunkObserverOf(
+  agents: AgentSource[],
+  env: Env,
+  reply: MessageRecord,
+): (chunk: Chunk) => Promise<unknown> {
+  const request = requestOf(reply);
+  const context = contextOf(request, env, { state: () => stateOf(reply) });
+  const agent = lookUpAgent(agents, request.options.agent, context);
+  let hasFailed = false;
+  const logFirstFailure = (error: unknown) => {
+    if (!hasFailed) logError("onChunk failed", error, context);
+    hasFailed = true;
+  };
+  return (chunk) => {
+    const copy = structuredClone(chunk);
+    return agent.then((found) => found?.onChunk?.(copy, context)).catch(logFirstFailure);
+  };
 }

@@ -1,5 +1,6 @@
 import type { JSONObject } from "@ai-sdk/provider";
-import { type FlexibleSchema, jsonSchema } from "ai";
+import { jsonSchema } from "@ai-sdk/provider-utils";
+import type { FlexibleSchema } from "ai";
 import { fixedLimits } from "../../protocol/limits.ts";
 import type { ToolPart, User } from "../../protocol/messages.ts";
 import { toJson } from "../../support/values.ts";

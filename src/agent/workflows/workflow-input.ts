@@ -41,5 +41,5 @@ export async function parseWorkflowInput(
 }
 
 export function isWorkflowReply(reply: MessageRecord): boolean {
-  return internalEventsOf(reply, "step").some((step) => !step.modelId);
+  return internalEventsOf(reply, "step").some((step) => !step.modelId && !step.ruleOf);
 }

@@ -16,7 +16,7 @@ const finalRefusals = new Set<unknown>(["FORBIDDEN", "UNKNOWN_AGENT", "VALIDATIO
 /** The command's id is the same for each try, so a crash before the schedule has moved on does not send twice. */
 export async function fireSchedule(chat: Chat, schedule: StoredSchedule): Promise<void> {
   const { schedules: table } = chat;
-  const { id, message: text, at, request, isUnattended } = schedule;
+  const { id, message: text, at, request, unattendedRuns } = schedule;
   const { agent, context } = request.options;
   const isOwn = ({ origin, message }: MessageRecord) =>
     causeOf(origin) === "schedule" && (message.metadata as { schedule?: string }).schedule === id;
@@ -31,7 +31,7 @@ export async function fireSchedule(chat: Chat, schedule: StoredSchedule): Promis
       options: { agent, context },
       whenBusy: "queue",
       whenWaiting: "queue",
-      schedule: { isUnattended },
+      schedule: { unattendedRuns },
     } as const;
     if (!isStillQueued) await executeCommand(chat, request.caller, { ...command, history: [] });
   } catch (error) {

@@ -1,4 +1,4 @@
-import { stateOf } from "../../agent/record/message-record.ts";
+import { clientStateOf } from "../../agent/record/message-record.ts";
 import { PerdureError } from "../../protocol/errors.ts";
 import { parseRunId, type RunRef } from "../../protocol/ids.ts";
 import type { Chat } from "../chat.ts";
@@ -44,6 +44,10 @@ export function busy(): PerdureError {
 /** Sends readers the changed history. The event is not stored, so a reader with an earlier cursor gets a snapshot. */
 export function announceHistory(chat: Chat): void {
   chat.feed.write();
-  chat.feed.add(noMessage, { type: "session-history", ...newestPage(chat), state: stateOf(latestRunOf(chat)) }, null);
+  chat.feed.add(
+    noMessage,
+    { type: "session-history", ...newestPage(chat), state: clientStateOf(latestRunOf(chat)) },
+    null,
+  );
   chat.state.floor = chat.feed.cursor;
 }

@@ -29,6 +29,7 @@ export async function createRunRequest(
     options: { ...options, agent: agent.name },
     isShared: chat.isShared || undefined,
     checksInput: guardrailsOf(agent, "input").length > 0 || undefined,
+    hasOnChunk: agent.onChunk ? true : undefined,
     hasOnRunEnd: agent.onRunEnd !== undefined,
   };
 }

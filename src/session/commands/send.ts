@@ -8,7 +8,7 @@ import type { SendCommand } from "../../protocol/parse-chat-request.ts";
 import { checkLength } from "../../protocol/parse-message.ts";
 import type { Chat } from "../chat.ts";
 import { markBranchForIndex } from "../outbox/search-rows.ts";
-import { submit } from "../runs/gate.ts";
+import { resumesRestoredChat, submit } from "../runs/gate.ts";
 import { checkRoomInQueue } from "../runs/queue.ts";
 import { addMessage, endRun, isSuggesting, isUnfinished, type RunRequest, stopped } from "../runs/turns.ts";
 import { waitsForPerson, waitsForStaff } from "../runs/waits.ts";
@@ -29,7 +29,7 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
     // A schedule's message is for the agent, so it is sent again once the agent has the chat back.
     if ((isBusy && command.whenBusy === "reject") || (chat.isHeld && command.schedule)) throw busy();
     const interrupts = command.whenBusy === "interrupt" && !waitsForStaff(chat);
-    if ((isBusy && !interrupts) || (chat.awaitsResume && caller.isServer)) checkRoomInQueue(chat);
+    if ((isBusy && !interrupts) || (chat.awaitsResume && !resumesRestoredChat(caller, "send"))) checkRoomInQueue(chat);
     if (chat.isEmpty) checkHistory(command.history, chat.limits);
     const storeMessage = prepareUserMessage(chat, caller, command.message);
 
@@ -44,7 +44,7 @@ export async function send(chat: Chat, caller: Caller, command: SendCommand): Pr
       const handling = {
         steers: isBusy && command.whenBusy === "steer" && !chat.isHeld,
         isImpatient: command.whenWaiting === "always-stop",
-        isUnattended: command.schedule?.isUnattended,
+        unattendedRuns: command.schedule?.unattendedRuns,
       };
       return { messageId: message.id, run: submit(chat, { message, origin, request }, handling, isBusy && interrupts) };
     };

@@ -23,6 +23,7 @@ export function publishRunEnd(chat: Chat, reply: StoredMessage): void {
     publishEvent(chat, { type: "run.failed", data: { ...data, code: error?.code ?? "INTERNAL_ERROR" } });
   else publishEvent(chat, { type: status === "stopped" ? "run.stopped" : "run.completed", data });
 
+  chat.metrics?.addRun(reply.message.metadata);
   const { options, hasOnRunEnd = true } = requestOf(reply);
   const agent = findStaticAgent(chat.agents, options.agent);
   if (agent ? agent.onRunEnd : hasOnRunEnd)

@@ -4,14 +4,14 @@ import { failedWith } from "../../agent/loop/run-host.ts";
 import { startReply } from "../../agent/loop/start-reply.ts";
 import type { Caller, Cause, InternalEvent, Origin } from "../../agent/record/internal-event.ts";
 import type { MessageRecord } from "../../agent/record/message-record.ts";
-import { internalEventsOf, originOf, requestOf, stateOf } from "../../agent/record/message-record.ts";
+import { clientStateOf, internalEventsOf, originOf, requestOf, stateOf } from "../../agent/record/message-record.ts";
 import type { CheckedAnswer } from "../../agent/tools/check-answer.ts";
-import { replaceState } from "../../agent/tools/state.ts";
+import { replacementOfState } from "../../agent/tools/state.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import { newId, noRun, type RunRef } from "../../protocol/ids.ts";
 import { fixedLimits } from "../../protocol/limits.ts";
-import { identityOf } from "../../protocol/messages.ts";
+import { identityOf, isSameUser } from "../../protocol/messages.ts";
 import type { ParsedCommand } from "../../protocol/parse-command.ts";
 import { checkChallenge } from "../../user/client/challenge.ts";
 import { ownKeyOf } from "../../user/client/own-key.ts";
@@ -73,7 +73,8 @@ export async function admit(chat: Chat, caller: Caller, asked: Asked): Promise<v
 
 /** Only the visitor's own message, or an explicit `resume`, lets a restored chat go on. */
 export function resumesRestoredChat(caller: Caller, asked: Asked): boolean {
-  return asked === "resume" || ((asked === "send" || asked === "edit") && originOf(caller).by === "client");
+  const isVisitor = originOf(caller).by === "client" && isSameUser(caller.user, caller.owner);
+  return asked === "resume" || (isVisitor && (asked === "send" || asked === "edit"));
 }
 
 /** Throws for a command that asks for a run which can neither start nor wait in the queue. */
@@ -113,14 +114,14 @@ export function startNext(chat: Chat): void {
 function takeTurn(
   chat: Chat,
   incoming: IncomingMessage,
-  { isSilent, isUnattended, replyId }: Partial<QueuedMessage>,
+  { isSilent, unattendedRuns, replyId }: Partial<QueuedMessage>,
 ): RunRef {
   if (isSilent || obstacleTo(chat, incoming.request)) {
     addSilentMessage(chat, incoming);
     return noRun;
   }
   addMessage(chat, incoming);
-  return beginReply(chat, { ...incoming.request, cause: causeOf(incoming.origin) }, { replyId, isUnattended });
+  return beginReply(chat, { ...incoming.request, cause: causeOf(incoming.origin) }, { replyId, unattendedRuns });
 }
 
 /** What a new version takes over from the one that it replaces. */
@@ -170,7 +171,7 @@ function beginReply(
   request: RunRequest,
   {
     replyId = newId("msg"),
-    isUnattended = request.cause === "task",
+    unattendedRuns = request.cause === "task" ? 1 : undefined,
     replaced,
     inherited,
   }: Partial<QueuedMessage> & { replaced?: StoredMessage; inherited?: Inheritance },
@@ -188,7 +189,7 @@ function beginReply(
     stateOf(previous) !== null &&
     tree.childrenOf(tree.get(state.head)?.parent ?? 0).length + tree.childrenOf(state.head).length > 1;
   const hasSteps = Boolean(inherited?.chunks.length);
-  const before = hasSteps ? (inherited?.chunks ?? []) : isVersion ? replaceState(stateOf(previous)).chunks : [];
+  const before = hasSteps ? (inherited?.chunks ?? []) : isVersion ? [replacementOfState(clientStateOf(previous))] : [];
   const told = takeNotices(chat, hasSteps ? undefined : replaced);
   chat.append({ id: replyId, role: "assistant", parts: [] }, { by: "run" });
   addToReply(
@@ -199,7 +200,7 @@ function beginReply(
   // A new reply ends the wait for the events that came for the one before.
   const events = state.events?.filter(({ cursor = 0 }) => state.tasks?.some(({ since }) => since <= cursor));
   state.events = events?.length ? events : undefined;
-  state.unattendedRuns = isUnattended ? (state.unattendedRuns ?? 0) + 1 : undefined;
+  state.unattendedRuns = unattendedRuns === undefined ? undefined : (state.unattendedRuns ?? 0) + unattendedRuns;
   setRunning(chat, false);
   if ((state.unattendedRuns ?? 0) > limits.unattendedRuns) {
     const text = `The agent has stopped at its limit of ${limits.unattendedRuns} runs in a row with no word from a person. Write to let it go on.`;

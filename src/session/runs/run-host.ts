@@ -46,8 +46,8 @@ export class RunControl {
     this.#chat = chat;
     this.meter = new Meter({
       checkBudget: ledger.checkBudget,
-      record: (call) => {
-        ledger.record(call);
+      record: (call, timing) => {
+        ledger.record(call, timing);
         if (!this.isEnded) note({ type: "usage", ...call });
       },
     });
@@ -221,8 +221,8 @@ function servicesFor(
   const { caller, cause } = request;
   chat.state.promptForms ??= {};
   // A run that nobody asked for could go round the limit on such runs by scheduling the next. A cron is no faster than this.
-  const isUnattended = ({ at, cron }: Schedule) =>
-    (cause === "task" || cause === "schedule") && !cron && at < Date.now() + 60_000;
+  const unattendedRuns = ({ at, cron }: Schedule) =>
+    cause === "task" || cause === "schedule" ? Number(!cron && at < Date.now() + 60_000) : undefined;
   return {
     promptForms: chat.state.promptForms,
     meter: run.meter,
@@ -235,7 +235,7 @@ function servicesFor(
       all: () => chat.schedules.all(),
       add: (schedule) =>
         run.transact(() =>
-          chat.schedules.put({ ...schedule, request, since: place.since, isUnattended: isUnattended(schedule) }),
+          chat.schedules.put({ ...schedule, request, since: place.since, unattendedRuns: unattendedRuns(schedule) }),
         ),
       remove: (id) => run.transact(() => chat.schedules.remove(id)),
     },
@@ -245,6 +245,7 @@ function servicesFor(
     },
     requestHuman: chat.staff && ((reason) => run.transact(() => requestHuman(chat, reason))),
     // A call's model answers only the person who calls.
+    awaitTranscript: () => chat.voiceCall && unlessAborted(chat.voiceCall.turns.allTranscribed(), run.signal),
     speakingModel: () =>
       chat.voiceCall && isSameUser(chat.voiceCall.user, caller.user) ? chat.voiceCall.call?.model : undefined,
     isShared: () => chat.isShared,

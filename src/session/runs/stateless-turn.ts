@@ -73,7 +73,11 @@ export async function startStatelessTurn(
     chat.hasStatelessResources = false;
     // A commit has the outbox deliver.
     if (opened.size > 0) chat.transact(() => {});
-    await Promise.all([logRun(env, reply, () => question), callOnRunEnd([agent], env, reply)]);
+    await Promise.all([
+      logRun(env, reply, () => question),
+      callOnRunEnd([agent], env, reply),
+      chat.metrics?.addRun(reply.message.metadata).send(),
+    ]);
   };
   waitUntil(finish());
   return { ended: run.then(() => reply.message) };

@@ -21,6 +21,7 @@ import { listsOf, ownersList, pluginsList, Reporter } from "../outbox/reporter.t
 import { runEndConsumer } from "../outbox/run-end.ts";
 import { type Subscriber, subscribersOf } from "../outbox/server-event.ts";
 import { startNext } from "../runs/gate.ts";
+import { observeChunks } from "../runs/observe-chunks.ts";
 import { resourceConsumer } from "../runs/resources.ts";
 import { hasRunningWork, launchRuns, nextDeadlineOf, recoverRuns } from "../runs/runner.ts";
 import { nameChat } from "../runs/titles.ts";
@@ -233,6 +234,7 @@ export class ChatRuntime {
       },
     });
     const sockets = new Sockets(chat, (caller, command) => this.execute(caller, command), ctx.getWebSockets());
+    observeChunks(chat);
     this.#opened = { chat, sockets };
     return this.#opened;
   }
@@ -242,6 +244,7 @@ export class ChatRuntime {
     // A model listens throughout a call, and staff could not be heard in it.
     if (chat.isHeld) chat.voiceCall?.end("handover");
     if (chat.staff) this.sockets.updateStaff();
+    if (chat.metrics && !hasRunningWork(chat)) chat.waitUntil(chat.metrics.send());
     this.#setAlarm();
     // A run's model call goes first. Only a new chat's report is urgent, as its user may look for it at once.
     if (chat.state.status !== "running" || chat.state.revision === undefined) this.#outbox.deliver();

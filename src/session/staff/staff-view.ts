@@ -1,5 +1,10 @@
 import { isSubAgentsCall, kindOf } from "../../agent/record/call-kind.ts";
-import { internalEventsOf, type MessageRecord, resultEventOf } from "../../agent/record/message-record.ts";
+import {
+  internalEventsOf,
+  type MessageRecord,
+  resultEventOf,
+  stateEventOf,
+} from "../../agent/record/message-record.ts";
 import { outcomeOf } from "../../agent/record/steps.ts";
 import { mirroredCallId, subAgentReplyOf } from "../../agent/sub-agents/sub-agent-reply.ts";
 import { type ChatMessage, PerdureError } from "../../protocol/index.ts";
@@ -7,6 +12,7 @@ import { fixedLimits } from "../../protocol/limits.ts";
 import { isSettled, isToolPart } from "../../protocol/messages.ts";
 import type { StaffView, Withheld } from "../../protocol/staff.ts";
 import type { Chat } from "../chat.ts";
+import { latestRunOf } from "../runs/latest-run.ts";
 import { tasksOf } from "../runs/tasks.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 
@@ -32,12 +38,14 @@ export function staffViewOf(chat: Chat, records: MessageRecord[]): StaffView {
   const withheld = byId
     .map(([id, record]) => [id, withheldIn(record)] as const)
     .filter(([, found]) => Object.keys(found).length > 0);
+  const state = stateEventOf(latestRunOf(chat));
   const { reason, contact, staff, isOpen = false } = chat.state.handover ?? {};
   return {
     summary: chat.state.home && chat.staff?.lineOf(chat.handle),
     notes: chat.notes.all(),
     withheld: Object.fromEntries(withheld),
     request: { reason, contact, staff, isOpen },
+    ...(state?.shown && { privateState: state.value }),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { Origin } from "../../agent/record/internal-event.ts";
+import type { InternalEventOf, Origin } from "../../agent/record/internal-event.ts";
 import { type MessageRecord, originOf } from "../../agent/record/message-record.ts";
 import { applyChunk } from "../../protocol/apply-chunk.ts";
 import { isChunk } from "../../protocol/events.ts";
@@ -23,11 +23,17 @@ export function readMessage(node: TreeNode, rows: JournalRow[]): StoredMessage {
   if (node.feedback) message.metadata = { ...message.metadata, feedback: JSON.parse(node.feedback) };
   const size = rows.reduce((sum, row) => sum + row.size, 0);
   const internalEvents = rows.flatMap((row) => row.internalEvents ?? []);
+  for (const event of internalEvents) if (event.type === "amendment") amend(message, event);
   const [cut, verdict] = [node.cut, node.verdict].map((json) => (json ? JSON.parse(json) : undefined));
   const origin = internalEvents.find((event) => event.type === "origin")?.origin;
   const isReply = node.role === "assistant" && internalEvents[0]?.type === "request";
   const record = { key: node.key, message, internalEvents, size, cut, verdict };
   return { ...record, origin: origin ?? (isReply ? { by: "run" } : originBeforeFormat3(record)) };
+}
+
+export function amend({ parts }: ChatMessage, { index, text }: InternalEventOf<"amendment">): void {
+  const part = parts[index];
+  if (part?.type === "text") parts[index] = { ...part, text };
 }
 
 /** Older formats stored no origin, only its traces. */

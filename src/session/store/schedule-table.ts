@@ -9,8 +9,8 @@ export type StoredSchedule = Schedule & {
   /** The key of the reply that made it, and the call. Missing before format 3. */
   since?: number;
   toolCallId?: string;
-  /** Its turn counts towards `limits.unattendedRuns`. */
-  isUnattended?: boolean;
+  /** What its turn adds to the count of runs that no person asked for. If a person did ask for it, the count starts anew. */
+  unattendedRuns?: number;
   /** Set while its turn has failed to start: when to try next, and since when that has gone on. */
   retry?: { at: number; failures: number; since: number };
 };

@@ -18,7 +18,7 @@ export interface QueuedMessage {
   /** If the current run pauses for a person, it is stopped so that this message gets its turn. */
   isImpatient?: boolean;
   /** Its turn counts towards `limits.unattendedRuns`, as that of a task's result always does. */
-  isUnattended?: boolean;
+  unattendedRuns?: number;
   /** For a task's result: the key of the reply that started the task. */
   since?: number;
 }

@@ -1,7 +1,13 @@
 import { isAllowed } from "../../access/policy.ts";
 import { findStaticAgent } from "../../agent/define/find-agent.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
-import { emptyReply, isWrittenByRun, type MessageRecord, stateOf } from "../../agent/record/message-record.ts";
+import {
+  clientStateOf,
+  emptyReply,
+  isWrittenByRun,
+  type MessageRecord,
+  stateOf,
+} from "../../agent/record/message-record.ts";
 import { countCheckpoints, splitSteps } from "../../agent/record/steps.ts";
 import { traceOf } from "../../agent/trace/trace-of.ts";
 import { PerdureError } from "../../protocol/errors.ts";
@@ -64,7 +70,7 @@ export function snapshotOf(chat: Chat, caller: Caller): Snapshot {
     cursor: chat.feed.cursor,
     ...newestPage(chat, caller),
     queue,
-    state: stateOf(latestRunOf(chat)),
+    state: (isAllowed(caller, "serve") ? stateOf : clientStateOf)(latestRunOf(chat)),
     agent,
     usage,
     ...(chat.state.tasks && { tasks: tasksOf(chat).map((task) => task.view) }),

@@ -17,6 +17,7 @@ import { createRunRequest } from "../commands/run-request.ts";
 import { admit, checkGate } from "../runs/gate.ts";
 import { sendText } from "./send-text.ts";
 import type { Execute } from "./sockets.ts";
+import { SpokenTurns } from "./spoken-turns.ts";
 
 const bytesPerSecond = 48_000;
 const countEverySeconds = 30;
@@ -29,6 +30,7 @@ export interface ActiveCall {
   user: Owner;
   /** Missing while it connects. */
   call?: VoiceCall;
+  turns: SpokenTurns;
   bytesLeft: number;
   end(reason: string): void;
 }
@@ -42,7 +44,8 @@ export async function startVoiceCall(
   frame: unknown,
 ): Promise<void> {
   checkAccess(chat, caller, "start-call");
-  const { options } = await createRunRequest(chat, caller, parseTurnOptions(frame, chat.limits));
+  const request = await createRunRequest(chat, caller, parseTurnOptions(frame, chat.limits));
+  const { options } = request;
   const { voice, guardrails } = await findAgent(chat.agents, options.agent, { ...caller, env: chat.env });
   if (!voice) throw invalid(`The agent "${options.agent}" has no voice.`);
   if (guardrails?.output)
@@ -60,6 +63,20 @@ export async function startVoiceCall(
       (ack) => sendFrame("voice-turn", ack),
       (error) => logError("A call's turn failed", error, { ...caller, env: chat.env }),
     );
+  const turns = new SpokenTurns(chat, {
+    answersSound: !request.checksInput,
+
+    stop: () => command({ type: "stop" }),
+    send(id, text) {
+      const message = { id, role: "user", parts: [{ type: "text", text }] };
+      return command(
+        parseCommand(
+          { ...options, type: "send", message, metadata: { spoken: true }, whenBusy: "interrupt" },
+          chat.limits,
+        ),
+      );
+    },
+  });
   const ledger = ledgerOutsideChat(chat.env, caller.user, chat.waitUntil);
   let countedAt = Date.now();
   const recordUsage = () => {
@@ -86,13 +103,14 @@ export async function startVoiceCall(
   const active: ActiveCall = {
     socket,
     user: caller.user,
-
+    turns,
     bytesLeft: (voice.maxSeconds + 5) * bytesPerSecond,
     end: (reason: string) => {
       if (chat.voiceCall !== active) return;
       chat.voiceCall = undefined;
       clearInterval(usageTimer);
       clearTimeout(timeLimitTimer);
+      turns.end();
       if (!active.call) return;
       // The chat's user may be being erased too.
       if (reason !== "erased") recordUsage();
@@ -102,30 +120,16 @@ export async function startVoiceCall(
   };
   chat.voiceCall = active;
   const connecting = voice.connect(ownKey ? withOwnKey(chat.env, ownKey) : chat.env, {
-    onSpeechStart() {
+    onSpeechStart(unplayed) {
       sendFrame("voice-interrupted");
-      // Any noise stops the model's speech. A running tool is stopped only by a transcript, which shows that the
-      // person spoke.
-      const { reply, state } = chat;
-      if (state.status === "running" && reply?.message.parts.at(-1)?.type === "text") command({ type: "stop" });
+      turns.onSpeechStart(unplayed);
     },
-    onTranscript(id, message) {
-      if (message.trim())
-        command(
-          parseCommand(
-            {
-              ...options,
-              type: "send",
-              id: `voice:${id}`,
-              message,
-              metadata: { spoken: true },
-              whenBusy: "interrupt",
-            },
-            chat.limits,
-          ),
-        );
+    onSpeechEnd: (id) => turns.onSpeechEnd(id),
+    onTranscript: (id, text) => turns.onTranscript(id, text),
+    onTranscriptFailed(id, error) {
+      sendFrame("voice-error", error.toJSON());
+      turns.onTranscript(id);
     },
-    onTranscriptFailed: (error) => sendFrame("voice-error", error.toJSON()),
     onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
     onClose: () => active.end("provider"),
   });

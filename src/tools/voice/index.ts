@@ -2,8 +2,10 @@ import type { Experimental_RealtimeModelV4ServerEvent as ServerEvent } from "@ai
 import { checkNumbers } from "../../agent/define/check-options.ts";
 import type { Voice, VoiceCall, VoiceCallListener } from "../../agent/define/voice.ts";
 import type { Settings } from "../../models/settings.ts";
+import { newId } from "../../protocol/ids.ts";
 import { logError } from "../../support/log.ts";
 import { openRealtimeSocket } from "./open-realtime-socket.ts";
+import { Playback } from "./playback.ts";
 import { transcriptionFaultOf, transcriptionModel } from "./realtime-outcomes.ts";
 import { speakingModel } from "./speaking-model.ts";
 
@@ -39,6 +41,14 @@ async function connect(
   const { model, socket } = await openRealtimeSocket(modelId, env);
   const listeners = new Set<(event: ServerEvent | undefined) => void>();
   const send = (event: unknown) => socket.send(JSON.stringify(event));
+  const playback = new Playback();
+  /** The provider's items of speech, by the ids of their messages. */
+  const itemIds = new Map<string, string>();
+  const messageIdOf = (itemId: string) => {
+    const [id = newId("msg")] = itemIds.entries().find(([, known]) => known === itemId) ?? [];
+    itemIds.set(id, itemId);
+    return id;
+  };
   let isClosed = false;
   const close = () => {
     if (isClosed) return;
@@ -52,12 +62,14 @@ async function connect(
   socket.addEventListener("error", close);
   socket.addEventListener("message", ({ data }) => {
     for (const event of [model.parseServerEvent(JSON.parse(data))].flat()) {
-      if (event.type === "speech-started") listener.onSpeechStart();
-      if (event.type === "input-transcription-completed") listener.onTranscript(event.itemId, event.transcript);
+      if (event.type === "speech-started") listener.onSpeechStart(playback.interrupt());
+      if (event.type === "audio-committed" && event.itemId) listener.onSpeechEnd(messageIdOf(event.itemId));
+      if (event.type === "input-transcription-completed")
+        listener.onTranscript(messageIdOf(event.itemId), event.transcript);
       const fault = transcriptionFaultOf(event, env);
       if (fault) {
         logError("A transcription failed", fault.message, { env });
-        listener.onTranscriptFailed(fault);
+        listener.onTranscriptFailed(messageIdOf((event.raw as { item_id: string }).item_id), fault);
       }
       if (event.type === "error") logError("The voice provider reported an error", event.message, { env });
       for (const hear of [...listeners]) hear(event);
@@ -75,7 +87,7 @@ async function connect(
   const update = (await model.serializeClientEvent({ type: "session-update", config })) as {
     session: { audio: { input: { turn_detection: object } } };
   };
-  // The chat decides when to answer: a transcript must be stored, and pass the guardrails, first.
+  // The chat decides when to answer: the turn must pass the gate, and perhaps the guardrails, first.
   Object.assign(update.session.audio.input.turn_detection, { create_response: false, interrupt_response: false });
   send(update);
 
@@ -84,7 +96,17 @@ async function connect(
     return () => void listeners.delete(hear);
   };
   return {
-    model: speakingModel(modelId, { send, listen, play: (audio) => listener.onAudio(Uint8Array.fromBase64(audio)) }),
+    model: speakingModel(modelId, {
+      send,
+      listen,
+      itemIds,
+      play(event) {
+        if (event.type === "audio-transcript-delta") return playback.addWords(event.itemId, event.delta);
+        const sound = Uint8Array.fromBase64(event.delta);
+        playback.addSound(event.itemId, sound.length);
+        listener.onAudio(sound);
+      },
+    }),
     sendAudio: (bytes) =>
       isClosed ||
       send(model.serializeClientEvent({ type: "input-audio-append", audio: new Uint8Array(bytes).toBase64() })),

@@ -11,11 +11,14 @@ export interface Line {
   send(event: object): void;
   /** Returns how to stop listening. Undefined means that the line has closed. */
   listen(listener: (event: ServerEvent | undefined) => void): () => void;
-  play(base64: string): void;
+  play(event: Extract<ServerEvent, { type: "audio-delta" | "audio-transcript-delta" }>): void;
+  /** What the person has said on this line, by the ids of its messages. */
+  itemIds: Map<string, string>;
 }
 
-/** The prompt as the Realtime API's items. It takes no files here. */
-function toItems(prompt: LanguageModelV4Prompt): object[] {
+/** The prompt as the Realtime API's items. It takes no files here. Sound costs far more than text, so only the last message, and those with no transcript, are heard. */
+function toItems(prompt: LanguageModelV4Prompt, { itemIds }: Line): object[] {
+  const last = prompt.findLast(({ role }) => role === "user");
   // Its call ids are short.
   const ids = new Map<string, string>();
   const idOf = (id: string) => ids.get(id) ?? ids.set(id, `call_${ids.size}`).get(id);
@@ -32,6 +35,9 @@ function toItems(prompt: LanguageModelV4Prompt): object[] {
         ];
       if (part.type === "tool-result")
         return [{ type: "function_call_output", call_id: idOf(part.toolCallId), output: JSON.stringify(part.output) }];
+      const { speech, isTranscribed } = part.providerOptions?.perdure ?? {};
+      const id = itemIds.get(String(speech));
+      if (id && (content === last?.content || !isTranscribed)) return [{ type: "item_reference", id }];
       const text =
         part.type === "text" ? part.text : part.type === "file" && "[A file that cannot be shown during a call.]";
       return text
@@ -78,7 +84,8 @@ export function speakingModel(modelId: string, line: Line): LanguageModelV4 {
               if (abortSignal?.aborted) cancel();
             }
             if (!("responseId" in event) || event.responseId !== responseId) return;
-            if (event.type === "audio-delta" && !abortSignal?.aborted) line.play(event.delta);
+            const isSpeech = event.type === "audio-delta" || event.type === "audio-transcript-delta";
+            if (isSpeech && !abortSignal?.aborted) line.play(event);
             if (event.type === "audio-transcript-delta")
               say({ type: "text-delta", id: event.itemId, delta: event.delta });
             if (event.type === "function-call-arguments-done") {
@@ -94,7 +101,7 @@ export function speakingModel(modelId: string, line: Line): LanguageModelV4 {
         conversation: "none",
         metadata: { tag },
         instructions: prompt.flatMap((message) => (message.role === "system" ? message.content : [])).join("\n\n"),
-        input: toItems(prompt),
+        input: toItems(prompt, line),
         tools: tools.flatMap((tool) =>
           tool.type === "function"
             ? { type: "function", name: tool.name, description: tool.description, parameters: tool.inputSchema }

@@ -1,4 +1,5 @@
 import { type AgentContext, meterIn } from "../../agent/define/context.ts";
+import { metricsFor } from "../../agent/trace/metrics.ts";
 import { type Ledger, Meter } from "../../models/meter.ts";
 import { conflict, PerdureError } from "../../protocol/errors.ts";
 import { identityOf, type Owner } from "../../protocol/messages.ts";
@@ -120,7 +121,11 @@ export function ledgerOutsideChat(env: object, user: Owner | undefined, waitUnti
   const budget = user && budgetOf(env, user, waitUntil);
   return {
     checkBudget: async () => budget?.check(),
-    record({ usage, isOwnKey, voiceSeconds = 0 }) {
+    record(call, timing) {
+      const { usage, isOwnKey, voiceSeconds = 0 } = call;
+      const metrics = metricsFor(env);
+      if (metrics) waitUntil(metrics.addCall(call, timing).send());
+      if (usage.totalTokens === 0) return;
       budget?.spend(isOwnKey ? 0 : usage.totalTokens, { ...usage, voiceSeconds });
       const counting = settingsOf(env).onUsageOutsideChat?.(env, usage);
       if (counting)

@@ -1,6 +1,6 @@
 import assert from "node:assert";
 import { WebSocketServer } from "ws";
-import { expectedSession, serverEvents } from "../../types/realtime-events.ts";
+import { checkClientEvent, expectedSession, serverEvents } from "../../types/realtime-events.ts";
 import { apiKey } from "./provider.ts";
 
 const twoSeconds = Buffer.alloc(96_000, 7).toString("base64");
@@ -12,6 +12,7 @@ export function serveRealtime(server, rejections) {
     req.url === "/v1/realtime?model=gpt-realtime-2.1" && req.headers.authorization === `Bearer ${apiKey}`;
   new WebSocketServer({ server, verifyClient }).on("connection", (socket) => {
     const send = (event) => socket.send(JSON.stringify(event));
+    const committed = [];
     const call = {
       requests: [],
       cancelled: [],
@@ -20,6 +21,14 @@ export function serveRealtime(server, rejections) {
       isOpen: true,
       interrupt: () => send(serverEvents.speechStarted()),
       mishear: (error) => send(serverEvents.transcriptFailed(crypto.randomUUID(), error)),
+      /** The speech ends now, and its transcript comes when `transcribing` resolves. */
+      async say(text, transcribing) {
+        const id = crypto.randomUUID();
+        committed.push(id);
+        send(serverEvents.committed(id));
+        await transcribing;
+        send(serverEvents.transcript(id, text));
+      },
       hear: (text) => send(serverEvents.transcript(crypto.randomUUID(), text)),
     };
     realtime.call = call;
@@ -36,6 +45,7 @@ export function serveRealtime(server, rejections) {
     }
 
     async function take(event) {
+      assert.deepEqual(checkClientEvent(event, committed), []);
       if (!call.isConfigured) assert.deepEqual(event, expectedSession);
       else if (event.type === "response.create") await respond(event);
       else if (event.type === "response.cancel")

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { IndexedChat, StaffView } from "../../../src/protocol/staff.ts";
+import { Collapsible, Fields } from "../../components/collapsible.tsx";
 import { Composer } from "../../components/composer.tsx";
 import { Icon } from "../../components/icon.tsx";
 import { Log } from "../../components/log.tsx";
@@ -71,7 +72,7 @@ export function ChatPane({ chatKey, listLink, onChange }: Props): VNode {
             {summary && <HandoverButton />}
             {summary && <ChatMenu chat={summary} listLink={listLink} onErased={onChange} />}
           </div>
-          {view && summary && <ChatFacts chat={summary} request={view.request} />}
+          {view && summary && <ChatFacts chat={summary} view={view} />}
           {!view && !state?.error && <Loading />}
           {view && !summary && (
             <Empty heading="This chat is gone">It was erased, expired or moved to a signed-in user.</Empty>
@@ -110,7 +111,7 @@ function StaffComposer(): VNode {
   );
 }
 
-function ChatFacts({ chat, request }: { chat: IndexedChat; request: StaffView["request"] }): VNode {
+function ChatFacts({ chat, view: { request, privateState } }: { chat: IndexedChat; view: StaffView }): VNode {
   const { email, contact } = chat.person;
   const addresses = [...new Set([email, contact])].filter((address) => address !== undefined);
   return (
@@ -133,9 +134,14 @@ function ChatFacts({ chat, request }: { chat: IndexedChat; request: StaffView["r
       {request.isOpen && request.reason && (
         <p>
           <span>
-            Reason: <bdi>{request.reason}</bdi>
-          </span>
+            Reason: <bdi>{request.reason}</bdi>{" "}
+          </span>{" "}
         </p>
+      )}
+      {privateState !== undefined && (
+        <Collapsible part="card data" summary={<span class="name">State, with what the visitor does not see</span>}>
+          {() => <Fields value={privateState} />}
+        </Collapsible>
       )}
     </div>
   );

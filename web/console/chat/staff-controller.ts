@@ -84,9 +84,9 @@ export class StaffController extends ChatController {
     this.#socket?.send('{"type":"typing"}');
   }
 
-  #addToView({ notes, withheld, request, summary }: Partial<StaffView>): void {
+  #addToView({ notes, withheld, request, summary, privateState }: Partial<StaffView>): void {
     if (!notes || !request) return;
-    this.view = { notes, request, summary, withheld: { ...this.view?.withheld, ...withheld } };
+    this.view = { notes, request, summary, privateState, withheld: { ...this.view?.withheld, ...withheld } };
     this.redraw();
   }
 }

@@ -1,5 +1,5 @@
-import { UI_MESSAGE_STREAM_HEADERS } from "ai";
 import type { RunRef } from "../../../protocol/ids.ts";
+import { UI_MESSAGE_STREAM_HEADERS } from "../../../support/ai-package.ts";
 import type { Chat } from "../../chat.ts";
 import { jsonOf } from "../../store/event-feed.ts";
 import type { ProtocolAdapter } from "../protocol-adapter.ts";

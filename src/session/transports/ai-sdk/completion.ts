@@ -1,4 +1,3 @@
-import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "ai";
 import * as z from "zod";
 import type { Agent } from "../../../agent/define/define-agent.ts";
 import { findAgent } from "../../../agent/define/find-agent.ts";
@@ -11,6 +10,7 @@ import type { ChatMessage } from "../../../protocol/messages.ts";
 import { parseWith } from "../../../protocol/parse.ts";
 import { parseUserMessage } from "../../../protocol/parse-message.ts";
 import { parseTurnOptions } from "../../../protocol/parse-turn-options.ts";
+import { JsonToSseTransformStream, UI_MESSAGE_STREAM_HEADERS } from "../../../support/ai-package.ts";
 import type { Chat } from "../../chat.ts";
 import { type ClientBody, withJsonBody } from "../../client-body.ts";
 import { startStatelessTurn } from "../../runs/stateless-turn.ts";

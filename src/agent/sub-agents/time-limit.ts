@@ -1,0 +1,55 @@
+import { PerdureError } from "../../protocol/errors.ts";
+import type { RunHost } from "../loop/run-host.ts";
+import { failedWith } from "../loop/run-host.ts";
+import type { InternalEvent } from "../record/internal-event.ts";
+import { internalEventsOf } from "../record/message-record.ts";
+
+// A longer timer would ring at once.
+const longestTimerMs = 2 ** 31 - 1;
+
+/** A sub-agent's `timeoutMs`. Its deadline is stored with its reply, so a crash does not renew it. Each wait puts it off. */
+export class TimeLimit {
+  readonly #host: RunHost;
+  readonly #ms?: number;
+
+  constructor(host: RunHost, ms: number | undefined) {
+    this.#host = host;
+    this.#ms = ms === Number.POSITIVE_INFINITY ? undefined : ms;
+  }
+
+  begin(): InternalEvent[] {
+    return this.#ms === undefined ? [] : [{ type: "deadline", at: Date.now() + this.#ms }];
+  }
+
+  afterWaitSince(start: number): InternalEvent[] {
+    const at = this.#deadline;
+    return at === undefined ? this.begin() : [{ type: "deadline", at: at + Date.now() - start }];
+  }
+
+  /** Ending the reply aborts its model call and its tools. */
+  async enforce(work: (host: RunHost) => Promise<void>): Promise<void> {
+    const host = this.#host;
+    if (this.#ms === undefined) return work(host);
+    const deadline = () => this.#deadline ?? Date.now() + (this.#ms ?? 0);
+    const text = `The agent did not finish within ${this.#ms / 1000} s, and was stopped. What it had begun may have had its effect.`;
+    const end = () => host.end(failedWith(new PerdureError("AGENT_ERROR", text)));
+    if (deadline() <= Date.now()) return end();
+    const startTimer = () => setTimeout(end, Math.min(deadline() - Date.now(), longestTimerMs));
+    let timer = startTimer();
+    // The time in which staff hold the chat is a wait for a person too.
+    const checkHold = (isSubAgent: boolean) => {
+      const [hold, start] = [host.services.checkHold?.(isSubAgent), Date.now()];
+      if (hold) clearTimeout(timer);
+      return hold?.then(() => {
+        host.commit([], this.afterWaitSince(start));
+        clearTimeout(timer);
+        timer = startTimer();
+      });
+    };
+    await work({ ...host, services: { ...host.services, checkHold } }).finally(() => clearTimeout(timer));
+  }
+
+  get #deadline(): number | undefined {
+    return internalEventsOf(this.#host.reply, "deadline").at(-1)?.at;
+  }
+}
