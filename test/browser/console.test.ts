@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { violationsIn } from "../support/axe.ts";
-import { adminToken, call, lacks, phone, refuse, shows, think, useSite } from "../support/browser.ts";
+import { adminToken, call, forever, lacks, phone, refuse, shows, think, useSite } from "../support/browser.ts";
 import { openConsole } from "../support/console.ts";
 
 const site = useSite();
@@ -80,6 +80,26 @@ test("a second member of staff is asked before they take a colleague's chat", as
   await shows(ann.button("Take over"));
   await bob.press("Hand back");
   await shows(ann.getByText("Nobody is waiting"));
+});
+
+test("a new version shows the work that it has cancelled, and only staff see the private state", async () => {
+  const { chat, page: visitor } = await site.chatIn([call("report"), "I have begun", "Here is another answer"], {
+    agent: "discreet",
+  });
+  chat.holdEffects(forever);
+  await visitor.say("A report, please");
+  await shows(visitor.text("I have begun"));
+  await expect.poll(chat.effects).toHaveLength(1);
+  await chat.command({ type: "regenerate" });
+  await shows(visitor.text("Here is another answer"));
+  await shows(visitor.getByText(/: Cancelled$/));
+
+  const staff = await openConsole(site);
+  await staff.follow("Chats");
+  await staff.follow(/A report, please/);
+  await staff.getByText("State, with what the visitor does not see").click();
+  await shows(staff.getByText("Forty percent"));
+  expect(await violationsIn(staff)).toEqual([]);
 });
 
 test("background work shows its card, lets the chat go on, and raises a notification for its approval", async () => {

@@ -90,7 +90,9 @@ export function adoptState(run: Run, initial: unknown): void {
   // A deploy or a handoff may also have brought another `clientState`.
   const { shown } = stateEventOf(outermostOf(run).host.reply) ?? {};
   const isSame = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b);
-  if (value === null || (isSame(value, state) && isSame(shown, project(run, value, shown)))) return;
+  if (value === null) return;
+  // A task changes nothing that clients see of the state.
+  if (isSame(value, state) && (run.host.services.isBackground || isSame(shown, project(run, value, shown)))) return;
   const { chunks, internalEvents } = changeTo(run, value);
   run.host.commit(chunks, internalEvents);
 }
