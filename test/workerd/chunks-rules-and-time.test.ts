@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as z from "zod";
 import { agentTool, handoff } from "../../src/index.ts";
 import { testAgent } from "../../src/testing/index.ts";
+import { ann, serveAdmin } from "./staff.ts";
 import { call, callsOf, chatWith, forever, gate, helper, spyTool, textOf } from "./support.ts";
 import { agents } from "./worker.ts";
 
@@ -148,6 +149,36 @@ describe("a sub-agent's timeoutMs", () => {
     await chat.command({ type: "approve", approvalId, approved: true });
     await chat.reaches("completed");
     expect(chat.results()).toEqual(["Paid"]);
+  });
+
+  test("does not count the time for which a person has interrupted the reply", async () => {
+    const inner = helper("inner", [[forever], "Found"]);
+    const chat = chatWith([ask, "Done"], { tools: { inner: agentTool(inner, { timeoutMs: 600_000 }) } });
+    await chat.send("Go");
+    await expect.poll(() => inner.script.requests).toHaveLength(1);
+    await chat.command({ type: "interrupt" });
+    skipAhead(3_600_000);
+    await chat.command({ type: "resume" });
+    await chat.reaches("completed");
+    expect(chat.results()).toEqual(["Found"]);
+  });
+
+  test("does not count the time for which staff hold the chat, also across a crash", async () => {
+    serveAdmin();
+    const working = gate();
+    const inner = helper("inner", [call("work"), "Found"], { tools: { work: spyTool(working.wait) } });
+    const tools = { inner: agentTool(inner, { timeoutMs: 600_000, background: true }) };
+    const chat = chatWith([ask, "Begun", "Done"], { tools });
+    await chat.ask("Go");
+    await expect.poll(() => working.arrivals).toBe(1);
+    await ann.command(chat, { type: "take-over" });
+    working.open();
+    await expect.poll(() => chat.sql("SELECT 1 FROM journal WHERE body LIKE '%isHeld%'")).toHaveLength(1);
+    await chat.crash();
+    skipAhead(3_600_000);
+    await ann.command(chat, { type: "hand-back" });
+    await expect.poll(chat.texts).toContain("Done");
+    expect(JSON.stringify(chat.prompt())).toContain("Found");
   });
 
   test("holds in testAgent, and must be a time", async () => {

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { agentTool } from "../../src/index.ts";
+import { agentTool, handoff } from "../../src/index.ts";
 import { admin } from "../../src/plugins/admin/index.ts";
 import { agUi } from "../../src/plugins/ag-ui/index.ts";
 import { openAi } from "../../src/plugins/openai/index.ts";
@@ -91,6 +91,28 @@ test("another agent in the chat does not lay the state bare, and a deploy that t
   chat.agent.clientState = undefined;
   await chat.ask("Hi");
   expect((await chat.snapshot()).state).toEqual({ items: ["tea"], margin: "zq0" });
+});
+
+test("a field stays hidden from an agent with a projection of its own, and in one that hands off to its owner", async () => {
+  const chat = chatWith(() => "Hello", cart);
+  const access = { id: chat.id, token: chat.token };
+  const risky = chatWith(
+    () => "Hello",
+    { stateSchema: z.object({ risk: z.string().default("zqrisk") }), clientState: ({ risk, ...rest }) => rest },
+    access,
+  );
+  for (const one of [risky, chat, risky]) await one.ask("Hi");
+  const onHandoff = (_, { updateState }) => updateState((draft) => Object.assign(draft, { margin: "zqset" }));
+  const triage = chatWith([], {
+    stateSchema,
+    handoffs: [handoff(helper("shop", ["Hello"], cart), { when: () => true, onHandoff })],
+  });
+  await triage.ask("Hi");
+  const snapshots = [await chat.snapshot(), await triage.snapshot()];
+  expect([snapshots.map(({ state }) => state), JSON.stringify(snapshots)]).toEqual([
+    [{ items: [] }, { items: [] }],
+    expect.not.stringContaining("zq"),
+  ]);
 });
 
 test("a projection that throws shows nothing, and fails no run", async () => {

@@ -117,6 +117,36 @@ test.each([
   expect([inputOf(1), (await chat.texts())[1]]).toEqual([["Count", "one two", "item_2"], "one two"]);
 });
 
+test("words that have come ahead of their sound are cut too, in each step, and a checkpoint does not bring them back", async () => {
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const answers = [[seconds(3), "one two six", call("look")], ["one two six ten", staysOpen], "Again"];
+  const { chat, reader, say, speakOver } = await startCall(answers, { tools: { look: spyTool() } });
+  await say("item_1");
+  await expect.poll(() => reader.chat.messages.map(textOf)[1]).toContain("ten");
+  vi.setSystemTime(Date.now() + 1500);
+  await speakOver();
+  await expect.poll(chat.texts).toEqual(["…", "one"]);
+  await chat.command({ type: "resume", checkpointId: `${reader.chat.messages[1].id}:1` });
+  await chat.reaches("completed");
+  await chat.crash();
+  expect(await chat.texts()).toEqual(["…", "oneAgain"]);
+});
+
+test("speaking on before the first word is answered anew, and the last words get their transcript after a hang-up", async () => {
+  const { chat, line, requests, say, speakOver, transcribe, inputOf } = await startCall([staysOpen, "Bye"]);
+  await say("item_1");
+  await expect.poll(() => requests).toHaveLength(1);
+  await speakOver();
+  await say("item_2");
+  await chat.reaches("completed");
+  expect(inputOf(1).filter((text) => text.startsWith("item"))).toEqual(["item_1", "item_2"]);
+  line.close();
+  await expect.poll(async () => (await chat.json("/api/me")).usage[0]?.voiceSeconds).toBeGreaterThan(0);
+  await transcribe("item_2", "Goodbye");
+  await expect.poll(chat.texts).toContain("Goodbye");
+});
+
 const guardrails = { input: (text) => ({ rewrite: text.replace("4111", "****") }) };
 
 test("with input guardrails the model gets only the words that have passed", async () => {
@@ -125,6 +155,14 @@ test("with input guardrails the model gets only the words that have passed", asy
   await transcribe("item_1", "Card 4111");
   await chat.reaches("completed");
   expect(inputOf(0)).toEqual(["Card ****"]);
+});
+
+test("transcripts that overtake each other are stored in the order of speaking", async () => {
+  const { chat, say, transcribe } = await startCall(["A", "B"], { guardrails });
+  for (const id of ["item_1", "item_2"]) await say(id);
+  await transcribe("item_2", "Second");
+  await transcribe("item_1", "First");
+  await expect.poll(async () => (await chat.texts()).filter((text) => text.length > 1)).toEqual(["First", "Second"]);
 });
 
 test("an agent with guardrails that gets the chat by a handoff waits for the words, as a rule does", async () => {

@@ -56,3 +56,7 @@ export interface Run {
   /** The enabled handoffs that have a `when`, in order. */
   rules: Handoff[];
 }
+
+export function outermostOf(run: Run): Run {
+  return run.outer ? outermostOf(run.outer) : run;
+}

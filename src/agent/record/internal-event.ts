@@ -83,10 +83,11 @@ export type InternalEvent =
     } & Partial<ModelCall>)
   | {
       type: "state";
-      value: unknown /** What clients see of it, if not all, and by which agent's `clientState`. */;
-      shown?: { value: unknown; by: string };
+      value: unknown /** What clients see of it, if not all, and the fields that each agent's `clientState` hides. */;
+      shown?: { value: unknown; hiddenBy: Record<string, string[]> };
     }
-  | { /** When a sub-agent's time is up. */ type: "deadline"; at: number }
+  | { /** When a sub-agent's time is up. */ type: "deadline"; at: number; setAt: number; isHeld?: boolean }
+  | { /** A time for which a person had interrupted the reply. */ type: "pause"; start: number; end: number }
   | {
       /** The text that one of a spoken message's parts has come to have. */ type: "amendment";
       index: number;

@@ -3,6 +3,7 @@ import { resultOf } from "../../protocol/result.ts";
 import { makeAgent, mayUse } from "../define/find-agent.ts";
 import { closeCalls, reopenReply } from "../loop/end-reply.ts";
 import type { Run } from "../loop/run.ts";
+import { outermostOf } from "../loop/run.ts";
 import { hasOpenStep, internalEventsOf, type MessageRecord } from "../record/message-record.ts";
 import type { SubAgentSpec } from "../tools/resolve-tools.ts";
 import { checkStateFits } from "../tools/state.ts";
@@ -43,7 +44,7 @@ export async function runSubAgent(
   const status = () => child.message.metadata?.status;
   // Only a sub-agent that was running at the crash or interrupt can have calls whose outcome is unknown.
   const hasInterruptedCalls = wasInterrupted && status() === "running";
-  const limit = new TimeLimit(host, subAgent.timeoutMs);
+  const limit = new TimeLimit(host, outermostOf(run).host.reply, subAgent.timeoutMs);
   if (status() === undefined) {
     host.commit(
       [{ type: "start", messageMetadata: { createdAt: Date.now(), agent: agent.name, status: "running" } }],

@@ -9,8 +9,10 @@ import { toJson } from "../../support/values.ts";
 import { misconfigured } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
-import type { InternalEvent, InternalEventOf } from "../record/internal-event.ts";
+import { outermostOf } from "../loop/run.ts";
+import type { InternalEvent } from "../record/internal-event.ts";
 import { stateEventOf } from "../record/message-record.ts";
+import { hidesState, isSameJson, projectState } from "./client-state.ts";
 import { describeIssues } from "./validate-value.ts";
 
 export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
@@ -39,48 +41,23 @@ export function replacementOfState(value: unknown): Chunk {
 /** Clients hear of the state only from what is stored here, so no protocol, replay or export can have more than `clientState` gave. */
 function changeTo(run: Run, value: unknown, patch?: PatchOperation[]): StateChange {
   const before = stateEventOf(outermostOf(run).host.reply);
-  const shown = project(run, value, before?.shown);
+  const shown = projectState(run, value, before?.shown);
   const internalEvents: InternalEvent[] = [{ type: "state", value, shown }];
   if (!shown && !before?.shown && patch) return { chunks: [{ type: "data-state-patch", data: patch }], internalEvents };
-  const isSame = shown && before?.shown && JSON.stringify(shown.value) === JSON.stringify(before.shown.value);
+  const isSame = shown && before?.shown && isSameJson(shown.value, before.shown.value);
   return {
     chunks: [isSame ? { type: "data-state-patch", data: [] } : replacementOfState(shown ? shown.value : value)],
     internalEvents,
   };
 }
 
-function outermostOf(run: Run): Run {
-  return run.outer ? outermostOf(run.outer) : run;
-}
-
-/** The agent in charge of the outermost run comes first, then those that it has the chat from, and then a sub-agent's. */
-function agentsOver({ outer, route }: Run): Agent[] {
-  return [...(outer ? agentsOver(outer) : []), ...route.map(({ agent }) => agent).reverse()];
-}
-
-type Shown = InternalEventOf<"state">["shown"];
-
-function project(run: Run, value: unknown, before: Shown): Shown {
-  const agents = agentsOver(run);
-  const agent = agents.find(({ clientState }) => clientState);
-  // Naming an agent without a projection must not lay bare what another has hidden.
-  if (!agent) return agents.some(({ name }) => name === before?.by) ? undefined : before;
-  try {
-    const shown = agent.clientState?.(structuredClone(value));
-    if (shown instanceof Promise) throw new Error("It must not be async.");
-    return { value: toJson(shown ?? null), by: agent.name };
-  } catch (error) {
-    logError("clientState failed, so clients see no state", error, run.context);
-    return { value: null, by: agent.name };
-  }
-}
-
 /**
  * Throws before a handoff or a sub-agent starts, as `adoptState` would reset a state that does not fit to its defaults.
  */
-export function checkStateFits({ name, stateSchema }: Agent, state: unknown): void {
+export function checkStateFits({ name, stateSchema, clientState }: Agent, state: unknown): void {
   const { problem } = stateSchema && state !== null ? checkState(stateSchema, state) : { problem: undefined };
-  if (problem !== undefined) throw new Error(`The chat's state does not fit the stateSchema of "${name}": ${problem}`);
+  if (problem !== undefined)
+    throw new Error(`The chat's state does not fit the stateSchema of "${name}"${clientState ? "." : `: ${problem}`}`);
 }
 
 /** Gives the chat's state the defaults of the agent that now takes it on. Other agents' fields stay. */
@@ -89,10 +66,14 @@ export function adoptState(run: Run, initial: unknown): void {
   const value = withDefaults(run, state, initial);
   // A deploy or a handoff may also have brought another `clientState`.
   const { shown } = stateEventOf(outermostOf(run).host.reply) ?? {};
-  const isSame = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b);
+
   if (value === null) return;
   // A task changes nothing that clients see of the state.
-  if (isSame(value, state) && (run.host.services.isBackground || isSame(shown, project(run, value, shown)))) return;
+  if (
+    isSameJson(value, state) &&
+    (run.host.services.isBackground || isSameJson(shown, projectState(run, value, shown)))
+  )
+    return;
   const { chunks, internalEvents } = changeTo(run, value);
   run.host.commit(chunks, internalEvents);
 }
@@ -159,7 +140,9 @@ export class StateDraft {
     const value = freeze(toJson(next), true);
     for (const schema of stateSchemas) {
       const { problem } = checkState(schema, value);
-      if (problem !== undefined) throw new Error(`The state would not be valid: ${problem}`);
+      // Clients read a tool's error, and the problem names fields.
+      if (problem !== undefined)
+        throw new Error(`The state would not be valid${hidesState(this.#run) ? "." : `: ${problem}`}`);
     }
     const patch = toJson(patches.map(toOperation)) as PatchOperation[];
     // JSON has no undefined, so a patch that holds one cannot say what happened.

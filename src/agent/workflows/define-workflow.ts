@@ -58,7 +58,16 @@ export interface WorkflowContext<INPUT = string, STATE = unknown> extends Omit<A
   step: WorkflowSteps<STATE>;
 }
 
-type Shared = "name" | "description" | "authorize" | "stateSchema" | "stateFromRequest" | "guardrails" | "onRunEnd";
+type Shared =
+  | "name"
+  | "description"
+  | "authorize"
+  | "stateSchema"
+  | "clientState"
+  | "onChunk"
+  | "stateFromRequest"
+  | "guardrails"
+  | "onRunEnd";
 
 export interface WorkflowOptions<INPUT = string, OUTPUT = unknown, STATE = unknown>
   extends Pick<AgentOptions<Record<never, never>, unknown, UIDataTypes, object, STATE>, Shared> {

@@ -19,8 +19,10 @@ import type { Chat } from "../chat.ts";
 import { causeOf, reopen, startVersion, submit } from "../runs/gate.ts";
 import { steerAgain } from "../runs/queue.ts";
 import type { RunRequest } from "../runs/turns.ts";
+import { addToReply } from "../runs/turns.ts";
 import type { TreeNode } from "../store/message-tree.ts";
 import type { StoredMessage } from "../store/read-message.ts";
+import { amend } from "../store/read-message.ts";
 import { isAboutMessage, withoutWithdrawn } from "../transports/replay.ts";
 import { checkAnswer } from "./answer.ts";
 import { prepareUserMessage } from "./attachments.ts";
@@ -120,6 +122,12 @@ function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, r
   if (agent) chunks.push({ type: "message-metadata", messageMetadata: { agent } });
   const inherited = { chunks: step === 0 ? [] : chunks, internalEvents };
   const { replyId } = startVersion(chat, request, { parent: node.parent, replaced: record, inherited });
+  // The copy is made from the chunks as they were sent, and words that were never heard must not come back with it.
+  for (const amendment of internalEventsOf(record, "amendment")) {
+    if (chat.reply?.message.parts[amendment.index]?.type !== "text") continue;
+    amend(chat.reply.message, amendment);
+    addToReply(chat, [], [amendment]);
+  }
   // Claim the copied steps' actions, so that the page does not carry them out again.
   for (const call of chat.reply?.message.parts.filter(isToolPart) ?? [])
     if (actionOf(call)) chat.receipts.put("claim", `${replyId}:${call.toolCallId}`, true);
@@ -129,7 +137,7 @@ function fork(chat: Chat, node: TreeNode, record: StoredMessage, step: number, r
 
 /** The shared steps' model calls have been counted once already. */
 function withoutUsage(internalEvent: InternalEvent): InternalEvent[] {
-  if (internalEvent.type === "usage") return [];
+  if (internalEvent.type === "usage" || internalEvent.type === "amendment") return [];
   return [internalEvent.type === "step" ? { ...internalEvent, isMetered: true } : internalEvent];
 }
 

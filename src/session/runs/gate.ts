@@ -243,7 +243,9 @@ export function reopen(chat: Chat, cause: Cause, wasInterrupted: boolean, chunks
   const { reply } = chat;
   if (!reply) return;
   if (!mayGoOn(chat, reply, cause)) return void endRun(chat, stopped);
-  addToReply(chat, [reopenReply(reply), ...chunks]);
+  const { status, finishedAt } = reply.message.metadata ?? {};
+  const pause = { type: "pause", start: finishedAt ?? Date.now(), end: Date.now() } as const;
+  addToReply(chat, [reopenReply(reply), ...chunks], status === "interrupted" ? [pause] : []);
   setRunning(chat, wasInterrupted);
 }
 

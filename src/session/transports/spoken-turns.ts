@@ -1,6 +1,6 @@
 import { untranscribed } from "../../agent/prompt/user-message.ts";
 import type { InternalEventOf } from "../../agent/record/internal-event.ts";
-import { isWrittenByRun } from "../../agent/record/message-record.ts";
+import { hasOpenStep, isWrittenByRun } from "../../agent/record/message-record.ts";
 import { logError } from "../../support/log.ts";
 import { withDeadline } from "../../support/wait.ts";
 import type { Chat } from "../chat.ts";
@@ -30,8 +30,9 @@ const newestMessages = 20;
 export class SpokenTurns {
   readonly #chat: Chat;
   readonly #options: Options;
-  /** What has no transcript yet, and whether its message has been sent. */
-  readonly #pending = new Map<string, { isSent: boolean; transcribed: PromiseWithResolvers<void> }>();
+  /** In the order of speaking: what waits for its transcript, or has its `words` and waits for what was said before it. */
+  readonly #pending = new Map<string, { isSent: boolean; words?: string; transcribed?: PromiseWithResolvers<void> }>();
+  #isEnded = false;
   /** Each step sees the chat as the one before has left it. */
   #steps: Promise<unknown> = Promise.resolve();
 
@@ -44,8 +45,10 @@ export class SpokenTurns {
     this.#next(async () => {
       // Any noise stops the model's speech. A running tool is stopped only by a transcript, which shows that the person spoke.
       const { reply, state } = this.#chat;
-      if (state.status === "running" && reply?.message.parts.at(-1)?.type === "text") await this.#options.stop();
-      for (const { text, heard } of unplayed) {
+      const isAnswering =
+        reply && (reply.message.parts.at(-1)?.type === "text" || (this.#options.answersSound && hasOpenStep(reply)));
+      if (state.status === "running" && isAnswering && !this.#isEnded) await this.#options.stop();
+      for (const { text, heard } of unplayed.toReversed()) {
         // The stop may have come a few words earlier or later.
         const isSpoken = (stored: string) =>
           stored.length > heard.length && (text.startsWith(stored) || stored.startsWith(text));
@@ -56,6 +59,7 @@ export class SpokenTurns {
 
   onSpeechEnd(messageId: string): void {
     this.#next(async () => {
+      if (this.#isEnded) return;
       const isAnyUnsent = this.#pending.values().some(({ isSent }) => !isSent);
       const isSent = this.#options.answersSound && !isAnyUnsent && !isUnfinished(this.#chat.state.status);
       this.#pending.set(messageId, { isSent, transcribed: Promise.withResolvers() });
@@ -66,27 +70,41 @@ export class SpokenTurns {
   /** With no text, there is none to come. */
   onTranscript(messageId: string, text = ""): void {
     this.#next(async () => {
-      const { isSent, transcribed } = this.#pending.get(messageId) ?? {};
-      this.#pending.delete(messageId);
-      const words = text.slice(0, this.#chat.limits.messageChars).toWellFormed();
-      transcribed?.resolve();
-      if (!words.trim()) return;
-      if (isSent)
+      const { isSent = false, transcribed } = this.#pending.get(messageId) ?? {};
+      const words = text.slice(0, this.#chat.limits.messageChars).toWellFormed().trim();
+      if (isSent && words)
         this.#amend(
           ({ message }) => message.id === messageId,
           () => true,
           words,
         );
-      else await this.#options.send(messageId, words);
+      if (isSent) this.#pending.delete(messageId);
+      else this.#pending.set(messageId, { isSent, words });
+      transcribed?.resolve();
+      for (const [id, next] of [...this.#pending].filter(([, { isSent }]) => !isSent)) {
+        if (next.words === undefined || this.#isEnded) break;
+        this.#pending.delete(id);
+        if (next.words) await this.#options.send(id, next.words);
+      }
     });
   }
 
   async allTranscribed(): Promise<void> {
-    const sent = [...this.#pending.values()].flatMap(({ isSent, transcribed }) => (isSent ? transcribed.promise : []));
+    const sent = [...this.#pending.values()].flatMap(({ isSent, transcribed }) =>
+      isSent ? (transcribed?.promise ?? []) : [],
+    );
     if (sent.length > 0) await withDeadline({ ms: transcriptWaitMs }, () => Promise.all(sent)).catch(() => {});
   }
 
-  end(): void {
+  /** Starts no more turns. It resolves once the messages that were sent have their words. */
+  async end(): Promise<void> {
+    await this.#steps;
+    this.#isEnded = true;
+    await this.allTranscribed();
+  }
+
+  /** For a line that has closed. */
+  giveUpTranscripts(): void {
     for (const id of this.#pending.keys()) this.onTranscript(id);
   }
 

@@ -110,11 +110,14 @@ export async function startVoiceCall(
       chat.voiceCall = undefined;
       clearInterval(usageTimer);
       clearTimeout(timeLimitTimer);
-      turns.end();
+
       if (!active.call) return;
       // The chat's user may be being erased too.
       if (reason !== "erased") recordUsage();
-      active.call.close();
+      // The last words are often the ones that have ended the call, and their transcript is still to come.
+      const { call } = active;
+      if (reason === "erased") call.close();
+      chat.waitUntil(turns.end().then(() => call.close()));
       sendFrame("voice-ended", { reason });
     },
   };
@@ -131,7 +134,10 @@ export async function startVoiceCall(
       turns.onTranscript(id);
     },
     onAudio: (bytes) => socket.readyState === WebSocket.OPEN && socket.send(bytes),
-    onClose: () => active.end("provider"),
+    onClose() {
+      turns.giveUpTranscripts();
+      active.end("provider");
+    },
   });
   active.call = await connecting.catch((error) => {
     active.end("provider");

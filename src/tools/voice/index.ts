@@ -63,6 +63,7 @@ async function connect(
   socket.addEventListener("message", ({ data }) => {
     for (const event of [model.parseServerEvent(JSON.parse(data))].flat()) {
       if (event.type === "speech-started") listener.onSpeechStart(playback.interrupt());
+      if (event.type === "response-done") playback.endResponse();
       if (event.type === "audio-committed" && event.itemId) listener.onSpeechEnd(messageIdOf(event.itemId));
       if (event.type === "input-transcription-completed")
         listener.onTranscript(messageIdOf(event.itemId), event.transcript);

@@ -1,10 +1,13 @@
 const bytesPerMs = 48;
+// A usual pace of speaking. Words come ahead of their sound, so the length of an unfinished speech is not known.
+const msPerChar = 65;
 
 interface Speech {
   text: string;
   /** When the client has played all that has been sent of it. */
   endsAt: number;
   ms: number;
+  isWhole?: boolean;
 }
 
 /** Follows the client's playing by the clock: it plays each piece of sound as it comes, or after the one before. */
@@ -24,13 +27,20 @@ export class Playback {
     this.#speechOf(itemId).text += words;
   }
 
+  endResponse(): void {
+    for (const speech of this.#speeches.values()) speech.isWhole = true;
+  }
+
   /** The provider gives no times for words, so they are taken to be spread evenly over their sound. */
   interrupt(): { text: string; heard: string }[] {
-    const unplayed = [...this.#speeches.values()].filter(({ text, endsAt }) => text && endsAt > Date.now());
+    const unplayed = [...this.#speeches.values()].filter(
+      ({ text, endsAt, isWhole }) => text && (endsAt > Date.now() || !isWhole),
+    );
     this.#speeches.clear();
     this.#busyUntil = 0;
-    return unplayed.map(({ text, endsAt, ms }) => {
-      const chars = text.length * Math.max(0, 1 - (endsAt - Date.now()) / ms);
+    return unplayed.map(({ text, endsAt, ms, isWhole }) => {
+      const playedMs = Math.max(0, ms - Math.max(0, endsAt - Date.now()));
+      const chars = (text.length * playedMs) / (isWhole ? ms : Math.max(ms, text.length * msPerChar));
       const cut = new Intl.Segmenter(undefined, { granularity: "word" }).segment(text).containing(chars);
       return { text, heard: text.slice(0, cut?.index).trimEnd() };
     });
