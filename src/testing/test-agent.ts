@@ -1,9 +1,9 @@
 import type { LanguageModel } from "ai";
 import type { MaybePromise } from "../agent/define/context.ts";
+import { contextOf } from "../agent/define/context.ts";
 import type { Agent } from "../agent/define/define-agent.ts";
 import { findAgent } from "../agent/define/find-agent.ts";
 import { endReply, reopenReply } from "../agent/loop/end-reply.ts";
-import { contextOf } from "../agent/loop/prepare-run.ts";
 import { runAgent } from "../agent/loop/run-agent.ts";
 import { newTurn, runInMemory } from "../agent/loop/run-in-memory.ts";
 import { type CallKind, isClientCall, kindOf } from "../agent/record/call-kind.ts";

@@ -385,7 +385,7 @@ describe("rows read do not grow with what is stored", () => {
       return costs;
     };
     const [small, large] = [await costsAt(200), await costsAt(2000)];
-    console.log("ROWS", small, large);
+    console.log("Rows read at 200 and at 2,000 messages:", String(small), String(large));
     for (const [index, cost] of large.entries()) expect(cost).toBeLessThan(small[index] + 64);
   });
 });

@@ -3,6 +3,8 @@ import type { Meter } from "../../models/meter.ts";
 import type { Env } from "../../models/settings.ts";
 import type { Chunk } from "../../protocol/events.ts";
 import type { User } from "../../protocol/messages.ts";
+import type { RunServices } from "../loop/run-host.ts";
+import type { InternalEventOf } from "../record/internal-event.ts";
 
 export type MaybePromise<T> = T | PromiseLike<T>;
 
@@ -40,4 +42,28 @@ export const meterKey: unique symbol = Symbol("meter");
 /** The meter of the run that has made this context, for a tool or a `recall` that calls a model. */
 export function meterIn(context: AgentContext): Meter | undefined {
   return (context as { [meterKey]?: Meter })[meterKey];
+}
+
+export function contextOf(
+  request: InternalEventOf<"request">,
+  env: Env,
+  { state, isShared, meter }: Pick<RunServices, "state" | "isShared"> & { meter?: Meter },
+): AgentContext {
+  const { caller, options } = request;
+  // A run's authority never widens: once the chat has been shared, it stays so for this run.
+  let wasShared = request.isShared === true || caller.share !== undefined;
+  return {
+    env,
+    user: caller.user,
+    chatId: caller.chatId,
+    context: options.context ?? {},
+    ...{ [meterKey]: meter },
+    get isShared() {
+      wasShared ||= isShared?.() === true;
+      return wasShared;
+    },
+    get state() {
+      return state();
+    },
+  };
 }

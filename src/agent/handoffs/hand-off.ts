@@ -1,19 +1,14 @@
 import type { LanguageModelV4Prompt } from "@ai-sdk/provider";
 import { jsonSchema } from "@ai-sdk/provider-utils";
 import type { Chunk } from "../../protocol/events.ts";
-import { newId } from "../../protocol/ids.ts";
-import { countSteps, toolNameOf } from "../../protocol/messages.ts";
+import { toolNameOf } from "../../protocol/messages.ts";
 import { wellFormed } from "../../support/values.ts";
 import { fromContext } from "../define/context.ts";
-import { callWithTimeout } from "../define/find-agent.ts";
 import type { Run } from "../loop/run.ts";
 import { fromModelMessage } from "../prompt/model-message.ts";
 import { isModelsCall, kindOf } from "../record/call-kind.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
-import { internalEventsOf, isTaskResult, lastCallsOf } from "../record/message-record.ts";
-import { passedTextOf } from "../record/passed-input.ts";
-import { stepWithoutModel } from "../record/steps.ts";
-import { callFields } from "../tools/announce-calls.ts";
+import { internalEventsOf, lastCallsOf } from "../record/message-record.ts";
 import type { ResolvedTools } from "../tools/resolve-tools.ts";
 import { checkStateFits } from "../tools/state.ts";
 import { type Handoff, handoffsOf, withoutCycles } from "./handoff.ts";
@@ -39,27 +34,6 @@ export async function addHandoffTools({ agent, host, context, rules }: Run, tool
       },
     });
   }
-}
-
-/**
- * Fills the open step with the call of the first handoff whose rule holds, as the model would have, so that it is run, stored and
- * traced like any other. Each agent's rules are asked once for a message, and none leads to an agent that has had it.
- */
-export async function routeByRule({ host, agent, context, tools, rules }: Run): Promise<boolean> {
-  if (rules.length === 0) return false;
-  const { reply } = host;
-  const hadIt = internalEventsOf(reply, "step").map(({ ruleOf }) => ruleOf);
-  const [question] = host.history();
-  if (hadIt.includes(undefined) || hadIt.includes(agent.name) || !question || isTaskResult(question)) return false;
-  for (const { agent: target, toolName, when } of rules) {
-    if ([...hadIt, agent.name].includes(target.name)) continue;
-    if (!(await callWithTimeout("when", () => when?.(passedTextOf(question), context)))) continue;
-    const call = { toolCallId: newId("call"), toolName, ...callFields(tools.get(toolName)), input: {} };
-    const step = { ...stepWithoutModel(countSteps(reply.message) - 1), ruleOf: agent.name };
-    host.commit([{ type: "tool-input-available", ...call }, { type: "finish-step" }], [step]);
-    return true;
-  }
-  return false;
 }
 
 /** If the step has a handoff that succeeded, the new route. */

@@ -1,43 +1,16 @@
 import { withOwnKey } from "../../models/configured-provider.ts";
-import type { Meter } from "../../models/meter.ts";
-import type { Env } from "../../models/settings.ts";
-import { type AgentContext, fromContext, meterKey } from "../define/context.ts";
+import { contextOf, fromContext } from "../define/context.ts";
 import { contextForPrompt, guardOption } from "../guardrails/check-input.ts";
 import { addHandoffTools } from "../handoffs/hand-off.ts";
 import { followRoute } from "../handoffs/handoff.ts";
-import type { InternalEventOf } from "../record/internal-event.ts";
 import { requestOf } from "../record/message-record.ts";
 import { adaptBackgroundTools } from "../tools/background-tools.ts";
 import { resolveTools } from "../tools/resolve-tools.ts";
 import { adoptState } from "../tools/state.ts";
 import type { Run } from "./run.ts";
 import type { RunOptions } from "./run-agent.ts";
-import type { RunHost, RunServices } from "./run-host.ts";
+import type { RunHost } from "./run-host.ts";
 import { takeClientsSchema } from "./structured-output.ts";
-
-export function contextOf(
-  request: InternalEventOf<"request">,
-  env: Env,
-  { state, isShared, meter }: Pick<RunServices, "state" | "isShared"> & { meter?: Meter },
-): AgentContext {
-  const { caller, options } = request;
-  // A run's authority never widens: once the chat has been shared, it stays so for this run.
-  let wasShared = request.isShared === true || caller.share !== undefined;
-  return {
-    env,
-    user: caller.user,
-    chatId: caller.chatId,
-    context: options.context ?? {},
-    ...{ [meterKey]: meter },
-    get isShared() {
-      wasShared ||= isShared?.() === true;
-      return wasShared;
-    },
-    get state() {
-      return state();
-    },
-  };
-}
 
 /** Finds the agent in charge of a reply, and works out its options. */
 export async function prepareRun(

@@ -1,6 +1,6 @@
 import { roleOf } from "../../access/policy.ts";
+import { contextOf } from "../../agent/define/context.ts";
 import { findAgent, lookUpAgent } from "../../agent/define/find-agent.ts";
-import { contextOf } from "../../agent/loop/prepare-run.ts";
 import { isClientCall } from "../../agent/record/call-kind.ts";
 import type { Caller } from "../../agent/record/internal-event.ts";
 import { type MessageRecord, originOf, requestOf, stateOf } from "../../agent/record/message-record.ts";

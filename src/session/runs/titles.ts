@@ -1,7 +1,6 @@
-import { fromContext } from "../../agent/define/context.ts";
+import { contextOf, fromContext } from "../../agent/define/context.ts";
 import type { Agent } from "../../agent/define/define-agent.ts";
 import { lookUpAgent } from "../../agent/define/find-agent.ts";
-import { contextOf } from "../../agent/loop/prepare-run.ts";
 import { runAgent } from "../../agent/loop/run-agent.ts";
 import { fastAgent, runSideAgent } from "../../agent/loop/side-agent.ts";
 import { type MessageRecord, requestOf, stateOf } from "../../agent/record/message-record.ts";

@@ -98,8 +98,8 @@ export class SpokenTurns {
 
   /** Starts no more turns. It resolves once the messages that were sent have their words. */
   async end(): Promise<void> {
-    await this.#steps;
     this.#isEnded = true;
+    await this.#steps;
     await this.allTranscribed();
   }
 
