@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { expect } from "vitest";
 import { stubOf } from "../../src/support/object-stub.ts";
 import { dumpObject } from "./stored-objects.ts";
-import { wokenObjects } from "./worker.ts";
+import { meters, wokenObjects } from "./worker.ts";
 
 /** Watches the objects that wake from now on, and the site's own. */
 export function watchObjects() {
@@ -41,11 +41,14 @@ export function watchObjects() {
 }
 
 /** As on the platform, and unlike `runDurableObjectAlarm`, the alarm stays set until its handler has ended. */
-async function ringIfSoon(object, { storage }) {
+async function ringIfSoon(object, { id, storage }) {
   const at = await storage.getAlarm();
   if (at === null || at > Date.now() + 60_000) return;
+  const meter = meters.get(id.toString());
+  const changes = meter.alarms;
   await object.alarm();
-  if ((await storage.getAlarm()) === at) await storage.deleteAlarm();
+  // The handler may have set it again, even for the same time.
+  if (meter.alarms === changes) await storage.deleteAlarm();
 }
 
 function textOfRows(rows) {
