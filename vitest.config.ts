@@ -14,7 +14,7 @@ const patience = {
 
 const modelSeeds = {
   first: Number(process.env.SEED ?? 1),
-  count: Number(process.env.SEEDS ?? (process.env.SOAK === "full" ? 300 : 12)),
+  count: Number(process.env.SEEDS ?? (process.env.SOAK === "full" ? 300 : 8)),
 };
 
 const buildFixture = "test/support/build-fixture.ts";

@@ -77,7 +77,7 @@ export function isCoreCommand(type: string): boolean {
 
 export function parseCommand(value: unknown, limits: Limits): ParsedCommand {
   if (isRecord(value) && typeof value.type === "string" && !isCoreCommand(value.type))
-    throw invalid(`The command's type is not known: ${JSON.stringify(value.type.slice(0, 100))}.`);
+    throw invalid(`The command's "type" is not known: ${JSON.stringify(value.type.slice(0, 100))}.`);
   const parsed = parseWith(schema, value, "The command");
   switch (parsed.type) {
     case "send": {
