@@ -42,13 +42,9 @@ async function connect(
   const listeners = new Set<(event: ServerEvent | undefined) => void>();
   const send = (event: unknown) => socket.send(JSON.stringify(event));
   const playback = new Playback();
-  /** The provider's items of speech, by the ids of their messages. */
+  /** The items of speech that the provider has said it keeps, by the ids of their messages. */
   const itemIds = new Map<string, string>();
-  const messageIdOf = (itemId: string) => {
-    const [id = newId("msg")] = itemIds.entries().find(([, known]) => known === itemId) ?? [];
-    itemIds.set(id, itemId);
-    return id;
-  };
+  const messageIdOf = (itemId: string) => itemIds.entries().find(([, known]) => known === itemId)?.[0] ?? newId("msg");
   let isClosed = false;
   const close = () => {
     if (isClosed) return;
@@ -64,7 +60,11 @@ async function connect(
     for (const event of [model.parseServerEvent(JSON.parse(data))].flat()) {
       if (event.type === "speech-started") listener.onSpeechStart(playback.interrupt());
       if (event.type === "response-done") playback.endResponse();
-      if (event.type === "audio-committed" && event.itemId) listener.onSpeechEnd(messageIdOf(event.itemId));
+      if (event.type === "audio-committed" && event.itemId) {
+        const id = messageIdOf(event.itemId);
+        itemIds.set(id, event.itemId);
+        listener.onSpeechEnd(id);
+      }
       if (event.type === "input-transcription-completed")
         listener.onTranscript(messageIdOf(event.itemId), event.transcript);
       const fault = transcriptionFaultOf(event, env);
