@@ -122,11 +122,14 @@ export function ledgerOutsideChat(env: object, user: Owner | undefined, waitUnti
   return {
     checkBudget: async () => budget?.check(),
     record(call, timing) {
-      const { usage, isOwnKey, voiceSeconds = 0 } = call;
+      const { usage, isOwnKey, voiceSeconds } = call;
+      const spent = isOwnKey ? 0 : usage.totalTokens;
+      // Listening is used by the second. Its tokens are only what that costs against the budget.
+      if (voiceSeconds !== undefined) return budget?.spend(spent, { voiceSeconds });
       const metrics = metricsFor(env);
       if (metrics) waitUntil(metrics.addCall(call, timing).send());
       if (usage.totalTokens === 0) return;
-      budget?.spend(isOwnKey ? 0 : usage.totalTokens, { ...usage, voiceSeconds });
+      budget?.spend(spent, usage);
       const counting = settingsOf(env).onUsageOutsideChat?.(env, usage);
       if (counting)
         waitUntil(counting.catch((error) => logError("Spent tokens were not counted", error, { env, user })));
