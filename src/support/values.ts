@@ -79,3 +79,7 @@ export function takeUniqueId(wanted: string, taken: Set<string>): string {
 export function escapeTags(text: string): string {
   return text.replaceAll("<", "\\u003c");
 }
+
+export function isSameJson(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}

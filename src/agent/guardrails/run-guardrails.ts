@@ -1,5 +1,6 @@
 import * as z from "zod";
 import { PerdureError } from "../../protocol/errors.ts";
+import { isSameJson } from "../../support/values.ts";
 import { withDeadline } from "../../support/wait.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
@@ -44,8 +45,7 @@ export async function runGuardrails<VALUE>(
     const rewritten = typeof verdict === "object" && "rewrite" in verdict ? verdict.rewrite : value;
     if (block === undefined && !isVerdict(verdict, value))
       throw new TypeError("A guardrail must return nothing, { block } or { rewrite }.");
-    const outcome =
-      block !== undefined ? "block" : JSON.stringify(rewritten) === JSON.stringify(value) ? "pass" : "rewrite";
+    const outcome = block !== undefined ? "block" : isSameJson(rewritten, value) ? "pass" : "rewrite";
     run.host.commit([], [{ type: "span", span: { kind: "guardrail", name: stage, start, end: Date.now(), outcome } }]);
     if (block !== undefined) return { value, block };
     value = rewritten;

@@ -1,6 +1,6 @@
 import { isRecord } from "../../protocol/is-record.ts";
 import { logError } from "../../support/log.ts";
-import { toJson } from "../../support/values.ts";
+import { isSameJson, toJson } from "../../support/values.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
 import type { InternalEventOf } from "../record/internal-event.ts";
@@ -64,8 +64,4 @@ function applyClientState(agent: Agent, state: unknown, onFailure: (error: unkno
     onFailure(error);
     return null;
   }
-}
-
-export function isSameJson(a: unknown, b: unknown): boolean {
-  return JSON.stringify(a) === JSON.stringify(b);
 }

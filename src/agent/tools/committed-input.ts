@@ -1,5 +1,5 @@
 import { isRecord } from "../../protocol/is-record.ts";
-import { toJson } from "../../support/values.ts";
+import { isSameJson, toJson } from "../../support/values.ts";
 
 /**
  * A schema can give another result each time, by a random default or a transform that looks up a price. What runs must
@@ -18,7 +18,7 @@ export function withCommittedValues(
 }
 
 function restore(parsed: unknown, committed: unknown): unknown {
-  if (JSON.stringify(toJson(parsed)) === JSON.stringify(committed)) return parsed;
+  if (isSameJson(toJson(parsed), committed)) return parsed;
   if (parsed instanceof Date && typeof committed === "string") return new Date(committed);
   if (typeof parsed === "bigint" && typeof committed === "string") return BigInt(committed);
   if (typeof parsed !== "object" || parsed === null) return structuredClone(committed);

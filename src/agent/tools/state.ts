@@ -5,14 +5,14 @@ import { isRecord } from "../../protocol/is-record.ts";
 import { fixedLimits } from "../../protocol/limits.ts";
 import { applyPatch, type PatchOperation } from "../../protocol/patch.ts";
 import { logError } from "../../support/log.ts";
-import { toJson } from "../../support/values.ts";
+import { isSameJson, toJson } from "../../support/values.ts";
 import { misconfigured } from "../define/check-options.ts";
 import type { Agent } from "../define/define-agent.ts";
 import type { Run } from "../loop/run.ts";
 import { outermostOf } from "../loop/run.ts";
 import type { InternalEvent } from "../record/internal-event.ts";
 import { stateEventOf } from "../record/message-record.ts";
-import { hidesState, isSameJson, projectState } from "./client-state.ts";
+import { hidesState, projectState } from "./client-state.ts";
 import { describeIssues } from "./validate-value.ts";
 
 export type StateSchema<STATE = unknown> = StandardSchemaV1<unknown, STATE>;
@@ -64,10 +64,9 @@ export function checkStateFits({ name, stateSchema, clientState }: Agent, state:
 export function adoptState(run: Run, initial: unknown): void {
   const state = run.host.services.state();
   const value = withDefaults(run, state, initial);
+  if (value === null) return;
   // A deploy or a handoff may also have brought another `clientState`.
   const { shown } = stateEventOf(outermostOf(run).host.reply) ?? {};
-
-  if (value === null) return;
   // A task changes nothing that clients see of the state.
   if (
     isSameJson(value, state) &&
@@ -147,8 +146,7 @@ export class StateDraft {
     const patch = toJson(patches.map(toOperation)) as PatchOperation[];
     // JSON has no undefined, so a patch that holds one cannot say what happened.
     const isExact =
-      patch.every((step) => step.op === "remove" || "value" in step) &&
-      JSON.stringify(applyPatch(state, patch)) === JSON.stringify(value);
+      patch.every((step) => step.op === "remove" || "value" in step) && isSameJson(applyPatch(state, patch), value);
     return { value, patch: isExact ? patch : [{ op: "replace", path: "", value }] };
   }
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { isSameJson } from "../../support/values.ts";
 import type { GitHubApi } from "./api.ts";
 import { readTool, repoUrl, type ToolFactory, writeTool } from "./define-github-tool.ts";
 import { branch, pull, repo, sha } from "./schemas.ts";
@@ -65,8 +66,7 @@ async function compareWithMergeBase(api: GitHubApi, { pull_number, ...repository
   const old = await getTree(api, repository, ancestor);
   const ours = await getTree(api, repository, head.sha);
   const theirs = await getTree(api, repository, baseSha);
-  const differs = (a: Tree, b: Tree, path: string) =>
-    JSON.stringify(a.files.get(path)) !== JSON.stringify(b.files.get(path));
+  const differs = (a: Tree, b: Tree, path: string) => !isSameJson(a.files.get(path), b.files.get(path));
   const incoming = [...new Set([...old.files.keys(), ...theirs.files.keys()])].filter(
     (path) => differs(old, theirs, path) && differs(ours, theirs, path),
   );

@@ -134,8 +134,8 @@ function ChatFacts({ chat, view: { request, privateState } }: { chat: IndexedCha
       {request.isOpen && request.reason && (
         <p>
           <span>
-            Reason: <bdi>{request.reason}</bdi>{" "}
-          </span>{" "}
+            Reason: <bdi>{request.reason}</bdi>
+          </span>
         </p>
       )}
       {privateState !== undefined && (
